@@ -1,0 +1,21 @@
+//! Small tools that every layer uses.
+
+mod event;
+mod hash;
+mod panics;
+mod sync;
+mod text;
+mod wall_limit;
+
+pub(crate) use event::{Event, Payload, downcast, view};
+pub(crate) use hash::StableHash;
+pub(crate) use panics::{catch, panic_message};
+pub(crate) use sync::{lock, remember_waker, yield_in_place};
+pub(crate) use text::{BRIEF_TEXT, debug_into, debug_text, escaped, plural, short_type_name};
+pub(crate) use wall_limit::{TimeUp, WallLimit};
+
+/// A place in the user's source code.
+pub(crate) type Line = &'static std::panic::Location<'static>;
+
+/// A stand-in for "never" that can be added to any instant without overflow.
+pub(crate) const FOREVER: std::time::Duration = std::time::Duration::from_secs(30 * 365 * 86_400);

@@ -1,0 +1,93 @@
+//! Text for users' values and types, bounded in size.
+
+use std::fmt::{self, Debug, Write};
+
+use super::catch;
+
+/// How many bytes of an event's text are kept for the trace.
+pub(crate) const BRIEF_TEXT: usize = 1024;
+
+/// Fails once it is full, which stops the formatting of a huge value early.
+struct Bounded<'a> {
+    text: &'a mut String,
+    max_bytes: usize,
+}
+
+impl Write for Bounded<'_> {
+    fn write_str(&mut self, part: &str) -> fmt::Result {
+        let mut room = self.max_bytes - self.text.len();
+        if part.len() <= room {
+            self.text.push_str(part);
+            return Ok(());
+        }
+        while !part.is_char_boundary(room) {
+            room -= 1;
+        }
+        self.text.push_str(&part[..room]);
+        Err(fmt::Error)
+    }
+}
+
+fn write_bounded(text: &mut String, value: fmt::Arguments<'_>, max_bytes: usize) {
+    text.clear();
+    match catch(|| Bounded { text, max_bytes }.write_fmt(value)) {
+        Ok(Ok(())) => {}
+        Ok(Err(_)) => text.push('…'),
+        Err(_) => text.push_str("<its Debug impl panicked>"),
+    }
+}
+
+/// Replaces `text` with the one-line form of `value`, reusing the allocation.
+pub(crate) fn debug_into(text: &mut String, value: &dyn Debug) {
+    write_bounded(text, format_args!("{value:?}"), BRIEF_TEXT);
+}
+
+pub(crate) fn debug_text(value: fmt::Arguments<'_>, max_bytes: usize) -> String {
+    let mut text = String::new();
+    write_bounded(&mut text, value, max_bytes);
+    text
+}
+
+/// Turns `app::Store<alloc::string::String>` into `Store<String>`.
+pub(crate) fn short_type_name(full: &str) -> String {
+    let ends_a_path = |c: char| "<>,()[]&; ".contains(c);
+    full.split_inclusive(ends_a_path)
+        .filter_map(|path| path.rsplit("::").next())
+        .collect()
+}
+
+/// Spells out the characters that could move the cursor, recolour or reorder a terminal's text.
+pub(crate) fn escaped(text: &str) -> String {
+    let mut safe = String::with_capacity(text.len());
+    for c in text.chars() {
+        if c.is_control() || matches!(c, '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}') {
+            safe.extend(c.escape_default());
+        } else {
+            safe.push(c);
+        }
+    }
+    safe
+}
+
+/// "1 event", "2 events".
+pub(crate) fn plural(count: usize, noun: &str) -> String {
+    let ending = if count == 1 { "" } else { "s" };
+    format!("{count} {noun}{ending}")
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn type_names_lose_every_path() {
+        let name = short_type_name("a::B<c::D, (e::f::G, &str)>");
+        assert_eq!(name, "B<D, (G, &str)>");
+    }
+
+    #[test]
+    fn long_text_is_cut_between_characters() {
+        assert_eq!(debug_text(format_args!("{}", "ééé"), 5), "éé…");
+        assert_eq!(debug_text(format_args!("{}", "ééé"), 6), "ééé");
+    }
+}

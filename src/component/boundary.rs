@@ -1,0 +1,95 @@
+//! How a runtime hands events to whoever owns it, and gets them back.
+
+use std::any::Any;
+use std::fmt;
+use std::sync::Arc;
+
+use super::{Fault, PortInfo, Route};
+use crate::base::Payload;
+
+/// What happened at a boundary.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Kind {
+    Sent,
+    Received,
+    /// The payload is a `Fault`.
+    Fault,
+    /// A plain output has ended.
+    Closed,
+    /// A plain channel has lost an event. The payload is a `String` that says how.
+    Broken,
+}
+
+/// An event stopped at a boundary.
+pub(crate) struct Crossing {
+    pub(crate) endpoint: Arc<dyn Endpoint>,
+    pub(crate) kind: Kind,
+    pub(crate) payload: Payload,
+    pub(crate) route: Route,
+    /// For a received event, the channel that brought it and the port at the other end.
+    pub(crate) origin: Option<(u32, Arc<PortInfo>)>,
+}
+
+impl Crossing {
+    pub(crate) fn new(endpoint: Arc<dyn Endpoint>, kind: Kind, payload: Payload) -> Self {
+        Self {
+            endpoint,
+            kind,
+            payload,
+            route: Route::default(),
+            origin: None,
+        }
+    }
+
+    pub(crate) fn fault(endpoint: Arc<dyn Endpoint>, fault: Fault) -> Self {
+        Self::new(endpoint, Kind::Fault, Box::new(fault))
+    }
+}
+
+/// The owner of a runtime. It gets unhandled faults, and the events of observed components.
+pub(crate) trait Host: Send + Sync {
+    fn hold(&self, crossing: Crossing);
+}
+
+/// Collects the ports that an event went on to.
+pub(crate) type Recipients = Vec<Arc<PortInfo>>;
+
+/// A port or component as its host sees it. Each method's default is for one that has no such side.
+pub(crate) trait Endpoint: Any + Send + Sync {
+    fn info(&self) -> &Arc<PortInfo>;
+
+    /// Hands an event to the owner, unobserved.
+    fn inject(&self, _payload: Payload) {}
+
+    /// Sends an event as if the owner had.
+    fn emit(self: Arc<Self>, _payload: Payload) {}
+
+    /// Lets a held event go on.
+    fn pass_on(&self, _kind: Kind, _payload: Payload, _route: Route, _to: &mut Recipients) {}
+
+    /// Lets the owner carry on after a fault.
+    fn resume(&self) {}
+
+    /// Ends the owner, after the events that it has been given.
+    fn stop(&self) {}
+
+    /// Whether anybody listens to what the owner sends here.
+    fn is_connected(&self) -> bool {
+        false
+    }
+
+    /// Whether passing a sent event on delivers it to code under test, with no second observation.
+    fn is_piped(&self) -> bool {
+        false
+    }
+}
+
+/// An `Endpoint` in a form that sealed public traits may name.
+#[derive(Clone)]
+pub struct Site(pub(crate) Arc<dyn Endpoint>);
+
+impl fmt::Debug for Site {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}", self.0.info())
+    }
+}

@@ -1,0 +1,142 @@
+//! Joining two ports.
+
+use std::fmt;
+use std::marker::PhantomData;
+use std::sync::{Arc, Weak};
+
+use super::routing::{Filter, Link, Port, Target};
+use super::{PortType, Provided, Required};
+use crate::base::{Event, Payload, view};
+
+/// A connection between two ports. Dropping the handle leaves it connected.
+///
+/// ```
+/// # include!("../../docs/ping_pong.rs");
+/// # with_context(|tc| {
+/// let server = tc.under_test(Ponger::default()).provided::<PingPong>();
+/// let client = tc.peer(Pinger::default()).required::<PingPong>();
+/// let channel = tc.connect(&server, &client);
+/// channel.disconnect();
+/// tc.body(emit(&client, Ping(1))); // Nothing arrives.
+/// # });
+/// ```
+#[derive(Clone)]
+pub struct Channel {
+    id: u32,
+    ends: [Weak<Port>; 2],
+}
+
+impl Channel {
+    /// Stops carrying events in both directions. Those that have crossed it are still handled.
+    pub fn disconnect(&self) {
+        for port in self.ends.iter().filter_map(Weak::upgrade) {
+            port.cut(self.id);
+        }
+    }
+
+    /// Stands in for a channel that could not be made.
+    pub(crate) fn unconnected() -> Self {
+        Self {
+            id: 0,
+            ends: [Weak::new(), Weak::new()],
+        }
+    }
+}
+
+impl fmt::Debug for Channel {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Channel")
+            .field("id", &self.id)
+            .finish_non_exhaustive()
+    }
+}
+
+/// Which events a channel carries.
+pub(crate) struct Filters<P> {
+    requests: Option<Filter>,
+    indications: Option<Filter>,
+    port_type: PhantomData<fn(P)>,
+}
+
+impl<P: PortType> Filters<P> {
+    pub(crate) fn none() -> Self {
+        Self {
+            requests: None,
+            indications: None,
+            port_type: PhantomData,
+        }
+    }
+
+    pub(crate) fn new(
+        requests: impl Fn(&P::Request) -> bool + Send + Sync + 'static,
+        indications: impl Fn(&P::Indication) -> bool + Send + Sync + 'static,
+    ) -> Self {
+        Self {
+            requests: Some(Arc::new(move |event| requests(view(event)))),
+            indications: Some(Arc::new(move |event| indications(view(event)))),
+            port_type: PhantomData,
+        }
+    }
+}
+
+pub(super) fn copy<E: Event + Clone>(event: &dyn Event) -> Payload {
+    Box::new(view::<E>(event).clone())
+}
+
+/// Fails, with the reason, unless both ports belong to the runtime with this id.
+pub(crate) fn connect<P: PortType<Request: Clone, Indication: Clone>>(
+    runtime: u64,
+    provided: &Provided<P>,
+    required: &Required<P>,
+    filters: Filters<P>,
+) -> Result<Channel, String> {
+    let (provided, required) = (&provided.port, &required.port);
+    if let Some(foreign) = [provided, required]
+        .iter()
+        .find(|end| end.info.owner.runtime != runtime)
+    {
+        let port = &foreign.info;
+        return Err(format!(
+            "cannot connect {port}: it belongs to another test context or system"
+        ));
+    }
+    let to_provider = (Target::Port(Arc::clone(provided)), filters.requests);
+    let to_requirer = (Target::Port(Arc::clone(required)), filters.indications);
+    Ok(join::<P::Request, P::Indication>(
+        required,
+        to_provider,
+        provided,
+        to_requirer,
+    ))
+}
+
+/// Links `sender` to `receiver` for events of type `Forth`, and the other way for `Back`.
+pub(super) fn join<Forth: Event + Clone, Back: Event + Clone>(
+    sender: &Arc<Port>,
+    forth: (Target, Option<Filter>),
+    receiver: &Arc<Port>,
+    back: (Target, Option<Filter>),
+) -> Channel {
+    let id = sender.cell.runtime.next_link();
+    receiver.add(Link {
+        id,
+        target: back.0,
+        filter: back.1,
+        copy: copy::<Back>,
+    });
+    sender.add(Link {
+        id,
+        target: forth.0,
+        filter: forth.1,
+        copy: copy::<Forth>,
+    });
+    let channel = Channel {
+        id,
+        ends: [Arc::downgrade(sender), Arc::downgrade(receiver)],
+    };
+    // Nothing would ever cut a link to a component that has stopped already.
+    if ![sender, receiver].iter().all(|end| end.cell.is_alive()) {
+        channel.disconnect();
+    }
+    channel
+}

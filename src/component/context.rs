@@ -1,0 +1,381 @@
+//! What a handler can do.
+
+use std::any::{TypeId, type_name};
+use std::fmt::{self, Debug};
+use std::marker::PhantomData;
+use std::panic::Location;
+use std::sync::Arc;
+use std::time::Duration;
+
+use super::cell::{Cell, Handler, Instance, PortKey};
+use super::channel::join;
+use super::routing::{Port, Target};
+use super::{
+    Channel, Component, ComponentRef, Endpoint, Filters, PortType, Provide, Provided, Receive,
+    Require, Required, Route, Scheduled, connect,
+};
+use crate::base::{Event, Payload, downcast, short_type_name};
+
+/// A handler's way to send events, set timers and manage children.
+///
+/// A component can send only through this borrowed value, so the runtime always knows whether more
+/// events can come.
+///
+/// ```
+/// # include!("../../docs/ping_pong.rs");
+/// struct SlowPonger;
+/// impl Component for SlowPonger {}
+///
+/// #[async_trait]
+/// impl Provide<PingPong> for SlowPonger {
+///     async fn handle(&mut self, Ping(n): Ping, ctx: &mut Context<Self>) -> Handled {
+///         ctx.after(Duration::from_secs(1), Pong(n));
+///         Ok(())
+///     }
+/// }
+///
+/// #[async_trait]
+/// impl Receive<Pong> for SlowPonger {
+///     async fn receive(&mut self, pong: Pong, ctx: &mut Context<Self>) -> Handled {
+///         ctx.indicate::<PingPong>(pong);
+///         Ok(())
+///     }
+/// }
+/// # with_context(|tc| {
+/// let port = tc.under_test(SlowPonger).provided::<PingPong>();
+/// tc.body((
+///     trigger(&port, Ping(1)),
+///     quiet(Duration::from_secs(1)),
+///     expect(port.sends(Pong(1))).within(Duration::ZERO),
+/// ));
+/// # });
+/// ```
+pub struct Context<C> {
+    cell: Arc<Cell>,
+    /// The ports used so far, which spares each send a lock.
+    ports: Vec<(PortKey, Arc<Port>)>,
+    /// The port type of the request being handled, and the way that it came.
+    request: Option<(TypeId, Route)>,
+    component: PhantomData<fn() -> C>,
+}
+
+/// A component together with its context.
+pub(super) struct Hosted<C> {
+    component: C,
+    ctx: Context<C>,
+}
+
+const OWN_TYPE: &str = "a handler is called only on its own component";
+
+impl<C: Component> Hosted<C> {
+    pub(super) fn new(component: C, cell: Arc<Cell>) -> Self {
+        let ctx = Context {
+            cell,
+            ports: Vec::new(),
+            request: None,
+            component: PhantomData,
+        };
+        Self { component, ctx }
+    }
+
+    /// The two arguments of a handler.
+    pub(super) fn enter(
+        instance: &mut Instance,
+        request: Option<(TypeId, Route)>,
+    ) -> (&mut C, &mut Context<C>) {
+        let this: &mut Self = instance.downcast_mut().expect(OWN_TYPE);
+        this.ctx.request = request;
+        (&mut this.component, &mut this.ctx)
+    }
+
+    pub(super) fn component(instance: &Instance) -> &C {
+        &instance.downcast_ref::<Self>().expect(OWN_TYPE).component
+    }
+}
+
+/// # Sending
+impl<C: Component> Context<C> {
+    /// Sends an indication on every channel of a provided port.
+    pub fn indicate<P: PortType>(&mut self, event: P::Indication)
+    where
+        C: Provide<P>,
+    {
+        let port = |cell: &_| Provided::<P>::of::<C>(cell).port;
+        self.send(
+            (TypeId::of::<P>(), true),
+            port,
+            Box::new(event),
+            Route::default(),
+        );
+    }
+
+    /// Sends a request on every channel of a required port.
+    pub fn request<P: PortType>(&mut self, event: P::Request)
+    where
+        C: Require<P>,
+    {
+        let port = |cell: &_| Required::<P>::of::<C>(cell).port;
+        self.send(
+            (TypeId::of::<P>(), false),
+            port,
+            Box::new(event),
+            Route::default(),
+        );
+    }
+
+    /// Sends an indication only on the channel that brought the request being handled.
+    ///
+    /// The reply to a triggered request is observed, and goes to nobody.
+    ///
+    /// # Panics
+    ///
+    /// In any handler but that of `Provide<P>`, which makes it a fault.
+    #[track_caller]
+    pub fn reply<P: PortType>(&mut self, event: P::Indication)
+    where
+        C: Provide<P>,
+    {
+        let route = match &self.request {
+            Some((port_type, route)) if *port_type == TypeId::of::<P>() => route.reversed(),
+            _ => panic!(
+                "`ctx.reply` at {} has no {} request to reply to; use `ctx.indicate` here",
+                Location::caller(),
+                short_type_name(type_name::<P>()),
+            ),
+        };
+        let port = |cell: &_| Provided::<P>::of::<C>(cell).port;
+        self.send((TypeId::of::<P>(), true), port, Box::new(event), route);
+    }
+
+    fn send(
+        &mut self,
+        key: PortKey,
+        find: fn(&Arc<Cell>) -> Arc<Port>,
+        payload: Payload,
+        route: Route,
+    ) {
+        let index = self
+            .ports
+            .iter()
+            .position(|(known, _)| *known == key)
+            .unwrap_or_else(|| {
+                self.ports.push((key, find(&self.cell)));
+                self.ports.len() - 1
+            });
+        self.ports[index].1.send(payload, route);
+        self.leave_if_halted();
+    }
+
+    /// Unwinds out of the handler once a limit has ended the test, or an endless loop of sends
+    /// would never return.
+    fn leave_if_halted(&self) {
+        let halted = self
+            .cell
+            .runtime
+            .scheduler
+            .as_ref()
+            .is_some_and(|it| it.is_halted());
+        if halted && !std::thread::panicking() {
+            std::panic::resume_unwind(Box::new("interrupted, because a limit ended the check"));
+        }
+    }
+}
+
+/// # Later messages
+impl<C: Component> Context<C> {
+    /// Sends `message` to this component once `delay` has passed.
+    #[track_caller]
+    pub fn after<M: Debug + Send + 'static>(&mut self, delay: Duration, message: M) -> Scheduled
+    where
+        C: Receive<M>,
+    {
+        let mut message = Some(message);
+        let once = move || -> Payload { Box::new(message.take().expect("it rings once")) };
+        let timer = self
+            .cell
+            .set_timer(delay, false, receiver::<C, M>(), once, Location::caller());
+        self.leave_if_halted();
+        timer
+    }
+
+    /// Sends `message` to this component each time that `period` has passed.
+    ///
+    /// # Panics
+    ///
+    /// If `period` is zero, which makes it a fault.
+    #[track_caller]
+    pub fn every<M: Clone + Debug + Send + 'static>(
+        &mut self,
+        period: Duration,
+        message: M,
+    ) -> Scheduled
+    where
+        C: Receive<M>,
+    {
+        let line = Location::caller();
+        assert!(
+            !period.is_zero(),
+            "`ctx.every` at {line} needs a period above zero"
+        );
+        let copy = move || -> Payload { Box::new(message.clone()) };
+        let timer = self
+            .cell
+            .set_timer(period, true, receiver::<C, M>(), copy, line);
+        self.leave_if_halted();
+        timer
+    }
+
+    /// Runs `future` beside the handlers, and sends its output to this component.
+    ///
+    /// A panic in it is a fault of this component.
+    #[track_caller]
+    pub fn spawn<M: Debug + Send + 'static>(
+        &mut self,
+        future: impl Future<Output = M> + Send + 'static,
+    ) -> Scheduled
+    where
+        C: Receive<M>,
+    {
+        let future = Box::pin(async { Box::new(future.await) as Payload });
+        let task = self
+            .cell
+            .spawn(receiver::<C, M>(), future, Location::caller());
+        self.leave_if_halted();
+        task
+    }
+}
+
+fn receiver<C: Receive<M>, M: Event>() -> Handler {
+    |instance, payload, _| {
+        let (component, ctx) = Hosted::<C>::enter(instance, None);
+        component.receive(downcast(payload), ctx)
+    }
+}
+
+/// # Children
+///
+/// The methods here panic, which makes it a fault, when given a port or a component that is not
+/// this component's own or its child's.
+impl<C: Component> Context<C> {
+    /// Creates a child, which starts when the current handler returns.
+    pub fn create<D: Component>(&mut self, child: D) -> ComponentRef<D> {
+        let (child, task) = self.cell.runtime.create(child, Some(&self.cell), false);
+        self.cell.adopt(Arc::clone(&child.cell), task);
+        child
+    }
+
+    /// Stops a child and its descendants, after the events already delivered to it.
+    #[track_caller]
+    pub fn stop<D>(&mut self, child: &ComponentRef<D>) {
+        self.require_child("stop", &child.cell);
+        child.cell.stop();
+    }
+
+    /// This component's own provided port, to [`connect`](Self::connect) to a child.
+    pub fn provided<P: PortType>(&self) -> Provided<P>
+    where
+        C: Provide<P>,
+    {
+        Provided::of::<C>(&self.cell)
+    }
+
+    /// This component's own required port, to [`connect`](Self::connect) to a child.
+    pub fn required<P: PortType>(&self) -> Required<P>
+    where
+        C: Require<P>,
+    {
+        Required::of::<C>(&self.cell)
+    }
+
+    /// Connects two children, or a child and this component. No spec observes such a channel.
+    #[track_caller]
+    pub fn connect<P>(&mut self, provided: &Provided<P>, required: &Required<P>) -> Channel
+    where
+        P: PortType<Request: Clone, Indication: Clone>,
+    {
+        self.connect_inside(provided, required, Filters::none())
+    }
+
+    /// Like [`connect`](Self::connect), but carries only the events that the filters accept.
+    #[track_caller]
+    pub fn connect_filtered<P>(
+        &mut self,
+        provided: &Provided<P>,
+        required: &Required<P>,
+        requests: impl Fn(&P::Request) -> bool + Send + Sync + 'static,
+        indications: impl Fn(&P::Indication) -> bool + Send + Sync + 'static,
+    ) -> Channel
+    where
+        P: PortType<Request: Clone, Indication: Clone>,
+    {
+        self.connect_inside(provided, required, Filters::new(requests, indications))
+    }
+
+    #[track_caller]
+    fn connect_inside<P>(
+        &self,
+        provided: &Provided<P>,
+        required: &Required<P>,
+        filters: Filters<P>,
+    ) -> Channel
+    where
+        P: PortType<Request: Clone, Indication: Clone>,
+    {
+        for end in [&provided.port.cell, &required.port.cell] {
+            if !Arc::ptr_eq(end, &self.cell) {
+                self.require_child("connect", end);
+            }
+        }
+        connect(self.cell.runtime.id, provided, required, filters)
+            .expect("a family shares its runtime")
+    }
+
+    /// Lets a child serve this component's port: it gets the requests in place of `handle`, and its
+    /// indications leave by this component's port.
+    #[track_caller]
+    pub fn delegate_provided<P>(&mut self, child: &Provided<P>) -> Channel
+    where
+        P: PortType<Request: Clone, Indication: Clone>,
+        C: Provide<P>,
+    {
+        self.delegate::<P::Request, P::Indication>(&self.provided::<P>().port, &child.port)
+    }
+
+    /// Lets a child use this component's port: its requests leave by it, and it gets the
+    /// indications in place of `handle`.
+    #[track_caller]
+    pub fn delegate_required<P>(&mut self, child: &Required<P>) -> Channel
+    where
+        P: PortType<Request: Clone, Indication: Clone>,
+        C: Require<P>,
+    {
+        self.delegate::<P::Indication, P::Request>(&self.required::<P>().port, &child.port)
+    }
+
+    #[track_caller]
+    fn delegate<In: Event + Clone, Out: Event + Clone>(
+        &self,
+        own: &Arc<Port>,
+        child: &Arc<Port>,
+    ) -> Channel {
+        self.require_child("delegate", &child.cell);
+        let down = (Target::Child(Arc::clone(child)), None);
+        let up = (Target::Parent(Arc::clone(own)), None);
+        join::<In, Out>(own, down, child, up)
+    }
+
+    #[track_caller]
+    fn require_child(&self, verb: &str, cell: &Cell) {
+        let (parent, other, line) = (&self.cell.info.owner, &cell.info.owner, Location::caller());
+        assert!(
+            self.cell.is_parent_of(cell),
+            "cannot {verb} at {line}: {other} is not a child of {parent}"
+        );
+    }
+}
+
+impl<C> Debug for Context<C> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "Context({})", self.cell.info.owner)
+    }
+}

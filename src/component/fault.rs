@@ -1,0 +1,130 @@
+//! A handler's panic or error, as a value.
+
+use std::error::Error;
+use std::fmt;
+use std::sync::Arc;
+
+use super::{ComponentRef, Identity};
+use crate::base::catch;
+
+/// A panic or an `Err` in a handler, or a panic in a tracked task.
+///
+/// ```
+/// # include!("../../docs/ping_pong.rs");
+/// struct Parser;
+///
+/// #[async_trait]
+/// impl Component for Parser {
+///     async fn on_start(&mut self, _: &mut Context<Self>) -> Handled {
+///         "x".parse::<u32>()?;
+///         Ok(())
+///     }
+/// }
+/// # with_context(|tc| {
+/// let parser = tc.under_test(Parser);
+/// tc.body(expect(parser.faults_if(|fault| {
+///     fault.downcast_ref::<std::num::ParseIntError>().is_some()
+/// })));
+/// # });
+/// ```
+#[derive(Clone)]
+pub struct Fault(Arc<Details>);
+
+struct Details {
+    source: Arc<Identity>,
+    component: String,
+    activity: String,
+    message: String,
+    error: Option<Box<dyn Error + Send + Sync>>,
+}
+
+impl Fault {
+    /// `activity` completes "panicked …", as in "in `on_start`".
+    pub(crate) fn panicked(source: &Arc<Identity>, activity: String, message: String) -> Self {
+        Self::new(source, activity, message, None)
+    }
+
+    pub(crate) fn failed(
+        source: &Arc<Identity>,
+        activity: String,
+        error: Box<dyn Error + Send + Sync>,
+    ) -> Self {
+        let message = catch(|| error.to_string()).unwrap_or_else(|panic| panic);
+        Self::new(source, activity, message, Some(error))
+    }
+
+    fn new(
+        source: &Arc<Identity>,
+        activity: String,
+        message: String,
+        error: Option<Box<dyn Error + Send + Sync>>,
+    ) -> Self {
+        let (component, source) = (source.to_string(), Arc::clone(source));
+        Self(Arc::new(Details {
+            source,
+            component,
+            activity,
+            message,
+            error,
+        }))
+    }
+
+    /// The panic's message, or the error's `Display` text.
+    pub fn message(&self) -> &str {
+        &self.0.message
+    }
+
+    /// The name of the component or task in which it happened.
+    pub fn component(&self) -> &str {
+        &self.0.component
+    }
+
+    /// Whether it happened in `component` itself, not in one of its children.
+    pub fn is_from<C>(&self, component: &ComponentRef<C>) -> bool {
+        Arc::ptr_eq(&self.0.source, &component.cell.info.owner)
+    }
+
+    /// Whether it was a panic, not an `Err`.
+    pub fn is_panic(&self) -> bool {
+        self.0.error.is_none()
+    }
+
+    /// The error that the handler returned, or `None` for a panic.
+    pub fn error(&self) -> Option<&(dyn Error + Send + Sync + 'static)> {
+        self.0.error.as_deref()
+    }
+
+    /// The error that the handler returned, if it is an `E`.
+    pub fn downcast_ref<E: Error + 'static>(&self) -> Option<&E> {
+        self.error()?.downcast_ref()
+    }
+
+    /// Everything but the message: "Ponger panicked in `on_start`".
+    pub(crate) fn summary(&self) -> String {
+        let verb = if self.is_panic() {
+            "panicked"
+        } else {
+            "returned an error"
+        };
+        format!("{} {verb} {}", self.0.component, self.0.activity)
+    }
+}
+
+impl fmt::Display for Fault {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}: {}", self.summary(), self.0.message)
+    }
+}
+
+impl fmt::Debug for Fault {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        fmt::Display::fmt(self, f)
+    }
+}
+
+impl Error for Fault {
+    // The error's own text is part of this one's, so the chain goes on with its cause.
+    fn source(&self) -> Option<&(dyn Error + 'static)> {
+        self.error()?.source()
+    }
+}

@@ -1,0 +1,282 @@
+//! The way an event takes from the port that sends it to the mailboxes that get it.
+
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, Mutex};
+
+use smallvec::SmallVec;
+use tokio::sync::mpsc;
+
+use super::cell::{Cell, Handler, Mail};
+use super::{Crossing, Endpoint, Kind, PortInfo, Recipients};
+use crate::base::{Event, Payload, lock};
+
+/// The links that an event has crossed. A reply crosses those of its request, backwards.
+#[derive(Clone, Default)]
+pub(crate) struct Route {
+    links: SmallVec<[u32; 4]>,
+    is_reply: bool,
+}
+
+impl Route {
+    pub(super) fn reversed(&self) -> Self {
+        Self {
+            links: self.links.clone(),
+            is_reply: true,
+        }
+    }
+
+    fn admits(&self, link: &Link) -> bool {
+        match self.links.last() {
+            _ if !self.is_reply => true,
+            Some(next) => *next == link.id,
+            // The request came from outside the components, which is where listeners are.
+            None => matches!(link.target, Target::Listener(_)),
+        }
+    }
+
+    fn across(mut self, link: &Link) -> Self {
+        if self.is_reply {
+            self.links.pop();
+            // Back where the request was sent, it is delivered like any other event.
+            self.is_reply = !self.links.is_empty() || matches!(link.target, Target::Parent(_));
+        } else {
+            self.links.push(link.id);
+        }
+        self
+    }
+}
+
+pub(super) type Filter = Arc<dyn Fn(&dyn Event) -> bool + Send + Sync>;
+
+/// One direction of a channel or of a delegation. Both directions have the same number.
+#[derive(Clone)]
+pub(super) struct Link {
+    pub(super) id: u32,
+    pub(super) target: Target,
+    pub(super) filter: Option<Filter>,
+    pub(super) copy: fn(&dyn Event) -> Payload,
+}
+
+#[derive(Clone)]
+pub(super) enum Target {
+    /// The other end of a channel.
+    Port(Arc<Port>),
+    /// The parent's port that is delegated to this one.
+    Parent(Arc<Port>),
+    /// The child's port that this one is delegated to.
+    Child(Arc<Port>),
+    Listener(mpsc::UnboundedSender<Payload>),
+}
+
+impl Target {
+    fn port(&self) -> Option<&Arc<Port>> {
+        match self {
+            Self::Port(port) | Self::Parent(port) | Self::Child(port) => Some(port),
+            Self::Listener(_) => None,
+        }
+    }
+}
+
+pub(super) struct Port {
+    pub(super) info: Arc<PortInfo>,
+    pub(super) cell: Arc<Cell>,
+    handler: Handler,
+    provided: bool,
+    /// Replaced as a whole on a change, so that no lock is held while an event is routed.
+    links: Mutex<Option<Arc<[Link]>>>,
+    /// Whether it was ever linked to a child. Most ports are spared a look at their links.
+    faces_children: AtomicBool,
+}
+
+impl Port {
+    pub(super) fn new(
+        cell: &Arc<Cell>,
+        port_type: &'static str,
+        provided: bool,
+        handler: Handler,
+    ) -> Self {
+        let owner = Arc::clone(&cell.info.owner);
+        Self {
+            info: Arc::new(PortInfo {
+                owner,
+                port_type: Some(port_type),
+            }),
+            cell: Arc::clone(cell),
+            handler,
+            provided,
+            links: Mutex::default(),
+            faces_children: AtomicBool::new(false),
+        }
+    }
+
+    pub(super) fn add(&self, link: Link) {
+        if self.is_inward(&link) {
+            self.faces_children.store(true, Ordering::Release);
+        }
+        let mut links = lock(&self.links);
+        *links = Some(
+            links
+                .iter()
+                .flat_map(|old| old.iter())
+                .cloned()
+                .chain([link])
+                .collect(),
+        );
+    }
+
+    pub(super) fn cut(&self, id: u32) {
+        let mut links = lock(&self.links);
+        let old = links.take();
+        *links = old
+            .as_ref()
+            .map(|old| old.iter().filter(|link| link.id != id).cloned().collect());
+    }
+
+    pub(super) fn cut_all(&self) {
+        let links = lock(&self.links).take();
+        for link in links.iter().flat_map(|links| links.iter()) {
+            if let Some(other) = link.target.port() {
+                other.cut(link.id);
+            }
+        }
+    }
+
+    fn links(&self) -> Option<Arc<[Link]>> {
+        lock(&self.links).clone()
+    }
+
+    fn is_inward(&self, link: &Link) -> bool {
+        link.target
+            .port()
+            .is_some_and(|other| self.cell.is_parent_of(&other.cell))
+    }
+
+    fn is_outward(&self, link: &Link) -> bool {
+        !matches!(link.target, Target::Child(_))
+    }
+
+    /// Sends an event out of this port.
+    pub(super) fn send(self: &Arc<Self>, payload: Payload, route: Route) {
+        if !self.info.owner.observed {
+            return self.spread(payload, route, None, |link| self.is_outward(link));
+        }
+        if self.faces_children.load(Ordering::Acquire) {
+            // What a parent says to its children is inside the component, and not observed.
+            let to_child = |link: &Link| self.is_outward(link) && self.is_inward(link);
+            let links = self.links().unwrap_or_default();
+            if let Some(link) = links
+                .iter()
+                .find(|link| to_child(link) && route.admits(link))
+            {
+                let leaves = |link: &Link| !self.is_inward(link) && route.admits(link);
+                if !links.iter().any(leaves) {
+                    return self.spread(payload, route, None, to_child);
+                }
+                self.spread((link.copy)(&*payload), route.clone(), None, to_child);
+            }
+        }
+        let crossing = Crossing::new(Arc::<Self>::clone(self), Kind::Sent, payload);
+        self.cell.runtime.host.hold(Crossing { route, ..crossing });
+    }
+
+    /// Gives the event to each chosen link that admits it. The last one gets the original.
+    fn spread(
+        &self,
+        payload: Payload,
+        route: Route,
+        mut recipients: Option<&mut Recipients>,
+        chosen: impl Fn(&Link) -> bool,
+    ) {
+        let Some(links) = self.links() else { return };
+        let mut previous: Option<&Link> = None;
+        for link in links
+            .iter()
+            .filter(|link| chosen(link) && route.admits(link))
+        {
+            if link
+                .filter
+                .as_ref()
+                .is_some_and(|passes| !passes(&*payload))
+            {
+                continue;
+            }
+            if let (Some(recipients), Some(port)) = (&mut recipients, link.target.port()) {
+                recipients.push(Arc::clone(&port.info));
+            }
+            if let Some(earlier) = previous.replace(link) {
+                self.cross(earlier, (earlier.copy)(&*payload), route.clone());
+            }
+        }
+        if let Some(last) = previous {
+            self.cross(last, payload, route);
+        }
+    }
+
+    fn cross(&self, link: &Link, payload: Payload, route: Route) {
+        let route = route.across(link);
+        match &link.target {
+            Target::Port(port)
+                if port.info.owner.observed && !port.cell.is_parent_of(&self.cell) =>
+            {
+                let crossing = Crossing::new(Arc::<Self>::clone(port), Kind::Received, payload);
+                let origin = Some((link.id, Arc::clone(&self.info)));
+                port.cell.runtime.host.hold(Crossing {
+                    route,
+                    origin,
+                    ..crossing
+                });
+            }
+            Target::Port(port) | Target::Child(port) => port.deliver(payload, route),
+            Target::Parent(port) => port.send(payload, route),
+            Target::Listener(listener) => {
+                if listener.send(payload).is_err() {
+                    self.cut(link.id);
+                }
+            }
+        }
+    }
+
+    /// Hands an event to the children that the port is delegated to, or else to its handler.
+    fn deliver(&self, payload: Payload, route: Route) {
+        let delegates = |link: &Link| !self.is_outward(link);
+        if self.faces_children.load(Ordering::Acquire)
+            && self
+                .links()
+                .is_some_and(|links| links.iter().any(delegates))
+        {
+            return self.spread(payload, route, None, delegates);
+        }
+        let reply_route = self.provided.then_some(route);
+        self.cell.post(Mail::Event {
+            handler: self.handler,
+            payload,
+            reply_route,
+        });
+    }
+}
+
+impl Endpoint for Port {
+    fn info(&self) -> &Arc<PortInfo> {
+        &self.info
+    }
+
+    fn inject(&self, payload: Payload) {
+        self.deliver(payload, Route::default());
+    }
+
+    fn emit(self: Arc<Self>, payload: Payload) {
+        self.send(payload, Route::default());
+    }
+
+    fn pass_on(&self, kind: Kind, payload: Payload, route: Route, to: &mut Recipients) {
+        match kind {
+            Kind::Sent => self.spread(payload, route, Some(to), |link| !self.is_inward(link)),
+            _ => self.deliver(payload, route),
+        }
+    }
+
+    fn is_connected(&self) -> bool {
+        self.links()
+            .is_some_and(|links| links.iter().any(|link| !self.is_inward(link)))
+    }
+}

@@ -1,0 +1,294 @@
+//! A component's task: it takes mail from the mailbox and calls one handler at a time.
+
+use std::collections::VecDeque;
+use std::panic::AssertUnwindSafe;
+use std::sync::Arc;
+use std::sync::atomic::Ordering;
+
+use futures::FutureExt;
+use futures::future::BoxFuture;
+use tokio::sync::mpsc;
+use tokio::task::coop::unconstrained;
+
+use super::cell::{Cell, Handler, Instance, Mail, State};
+use super::context::Hosted;
+use super::{Component, Endpoint, Fault, Handled, Route, Supervision};
+use crate::base::{Payload, catch, debug_into, lock, panic_message, yield_in_place};
+
+/// After this many messages in a row, other tasks get a turn.
+const MAIL_PER_TURN: u32 = 128;
+
+/// The methods of `Component`, with the type erased so that the runner is compiled only once.
+pub(super) struct Lifecycle {
+    on_start: for<'a> fn(&'a mut Instance) -> BoxFuture<'a, Handled>,
+    on_stop: for<'a> fn(&'a mut Instance) -> BoxFuture<'a, Handled>,
+    on_child_fault: for<'a> fn(&'a mut Instance, &'a Fault) -> BoxFuture<'a, Supervision>,
+}
+
+impl Lifecycle {
+    pub(super) fn of<C: Component>() -> Self {
+        Self {
+            on_start: |instance| {
+                let (component, ctx) = Hosted::<C>::enter(instance, None);
+                component.on_start(ctx)
+            },
+            on_stop: |instance| {
+                let (component, ctx) = Hosted::<C>::enter(instance, None);
+                component.on_stop(ctx)
+            },
+            on_child_fault: |instance, fault| {
+                let (component, ctx) = Hosted::<C>::enter(instance, None);
+                component.on_child_fault(fault, ctx)
+            },
+        }
+    }
+}
+
+pub(super) struct Runner {
+    cell: Arc<Cell>,
+    state: State,
+    lifecycle: Lifecycle,
+    mailbox: mpsc::UnboundedReceiver<Mail>,
+    /// Mail that came while the component was waiting for a decision on its fault.
+    postponed: VecDeque<Mail>,
+    /// The child whose fault this component has made its own.
+    escalated: Option<Arc<Cell>>,
+}
+
+impl Runner {
+    pub(super) fn new(
+        cell: Arc<Cell>,
+        state: State,
+        lifecycle: Lifecycle,
+        mailbox: mpsc::UnboundedReceiver<Mail>,
+    ) -> Self {
+        Self {
+            cell,
+            state,
+            lifecycle,
+            mailbox,
+            postponed: VecDeque::new(),
+            escalated: None,
+        }
+    }
+
+    pub(super) fn into_task(self) -> BoxFuture<'static, ()> {
+        Box::pin(self.run())
+    }
+
+    async fn run(mut self) {
+        self.start().await;
+        let mut in_a_row = 0;
+        loop {
+            let mail = match self.waiting_mail() {
+                Some(mail) => mail,
+                None => {
+                    in_a_row = 0;
+                    // Outside tokio's budget, so that `Pending` here always means "no mail".
+                    unconstrained(self.mailbox.recv())
+                        .await
+                        .unwrap_or(Mail::Stop)
+                }
+            };
+            match mail {
+                Mail::Stop => return Box::pin(self.stop()).await,
+                Mail::Resume => self.resume(),
+                Mail::Barrier(signal) => {
+                    // In this order, or whoever waits would count the barrier as work.
+                    self.cell.work.finish();
+                    drop(signal);
+                    continue;
+                }
+                mail if !self.is_running() => {
+                    self.postponed.push_back(mail);
+                    continue;
+                }
+                Mail::Event {
+                    handler,
+                    payload,
+                    reply_route,
+                } => {
+                    self.handle(handler, payload, reply_route).await;
+                }
+                Mail::Scheduled {
+                    id,
+                    handler,
+                    payload,
+                } => {
+                    if self.cell.redeem(id) {
+                        self.handle(handler, payload, None).await;
+                    }
+                }
+                Mail::OwnFault(fault) => self.raise(fault),
+                Mail::ChildFault(child, fault) => Box::pin(self.supervise(child, fault)).await,
+            }
+            self.cell.work.finish();
+            in_a_row += 1;
+            if in_a_row % MAIL_PER_TURN == 0 {
+                yield_in_place().await;
+            }
+        }
+    }
+
+    fn is_running(&self) -> bool {
+        self.cell.running.load(Ordering::Acquire)
+    }
+
+    fn waiting_mail(&mut self) -> Option<Mail> {
+        if self.is_running() && !self.postponed.is_empty() {
+            return self.postponed.pop_front();
+        }
+        // The count is cheaper to ask than an empty mailbox.
+        if self.cell.work.get() == 0 {
+            None
+        } else {
+            self.mailbox.try_recv().ok()
+        }
+    }
+
+    async fn start(&mut self) {
+        self.cell.running.store(true, Ordering::Release);
+        self.announce("in `on_start`", None);
+        let outcome = self.call(self.lifecycle.on_start).await;
+        self.conclude(outcome);
+        self.announce("in a handler", None);
+        self.cell.work.finish();
+    }
+
+    async fn handle(&mut self, handler: Handler, payload: Payload, reply_route: Option<Route>) {
+        // Only a test pays for the event's text, which must be made before the event is moved.
+        if self.cell.runtime.scheduler.is_some() {
+            self.announce("while handling ", Some(&payload));
+        }
+        let outcome = self
+            .call(|instance| handler(instance, payload, reply_route))
+            .await;
+        self.conclude(outcome);
+    }
+
+    fn announce(&self, phrase: &'static str, event: Option<&Payload>) {
+        let mut activity = lock(&self.cell.activity);
+        activity.phrase = phrase;
+        match event {
+            Some(event) => debug_into(&mut activity.event, &**event),
+            None => activity.event.clear(),
+        }
+    }
+
+    /// Runs one handler on the instance, and gives its panic's message as the error.
+    async fn call<T>(
+        &mut self,
+        handler: impl for<'a> FnOnce(&'a mut Instance) -> BoxFuture<'a, T>,
+    ) -> Result<T, String> {
+        let mut state = match self.state.try_lock() {
+            Ok(state) => state,
+            Err(_) => Box::pin(self.state.lock()).await,
+        };
+        let instance = state
+            .as_deref_mut()
+            .expect("only the runner takes the instance away");
+        let running = catch(|| handler(instance))?;
+        AssertUnwindSafe(running)
+            .catch_unwind()
+            .await
+            .map_err(panic_message)
+    }
+
+    fn fault_of(&self, outcome: Result<Handled, String>) -> Option<Fault> {
+        let source = &self.cell.info.owner;
+        match outcome {
+            Ok(Ok(())) => None,
+            Ok(Err(error)) => Some(Fault::failed(source, self.cell.activity(), error)),
+            Err(panic) => Some(Fault::panicked(source, self.cell.activity(), panic)),
+        }
+    }
+
+    fn conclude(&mut self, outcome: Result<Handled, String>) {
+        self.cell.start_newborn();
+        if let Some(fault) = self.fault_of(outcome) {
+            self.raise(fault);
+        }
+    }
+
+    /// Handles nothing more until the parent or the host has decided.
+    fn raise(&mut self, fault: Fault) {
+        self.cell.running.store(false, Ordering::Release);
+        self.cell.report(fault);
+    }
+
+    fn resume(&mut self) {
+        self.cell.running.store(true, Ordering::Release);
+        if let Some(child) = self.escalated.take() {
+            child.post(Mail::Resume);
+        }
+    }
+
+    async fn supervise(&mut self, child: Arc<Cell>, fault: Fault) {
+        self.announce("in `on_child_fault`", None);
+        let decide = self.lifecycle.on_child_fault;
+        let shown = fault.clone();
+        let decision = self
+            .call(|instance| Box::pin(async move { decide(instance, &shown).await }))
+            .await;
+        self.announce("in a handler", None);
+        self.cell.start_newborn();
+        let fault = match decision {
+            Ok(Supervision::Resume) => return child.post(Mail::Resume),
+            Ok(Supervision::Stop) => return child.stop(),
+            Ok(Supervision::Escalate) => fault,
+            Err(panic) => {
+                let activity = format!("in `on_child_fault`, for \"{fault}\"");
+                Fault::panicked(&self.cell.info.owner, activity, panic)
+            }
+        };
+        self.escalated = Some(child);
+        self.raise(fault);
+    }
+
+    async fn stop(mut self) {
+        self.cell.running.store(true, Ordering::Release);
+        self.announce("in `on_stop`", None);
+        let outcome = self.call(self.lifecycle.on_stop).await;
+        if let Some(fault) = self.fault_of(outcome) {
+            self.cell.report(fault);
+        }
+        self.cell.start_newborn();
+        self.mailbox.close();
+        while let Some(mail) = self
+            .postponed
+            .pop_front()
+            .or_else(|| self.mailbox.try_recv().ok())
+        {
+            match mail {
+                Mail::OwnFault(fault) => self.cell.report(fault),
+                Mail::ChildFault(child, fault) => child.report_to_host(fault),
+                _ => {}
+            }
+        }
+        let children: Vec<_> = lock(&self.cell.ties).children.values().cloned().collect();
+        children.iter().for_each(|child| child.stop());
+        // Its delegated ports must last as long as its children can use them.
+        for child in &children {
+            child.stopped().await;
+        }
+
+        self.announce("in `Drop`", None);
+        let instance = self.state.lock().await.take();
+        if let Some(fault) = self.fault_of(catch(|| drop(instance)).map(Ok)) {
+            self.cell.report(fault);
+        }
+    }
+}
+
+impl Drop for Runner {
+    fn drop(&mut self) {
+        self.cell.dispose();
+        // Users' handles share the state, and must not keep the component alive.
+        let instance = self
+            .state
+            .try_lock()
+            .ok()
+            .and_then(|mut state| state.take());
+        drop(instance);
+    }
+}

@@ -1,0 +1,48 @@
+//! Matching events against a spec. It is synchronous, and knows nothing of tokio, clocks or I/O.
+//!
+//! A spec is compiled to a flat [`Program`]. A *reading* is one way of matching the events so far,
+//! and the [`Matcher`] keeps all of them, as a Pike VM keeps its threads. Nothing is unrolled: a
+//! reading has a counter for each enclosing block and a pairing for each unfinished group.
+
+mod closure;
+mod coalesce;
+mod compile;
+mod offer;
+mod pairing;
+mod program;
+mod prospects;
+mod reading;
+mod readings;
+mod ways;
+
+pub(crate) use compile::{Bounds, compile};
+pub(crate) use offer::{Outcome, Response, Taking};
+pub(crate) use program::Program;
+pub(crate) use prospects::{Prospect, Statement};
+pub(crate) use readings::{Matcher, Task};
+
+use crate::base::Line;
+use crate::spec::Panic;
+
+/// Why a spec cannot be matched any further.
+pub(crate) enum Halt {
+    Invalid {
+        reason: String,
+        line: Line,
+    },
+    /// `involved` are the statements that compete.
+    Ambiguous {
+        reason: &'static str,
+        involved: Vec<(String, Line)>,
+    },
+    Panicked(Panic),
+    TooDeep(Line),
+    TooLarge(Line),
+    TooManyReadings,
+}
+
+impl From<Panic> for Halt {
+    fn from(panic: Panic) -> Self {
+        Self::Panicked(panic)
+    }
+}

@@ -1,0 +1,121 @@
+//! Pairing events with distinct members: bipartite matching, grown one event at a time.
+//!
+//! First fit is tempting and wrong: in `unordered((any, a))`, an `a` that settles on `any` leaves
+//! no member for a later `b`. So an event may push earlier ones on to other members that they fit.
+
+use std::collections::VecDeque;
+use std::sync::Arc;
+
+use fixedbitset::FixedBitSet;
+
+use crate::base::StableHash;
+use crate::spec::{Captures, Kept};
+
+/// One event: the members that it fits, and what each of them would capture from it.
+#[derive(Default)]
+pub(super) struct Row {
+    pub(super) fits: FixedBitSet,
+    pub(super) captured: Vec<(usize, Vec<Kept>)>,
+}
+
+/// The members that change hands when an event is added. The event takes the first, whose event
+/// moves on to the second, and so on. The last one was free.
+pub(super) type Path = Vec<usize>;
+
+#[derive(Clone, Default)]
+pub(super) struct Pairing {
+    /// In the order of arrival, each with its member.
+    rows: Vec<(Arc<Row>, usize)>,
+    /// For each member, the row that it is paired with.
+    partners: Vec<Option<usize>>,
+    /// Independent of the order of arrival.
+    hash: u64,
+}
+
+impl Pairing {
+    pub(super) fn len(&self) -> usize {
+        self.rows.len()
+    }
+
+    pub(super) fn hash(&self) -> u64 {
+        self.hash
+    }
+
+    fn partner(&self, member: usize) -> Option<usize> {
+        self.partners.get(member).copied().flatten()
+    }
+
+    pub(super) fn is_free(&self, member: usize) -> bool {
+        self.partner(member).is_none()
+    }
+
+    /// A shortest way to make room for an event, found breadth first.
+    pub(super) fn path_for(&self, fits: &FixedBitSet) -> Option<Path> {
+        if let Some(free) = fits.ones().find(|member| self.is_free(*member)) {
+            return Some(vec![free]);
+        }
+        if fits.is_clear() {
+            return None;
+        }
+        let mut reached = fits.clone();
+        let mut came_from = vec![None; fits.len()];
+        let mut frontier: VecDeque<usize> = fits.ones().collect();
+        while let Some(member) = frontier.pop_front() {
+            let (row, _) = &self.rows[self.partner(member)?];
+            let others: Vec<usize> = row.fits.difference(&reached).collect();
+            for other in others {
+                reached.insert(other);
+                came_from[other] = Some(member);
+                if self.is_free(other) {
+                    let mut path: Path =
+                        std::iter::successors(Some(other), |it| came_from[*it]).collect();
+                    path.reverse();
+                    return Some(path);
+                }
+                frontier.push_back(other);
+            }
+        }
+        None
+    }
+
+    /// Adds an event, and brings the captures in line with the new pairing.
+    pub(super) fn add(&mut self, row: Row, path: &Path, captures: &mut Captures) {
+        let hash = row
+            .fits
+            .as_slice()
+            .iter()
+            .fold(StableHash::new(), |hash, word| hash.with(*word as u64));
+        self.hash = self.hash.wrapping_add(hash.finish());
+        self.partners
+            .resize(self.partners.len().max(row.fits.len()), None);
+        let newest = self.rows.len();
+        self.rows.push((Arc::new(row), 0));
+        let mut moving = Some(newest);
+        for &member in path {
+            let row = moving.expect("only the last member of a path is free");
+            self.rows[row].1 = member;
+            moving = self.partners[member].replace(row);
+        }
+        let changed = if path.len() == 1 { newest } else { 0 };
+        for (row, member) in &self.rows[changed..] {
+            if let Some((_, values)) = row.captured.iter().find(|(capturer, _)| capturer == member)
+            {
+                captures.keep(values);
+            }
+        }
+    }
+
+    /// Whether the two can take exactly the same further events.
+    pub(super) fn is_like(&self, other: &Self) -> bool {
+        fn sorted(pairing: &Pairing) -> Vec<&[usize]> {
+            let mut rows: Vec<_> = pairing
+                .rows
+                .iter()
+                .map(|(row, _)| row.fits.as_slice())
+                .collect();
+            rows.sort_unstable();
+            rows
+        }
+        self.hash == other.hash && sorted(self) == sorted(other)
+    }
+}

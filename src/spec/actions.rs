@@ -1,0 +1,259 @@
+//! Steps that the test performs.
+
+use std::fmt;
+use std::panic::Location;
+use std::sync::{Arc, Mutex};
+use std::time::Duration;
+
+use futures::future::BoxFuture;
+
+use super::{Shape, Spec};
+use crate::base::{BRIEF_TEXT, FOREVER, Line, Payload, debug_text, lock};
+use crate::component::{Cell, Component, ComponentRef, Endpoint, Inlet, Outlet, PortInfo};
+
+pub(crate) struct Action {
+    pub(crate) deed: Deed,
+    pub(crate) line: Line,
+}
+
+pub(crate) enum Deed {
+    Trigger(Dispatch),
+    Emit(Dispatch),
+    /// `holds` gives `None` when the component's state cannot be had.
+    Inspect {
+        cell: Arc<Cell>,
+        holds: Box<dyn Fn() -> Option<bool> + Send + Sync>,
+    },
+    Quiet(Duration),
+    Run(Box<dyn Fn() -> BoxFuture<'static, ()> + Send + Sync>),
+}
+
+/// An event to make, and the port to send it through.
+pub(crate) struct Dispatch {
+    /// The function that built the step.
+    pub(crate) verb: &'static str,
+    pub(crate) port: Arc<dyn Endpoint>,
+    pub(crate) make: Box<dyn Fn() -> Payload + Send + Sync>,
+    /// Whether `make` only copies a value, and so may be called just to show it.
+    pub(crate) is_constant: bool,
+    /// The other port that an `ask` uses.
+    pub(crate) replies: Option<Arc<PortInfo>>,
+}
+
+impl Dispatch {
+    pub(crate) fn computed<E: fmt::Debug + Send + 'static>(
+        verb: &'static str,
+        port: Arc<dyn Endpoint>,
+        make: impl FnMut() -> E + Send + 'static,
+    ) -> Self {
+        let make = Mutex::new(make);
+        let make = Box::new(move || Box::new(lock(&make)()) as Payload);
+        Self {
+            verb,
+            port,
+            make,
+            is_constant: false,
+            replies: None,
+        }
+    }
+
+    fn constant<E: Clone + fmt::Debug + Send + 'static>(
+        verb: &'static str,
+        port: Arc<dyn Endpoint>,
+        event: E,
+    ) -> Self {
+        Self {
+            is_constant: true,
+            ..Self::computed(verb, port, move || event.clone())
+        }
+    }
+}
+
+impl fmt::Display for Dispatch {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        struct Made<'a>(&'a Dispatch);
+        impl fmt::Display for Made<'_> {
+            fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+                write!(f, "{:?}", (self.0.make)())
+            }
+        }
+        f.write_str(self.verb)?;
+        if self.is_constant {
+            write!(
+                f,
+                " {}",
+                debug_text(format_args!("{}", Made(self)), BRIEF_TEXT)
+            )?;
+        }
+        write!(f, " on {}", self.port.info())
+    }
+}
+
+impl fmt::Display for Action {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match &self.deed {
+            Deed::Trigger(dispatch) | Deed::Emit(dispatch) => dispatch.fmt(f),
+            Deed::Inspect { cell, .. } => write!(f, "inspect {}", cell.info),
+            Deed::Quiet(duration) => write!(f, "quiet for {duration:?}"),
+            Deed::Run(_) => f.write_str("run"),
+        }
+    }
+}
+
+#[track_caller]
+pub(crate) fn action(deed: Deed) -> Spec {
+    Spec::new(Shape::Action(Arc::new(Action {
+        deed,
+        line: Location::caller(),
+    })))
+}
+
+/// Sends `event` straight into the port's component. The spec does not observe it.
+///
+/// ```
+/// # include!("../../docs/ping_pong.rs");
+/// # with_ponger(|port| {
+/// (trigger(&port, Ping(1)), expect(port.sends(Pong(1))))
+/// # });
+/// ```
+#[track_caller]
+pub fn trigger<P: Inlet<In: Clone>>(port: &P, event: P::In) -> Spec {
+    action(Deed::Trigger(Dispatch::constant(
+        "trigger",
+        port.site().0,
+        event,
+    )))
+}
+
+/// Like [`trigger`], with an event that is made when the step runs. It need not be `Clone`, and
+/// may use a [`Slot`](crate::Slot).
+#[track_caller]
+pub fn trigger_with<P: Inlet>(port: &P, make: impl FnMut() -> P::In + Send + 'static) -> Spec {
+    action(Deed::Trigger(Dispatch::computed(
+        "trigger_with",
+        port.site().0,
+        make,
+    )))
+}
+
+/// Sends `event` out of the port, as its component would. It is observed like any other event.
+///
+/// ```
+/// # include!("../../docs/ping_pong.rs");
+/// # with_context(|tc| {
+/// let server = tc.under_test(Ponger::default()).provided::<PingPong>();
+/// let client = tc.peer(Pinger::default()).required::<PingPong>();
+/// tc.connect(&server, &client);
+/// tc.body((
+///     emit(&client, Ping(1)),
+///     expect(server.receives(Ping(1))),
+///     expect(server.sends(Pong(1))),
+/// ));
+/// # });
+/// ```
+#[track_caller]
+pub fn emit<P: Outlet<Out: Clone>>(port: &P, event: P::Out) -> Spec {
+    action(Deed::Emit(Dispatch::constant("emit", port.site().0, event)))
+}
+
+/// Looks at a component's state, once it and its children have handled what was delivered to them.
+///
+/// `check` returns `bool`, or returns `()` and asserts. It works on peers too.
+///
+/// ```
+/// # include!("../../docs/ping_pong.rs");
+/// # with_context(|tc| {
+/// let ponger = tc.under_test(Ponger::default());
+/// tc.body((inspect(&ponger, |p| p.served == 0), inspect(&ponger, |p| assert_eq!(p.served, 0))));
+/// # });
+/// ```
+#[track_caller]
+pub fn inspect<C: Component, R: Inspection>(
+    component: &ComponentRef<C>,
+    check: impl FnMut(&C) -> R + Send + 'static,
+) -> Spec {
+    let (component, check) = (component.clone(), Mutex::new(check));
+    let cell = Arc::clone(&component.cell);
+    let holds = Box::new(move || component.peek(|state| lock(&check)(state).holds()));
+    action(Deed::Inspect { cell, holds })
+}
+
+/// Lets `duration` pass, and fails on any event in it that is not tolerated.
+///
+/// An event that was queued already counts. One at exactly `duration` belongs to the next step.
+///
+/// ```
+/// # include!("../../docs/ping_pong.rs");
+/// # with_ponger(|port| {
+/// (quiet(Duration::from_secs(3600)), trigger(&port, Ping(1)), expect(port.sends_any()))
+/// # });
+/// ```
+#[track_caller]
+pub fn quiet(duration: Duration) -> Spec {
+    action(Deed::Quiet(duration.min(FOREVER)))
+}
+
+/// Awaits a future of the test's own.
+///
+/// Components, tasks and timers go on meanwhile, and their events wait for the next step. Past the
+/// timeout, or its own [`within`](crate::IntoSpec::within), the step fails as `Stuck`.
+///
+/// ```
+/// # include!("../../docs/ping_pong.rs");
+/// # with_ponger(|_| {
+/// run(|| async { tokio::time::advance(Duration::from_secs(60)).await })
+/// # });
+/// ```
+#[track_caller]
+pub fn run<F>(step: impl FnMut() -> F + Send + 'static) -> Spec
+where
+    F: Future<Output = ()> + Send + 'static,
+{
+    let step = Mutex::new(step);
+    action(Deed::Run(Box::new(move || Box::pin(lock(&step)()))))
+}
+
+mod sealed {
+    pub trait Outcome {
+        fn holds(self) -> bool;
+    }
+
+    /// Names the never type, which a closure that only panics returns.
+    pub trait Returns {
+        type Output;
+    }
+
+    impl<T> Returns for fn() -> T {
+        type Output = T;
+    }
+}
+
+/// What the closure of an [`inspect`] returns: `bool`, or `()` if it asserts. This trait is sealed.
+#[diagnostic::on_unimplemented(
+    message = "an `inspect` closure returns `bool` or `()`, not `{Self}`"
+)]
+pub trait Inspection: sealed::Outcome {}
+
+impl Inspection for bool {}
+impl sealed::Outcome for bool {
+    fn holds(self) -> bool {
+        self
+    }
+}
+
+impl Inspection for () {}
+impl sealed::Outcome for () {
+    fn holds(self) -> bool {
+        true
+    }
+}
+
+type Never = <fn() -> ! as sealed::Returns>::Output;
+
+#[doc(hidden)]
+impl Inspection for Never {}
+impl sealed::Outcome for Never {
+    fn holds(self) -> bool {
+        self
+    }
+}

@@ -1,0 +1,184 @@
+//! What counts as a spec, and the methods that all of them have.
+
+use std::panic::Location;
+use std::sync::{Arc, Mutex};
+use std::time::Duration;
+
+use super::{Block, Constraint, Hook, Pattern, Rule, Shape, Spec, Step, Times};
+use crate::base::FOREVER;
+
+pub(super) mod sealed {
+    pub trait Sealed {}
+}
+
+/// A [`Spec`], or several in order: `()`, a tuple of up to 16, an array or a `Vec`, nested freely.
+///
+/// The header methods, from [`allow`](Self::allow) to [`on_enter`](Self::on_enter), add to a
+/// block. Any other spec is first wrapped in [`seq`](crate::seq). This trait is sealed.
+///
+/// ```
+/// # include!("../../docs/ping_pong.rs");
+/// # with_ponger(|port| {
+/// (trigger(&port, Ping(0)), trigger(&port, Ping(1)), expect(port.sends(Pong(1))))
+///     .drop(port.sends(Pong(0)))
+///     .within(Duration::from_millis(50))
+///     .named("the second ping is answered")
+/// # });
+/// ```
+#[diagnostic::on_unimplemented(
+    message = "`{Self}` is not a spec",
+    note = "a pattern becomes a spec with `expect(pattern)`",
+    note = "a tuple holds up to 16 specs; nest tuples or use a `Vec` for more"
+)]
+pub trait IntoSpec: sealed::Sealed + Sized {
+    /// Makes it one [`Spec`].
+    #[track_caller]
+    fn into_spec(self) -> Spec;
+
+    /// Inside this block, delivers a matching event that no step takes, and stays in place.
+    #[track_caller]
+    fn allow<E>(self, pattern: Pattern<E>) -> Spec {
+        constrain(
+            self.into_spec(),
+            Constraint::new(Rule::Allow, pattern.filter),
+        )
+    }
+
+    /// Inside this block, discards a matching event that no step takes, and stays in place.
+    #[track_caller]
+    fn drop<E>(self, pattern: Pattern<E>) -> Spec {
+        constrain(
+            self.into_spec(),
+            Constraint::new(Rule::Drop, pattern.filter),
+        )
+    }
+
+    /// Inside this block, refuses a matching event that no step takes, whatever outer blocks allow.
+    #[track_caller]
+    fn disallow<E>(self, pattern: Pattern<E>) -> Spec {
+        constrain(
+            self.into_spec(),
+            Constraint::new(Rule::Disallow, pattern.filter),
+        )
+    }
+
+    /// Expects one matching event at any point of each iteration, which does not end without it.
+    #[track_caller]
+    fn block_expect<E>(self, pattern: Pattern<E>) -> Spec {
+        let step = Step::expecting(pattern.filter, Location::caller());
+        edit_header(self.into_spec(), |block| block.expectations.push(step))
+    }
+
+    /// Calls `hook` at the first step of each iteration, and never for a block that is skipped.
+    #[track_caller]
+    fn on_enter(self, hook: impl FnMut() + Send + 'static) -> Spec {
+        let hook = Hook {
+            run: Arc::new(Mutex::new(hook)),
+            line: Location::caller(),
+        };
+        edit_header(self.into_spec(), |block| block.hooks.push(hook))
+    }
+
+    /// Gives each step inside it `limit` to happen, in place of the timeout or the quiet period.
+    ///
+    /// The innermost `within` holds. An event due exactly at the limit is in time.
+    #[track_caller]
+    fn within(self, limit: Duration) -> Spec {
+        self.into_spec()
+            .edit(|node| node.within = node.within.or(Some(limit.min(FOREVER))))
+    }
+
+    /// Labels it in reports.
+    #[track_caller]
+    fn named(self, name: impl Into<String>) -> Spec {
+        self.into_spec().edit(|node| node.names.push(name.into()))
+    }
+
+    /// Holds back the responses of the [`answer`](crate::answer)s inside it until all have matched.
+    #[track_caller]
+    fn batched(self) -> Spec {
+        self.into_spec().edit(|node| node.batched = true)
+    }
+}
+
+#[track_caller]
+fn constrain(spec: Spec, constraint: Constraint) -> Spec {
+    edit_header(spec, |block| block.constraints.push(constraint))
+}
+
+#[track_caller]
+fn edit_header(spec: Spec, change: impl FnOnce(&mut Block)) -> Spec {
+    let block = match spec.0.shape {
+        Shape::Block(_) => spec,
+        _ => Spec::new(Shape::Block(Block::new(
+            Times::ONCE,
+            spec.into_statements(),
+        ))),
+    };
+    block.edit(|node| {
+        if let Shape::Block(block) = &mut node.shape {
+            change(block);
+        }
+    })
+}
+
+/// Not `map`, through which the caller's line would be lost.
+#[track_caller]
+pub(super) fn each_into_spec(specs: impl IntoIterator<Item: IntoSpec>) -> Vec<Spec> {
+    let specs = specs.into_iter();
+    let mut all = Vec::with_capacity(specs.size_hint().0);
+    for spec in specs {
+        all.push(spec.into_spec());
+    }
+    all
+}
+
+impl sealed::Sealed for Spec {}
+impl IntoSpec for Spec {
+    fn into_spec(self) -> Spec {
+        self
+    }
+}
+
+impl<S> sealed::Sealed for Vec<S> {}
+impl<S: IntoSpec> IntoSpec for Vec<S> {
+    fn into_spec(self) -> Spec {
+        Spec::new(Shape::List(each_into_spec(self)))
+    }
+}
+
+impl<S, const N: usize> sealed::Sealed for [S; N] {}
+impl<S: IntoSpec, const N: usize> IntoSpec for [S; N] {
+    fn into_spec(self) -> Spec {
+        Spec::new(Shape::List(each_into_spec(self)))
+    }
+}
+
+/// Calls a macro with the type parameters and variables of each tuple of up to 16.
+macro_rules! for_each_tuple {
+    ($apply:ident) => {
+        for_each_tuple!($apply: A a B b C c D d E e F f G g H h I i J j K k L l M m N n O o P p);
+    };
+    ($apply:ident:) => {
+        $apply!();
+    };
+    ($apply:ident: $first:ident $value:ident $($rest:ident)*) => {
+        $apply!($first $value $($rest)*);
+        for_each_tuple!($apply: $($rest)*);
+    };
+}
+pub(super) use for_each_tuple;
+
+macro_rules! tuple_is_a_spec {
+    ($($type:ident $value:ident)*) => {
+        impl<$($type),*> sealed::Sealed for ($($type,)*) {}
+        impl<$($type: IntoSpec),*> IntoSpec for ($($type,)*) {
+            fn into_spec(self) -> Spec {
+                let ($($value,)*) = self;
+                Spec::new(Shape::List(vec![$($value.into_spec()),*]))
+            }
+        }
+    };
+}
+
+for_each_tuple!(tuple_is_a_spec);

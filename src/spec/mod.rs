@@ -1,0 +1,31 @@
+//! Patterns and specs, as plain values that say nothing about how they are matched.
+
+mod actions;
+mod blocks;
+mod filter;
+mod into_spec;
+mod members;
+mod node;
+mod outline;
+mod pattern;
+mod port_patterns;
+mod slot;
+mod steps;
+mod times;
+
+pub use actions::{Inspection, emit, inspect, quiet, run, trigger, trigger_with};
+pub use blocks::{either, one_of, repeat, seq};
+pub use into_spec::IntoSpec;
+pub use members::{Branches, Members, unordered};
+pub use node::Spec;
+pub use pattern::{AnyEvent, Closed, Pattern, anything, item, item_if};
+pub use slot::Slot;
+pub use steps::{answer, answer_on, consume, exchange, expect};
+pub use times::Times;
+
+pub(crate) use actions::{Action, Deed, Dispatch, action};
+pub(crate) use filter::{Comparators, Filter, Observed, Subject};
+pub(crate) use node::{Block, Constraint, Hook, Node, Rule, Shape};
+pub(crate) use port_patterns::{direction_patterns, fault_patterns, sending_patterns};
+pub(crate) use slot::{Captures, EMPTY_SLOT, Kept, Panic};
+pub(crate) use steps::{Effect, Exchange, Step};
