@@ -1,6 +1,41 @@
+#![doc = include_str!("../docs/guide.md")]
+#![forbid(unsafe_code)]
+#![deny(missing_docs, missing_debug_implementations)]
+
 mod base;
 mod component;
+mod context;
 mod matcher;
+mod report;
 mod spec;
-pub use component::*;
-pub use spec::*;
+
+pub use async_trait::async_trait;
+pub use component::{
+    Channel, Component, ComponentRef, Context, Fault, Handled, Inlet, Listener, Outlet, PortType,
+    Provide, Provided, Receive, Require, Required, Scheduled, ShutdownError, Supervision, System,
+};
+pub use context::{
+    ChannelReceiver, ChannelSender, Exploration, Explore, Input, Limit, Monitored, Output,
+    Satisfies, Spawned, SpecStreamExt, TestContext, ask, close, explore,
+};
+pub use report::{
+    Direction, Failure, FailureKind, Fate, ParseScheduleError, Report, Schedule, Trace, TraceEntry,
+};
+pub use spec::{
+    AnyEvent, Branches, Closed, Inspection, IntoSpec, Members, Pattern, Slot, Spec, Times, answer,
+    answer_on, anything, consume, either, emit, exchange, expect, inspect, item, item_if, one_of,
+    quiet, repeat, run, seq, trigger, trigger_with, unordered,
+};
+
+/// What most tests and components need: `use kompics_testing::prelude::*;`.
+pub mod prelude {
+    #[doc(no_inline)]
+    pub use crate::{
+        Component, ComponentRef, Context, Exploration, Failure, FailureKind, Fault, Handled, Input,
+        IntoSpec, Limit, Output, Pattern, PortType, Provide, Provided, Receive, Report, Require,
+        Required, Schedule, Scheduled, Slot, Spec, SpecStreamExt, Supervision, System, TestContext,
+        answer, answer_on, anything, ask, async_trait, close, consume, either, emit, exchange,
+        expect, explore, inspect, item, item_if, one_of, quiet, receives, repeat, run, sends, seq,
+        trigger, trigger_with, unordered,
+    };
+}

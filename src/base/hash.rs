@@ -26,9 +26,7 @@ impl StableHash {
 
 impl fmt::Write for StableHash {
     fn write_str(&mut self, text: &str) -> fmt::Result {
-        *self = text
-            .bytes()
-            .fold(*self, |hash, byte| hash.with(byte.into()));
+        *self = text.bytes().fold(*self, |hash, byte| hash.with(byte.into()));
         Ok(())
     }
 }

@@ -11,7 +11,9 @@ pub(crate) use event::{Event, Payload, downcast, view};
 pub(crate) use hash::StableHash;
 pub(crate) use panics::{catch, panic_message};
 pub(crate) use sync::{lock, remember_waker, yield_in_place};
-pub(crate) use text::{BRIEF_TEXT, debug_into, debug_text, escaped, plural, short_type_name};
+pub(crate) use text::{
+    BRIEF_TEXT, clipped, debug_into, debug_text, escaped, plural, short_type_name,
+};
 pub(crate) use wall_limit::{TimeUp, WallLimit};
 
 /// A place in the user's source code.

@@ -51,9 +51,7 @@ pub(crate) fn debug_text(value: fmt::Arguments<'_>, max_bytes: usize) -> String 
 /// Turns `app::Store<alloc::string::String>` into `Store<String>`.
 pub(crate) fn short_type_name(full: &str) -> String {
     let ends_a_path = |c: char| "<>,()[]&; ".contains(c);
-    full.split_inclusive(ends_a_path)
-        .filter_map(|path| path.rsplit("::").next())
-        .collect()
+    full.split_inclusive(ends_a_path).filter_map(|path| path.rsplit("::").next()).collect()
 }
 
 /// Spells out the characters that could move the cursor, recolour or reorder a terminal's text.
@@ -67,6 +65,11 @@ pub(crate) fn escaped(text: &str) -> String {
         }
     }
     safe
+}
+
+/// The text [`escaped`], and cut after `max_bytes`.
+pub(crate) fn clipped(text: &str, max_bytes: usize) -> String {
+    debug_text(format_args!("{}", escaped(text)), max_bytes)
 }
 
 /// "1 event", "2 events".

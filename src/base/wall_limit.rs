@@ -24,11 +24,7 @@ pub(crate) struct WallLimit {
 impl WallLimit {
     pub(crate) fn new(allowed: Duration) -> Self {
         let allowed = allowed.min(FOREVER);
-        Self {
-            allowed,
-            ends: Instant::now() + allowed,
-            alarm: None,
-        }
+        Self { allowed, ends: Instant::now() + allowed, alarm: None }
     }
 
     /// Grants the whole allowance again.
@@ -37,11 +33,7 @@ impl WallLimit {
     }
 
     pub(crate) fn check(&self) -> Result<(), TimeUp> {
-        if Instant::now() < self.ends {
-            Ok(())
-        } else {
-            Err(TimeUp)
-        }
+        if Instant::now() < self.ends { Ok(()) } else { Err(TimeUp) }
     }
 
     pub(crate) fn has_waited(&self) -> bool {
@@ -100,12 +92,7 @@ impl Alarm {
             .name("kompics-limit".to_owned())
             .spawn(wait)
             .expect("the thread that enforces the time limit could not start");
-        Self {
-            rings,
-            waker,
-            cancel,
-            thread: Some(thread),
-        }
+        Self { rings, waker, cancel, thread: Some(thread) }
     }
 }
 

@@ -5,7 +5,7 @@ use std::fmt;
 use std::sync::Arc;
 
 use super::{Fault, PortInfo, Route};
-use crate::base::Payload;
+use crate::base::{Line, Payload};
 
 /// What happened at a boundary.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -32,13 +32,7 @@ pub(crate) struct Crossing {
 
 impl Crossing {
     pub(crate) fn new(endpoint: Arc<dyn Endpoint>, kind: Kind, payload: Payload) -> Self {
-        Self {
-            endpoint,
-            kind,
-            payload,
-            route: Route::default(),
-            origin: None,
-        }
+        Self { endpoint, kind, payload, route: Route::default(), origin: None }
     }
 
     pub(crate) fn fault(endpoint: Arc<dyn Endpoint>, fault: Fault) -> Self {
@@ -73,9 +67,14 @@ pub(crate) trait Endpoint: Any + Send + Sync {
     /// Ends the owner, after the events that it has been given.
     fn stop(&self) {}
 
-    /// Whether anybody listens to what the owner sends here.
-    fn is_connected(&self) -> bool {
-        false
+    /// Tells it from other endpoints of the same name, in the same way in every run.
+    fn rank(&self) -> u32 {
+        0
+    }
+
+    /// The `ask` that it takes the reply to. Its closing means that the reply never comes.
+    fn asked_at(&self) -> Option<Line> {
+        None
     }
 
     /// Whether passing a sent event on delivers it to code under test, with no second observation.

@@ -135,19 +135,13 @@ impl Cell {
     /// Tells the parent of a fault, or the host if there is no parent to tell.
     pub(super) fn report(self: &Arc<Self>, fault: Fault) {
         let mail = Mail::ChildFault(Arc::clone(self), fault.clone());
-        if self
-            .parent
-            .as_ref()
-            .is_none_or(|parent| parent.try_post(mail).is_err())
-        {
+        if self.parent.as_ref().is_none_or(|parent| parent.try_post(mail).is_err()) {
             self.report_to_host(fault);
         }
     }
 
     pub(super) fn report_to_host(self: &Arc<Self>, fault: Fault) {
-        self.runtime
-            .host
-            .hold(Crossing::fault(Arc::<Self>::clone(self), fault));
+        self.runtime.host.hold(Crossing::fault(Arc::<Self>::clone(self), fault));
     }
 
     /// Resolves once the mail posted so far has been handled, or has to wait for a supervisor.
@@ -185,13 +179,14 @@ impl Cell {
     }
 
     pub(super) fn is_parent_of(&self, other: &Self) -> bool {
-        other
-            .parent
-            .as_deref()
-            .is_some_and(|parent| std::ptr::eq(parent, self))
+        other.parent.as_deref().is_some_and(|parent| std::ptr::eq(parent, self))
     }
 
-    pub(super) fn is_alive(&self) -> bool {
+    pub(crate) fn has_started(&self) -> bool {
+        !lock(&self.activity).phrase.is_empty()
+    }
+
+    pub(crate) fn is_alive(&self) -> bool {
         !lock(&self.ties).disposed
     }
 
@@ -236,9 +231,7 @@ impl Cell {
 
     fn unfinished(&self) -> String {
         let activity = self.activity();
-        let doing = activity
-            .trim_start_matches("while ")
-            .trim_start_matches("in ");
+        let doing = activity.trim_start_matches("while ").trim_start_matches("in ");
         match self.work.get() {
             0 | 1 => doing.to_owned(),
             count => format!("{doing}, with {} more in its mailbox", count - 1),
@@ -248,10 +241,7 @@ impl Cell {
     /// Takes the component out of its runtime, for good.
     pub(super) fn dispose(&self) {
         self.running.store(false, Ordering::Release);
-        let gone = Ties {
-            disposed: true,
-            ..Ties::default()
-        };
+        let gone = Ties { disposed: true, ..Ties::default() };
         let ties = std::mem::replace(&mut *lock(&self.ties), gone);
         for (_, port) in &ties.ports {
             port.cut_all();

@@ -36,18 +36,13 @@ impl Channel {
 
     /// Stands in for a channel that could not be made.
     pub(crate) fn unconnected() -> Self {
-        Self {
-            id: 0,
-            ends: [Weak::new(), Weak::new()],
-        }
+        Self { id: 0, ends: [Weak::new(), Weak::new()] }
     }
 }
 
 impl fmt::Debug for Channel {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Channel")
-            .field("id", &self.id)
-            .finish_non_exhaustive()
+        f.debug_struct("Channel").field("id", &self.id).finish_non_exhaustive()
     }
 }
 
@@ -60,11 +55,7 @@ pub(crate) struct Filters<P> {
 
 impl<P: PortType> Filters<P> {
     pub(crate) fn none() -> Self {
-        Self {
-            requests: None,
-            indications: None,
-            port_type: PhantomData,
-        }
+        Self { requests: None, indications: None, port_type: PhantomData }
     }
 
     pub(crate) fn new(
@@ -91,23 +82,14 @@ pub(crate) fn connect<P: PortType<Request: Clone, Indication: Clone>>(
     filters: Filters<P>,
 ) -> Result<Channel, String> {
     let (provided, required) = (&provided.port, &required.port);
-    if let Some(foreign) = [provided, required]
-        .iter()
-        .find(|end| end.info.owner.runtime != runtime)
+    if let Some(foreign) = [provided, required].iter().find(|end| end.info.owner.runtime != runtime)
     {
         let port = &foreign.info;
-        return Err(format!(
-            "cannot connect {port}: it belongs to another test context or system"
-        ));
+        return Err(format!("cannot connect {port}: it belongs to another test context or system"));
     }
     let to_provider = (Target::Port(Arc::clone(provided)), filters.requests);
     let to_requirer = (Target::Port(Arc::clone(required)), filters.indications);
-    Ok(join::<P::Request, P::Indication>(
-        required,
-        to_provider,
-        provided,
-        to_requirer,
-    ))
+    Ok(join::<P::Request, P::Indication>(required, to_provider, provided, to_requirer))
 }
 
 /// Links `sender` to `receiver` for events of type `Forth`, and the other way for `Back`.
@@ -118,22 +100,9 @@ pub(super) fn join<Forth: Event + Clone, Back: Event + Clone>(
     back: (Target, Option<Filter>),
 ) -> Channel {
     let id = sender.cell.runtime.next_link();
-    receiver.add(Link {
-        id,
-        target: back.0,
-        filter: back.1,
-        copy: copy::<Back>,
-    });
-    sender.add(Link {
-        id,
-        target: forth.0,
-        filter: forth.1,
-        copy: copy::<Forth>,
-    });
-    let channel = Channel {
-        id,
-        ends: [Arc::downgrade(sender), Arc::downgrade(receiver)],
-    };
+    receiver.add(Link { id, target: back.0, filter: back.1, copy: copy::<Back> });
+    sender.add(Link { id, target: forth.0, filter: forth.1, copy: copy::<Forth> });
+    let channel = Channel { id, ends: [Arc::downgrade(sender), Arc::downgrade(receiver)] };
     // Nothing would ever cut a link to a component that has stopped already.
     if ![sender, receiver].iter().all(|end| end.cell.is_alive()) {
         channel.disconnect();

@@ -69,12 +69,7 @@ const OWN_TYPE: &str = "a handler is called only on its own component";
 
 impl<C: Component> Hosted<C> {
     pub(super) fn new(component: C, cell: Arc<Cell>) -> Self {
-        let ctx = Context {
-            cell,
-            ports: Vec::new(),
-            request: None,
-            component: PhantomData,
-        };
+        let ctx = Context { cell, ports: Vec::new(), request: None, component: PhantomData };
         Self { component, ctx }
     }
 
@@ -101,12 +96,7 @@ impl<C: Component> Context<C> {
         C: Provide<P>,
     {
         let port = |cell: &_| Provided::<P>::of::<C>(cell).port;
-        self.send(
-            (TypeId::of::<P>(), true),
-            port,
-            Box::new(event),
-            Route::default(),
-        );
+        self.send((TypeId::of::<P>(), true), port, Box::new(event), Route::default());
     }
 
     /// Sends a request on every channel of a required port.
@@ -115,12 +105,7 @@ impl<C: Component> Context<C> {
         C: Require<P>,
     {
         let port = |cell: &_| Required::<P>::of::<C>(cell).port;
-        self.send(
-            (TypeId::of::<P>(), false),
-            port,
-            Box::new(event),
-            Route::default(),
-        );
+        self.send((TypeId::of::<P>(), false), port, Box::new(event), Route::default());
     }
 
     /// Sends an indication only on the channel that brought the request being handled.
@@ -154,14 +139,10 @@ impl<C: Component> Context<C> {
         payload: Payload,
         route: Route,
     ) {
-        let index = self
-            .ports
-            .iter()
-            .position(|(known, _)| *known == key)
-            .unwrap_or_else(|| {
-                self.ports.push((key, find(&self.cell)));
-                self.ports.len() - 1
-            });
+        let index = self.ports.iter().position(|(known, _)| *known == key).unwrap_or_else(|| {
+            self.ports.push((key, find(&self.cell)));
+            self.ports.len() - 1
+        });
         self.ports[index].1.send(payload, route);
         self.leave_if_halted();
     }
@@ -169,12 +150,7 @@ impl<C: Component> Context<C> {
     /// Unwinds out of the handler once a limit has ended the test, or an endless loop of sends
     /// would never return.
     fn leave_if_halted(&self) {
-        let halted = self
-            .cell
-            .runtime
-            .scheduler
-            .as_ref()
-            .is_some_and(|it| it.is_halted());
+        let halted = self.cell.runtime.scheduler.as_ref().is_some_and(|it| it.is_halted());
         if halted && !std::thread::panicking() {
             std::panic::resume_unwind(Box::new("interrupted, because a limit ended the check"));
         }
@@ -191,9 +167,7 @@ impl<C: Component> Context<C> {
     {
         let mut message = Some(message);
         let once = move || -> Payload { Box::new(message.take().expect("it rings once")) };
-        let timer = self
-            .cell
-            .set_timer(delay, false, receiver::<C, M>(), once, Location::caller());
+        let timer = self.cell.set_timer(delay, false, receiver::<C, M>(), once, Location::caller());
         self.leave_if_halted();
         timer
     }
@@ -213,14 +187,9 @@ impl<C: Component> Context<C> {
         C: Receive<M>,
     {
         let line = Location::caller();
-        assert!(
-            !period.is_zero(),
-            "`ctx.every` at {line} needs a period above zero"
-        );
+        assert!(!period.is_zero(), "`ctx.every` at {line} needs a period above zero");
         let copy = move || -> Payload { Box::new(message.clone()) };
-        let timer = self
-            .cell
-            .set_timer(period, true, receiver::<C, M>(), copy, line);
+        let timer = self.cell.set_timer(period, true, receiver::<C, M>(), copy, line);
         self.leave_if_halted();
         timer
     }
@@ -237,9 +206,7 @@ impl<C: Component> Context<C> {
         C: Receive<M>,
     {
         let future = Box::pin(async { Box::new(future.await) as Payload });
-        let task = self
-            .cell
-            .spawn(receiver::<C, M>(), future, Location::caller());
+        let task = self.cell.spawn(receiver::<C, M>(), future, Location::caller());
         self.leave_if_halted();
         task
     }

@@ -60,13 +60,7 @@ impl Fault {
         error: Option<Box<dyn Error + Send + Sync>>,
     ) -> Self {
         let (component, source) = (source.to_string(), Arc::clone(source));
-        Self(Arc::new(Details {
-            source,
-            component,
-            activity,
-            message,
-            error,
-        }))
+        Self(Arc::new(Details { source, component, activity, message, error }))
     }
 
     /// The panic's message, or the error's `Display` text.
@@ -101,11 +95,7 @@ impl Fault {
 
     /// Everything but the message: "Ponger panicked in `on_start`".
     pub(crate) fn summary(&self) -> String {
-        let verb = if self.is_panic() {
-            "panicked"
-        } else {
-            "returned an error"
-        };
+        let verb = if self.is_panic() { "panicked" } else { "returned an error" };
         format!("{} {verb} {}", self.0.component, self.0.activity)
     }
 }

@@ -22,13 +22,7 @@ impl Identity {
     /// An observed part of plain tokio code, which has only the name that the test gave it.
     pub(crate) fn plain(runtime: u64, name: String) -> Arc<Self> {
         let given_name = Mutex::new(Some(name));
-        Arc::new(Self {
-            runtime,
-            observed: true,
-            kind: ("", 0),
-            parent: None,
-            given_name,
-        })
+        Arc::new(Self { runtime, observed: true, kind: ("", 0), parent: None, given_name })
     }
 }
 
@@ -42,11 +36,7 @@ impl fmt::Display for Identity {
         }
         let (type_name, rank) = self.kind;
         f.write_str(&short_type_name(type_name))?;
-        if rank > 1 {
-            write!(f, "#{rank}")
-        } else {
-            Ok(())
-        }
+        if rank > 1 { write!(f, "#{rank}") } else { Ok(()) }
     }
 }
 
@@ -60,10 +50,7 @@ pub(crate) struct PortInfo {
 
 impl PortInfo {
     pub(crate) fn of(owner: Arc<Identity>) -> Arc<Self> {
-        Arc::new(Self {
-            owner,
-            port_type: None,
-        })
+        Arc::new(Self { owner, port_type: None })
     }
 
     pub(crate) fn port_name(&self) -> Option<String> {

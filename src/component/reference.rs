@@ -75,10 +75,7 @@ impl<C: Component> ComponentRef<C> {
             let access = tokio::time::timeout(patience.timeout.min(FOREVER), access);
             let Ok(Ok(state)) = WallLimit::new(patience.time_limit).guard(access).await else {
                 let family = this.cell.family();
-                let stuck = family
-                    .iter()
-                    .find(|cell| cell.is_working())
-                    .unwrap_or(&this.cell);
+                let stuck = family.iter().find(|cell| cell.is_working()).unwrap_or(&this.cell);
                 panic!("`read` at {line} timed out: {}", stuck.describe_work());
             };
             match state.as_deref() {

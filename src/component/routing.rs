@@ -19,10 +19,7 @@ pub(crate) struct Route {
 
 impl Route {
     pub(super) fn reversed(&self) -> Self {
-        Self {
-            links: self.links.clone(),
-            is_reply: true,
-        }
+        Self { links: self.links.clone(), is_reply: true }
     }
 
     fn admits(&self, link: &Link) -> bool {
@@ -97,10 +94,7 @@ impl Port {
     ) -> Self {
         let owner = Arc::clone(&cell.info.owner);
         Self {
-            info: Arc::new(PortInfo {
-                owner,
-                port_type: Some(port_type),
-            }),
+            info: Arc::new(PortInfo { owner, port_type: Some(port_type) }),
             cell: Arc::clone(cell),
             handler,
             provided,
@@ -114,22 +108,13 @@ impl Port {
             self.faces_children.store(true, Ordering::Release);
         }
         let mut links = lock(&self.links);
-        *links = Some(
-            links
-                .iter()
-                .flat_map(|old| old.iter())
-                .cloned()
-                .chain([link])
-                .collect(),
-        );
+        *links = Some(links.iter().flat_map(|old| old.iter()).cloned().chain([link]).collect());
     }
 
     pub(super) fn cut(&self, id: u32) {
         let mut links = lock(&self.links);
         let old = links.take();
-        *links = old
-            .as_ref()
-            .map(|old| old.iter().filter(|link| link.id != id).cloned().collect());
+        *links = old.as_ref().map(|old| old.iter().filter(|link| link.id != id).cloned().collect());
     }
 
     pub(super) fn cut_all(&self) {
@@ -146,9 +131,7 @@ impl Port {
     }
 
     fn is_inward(&self, link: &Link) -> bool {
-        link.target
-            .port()
-            .is_some_and(|other| self.cell.is_parent_of(&other.cell))
+        link.target.port().is_some_and(|other| self.cell.is_parent_of(&other.cell))
     }
 
     fn is_outward(&self, link: &Link) -> bool {
@@ -164,10 +147,7 @@ impl Port {
             // What a parent says to its children is inside the component, and not observed.
             let to_child = |link: &Link| self.is_outward(link) && self.is_inward(link);
             let links = self.links().unwrap_or_default();
-            if let Some(link) = links
-                .iter()
-                .find(|link| to_child(link) && route.admits(link))
-            {
+            if let Some(link) = links.iter().find(|link| to_child(link) && route.admits(link)) {
                 let leaves = |link: &Link| !self.is_inward(link) && route.admits(link);
                 if !links.iter().any(leaves) {
                     return self.spread(payload, route, None, to_child);
@@ -189,15 +169,8 @@ impl Port {
     ) {
         let Some(links) = self.links() else { return };
         let mut previous: Option<&Link> = None;
-        for link in links
-            .iter()
-            .filter(|link| chosen(link) && route.admits(link))
-        {
-            if link
-                .filter
-                .as_ref()
-                .is_some_and(|passes| !passes(&*payload))
-            {
+        for link in links.iter().filter(|link| chosen(link) && route.admits(link)) {
+            if link.filter.as_ref().is_some_and(|passes| !passes(&*payload)) {
                 continue;
             }
             if let (Some(recipients), Some(port)) = (&mut recipients, link.target.port()) {
@@ -220,11 +193,7 @@ impl Port {
             {
                 let crossing = Crossing::new(Arc::<Self>::clone(port), Kind::Received, payload);
                 let origin = Some((link.id, Arc::clone(&self.info)));
-                port.cell.runtime.host.hold(Crossing {
-                    route,
-                    origin,
-                    ..crossing
-                });
+                port.cell.runtime.host.hold(Crossing { route, origin, ..crossing });
             }
             Target::Port(port) | Target::Child(port) => port.deliver(payload, route),
             Target::Parent(port) => port.send(payload, route),
@@ -240,18 +209,12 @@ impl Port {
     fn deliver(&self, payload: Payload, route: Route) {
         let delegates = |link: &Link| !self.is_outward(link);
         if self.faces_children.load(Ordering::Acquire)
-            && self
-                .links()
-                .is_some_and(|links| links.iter().any(delegates))
+            && self.links().is_some_and(|links| links.iter().any(delegates))
         {
             return self.spread(payload, route, None, delegates);
         }
         let reply_route = self.provided.then_some(route);
-        self.cell.post(Mail::Event {
-            handler: self.handler,
-            payload,
-            reply_route,
-        });
+        self.cell.post(Mail::Event { handler: self.handler, payload, reply_route });
     }
 }
 
@@ -275,8 +238,7 @@ impl Endpoint for Port {
         }
     }
 
-    fn is_connected(&self) -> bool {
-        self.links()
-            .is_some_and(|links| links.iter().any(|link| !self.is_inward(link)))
+    fn rank(&self) -> u32 {
+        (self.info.owner.kind.1 << 1) | u32::from(self.provided)
     }
 }

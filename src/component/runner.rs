@@ -62,14 +62,7 @@ impl Runner {
         lifecycle: Lifecycle,
         mailbox: mpsc::UnboundedReceiver<Mail>,
     ) -> Self {
-        Self {
-            cell,
-            state,
-            lifecycle,
-            mailbox,
-            postponed: VecDeque::new(),
-            escalated: None,
-        }
+        Self { cell, state, lifecycle, mailbox, postponed: VecDeque::new(), escalated: None }
     }
 
     pub(super) fn into_task(self) -> BoxFuture<'static, ()> {
@@ -85,9 +78,7 @@ impl Runner {
                 None => {
                     in_a_row = 0;
                     // Outside tokio's budget, so that `Pending` here always means "no mail".
-                    unconstrained(self.mailbox.recv())
-                        .await
-                        .unwrap_or(Mail::Stop)
+                    unconstrained(self.mailbox.recv()).await.unwrap_or(Mail::Stop)
                 }
             };
             match mail {
@@ -103,18 +94,10 @@ impl Runner {
                     self.postponed.push_back(mail);
                     continue;
                 }
-                Mail::Event {
-                    handler,
-                    payload,
-                    reply_route,
-                } => {
+                Mail::Event { handler, payload, reply_route } => {
                     self.handle(handler, payload, reply_route).await;
                 }
-                Mail::Scheduled {
-                    id,
-                    handler,
-                    payload,
-                } => {
+                Mail::Scheduled { id, handler, payload } => {
                     if self.cell.redeem(id) {
                         self.handle(handler, payload, None).await;
                     }
@@ -139,11 +122,7 @@ impl Runner {
             return self.postponed.pop_front();
         }
         // The count is cheaper to ask than an empty mailbox.
-        if self.cell.work.get() == 0 {
-            None
-        } else {
-            self.mailbox.try_recv().ok()
-        }
+        if self.cell.work.get() == 0 { None } else { self.mailbox.try_recv().ok() }
     }
 
     async fn start(&mut self) {
@@ -160,9 +139,7 @@ impl Runner {
         if self.cell.runtime.scheduler.is_some() {
             self.announce("while handling ", Some(&payload));
         }
-        let outcome = self
-            .call(|instance| handler(instance, payload, reply_route))
-            .await;
+        let outcome = self.call(|instance| handler(instance, payload, reply_route)).await;
         self.conclude(outcome);
     }
 
@@ -184,14 +161,9 @@ impl Runner {
             Ok(state) => state,
             Err(_) => Box::pin(self.state.lock()).await,
         };
-        let instance = state
-            .as_deref_mut()
-            .expect("only the runner takes the instance away");
+        let instance = state.as_deref_mut().expect("only the runner takes the instance away");
         let running = catch(|| handler(instance))?;
-        AssertUnwindSafe(running)
-            .catch_unwind()
-            .await
-            .map_err(panic_message)
+        AssertUnwindSafe(running).catch_unwind().await.map_err(panic_message)
     }
 
     fn fault_of(&self, outcome: Result<Handled, String>) -> Option<Fault> {
@@ -227,9 +199,8 @@ impl Runner {
         self.announce("in `on_child_fault`", None);
         let decide = self.lifecycle.on_child_fault;
         let shown = fault.clone();
-        let decision = self
-            .call(|instance| Box::pin(async move { decide(instance, &shown).await }))
-            .await;
+        let decision =
+            self.call(|instance| Box::pin(async move { decide(instance, &shown).await })).await;
         self.announce("in a handler", None);
         self.cell.start_newborn();
         let fault = match decision {
@@ -254,11 +225,7 @@ impl Runner {
         }
         self.cell.start_newborn();
         self.mailbox.close();
-        while let Some(mail) = self
-            .postponed
-            .pop_front()
-            .or_else(|| self.mailbox.try_recv().ok())
-        {
+        while let Some(mail) = self.postponed.pop_front().or_else(|| self.mailbox.try_recv().ok()) {
             match mail {
                 Mail::OwnFault(fault) => self.cell.report(fault),
                 Mail::ChildFault(child, fault) => child.report_to_host(fault),
@@ -284,11 +251,7 @@ impl Drop for Runner {
     fn drop(&mut self) {
         self.cell.dispose();
         // Users' handles share the state, and must not keep the component alive.
-        let instance = self
-            .state
-            .try_lock()
-            .ok()
-            .and_then(|mut state| state.take());
+        let instance = self.state.try_lock().ok().and_then(|mut state| state.take());
         drop(instance);
     }
 }

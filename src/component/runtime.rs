@@ -25,10 +25,7 @@ pub(crate) struct Patience {
 
 impl Default for Patience {
     fn default() -> Self {
-        Self {
-            timeout: Duration::from_secs(3),
-            time_limit: Duration::from_secs(60),
-        }
+        Self { timeout: Duration::from_secs(3), time_limit: Duration::from_secs(60) }
     }
 }
 
@@ -101,20 +98,9 @@ impl Runtime {
         let (cell, mailbox) = self.register(type_name::<C>(), parent, observed);
         let instance: Box<Instance> = Box::new(Hosted::new(component, Arc::clone(&cell)));
         let state: State = Arc::new(tokio::sync::Mutex::new(Some(instance)));
-        let runner = Runner::new(
-            Arc::clone(&cell),
-            Arc::clone(&state),
-            Lifecycle::of::<C>(),
-            mailbox,
-        );
-        (
-            ComponentRef {
-                cell,
-                state,
-                component: PhantomData,
-            },
-            runner.into_task(),
-        )
+        let runner =
+            Runner::new(Arc::clone(&cell), Arc::clone(&state), Lifecycle::of::<C>(), mailbox);
+        (ComponentRef { cell, state, component: PhantomData }, runner.into_task())
     }
 
     fn register(
@@ -150,9 +136,7 @@ impl Runtime {
         registry.cells.insert(cell.id, Arc::clone(&cell));
         drop(registry);
         if let Some(parent) = parent {
-            lock(&parent.ties)
-                .children
-                .insert(cell.id, Arc::clone(&cell));
+            lock(&parent.ties).children.insert(cell.id, Arc::clone(&cell));
         }
         (cell, receiver)
     }
@@ -226,10 +210,7 @@ impl Runtime {
     }
 
     pub(crate) fn is_working(&self) -> bool {
-        lock(&self.registry)
-            .cells
-            .values()
-            .any(|cell| cell.is_working())
+        lock(&self.registry).cells.values().any(|cell| cell.is_working())
     }
 }
 

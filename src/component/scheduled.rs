@@ -39,9 +39,7 @@ impl Scheduled {
 
 impl fmt::Debug for Scheduled {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Scheduled")
-            .field("id", &self.id)
-            .finish_non_exhaustive()
+        f.debug_struct("Scheduled").field("id", &self.id).finish_non_exhaustive()
     }
 }
 
@@ -66,32 +64,13 @@ impl Cell {
     ) -> Scheduled {
         let (cell, id, delay) = (Arc::clone(self), self.runtime.next_id(), delay.min(FOREVER));
         let mut ring = move || match catch(&mut message) {
-            Ok(payload) => cell.post(Mail::Scheduled {
-                id,
-                handler,
-                payload,
-            }),
+            Ok(payload) => cell.post(Mail::Scheduled { id, handler, payload }),
             Err(panic) => cell.fail(format!("in the timer set at {line}"), panic),
         };
         if let Some(scheduler) = &self.runtime.scheduler {
             let (owner, period) = (Arc::clone(&self.info), repeats.then_some(delay));
-            let handle = self.enter(
-                id,
-                Entry {
-                    repeats,
-                    task: None,
-                },
-            );
-            scheduler.set_timer(
-                id,
-                delay,
-                Timer {
-                    owner,
-                    line,
-                    period,
-                    ring: Box::new(ring),
-                },
-            );
+            let handle = self.enter(id, Entry { repeats, task: None });
+            scheduler.set_timer(id, delay, Timer { owner, line, period, ring: Box::new(ring) });
             return handle;
         }
         let mut due = Instant::now() + delay;
@@ -115,13 +94,7 @@ impl Cell {
         line: Line,
     ) -> Scheduled {
         let (cell, id) = (Arc::clone(self), self.runtime.next_id());
-        let task = future.map(move |payload| {
-            cell.post(Mail::Scheduled {
-                id,
-                handler,
-                payload,
-            })
-        });
+        let task = future.map(move |payload| cell.post(Mail::Scheduled { id, handler, payload }));
         self.track(id, false, Box::pin(task), line)
     }
 
@@ -133,23 +106,14 @@ impl Cell {
         line: Line,
     ) -> Scheduled {
         let (abort, registration) = AbortHandle::new_pair();
-        let handle = self.enter(
-            id,
-            Entry {
-                repeats,
-                task: Some(abort),
-            },
-        );
+        let handle = self.enter(id, Entry { repeats, task: Some(abort) });
         let cell = Arc::clone(self);
         let task = async move {
             // The inner block drops a cancelled future inside `catch_unwind`.
             let cancellable = async { Abortable::new(task, registration).await };
             if let Err(panic) = AssertUnwindSafe(cancellable).catch_unwind().await {
                 lock(&cell.agenda).remove(&id);
-                cell.fail(
-                    format!("in the future spawned at {line}"),
-                    panic_message(panic),
-                );
+                cell.fail(format!("in the future spawned at {line}"), panic_message(panic));
             }
         };
         match &self.runtime.scheduler {
@@ -168,10 +132,7 @@ impl Cell {
         if let Some(scheduler) = &self.runtime.scheduler {
             scheduler.note_backlog(agenda.len(), &self.info);
         }
-        Scheduled {
-            cell: Arc::downgrade(self),
-            id,
-        }
+        Scheduled { cell: Arc::downgrade(self), id }
     }
 
     fn fail(self: &Arc<Self>, activity: String, panic: String) {

@@ -68,10 +68,7 @@ impl System {
     /// A system with no components.
     pub fn new() -> Self {
         let (collector, faults) = mpsc::unbounded_channel();
-        Self {
-            runtime: Runtime::new(Arc::new(FaultCollector(collector)), None),
-            faults,
-        }
+        Self { runtime: Runtime::new(Arc::new(FaultCollector(collector)), None), faults }
     }
 
     /// Sets how long [`ComponentRef::read`] and each phase of a shutdown wait. The default is 3 s.
@@ -94,12 +91,7 @@ impl System {
     where
         P: PortType<Request: Clone, Indication: Clone>,
     {
-        or_panic(connect(
-            self.runtime.id,
-            provided,
-            required,
-            Filters::none(),
-        ))
+        or_panic(connect(self.runtime.id, provided, required, Filters::none()))
     }
 
     /// Makes a channel that carries only the events that the filters accept.
@@ -114,12 +106,7 @@ impl System {
     where
         P: PortType<Request: Clone, Indication: Clone>,
     {
-        or_panic(connect(
-            self.runtime.id,
-            provided,
-            required,
-            Filters::new(requests, indications),
-        ))
+        or_panic(connect(self.runtime.id, provided, required, Filters::new(requests, indications)))
     }
 
     /// Starts the components created since the last call.
@@ -142,42 +129,26 @@ impl System {
     #[track_caller]
     pub fn listen<P: Outlet<Out: Clone>>(&self, port: &P) -> Listener<P::Out> {
         let site: Arc<dyn std::any::Any + Send + Sync> = self.own(port).0;
-        let port: Arc<Port> = site
-            .downcast()
-            .expect("a system's ports are components' ports");
+        let port: Arc<Port> = site.downcast().expect("a system's ports are components' ports");
         let (sender, events) = mpsc::unbounded_channel();
         if port.cell.is_alive() {
             let (id, target) = (self.runtime.next_link(), Target::Listener(sender));
-            port.add(Link {
-                id,
-                target,
-                filter: None,
-                copy: copy::<P::Out>,
-            });
+            port.add(Link { id, target, filter: None, copy: copy::<P::Out> });
         }
-        Listener {
-            events,
-            event: PhantomData,
-        }
+        Listener { events, event: PhantomData }
     }
 
     #[track_caller]
     fn own(&self, port: &impl AnyPort) -> Site {
         let site = port.site();
         let is_own = site.0.info().owner.runtime == self.runtime.id;
-        assert!(
-            is_own,
-            "{site:?} belongs to another system or to a test context"
-        );
+        assert!(is_own, "{site:?} belongs to another system or to a test context");
         site
     }
 
     /// Waits for a fault that no parent handled. It is cancel safe.
     pub async fn next_fault(&mut self) -> Fault {
-        self.faults
-            .recv()
-            .await
-            .expect("the runtime keeps the sender")
+        self.faults.recv().await.expect("the runtime keeps the sender")
     }
 
     /// Lets the components finish the events in flight, then stops them in the order of creation.
@@ -195,11 +166,7 @@ impl System {
         // Components that never run out of events are stopped all the same.
         let _ = tokio::time::timeout(timeout, self.drain()).await;
         let _ = tokio::time::timeout(timeout, self.stop_in_order()).await;
-        let stuck = self
-            .runtime
-            .cells()
-            .into_iter()
-            .filter(|cell| cell.is_working());
+        let stuck = self.runtime.cells().into_iter().filter(|cell| cell.is_working());
         let stuck: Vec<_> = stuck.map(|cell| cell.describe_work()).collect();
         let faults: Vec<_> = std::iter::from_fn(|| self.faults.try_recv().ok()).collect();
         if faults.is_empty() && stuck.is_empty() {
@@ -211,12 +178,8 @@ impl System {
     /// Ends when two looks at every work count find them zero and unchanged. One look could miss
     /// an event that moves to a component it has passed.
     async fn drain(&self) {
-        let posted = |cells: &[Arc<Cell>]| {
-            cells
-                .iter()
-                .map(|cell| cell.work.total())
-                .collect::<Vec<_>>()
-        };
+        let posted =
+            |cells: &[Arc<Cell>]| cells.iter().map(|cell| cell.work.total()).collect::<Vec<_>>();
         loop {
             let cells = self.runtime.cells();
             let before = posted(&cells);
@@ -255,9 +218,7 @@ impl Default for System {
 impl Debug for System {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let components = self.runtime.cells().len();
-        f.debug_struct("System")
-            .field("components", &components)
-            .finish_non_exhaustive()
+        f.debug_struct("System").field("components", &components).finish_non_exhaustive()
     }
 }
 
@@ -294,9 +255,7 @@ impl<E: 'static> Stream for Listener<E> {
 
 impl<E> Debug for Listener<E> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Listener")
-            .field("waiting", &self.events.len())
-            .finish_non_exhaustive()
+        f.debug_struct("Listener").field("waiting", &self.events.len()).finish_non_exhaustive()
     }
 }
 
@@ -322,12 +281,8 @@ impl ShutdownError {
 impl fmt::Display for ShutdownError {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str("the system did not shut down cleanly")?;
-        self.faults
-            .iter()
-            .try_for_each(|fault| write!(f, "\n  {fault}"))?;
-        self.stuck
-            .iter()
-            .try_for_each(|work| write!(f, "\n  {work}"))
+        self.faults.iter().try_for_each(|fault| write!(f, "\n  {fault}"))?;
+        self.stuck.iter().try_for_each(|work| write!(f, "\n  {work}"))
     }
 }
 

@@ -76,11 +76,7 @@ impl Closure {
         {
             coalesce(readings);
         }
-        if readings.len() > self.max_readings {
-            Err(Halt::TooManyReadings)
-        } else {
-            Ok(())
-        }
+        if readings.len() > self.max_readings { Err(Halt::TooManyReadings) } else { Ok(()) }
     }
 
     /// Moves a reading until it rests, stacking its forks. False if it turns out to be a duplicate.
@@ -90,10 +86,9 @@ impl Closure {
             let rests = reading.must_release()
                 || match op {
                     Op::Jump(_) | Op::Fork(_) | Op::Enter(_) => false,
-                    Op::Leave(_) => reading
-                        .frames
-                        .last()
-                        .is_some_and(|frame| !frame.expectations.is_complete()),
+                    Op::Leave(_) => {
+                        reading.frames.last().is_some_and(|frame| !frame.expectations.is_complete())
+                    }
                     _ => true,
                 };
             if self.forked && !self.visit(reading, rests)? {
@@ -109,10 +104,8 @@ impl Closure {
                 }
                 Op::Enter(block) => self.iterate(program, reading, *block, Counts::ZERO, 1)?,
                 Op::Leave(block) => {
-                    let frame = reading
-                        .frames
-                        .pop()
-                        .expect("a reading inside a block has its frame");
+                    let frame =
+                        reading.frames.pop().expect("a reading inside a block has its frame");
                     let iteration = frame.iteration + usize::from(frame.stepped);
                     self.iterate(
                         program,
@@ -145,11 +138,8 @@ impl Closure {
         if done.may_leave(it.block.times) {
             self.fork(reading, it.leave + 1)?;
         }
-        let expectations = if it.expectations.is_empty() {
-            Progress::Complete
-        } else {
-            Progress::Untouched
-        };
+        let expectations =
+            if it.expectations.is_empty() { Progress::Complete } else { Progress::Untouched };
         reading.frames.push(Frame {
             block,
             done: entering,
@@ -163,10 +153,7 @@ impl Closure {
 
     fn fork(&mut self, reading: &Reading, position: usize) -> Result<(), Halt> {
         self.forked = true;
-        self.stack.push(Reading {
-            position,
-            ..reading.clone()
-        });
+        self.stack.push(Reading { position, ..reading.clone() });
         self.spend(reading)
     }
 

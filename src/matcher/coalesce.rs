@@ -12,10 +12,7 @@ pub(super) fn coalesce(readings: &mut Vec<Reading>) {
         let mut indices: Vec<usize> = alike.iter().map(|(_, index)| *index).collect();
         let position = readings[indices[0]].position;
         // Shapes whose hashes collide may have frames that do not line up.
-        if indices
-            .iter()
-            .all(|index| readings[*index].position == position)
-        {
+        if indices.iter().all(|index| readings[*index].position == position) {
             for depth in (0..readings[indices[0]].frames.len()).rev() {
                 merge_along(readings, &mut indices, depth);
             }
@@ -38,18 +35,14 @@ fn other_counts(reading: &Reading, depth: usize) -> impl Iterator<Item = Counts>
 /// Merges readings whose counts touch in the block at `depth`, and are equal in every other.
 fn merge_along(readings: &mut [Reading], indices: &mut Vec<usize>, depth: usize) {
     let counts = |reading: &Reading| reading.frames[depth].done;
-    if indices
-        .iter()
-        .all(|index| counts(&readings[*index]) == counts(&readings[indices[0]]))
+    if indices.iter().all(|index| counts(&readings[*index]) == counts(&readings[indices[0]]))
         && depth > 0
     {
         return;
     }
     indices.sort_by(|a, b| {
         let (a, b) = (&readings[*a], &readings[*b]);
-        other_counts(a, depth)
-            .cmp(other_counts(b, depth))
-            .then(counts(a).cmp(&counts(b)))
+        other_counts(a, depth).cmp(other_counts(b, depth)).then(counts(a).cmp(&counts(b)))
     });
     indices.dedup_by(|higher, lower| {
         let (a, b) = (&readings[*lower], &readings[*higher]);
@@ -58,10 +51,7 @@ fn merge_along(readings: &mut [Reading], indices: &mut Vec<usize>, depth: usize)
             && a.captures.same_as(&b.captures)
             && a.has_shape_of(b);
         if fits {
-            let merged = Counts {
-                low: counts(a).low,
-                high: counts(a).high.max(counts(b).high),
-            };
+            let merged = Counts { low: counts(a).low, high: counts(a).high.max(counts(b).high) };
             *lower = (*lower).min(*higher);
             readings[*lower].frames[depth].done = merged;
         }

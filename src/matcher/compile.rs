@@ -139,15 +139,9 @@ impl<'s> Compiler<'s> {
     }
 
     fn open_scope(&mut self, node: &'s Node, outer: Scope) -> Scope {
-        let mut scope = Scope {
-            within: node.within.or(outer.within),
-            ..outer
-        };
+        let mut scope = Scope { within: node.within.or(outer.within), ..outer };
         for name in node.names.iter().rev() {
-            self.program.labels.push(Label {
-                name,
-                outer: scope.label,
-            });
+            self.program.labels.push(Label { name, outer: scope.label });
             scope.label = Some(self.program.labels.len() - 1);
         }
         if node.batched && scope.batch.is_none() {
@@ -164,26 +158,19 @@ impl<'s> Compiler<'s> {
         scope: Scope,
     ) -> Result<Op<'s>, Halt> {
         if branches.is_empty() {
-            return Err(invalid(
-                "`one_of` has no branch, so nothing could match it",
-                line,
-            ));
+            return Err(invalid("`one_of` has no branch, so nothing could match it", line));
         }
         let fork = self.program.code.len();
         self.jobs.push(Job::Join(fork));
         for branch in branches.iter().rev() {
-            self.jobs
-                .extend([Job::Visit(&branch.0, scope), Job::Branch(fork)]);
+            self.jobs.extend([Job::Visit(&branch.0, scope), Job::Branch(fork)]);
         }
         Ok(Op::Fork(Vec::with_capacity(branches.len())))
     }
 
     fn open_block(&mut self, block: &'s Block, line: Line, scope: Scope) -> Result<Op<'s>, Halt> {
         if block.times.is_impossible() {
-            return Err(invalid(
-                "the range of this `repeat` is reversed or empty",
-                line,
-            ));
+            return Err(invalid("the range of this `repeat` is reversed or empty", line));
         }
         self.depth += 1;
         if self.depth > self.max_depth {
@@ -191,14 +178,8 @@ impl<'s> Compiler<'s> {
         }
         let (number, enter) = (self.program.blocks.len(), self.program.code.len());
         let expectations = block.expectations.iter().collect();
-        self.program.blocks.push(Loop {
-            block,
-            expectations,
-            enter,
-            leave: enter,
-        });
-        self.jobs
-            .extend([Job::CloseBlock(number), Job::VisitEach(&block.body, scope)]);
+        self.program.blocks.push(Loop { block, expectations, enter, leave: enter });
+        self.jobs.extend([Job::CloseBlock(number), Job::VisitEach(&block.body, scope)]);
         Ok(Op::Enter(number))
     }
 
@@ -212,11 +193,7 @@ impl<'s> Compiler<'s> {
                 .any(|step| matches!(step.effect, Effect::Answer { .. }))
         };
         let last = (start..program.code.len()).rfind(answers).unwrap_or(start);
-        let inside = program
-            .blocks
-            .iter()
-            .rev()
-            .take_while(|it| it.enter >= start);
+        let inside = program.blocks.iter().rev().take_while(|it| it.enter >= start);
         let loops = inside.filter(|it| it.enter < last && it.block.times.most != Some(1));
         let end = loops.map(|it| it.leave).fold(last, usize::max);
         program.releases.push(end + 1);
@@ -224,10 +201,7 @@ impl<'s> Compiler<'s> {
 }
 
 fn invalid(reason: &str, line: Line) -> Halt {
-    Halt::Invalid {
-        reason: reason.to_owned(),
-        line,
-    }
+    Halt::Invalid { reason: reason.to_owned(), line }
 }
 
 fn member(spec: &Spec) -> Result<&Step, Halt> {
@@ -247,11 +221,7 @@ fn member(spec: &Spec) -> Result<&Step, Halt> {
 
 /// Refuses a block with a range whose body can begin with an action.
 fn refuse_unbounded_actions(program: &Program<'_>) -> Result<(), Halt> {
-    let mut ranged = program
-        .blocks
-        .iter()
-        .filter(|it| !it.block.times.is_fixed())
-        .peekable();
+    let mut ranged = program.blocks.iter().filter(|it| !it.block.times.is_fixed()).peekable();
     if ranged.peek().is_none() {
         return Ok(());
     }
@@ -262,22 +232,11 @@ fn refuse_unbounded_actions(program: &Program<'_>) -> Result<(), Halt> {
         first[position] = match &instruction.op {
             Op::Act(_) => position,
             Op::Jump(target) => first[*target],
-            Op::Fork(branches) => branches
-                .iter()
-                .map(|start| first[*start])
-                .fold(NONE, usize::min),
+            Op::Fork(branches) => branches.iter().map(|start| first[*start]).fold(NONE, usize::min),
             Op::Enter(block) => {
                 let Loop { block, leave, .. } = &program.blocks[*block];
-                let inside = if block.times.most == Some(0) {
-                    NONE
-                } else {
-                    first[position + 1]
-                };
-                if block.times.least == 0 {
-                    inside.min(first[leave + 1])
-                } else {
-                    inside
-                }
+                let inside = if block.times.most == Some(0) { NONE } else { first[position + 1] };
+                if block.times.least == 0 { inside.min(first[leave + 1]) } else { inside }
             }
             Op::Leave(block) if program.blocks[*block].expectations.is_empty() => {
                 first[position + 1]
@@ -285,16 +244,8 @@ fn refuse_unbounded_actions(program: &Program<'_>) -> Result<(), Halt> {
             _ => NONE,
         };
     }
-    for Loop {
-        block,
-        enter,
-        leave,
-        ..
-    } in ranged
-    {
-        if let Some(Op::Act(action)) = program.code[..*leave]
-            .get(first[enter + 1])
-            .map(|it| &it.op)
+    for Loop { block, enter, leave, .. } in ranged {
+        if let Some(Op::Act(action)) = program.code[..*leave].get(first[enter + 1]).map(|it| &it.op)
         {
             return Err(Halt::Ambiguous {
                 reason: "a `repeat` with a range can begin with an action, so no event says when to stop",

@@ -28,10 +28,7 @@ pub(crate) enum Outcome<'s> {
 /// What has to be done with an event that a step took.
 pub(crate) enum Taking<'s> {
     Deliver,
-    Answer {
-        response: Response<'s>,
-        batched: bool,
-    },
+    Answer { response: Response<'s>, batched: bool },
     Consume(&'s (dyn Fn(Payload) + Send + Sync), Captures),
 }
 
@@ -61,10 +58,7 @@ impl<'s> Matcher<'s> {
         event: Observed<'_>,
         waited: Duration,
     ) -> Result<Outcome<'s>, Halt> {
-        let trial = Trial {
-            event,
-            comparators: self.comparators,
-        };
+        let trial = Trial { event, comparators: self.comparators };
         self.find_ways(trial, waited)?;
         let Some((_, first)) = self.ways.first() else {
             return self.fall_back(trial);
@@ -75,21 +69,14 @@ impl<'s> Matcher<'s> {
             Taking::Deliver if self.readings.len() > 1 => self.fallbacks(trial)?,
             _ => Vec::new(),
         };
-        self.advance(
-            tolerating,
-            matches!(taking, Taking::Answer { batched: true, .. }),
-        )?;
+        self.advance(tolerating, matches!(taking, Taking::Answer { batched: true, .. }))?;
         Ok(Outcome::Taken(line, taking))
     }
 
     fn find_ways(&mut self, trial: Trial<'_>, waited: Duration) -> Result<(), Panic> {
         self.ways.clear();
         for (index, reading) in self.readings.iter().enumerate() {
-            if self
-                .program
-                .within_of(reading)
-                .is_none_or(|limit| waited <= limit)
-            {
+            if self.program.within_of(reading).is_none_or(|limit| waited <= limit) {
                 trial.ways(&self.program, reading, |way| self.ways.push((index, way)))?;
             }
         }
@@ -117,11 +104,7 @@ impl<'s> Matcher<'s> {
         let reading = &self.readings[*index];
         Ok(match (&step.effect, way.final_step.take()) {
             (Effect::Answer { to, .. }, Some((_, Some(payload)))) => Taking::Answer {
-                response: Response {
-                    to,
-                    payload,
-                    line: step.line,
-                },
+                response: Response { to, payload, line: step.line },
                 batched: self.program.code[reading.position].scope.batch.is_some(),
             },
             (Effect::Consume(take), _) => Taking::Consume(&**take, way.captures_after(reading)),
@@ -141,17 +124,10 @@ impl<'s> Matcher<'s> {
                 .iter()
                 .for_each(|frame| overruled.grow_and_insert(frame.block));
         }
-        let lasting = if self.ways.is_empty() {
-            self.program.lasting.as_slice()
-        } else {
-            &[]
-        };
+        let lasting = if self.ways.is_empty() { self.program.lasting.as_slice() } else { &[] };
         let mut fallbacks = Vec::new();
-        for (index, reading) in self
-            .readings
-            .iter()
-            .enumerate()
-            .filter(|(index, _)| !takers.contains(*index))
+        for (index, reading) in
+            self.readings.iter().enumerate().filter(|(index, _)| !takers.contains(*index))
         {
             let blocks = reading.frames.iter().rev().map(|frame| frame.block);
             let blocks = blocks.take_while(|block| {
@@ -161,15 +137,9 @@ impl<'s> Matcher<'s> {
                 blocks.flat_map(|block| self.program.blocks[block].block.constraints.iter().rev());
             for constraint in own.chain(lasting.iter().copied()) {
                 if let Some(captured) =
-                    constraint
-                        .filter
-                        .apply(trial.event, self.comparators, &reading.captures)?
+                    constraint.filter.apply(trial.event, self.comparators, &reading.captures)?
                 {
-                    fallbacks.push(Fallback {
-                        reading: index,
-                        constraint,
-                        captured,
-                    });
+                    fallbacks.push(Fallback { reading: index, constraint, captured });
                     break;
                 }
             }
@@ -180,32 +150,21 @@ impl<'s> Matcher<'s> {
     fn fall_back(&mut self, trial: Trial<'_>) -> Result<Outcome<'s>, Halt> {
         let fallbacks = self.fallbacks(trial)?;
         let by = |rule| {
-            fallbacks
-                .iter()
-                .map(|it| it.constraint)
-                .find(|constraint| constraint.rule == rule)
+            fallbacks.iter().map(|it| it.constraint).find(|constraint| constraint.rule == rule)
         };
         if let Some(constraint) = by(Rule::Allow).or_else(|| by(Rule::Drop)) {
             self.advance(fallbacks, false)?;
             return Ok(Outcome::Tolerated(constraint));
         }
-        let mut can_act: Vec<bool> = self
-            .readings
-            .iter()
-            .map(|it| self.program.task_of(it).is_some())
-            .collect();
-        fallbacks
-            .iter()
-            .for_each(|disallowing| can_act[disallowing.reading] = false);
+        let mut can_act: Vec<bool> =
+            self.readings.iter().map(|it| self.program.task_of(it).is_some()).collect();
+        fallbacks.iter().for_each(|disallowing| can_act[disallowing.reading] = false);
         let act_first = can_act.contains(&true);
         if act_first {
             let mut can_act = can_act.into_iter();
             self.readings.retain(|_| can_act.next() == Some(true));
         }
-        Ok(Outcome::Refused {
-            disallowed_by: by(Rule::Disallow),
-            act_first,
-        })
+        Ok(Outcome::Refused { disallowed_by: by(Rule::Disallow), act_first })
     }
 
     /// Replaces the readings by those that follow `self.ways`, and those that tolerate the event.
@@ -214,8 +173,7 @@ impl<'s> Matcher<'s> {
         let mut old = std::mem::take(&mut self.readings);
         if old.len() == 1 && ways.len() == 1 {
             // The common case is done in place.
-            ways.drain(..)
-                .for_each(|(_, way)| self.take(&mut old[0], way, batched));
+            ways.drain(..).for_each(|(_, way)| self.take(&mut old[0], way, batched));
             (self.ways, self.readings) = (ways, old);
             return self.closure.settle(&self.program, &mut self.readings);
         }
@@ -223,11 +181,8 @@ impl<'s> Matcher<'s> {
         let mut pending = ways.drain(..).peekable();
         while let Some((index, way)) = pending.next() {
             let is_needed_again = pending.peek().is_some_and(|(other, _)| *other == index);
-            let mut reading = if is_needed_again {
-                old[index].clone()
-            } else {
-                std::mem::take(&mut old[index])
-            };
+            let mut reading =
+                if is_needed_again { old[index].clone() } else { std::mem::take(&mut old[index]) };
             self.take(&mut reading, way, batched);
             next.push((index, reading));
         }
@@ -236,19 +191,12 @@ impl<'s> Matcher<'s> {
 
         tolerating.retain(Fallback::tolerates);
         if !tolerating.is_empty() && !self.all_reach_actions(&next)? {
-            for Fallback {
-                reading: index,
-                captured,
-                ..
-            } in tolerating
-            {
+            for Fallback { reading: index, captured, .. } in tolerating {
                 let mut reading = std::mem::take(&mut old[index]);
                 reading.captures.keep(&captured);
                 let leavers = self.leavers(&reading);
                 next.extend(
-                    std::iter::once(reading)
-                        .chain(leavers)
-                        .map(|reading| (index, reading)),
+                    std::iter::once(reading).chain(leavers).map(|reading| (index, reading)),
                 );
             }
             next.sort_by_key(|(index, _)| *index);
@@ -275,23 +223,15 @@ impl<'s> Matcher<'s> {
         let mut takers: Vec<Reading> = takers.iter().map(|(_, reading)| reading.clone()).collect();
         self.closure.settle(&self.program, &mut takers)?;
         Ok(!takers.is_empty()
-            && takers
-                .iter()
-                .all(|reading| self.program.task_of(reading).is_some()))
+            && takers.iter().all(|reading| self.program.task_of(reading).is_some()))
     }
 
     /// Tolerating does not commit a reading to an optional iteration: it may still leave the block.
     fn leavers(&self, reading: &Reading) -> Vec<Reading> {
-        let uncommitted = reading
-            .frames
-            .iter()
-            .enumerate()
-            .rev()
-            .take_while(|(_, frame)| !frame.stepped);
+        let uncommitted =
+            reading.frames.iter().enumerate().rev().take_while(|(_, frame)| !frame.stepped);
         let optional = uncommitted.filter(|(_, frame)| {
-            frame
-                .done
-                .may_leave(self.program.blocks[frame.block].block.times)
+            frame.done.may_leave(self.program.blocks[frame.block].block.times)
         });
         let leave = |(depth, frame): (usize, &Frame)| {
             let mut leaver = reading.clone();
@@ -305,10 +245,7 @@ impl<'s> Matcher<'s> {
     /// During an `inspect`: whether the event would only be tolerated, and the step after the
     /// `inspect` could not take it.
     pub(crate) fn is_stale(&mut self, event: Observed<'_>) -> Result<bool, Halt> {
-        let trial = Trial {
-            event,
-            comparators: self.comparators,
-        };
+        let trial = Trial { event, comparators: self.comparators };
         self.find_ways(trial, Duration::ZERO)?;
         if !self.ways.is_empty() || !self.fallbacks(trial)?.iter().any(Fallback::tolerates) {
             return Ok(false);
@@ -317,10 +254,7 @@ impl<'s> Matcher<'s> {
         // Further inspects take nothing, so it is the step after those that counts.
         for _ in 0..MAX_INSPECTS_AHEAD {
             for reading in &mut ahead {
-                reading
-                    .frames
-                    .iter_mut()
-                    .for_each(|frame| frame.stepped = true);
+                reading.frames.iter_mut().for_each(|frame| frame.stepped = true);
                 reading.pass_task();
             }
             self.closure.settle(&self.program, &mut ahead)?;

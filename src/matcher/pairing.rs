@@ -86,8 +86,7 @@ impl Pairing {
             .iter()
             .fold(StableHash::new(), |hash, word| hash.with(*word as u64));
         self.hash = self.hash.wrapping_add(hash.finish());
-        self.partners
-            .resize(self.partners.len().max(row.fits.len()), None);
+        self.partners.resize(self.partners.len().max(row.fits.len()), None);
         let newest = self.rows.len();
         self.rows.push((Arc::new(row), 0));
         let mut moving = Some(newest);
@@ -108,11 +107,8 @@ impl Pairing {
     /// Whether the two can take exactly the same further events.
     pub(super) fn is_like(&self, other: &Self) -> bool {
         fn sorted(pairing: &Pairing) -> Vec<&[usize]> {
-            let mut rows: Vec<_> = pairing
-                .rows
-                .iter()
-                .map(|(row, _)| row.fits.as_slice())
-                .collect();
+            let mut rows: Vec<_> =
+                pairing.rows.iter().map(|(row, _)| row.fits.as_slice()).collect();
             rows.sort_unstable();
             rows
         }

@@ -81,30 +81,20 @@ impl<'s> Program<'s> {
     }
 
     pub(crate) fn actions(&self) -> impl Iterator<Item = &'s Action> {
-        self.code
-            .iter()
-            .filter_map(|instruction| match instruction.op {
-                Op::Act(action) => Some(action),
-                _ => None,
-            })
+        self.code.iter().filter_map(|instruction| match instruction.op {
+            Op::Act(action) => Some(action),
+            _ => None,
+        })
     }
 
     /// Every pattern, wherever it is used.
     pub(crate) fn filters(&self) -> impl Iterator<Item = &'s Filter> {
-        let exchanges = self
-            .code
-            .iter()
-            .filter_map(|instruction| match instruction.op {
-                Op::Exchange(exchange) => Some([&exchange.requests, &exchange.responses]),
-                _ => None,
-            });
+        let exchanges = self.code.iter().filter_map(|instruction| match instruction.op {
+            Op::Exchange(exchange) => Some([&exchange.requests, &exchange.responses]),
+            _ => None,
+        });
         let headers = self.blocks.iter().flat_map(|it| &it.block.constraints);
-        let constraints = headers
-            .chain(self.lasting.iter().copied())
-            .map(|it| &it.filter);
-        self.steps()
-            .map(|step| &step.filter)
-            .chain(exchanges.flatten())
-            .chain(constraints)
+        let constraints = headers.chain(self.lasting.iter().copied()).map(|it| &it.filter);
+        self.steps().map(|step| &step.filter).chain(exchanges.flatten()).chain(constraints)
     }
 }

@@ -22,11 +22,7 @@ pub(crate) struct Statement<'s> {
 
 impl<'s> Statement<'s> {
     fn of(step: &'s Step) -> Self {
-        Self {
-            text: step.to_string(),
-            line: step.line,
-            filter: Some(&step.filter),
-        }
+        Self { text: step.to_string(), line: step.line, filter: Some(&step.filter) }
     }
 }
 
@@ -77,11 +73,8 @@ impl<'s> Matcher<'s> {
         depth: usize,
     ) -> Prospect<'s> {
         let (program, instruction) = (&self.program, &self.program.code[position]);
-        let is_free = |member: usize| {
-            progress
-                .taken()
-                .is_none_or(|taken| taken.pairing.is_free(member))
-        };
+        let is_free =
+            |member: usize| progress.taken().is_none_or(|taken| taken.pairing.is_free(member));
         let steps = program.steps_at(position);
         let pending = || {
             steps
@@ -90,25 +83,12 @@ impl<'s> Matcher<'s> {
                 .filter(|(member, _)| is_free(*member))
                 .map(|(_, step)| Statement::of(step))
         };
-        let headed = |text: String| Statement {
-            text,
-            line: instruction.line,
-            filter: None,
-        };
+        let headed = |text: String| Statement { text, line: instruction.line, filter: None };
         let group = |name: &str| {
             let members: Vec<_> = pending().collect();
-            (
-                headed(format!(
-                    "{name}, with {} of {} pending",
-                    members.len(),
-                    steps.len()
-                )),
-                members,
-            )
+            (headed(format!("{name}, with {} of {} pending", members.len(), steps.len())), members)
         };
-        let task = program
-            .task_of(reading)
-            .filter(|_| position == reading.position);
+        let task = program.task_of(reading).filter(|_| position == reading.position);
         let (statement, members) = match (&instruction.op, task) {
             (_, Some(task)) => (headed(format!("the test's own step: {task}")), Vec::new()),
             (Op::Expect(step), _) => (Statement::of(step), Vec::new()),
@@ -124,15 +104,11 @@ impl<'s> Matcher<'s> {
                 let mut members = Vec::new();
                 if requests.len() < exchange.count {
                     let left = plural(exchange.count - requests.len(), "more request");
-                    members.push(member(
-                        format!("{left}: {}", exchange.requests),
-                        &exchange.requests,
-                    ));
+                    members
+                        .push(member(format!("{left}: {}", exchange.requests), &exchange.requests));
                 }
-                for (_, (_, request)) in requests
-                    .iter()
-                    .enumerate()
-                    .filter(|(index, _)| is_free(*index))
+                for (_, (_, request)) in
+                    requests.iter().enumerate().filter(|(index, _)| is_free(*index))
                 {
                     let request = debug_text(format_args!("{:?}", lock(request)), BRIEF_TEXT);
                     members.push(member(
@@ -140,16 +116,12 @@ impl<'s> Matcher<'s> {
                         &exchange.responses,
                     ));
                 }
-                (
-                    headed(format!("exchange of {}", plural(exchange.count, "request"))),
-                    members,
-                )
+                (headed(format!("exchange of {}", plural(exchange.count, "request"))), members)
             }
             _ => (headed("the end of the spec".to_owned()), Vec::new()),
         };
-        let labels = std::iter::successors(instruction.scope.label, |label| {
-            program.labels[*label].outer
-        });
+        let labels =
+            std::iter::successors(instruction.scope.label, |label| program.labels[*label].outer);
         let mut names: Vec<_> = labels.map(|label| program.labels[label].name).collect();
         names.reverse();
         let iterations = reading.frames[..depth]
@@ -159,9 +131,7 @@ impl<'s> Matcher<'s> {
             statement,
             members,
             names,
-            iterations: iterations
-                .filter(|(_, times)| *times != Times::ONCE)
-                .collect(),
+            iterations: iterations.filter(|(_, times)| *times != Times::ONCE).collect(),
             within: program.within_of(reading),
             is_end: position == reading.position && program.is_at_end(reading),
         }
@@ -169,10 +139,7 @@ impl<'s> Matcher<'s> {
 
     /// Whether the step would take the event if it were current. A panic counts as no.
     fn would_take(&self, step: &Step, event: Observed<'_>) -> bool {
-        let trial = Trial {
-            event,
-            comparators: self.comparators,
-        };
+        let trial = Trial { event, comparators: self.comparators };
         self.readings
             .first()
             .is_some_and(|best| matches!(trial.fit(step, &best.captures), Ok(Some(_))))
@@ -181,18 +148,12 @@ impl<'s> Matcher<'s> {
     /// The line of a step further on that would take the event.
     pub(crate) fn later_taker(&self, event: Observed<'_>) -> Option<Line> {
         let first = self.readings.iter().map(|reading| reading.position).min()?;
-        let current: HashSet<usize> = self
-            .readings
-            .iter()
-            .map(|reading| reading.position)
-            .collect();
+        let current: HashSet<usize> =
+            self.readings.iter().map(|reading| reading.position).collect();
         let later = (first..self.program.code.len()).filter(|position| !current.contains(position));
-        let mut steps = later
-            .flat_map(|position| self.program.steps_at(position))
-            .take(MAX_LATER_STEPS);
-        steps
-            .find(|step| self.would_take(step, event))
-            .map(|step| step.line)
+        let mut steps =
+            later.flat_map(|position| self.program.steps_at(position)).take(MAX_LATER_STEPS);
+        steps.find(|step| self.would_take(step, event)).map(|step| step.line)
     }
 
     /// A current step that would take the event, had its `within` not run out.
@@ -202,10 +163,7 @@ impl<'s> Matcher<'s> {
         waited: Duration,
     ) -> Option<(Line, Duration)> {
         self.readings.iter().find_map(|reading| {
-            let limit = self
-                .program
-                .within_of(reading)
-                .filter(|limit| waited > *limit)?;
+            let limit = self.program.within_of(reading).filter(|limit| waited > *limit)?;
             let step = self
                 .program
                 .steps_at(reading.position)
@@ -217,26 +175,11 @@ impl<'s> Matcher<'s> {
 
     /// An `allow` or `drop` that fits the event, in a block that every reading has left.
     pub(crate) fn ended_constraint(&self, event: Observed<'_>) -> Option<&'s Constraint> {
-        let first = self
-            .readings
-            .iter()
-            .min_by_key(|reading| reading.position)?;
-        let ended = self
-            .program
-            .blocks
-            .iter()
-            .rev()
-            .filter(|it| it.leave < first.position);
-        let constraints = ended
-            .flat_map(|it| &it.block.constraints)
-            .take(MAX_LATER_STEPS);
-        constraints
-            .filter(|constraint| constraint.rule != Rule::Disallow)
-            .find(|it| {
-                matches!(
-                    it.filter.apply(event, self.comparators, &first.captures),
-                    Ok(Some(_))
-                )
-            })
+        let first = self.readings.iter().min_by_key(|reading| reading.position)?;
+        let ended = self.program.blocks.iter().rev().filter(|it| it.leave < first.position);
+        let constraints = ended.flat_map(|it| &it.block.constraints).take(MAX_LATER_STEPS);
+        constraints.filter(|constraint| constraint.rule != Rule::Disallow).find(|it| {
+            matches!(it.filter.apply(event, self.comparators, &first.captures), Ok(Some(_)))
+        })
     }
 }

@@ -43,11 +43,7 @@ impl Progress {
             Self::Untouched | Self::Complete => Arc::default(),
         };
         change(Arc::make_mut(&mut taken));
-        *self = if taken.pairing.len() == members {
-            Self::Complete
-        } else {
-            Self::Partial(taken)
-        };
+        *self = if taken.pairing.len() == members { Self::Complete } else { Self::Partial(taken) };
     }
 
     fn hash(&self) -> u64 {
@@ -57,21 +53,15 @@ impl Progress {
             Self::Partial(taken) => taken
                 .requests
                 .iter()
-                .fold(taken.pairing.hash(), |hash, (serial, _)| {
-                    hash.rotate_left(7) ^ serial
-                }),
+                .fold(taken.pairing.hash(), |hash, (serial, _)| hash.rotate_left(7) ^ serial),
         }
     }
 
     fn is_like(&self, other: &Self) -> bool {
         match (self, other) {
             (Self::Partial(a), Self::Partial(b)) => {
-                let same_requests = || {
-                    a.requests
-                        .iter()
-                        .map(|it| it.0)
-                        .eq(b.requests.iter().map(|it| it.0))
-                };
+                let same_requests =
+                    || a.requests.iter().map(|it| it.0).eq(b.requests.iter().map(|it| it.0));
                 Arc::ptr_eq(a, b) || (same_requests() && a.pairing.is_like(&b.pairing))
             }
             _ => std::mem::discriminant(self) == std::mem::discriminant(other),
@@ -103,28 +93,14 @@ impl Counts {
             Some(most) => most - 1,
             None => times.least,
         };
-        let high = if self.may_leave(times) {
-            top
-        } else {
-            self.high
-        };
-        Some(Self {
-            low: self.low.min(top),
-            high,
-        })
+        let high = if self.may_leave(times) { top } else { self.high };
+        Some(Self { low: self.low.min(top), high })
     }
 
     /// An iteration that took no step could be repeated any number of times.
     pub(super) fn after_iteration(self, was_empty: bool) -> Self {
-        let high = if was_empty {
-            usize::MAX
-        } else {
-            self.high.saturating_add(1)
-        };
-        Self {
-            low: self.low.saturating_add(1),
-            high,
-        }
+        let high = if was_empty { usize::MAX } else { self.high.saturating_add(1) };
+        Self { low: self.low.saturating_add(1), high }
     }
 
     fn contains(self, other: Self) -> bool {
@@ -163,18 +139,14 @@ impl Reading {
     }
 
     pub(super) fn must_release(&self) -> bool {
-        self.release_at
-            .is_some_and(|release| self.position >= release)
+        self.release_at.is_some_and(|release| self.position >= release)
     }
 
     /// The *shape* of a reading is all of it but its counts and its captures.
     pub(super) fn shape_hash(&self) -> u64 {
-        let start = StableHash::new()
-            .with(self.position as u64)
-            .with(self.progress.hash());
+        let start = StableHash::new().with(self.position as u64).with(self.progress.hash());
         let with_frame = |hash: StableHash, frame: &Frame| {
-            hash.with(frame.stepped.into())
-                .with(frame.expectations.hash())
+            hash.with(frame.stepped.into()).with(frame.expectations.hash())
         };
         self.frames.iter().fold(start, with_frame).finish()
     }
@@ -191,10 +163,7 @@ impl Reading {
 
     /// Whether `other` could do nothing that this one cannot.
     pub(super) fn covers(&self, other: &Self) -> bool {
-        self.frames
-            .iter()
-            .zip(&other.frames)
-            .all(|(a, b)| a.done.contains(b.done))
+        self.frames.iter().zip(&other.frames).all(|(a, b)| a.done.contains(b.done))
             && self.has_shape_of(other)
     }
 }

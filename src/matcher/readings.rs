@@ -67,35 +67,19 @@ impl<'s> Matcher<'s> {
         mut captures: Captures,
         max_readings: usize,
     ) -> Result<Self, Halt> {
-        program
-            .filters()
-            .for_each(|filter| filter.declare_slots(&mut captures));
-        let mut readings = vec![Reading {
-            captures,
-            ..Reading::default()
-        }];
+        program.filters().for_each(|filter| filter.declare_slots(&mut captures));
+        let mut readings = vec![Reading { captures, ..Reading::default() }];
         let mut closure = Closure::new(max_readings);
         closure.settle(&program, &mut readings)?;
-        Ok(Self {
-            program,
-            comparators,
-            readings,
-            closure,
-            entered: Vec::new(),
-            ways: Vec::new(),
-        })
+        Ok(Self { program, comparators, readings, closure, entered: Vec::new(), ways: Vec::new() })
     }
 
     pub(crate) fn must_act(&self) -> bool {
-        self.readings
-            .iter()
-            .all(|reading| self.program.task_of(reading).is_some())
+        self.readings.iter().all(|reading| self.program.task_of(reading).is_some())
     }
 
     pub(crate) fn can_act(&self) -> bool {
-        self.readings
-            .iter()
-            .any(|reading| self.program.task_of(reading).is_some())
+        self.readings.iter().any(|reading| self.program.task_of(reading).is_some())
     }
 
     /// The captures of the best reading that stands at the end, if any does.
@@ -113,10 +97,8 @@ impl<'s> Matcher<'s> {
 
     /// The longest that any reading waits, where one with no `within` waits for `default`.
     pub(crate) fn patience(&self, default: Duration) -> Duration {
-        let waits = self
-            .readings
-            .iter()
-            .map(|reading| self.program.within_of(reading).unwrap_or(default));
+        let waits =
+            self.readings.iter().map(|reading| self.program.within_of(reading).unwrap_or(default));
         waits.max().unwrap_or(default)
     }
 
@@ -124,16 +106,10 @@ impl<'s> Matcher<'s> {
     pub(crate) fn begin_task(&mut self) -> Result<Task<'s>, Halt> {
         let program = &self.program;
         if self.readings.len() > 1 {
-            self.readings
-                .retain(|reading| program.task_of(reading).is_some());
+            self.readings.retain(|reading| program.task_of(reading).is_some());
         }
-        let mut tasks = self
-            .readings
-            .iter()
-            .filter_map(|reading| program.task_of(reading));
-        let task = tasks
-            .next()
-            .expect("the driver acts only when a reading can");
+        let mut tasks = self.readings.iter().filter_map(|reading| program.task_of(reading));
+        let task = tasks.next().expect("the driver acts only when a reading can");
         if tasks.any(|other| !other.is(task)) {
             return Err(self.competing_tasks());
         }
@@ -174,15 +150,14 @@ impl<'s> Matcher<'s> {
         commit(&self.program, reading, depth, &mut self.entered);
     }
 
-    /// Runs the `on_enter` hooks of the blocks that the last step began. True if there were any.
-    pub(crate) fn run_hooks(&mut self) -> Result<bool, Panic> {
-        if self.entered.is_empty() {
-            return Ok(false);
+    /// Runs the `on_enter` hooks of the blocks that the last step began.
+    pub(crate) fn run_hooks(&mut self) -> Result<(), Panic> {
+        if !self.entered.is_empty() {
+            for (hook, captures) in self.entered.drain(..) {
+                captures.call("`on_enter`", hook.line, || lock(&hook.run)())?;
+            }
         }
-        for (hook, captures) in self.entered.drain(..) {
-            captures.call("`on_enter`", hook.line, || lock(&hook.run)())?;
-        }
-        Ok(true)
+        Ok(())
     }
 }
 
@@ -217,10 +192,7 @@ fn commit<'s>(
             continue;
         }
         for hook in &program.blocks[frame.block].block.hooks {
-            if !entered
-                .iter()
-                .any(|(known, _)| Arc::ptr_eq(&known.run, &hook.run))
-            {
+            if !entered.iter().any(|(known, _)| Arc::ptr_eq(&known.run, &hook.run)) {
                 entered.push((hook, reading.captures.clone()));
             }
         }

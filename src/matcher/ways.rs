@@ -52,28 +52,17 @@ impl Way<'_> {
         reading.captures.keep(&self.captured);
         match self.change {
             Change::Advance => reading.progress = Progress::Complete,
-            Change::Request {
-                serial,
-                copy,
-                members,
-            } => {
+            Change::Request { serial, copy, members } => {
                 reading.progress.grow(members, |taken| {
                     taken.requests.push((serial, Arc::new(Mutex::new(copy))))
                 });
             }
-            Change::Pair {
-                depth,
-                members,
-                row,
-                path,
-            } => {
+            Change::Pair { depth, members, row, path } => {
                 let group = match depth {
                     Some(depth) => &mut reading.frames[depth].expectations,
                     None => &mut reading.progress,
                 };
-                group.grow(members, |taken| {
-                    taken.pairing.add(*row, &path, &mut reading.captures)
-                });
+                group.grow(members, |taken| taken.pairing.add(*row, &path, &mut reading.captures));
                 if let Some(depth) = depth {
                     return depth + 1;
                 }
@@ -109,34 +98,22 @@ impl Trial<'_> {
             Op::Expect(step) => {
                 if let Some((captured, response)) = self.fit(step, &reading.captures)? {
                     let final_step = step.is_final().then_some((*step, response));
-                    found(Way {
-                        line: step.line,
-                        final_step,
-                        captured,
-                        change: Change::Advance,
-                    });
+                    found(Way { line: step.line, final_step, captured, change: Change::Advance });
                 }
             }
-            Op::Unordered(members) => self
-                .by_group(members, reading, None)?
-                .into_iter()
-                .for_each(&mut found),
+            Op::Unordered(members) => {
+                self.by_group(members, reading, None)?.into_iter().for_each(&mut found)
+            }
             Op::Exchange(exchange) => {
-                self.as_request(exchange, reading)?
-                    .into_iter()
-                    .for_each(&mut found);
-                self.as_response(exchange, reading)?
-                    .into_iter()
-                    .for_each(&mut found);
+                self.as_request(exchange, reading)?.into_iter().for_each(&mut found);
+                self.as_response(exchange, reading)?.into_iter().for_each(&mut found);
             }
             _ => {}
         }
         for (depth, frame) in reading.frames.iter().enumerate().rev() {
             if !frame.expectations.is_complete() {
                 let members = &program.blocks[frame.block].expectations;
-                self.by_group(members, reading, Some(depth))?
-                    .into_iter()
-                    .for_each(&mut found);
+                self.by_group(members, reading, Some(depth))?.into_iter().for_each(&mut found);
             }
         }
         Ok(())
@@ -159,15 +136,10 @@ impl Trial<'_> {
         reading: &Reading,
         depth: Option<usize>,
     ) -> Result<Option<Way<'s>>, Panic> {
-        let progress = depth.map_or(&reading.progress, |depth| {
-            &reading.frames[depth].expectations
-        });
+        let progress = depth.map_or(&reading.progress, |depth| &reading.frames[depth].expectations);
         let untouched = Pairing::default();
         let pairing = progress.taken().map_or(&untouched, |taken| &taken.pairing);
-        let mut row = Row {
-            fits: FixedBitSet::with_capacity(members.len()),
-            captured: Vec::new(),
-        };
+        let mut row = Row { fits: FixedBitSet::with_capacity(members.len()), captured: Vec::new() };
         let mut final_step = None;
         let mut has_free_fit = false;
         for (member, step) in members.iter().enumerate() {
@@ -196,12 +168,7 @@ impl Trial<'_> {
             line: members[path[0]].line,
             final_step,
             captured: Vec::new(),
-            change: Change::Pair {
-                depth,
-                members: members.len(),
-                row: Box::new(row),
-                path,
-            },
+            change: Change::Pair { depth, members: members.len(), row: Box::new(row), path },
         }))
     }
 
@@ -210,34 +177,19 @@ impl Trial<'_> {
         exchange: &Exchange,
         reading: &Reading,
     ) -> Result<Option<Way<'s>>, Panic> {
-        if reading
-            .progress
-            .taken()
-            .is_some_and(|taken| taken.requests.len() == exchange.count)
-        {
+        if reading.progress.taken().is_some_and(|taken| taken.requests.len() == exchange.count) {
             return Ok(None);
         }
         let Some(captured) =
-            exchange
-                .requests
-                .apply(self.event, self.comparators, &reading.captures)?
+            exchange.requests.apply(self.event, self.comparators, &reading.captures)?
         else {
             return Ok(None);
         };
-        let copy = reading.captures.call("`Clone`", exchange.line, || {
-            (exchange.remember)(self.event.value)
-        })?;
-        let change = Change::Request {
-            serial: self.event.serial,
-            copy,
-            members: exchange.count,
-        };
-        Ok(Some(Way {
-            line: exchange.line,
-            final_step: None,
-            captured,
-            change,
-        }))
+        let copy = reading
+            .captures
+            .call("`Clone`", exchange.line, || (exchange.remember)(self.event.value))?;
+        let change = Change::Request { serial: self.event.serial, copy, members: exchange.count };
+        Ok(Some(Way { line: exchange.line, final_step: None, captured, change }))
     }
 
     fn as_response<'s>(
@@ -249,37 +201,18 @@ impl Trial<'_> {
         let Some(taken) = reading.progress.taken() else {
             return Ok(None);
         };
-        let Some(captured) = exchange
-            .responses
-            .apply(self.event, self.comparators, seen)?
-        else {
+        let Some(captured) = exchange.responses.apply(self.event, self.comparators, seen)? else {
             return Ok(None);
         };
         let mut fits = FixedBitSet::with_capacity(taken.requests.len());
         for (member, (_, request)) in taken.requests.iter().enumerate() {
             let pairs = || (exchange.pairs)(&**lock(request), self.event.value);
-            fits.set(
-                member,
-                seen.call("an exchange's pairing", exchange.line, pairs)?,
-            );
+            fits.set(member, seen.call("an exchange's pairing", exchange.line, pairs)?);
         }
         Ok(taken.pairing.path_for(&fits).map(|path| {
-            let row = Box::new(Row {
-                fits,
-                captured: Vec::new(),
-            });
-            let change = Change::Pair {
-                depth: None,
-                members: exchange.count,
-                row,
-                path,
-            };
-            Way {
-                line: exchange.line,
-                final_step: None,
-                captured,
-                change,
-            }
+            let row = Box::new(Row { fits, captured: Vec::new() });
+            let change = Change::Pair { depth: None, members: exchange.count, row, path };
+            Way { line: exchange.line, final_step: None, captured, change }
         }))
     }
 }

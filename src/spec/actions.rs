@@ -48,13 +48,7 @@ impl Dispatch {
     ) -> Self {
         let make = Mutex::new(make);
         let make = Box::new(move || Box::new(lock(&make)()) as Payload);
-        Self {
-            verb,
-            port,
-            make,
-            is_constant: false,
-            replies: None,
-        }
+        Self { verb, port, make, is_constant: false, replies: None }
     }
 
     fn constant<E: Clone + fmt::Debug + Send + 'static>(
@@ -62,10 +56,7 @@ impl Dispatch {
         port: Arc<dyn Endpoint>,
         event: E,
     ) -> Self {
-        Self {
-            is_constant: true,
-            ..Self::computed(verb, port, move || event.clone())
-        }
+        Self { is_constant: true, ..Self::computed(verb, port, move || event.clone()) }
     }
 }
 
@@ -79,11 +70,7 @@ impl fmt::Display for Dispatch {
         }
         f.write_str(self.verb)?;
         if self.is_constant {
-            write!(
-                f,
-                " {}",
-                debug_text(format_args!("{}", Made(self)), BRIEF_TEXT)
-            )?;
+            write!(f, " {}", debug_text(format_args!("{}", Made(self)), BRIEF_TEXT))?;
         }
         write!(f, " on {}", self.port.info())
     }
@@ -102,10 +89,7 @@ impl fmt::Display for Action {
 
 #[track_caller]
 pub(crate) fn action(deed: Deed) -> Spec {
-    Spec::new(Shape::Action(Arc::new(Action {
-        deed,
-        line: Location::caller(),
-    })))
+    Spec::new(Shape::Action(Arc::new(Action { deed, line: Location::caller() })))
 }
 
 /// Sends `event` straight into the port's component. The spec does not observe it.
@@ -118,22 +102,14 @@ pub(crate) fn action(deed: Deed) -> Spec {
 /// ```
 #[track_caller]
 pub fn trigger<P: Inlet<In: Clone>>(port: &P, event: P::In) -> Spec {
-    action(Deed::Trigger(Dispatch::constant(
-        "trigger",
-        port.site().0,
-        event,
-    )))
+    action(Deed::Trigger(Dispatch::constant("trigger", port.site().0, event)))
 }
 
 /// Like [`trigger`], with an event that is made when the step runs. It need not be `Clone`, and
 /// may use a [`Slot`](crate::Slot).
 #[track_caller]
 pub fn trigger_with<P: Inlet>(port: &P, make: impl FnMut() -> P::In + Send + 'static) -> Spec {
-    action(Deed::Trigger(Dispatch::computed(
-        "trigger_with",
-        port.site().0,
-        make,
-    )))
+    action(Deed::Trigger(Dispatch::computed("trigger_with", port.site().0, make)))
 }
 
 /// Sends `event` out of the port, as its component would. It is observed like any other event.
@@ -195,8 +171,9 @@ pub fn quiet(duration: Duration) -> Spec {
 
 /// Awaits a future of the test's own.
 ///
-/// Components, tasks and timers go on meanwhile, and their events wait for the next step. Past the
-/// timeout, or its own [`within`](crate::IntoSpec::within), the step fails as `Stuck`.
+/// Components, tasks and timers go on meanwhile, and their events wait for the next step. The step
+/// fails as `Stuck` past its [`within`](crate::IntoSpec::within). With none, it has the timeout in
+/// real time, so that it may sleep for as long as it likes on a paused clock.
 ///
 /// ```
 /// # include!("../../docs/ping_pong.rs");

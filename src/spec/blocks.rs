@@ -15,10 +15,7 @@ use super::{Block, Branches, IntoSpec, Shape, Spec, Times};
 /// ```
 #[track_caller]
 pub fn repeat(times: impl Into<Times>, body: impl IntoSpec) -> Spec {
-    Spec::new(Shape::Block(Block::new(
-        times.into(),
-        body.into_spec().into_statements(),
-    )))
+    Spec::new(Shape::Block(Block::new(times.into(), body.into_spec().into_statements())))
 }
 
 /// A block that runs `body` once: `repeat(1, body)`.

@@ -38,13 +38,16 @@ impl Subject {
     }
 }
 
-type Equality = fn(&dyn Event, &dyn Event) -> bool;
+pub(crate) type Equality = fn(&dyn Event, &dyn Event) -> bool;
+
+/// One of the test's closures, which looks at an event.
+type Look<T> = Arc<dyn Fn(&dyn Event) -> T + Send + Sync>;
 
 /// What a pattern asks of an event.
 #[derive(Clone)]
 pub(super) enum Test {
     Any,
-    Predicate(Arc<dyn Fn(&dyn Event) -> bool + Send + Sync>),
+    Predicate(Look<bool>),
     /// `equality` is `None` for a pattern that needs a comparator.
     Value {
         value: Arc<Mutex<dyn Event>>,
@@ -56,7 +59,7 @@ pub(super) enum Test {
 #[derive(Clone)]
 pub(super) struct Capture {
     pub(super) slot: Store,
-    pub(super) extract: Arc<dyn Fn(&dyn Event) -> Value + Send + Sync>,
+    pub(super) extract: Look<Value>,
     pub(super) line: Line,
 }
 
@@ -86,11 +89,7 @@ impl Filter {
         for capture in &self.captures {
             let value = seen.call("a capture", capture.line, || (capture.extract)(event.value))?;
             let origin = (event.serial, Arc::as_ptr(&capture.extract).addr());
-            kept.push(Kept {
-                slot: Arc::clone(&capture.slot),
-                value: Some(value),
-                origin,
-            });
+            kept.push(Kept { slot: Arc::clone(&capture.slot), value: Some(value), origin });
         }
         Ok(Some(kept))
     }
@@ -104,14 +103,10 @@ impl Filter {
         match &self.test {
             Test::Any => Ok(true),
             Test::Predicate(predicate) => seen.call("a predicate", self.line, || predicate(event)),
-            Test::Value {
-                value,
-                event_type,
-                equality,
-            } => match comparators.find(*event_type) {
-                Some(custom) => seen.call("a comparator", custom.line, || {
-                    (custom.equal)(&*lock(value), event)
-                }),
+            Test::Value { value, event_type, equality } => match comparators.find(*event_type) {
+                Some(custom) => {
+                    seen.call("a comparator", custom.line, || (custom.equal)(&*lock(value), event))
+                }
                 None => seen.call("`PartialEq`", self.line, || {
                     equality.is_some_and(|equal| equal(&*lock(value), event))
                 }),
@@ -124,9 +119,7 @@ impl Filter {
     }
 
     pub(crate) fn declare_slots(&self, captures: &mut Captures) {
-        self.captures
-            .iter()
-            .for_each(|capture| captures.declare(&capture.slot));
+        self.captures.iter().for_each(|capture| captures.declare(&capture.slot));
     }
 
     /// Calls `look` with the value that the pattern holds, if it holds one.
@@ -185,11 +178,7 @@ impl Comparators {
         let event_type = TypeId::of::<E>();
         self.0.retain(|known| known.event_type != event_type);
         let equal = Box::new(move |a: &dyn Event, b: &dyn Event| equal(view(a), view(b)));
-        self.0.push(Comparator {
-            event_type,
-            equal,
-            line: Location::caller(),
-        });
+        self.0.push(Comparator { event_type, equal, line: Location::caller() });
     }
 
     fn find(&self, event_type: TypeId) -> Option<&Comparator> {

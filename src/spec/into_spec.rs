@@ -38,28 +38,19 @@ pub trait IntoSpec: sealed::Sealed + Sized {
     /// Inside this block, delivers a matching event that no step takes, and stays in place.
     #[track_caller]
     fn allow<E>(self, pattern: Pattern<E>) -> Spec {
-        constrain(
-            self.into_spec(),
-            Constraint::new(Rule::Allow, pattern.filter),
-        )
+        constrain(self.into_spec(), Constraint::new(Rule::Allow, pattern.filter))
     }
 
     /// Inside this block, discards a matching event that no step takes, and stays in place.
     #[track_caller]
     fn drop<E>(self, pattern: Pattern<E>) -> Spec {
-        constrain(
-            self.into_spec(),
-            Constraint::new(Rule::Drop, pattern.filter),
-        )
+        constrain(self.into_spec(), Constraint::new(Rule::Drop, pattern.filter))
     }
 
     /// Inside this block, refuses a matching event that no step takes, whatever outer blocks allow.
     #[track_caller]
     fn disallow<E>(self, pattern: Pattern<E>) -> Spec {
-        constrain(
-            self.into_spec(),
-            Constraint::new(Rule::Disallow, pattern.filter),
-        )
+        constrain(self.into_spec(), Constraint::new(Rule::Disallow, pattern.filter))
     }
 
     /// Expects one matching event at any point of each iteration, which does not end without it.
@@ -72,10 +63,7 @@ pub trait IntoSpec: sealed::Sealed + Sized {
     /// Calls `hook` at the first step of each iteration, and never for a block that is skipped.
     #[track_caller]
     fn on_enter(self, hook: impl FnMut() + Send + 'static) -> Spec {
-        let hook = Hook {
-            run: Arc::new(Mutex::new(hook)),
-            line: Location::caller(),
-        };
+        let hook = Hook { run: Arc::new(Mutex::new(hook)), line: Location::caller() };
         edit_header(self.into_spec(), |block| block.hooks.push(hook))
     }
 
@@ -84,8 +72,7 @@ pub trait IntoSpec: sealed::Sealed + Sized {
     /// The innermost `within` holds. An event due exactly at the limit is in time.
     #[track_caller]
     fn within(self, limit: Duration) -> Spec {
-        self.into_spec()
-            .edit(|node| node.within = node.within.or(Some(limit.min(FOREVER))))
+        self.into_spec().edit(|node| node.within = node.within.or(Some(limit.min(FOREVER))))
     }
 
     /// Labels it in reports.
@@ -110,10 +97,7 @@ fn constrain(spec: Spec, constraint: Constraint) -> Spec {
 fn edit_header(spec: Spec, change: impl FnOnce(&mut Block)) -> Spec {
     let block = match spec.0.shape {
         Shape::Block(_) => spec,
-        _ => Spec::new(Shape::Block(Block::new(
-            Times::ONCE,
-            spec.into_statements(),
-        ))),
+        _ => Spec::new(Shape::Block(Block::new(Times::ONCE, spec.into_statements()))),
     };
     block.edit(|node| {
         if let Shape::Block(block) = &mut node.shape {

@@ -65,13 +65,7 @@ pub(crate) struct Block {
 
 impl Block {
     pub(super) fn new(times: Times, body: Vec<Spec>) -> Self {
-        Self {
-            times,
-            constraints: Vec::new(),
-            expectations: Vec::new(),
-            hooks: Vec::new(),
-            body,
-        }
+        Self { times, constraints: Vec::new(), expectations: Vec::new(), hooks: Vec::new(), body }
     }
 
     /// Whether it means no more than its body.
@@ -110,11 +104,7 @@ pub(crate) struct Constraint {
 impl Constraint {
     #[track_caller]
     pub(crate) fn new(rule: Rule, filter: Filter) -> Self {
-        Self {
-            rule,
-            filter,
-            line: Location::caller(),
-        }
+        Self { rule, filter, line: Location::caller() }
     }
 }
 
@@ -147,24 +137,19 @@ impl Shape {
 impl Spec {
     #[track_caller]
     pub(crate) fn new(shape: Shape) -> Self {
-        let size = shape
-            .children()
-            .iter()
-            .fold(1_usize, |size, child| size.saturating_add(child.0.size));
+        let size =
+            shape.children().iter().fold(1_usize, |size, child| size.saturating_add(child.0.size));
         let line = Location::caller();
-        Self(Arc::new(Node {
-            shape,
-            line,
-            names: Vec::new(),
-            within: None,
-            batched: false,
-            size,
-        }))
+        Self(Arc::new(Node { shape, line, names: Vec::new(), within: None, batched: false, size }))
     }
 
     pub(super) fn edit(mut self, change: impl FnOnce(&mut Node)) -> Self {
         change(Arc::make_mut(&mut self.0));
         self
+    }
+
+    pub(crate) fn written_at(self, line: Line) -> Self {
+        self.edit(|node| node.line = line)
     }
 
     /// The statements of a bare list, or else the spec itself.

@@ -28,13 +28,7 @@ impl fmt::Display for Spec {
                 f.write_str("\n")?;
                 write_line(f, depth + 1, &header)?;
             }
-            pending.extend(
-                node.shape
-                    .children()
-                    .iter()
-                    .rev()
-                    .map(|child| (&*child.0, depth + 1)),
-            );
+            pending.extend(node.shape.children().iter().rev().map(|child| (&*child.0, depth + 1)));
         }
         Ok(())
     }
@@ -47,13 +41,7 @@ impl fmt::Debug for Spec {
 }
 
 fn write_line(f: &mut fmt::Formatter<'_>, depth: usize, text: &str) -> fmt::Result {
-    write!(
-        f,
-        "{:indent$}{}",
-        "",
-        escaped(text),
-        indent = 2 * depth.min(MAX_INDENT)
-    )
+    write!(f, "{:indent$}{}", "", escaped(text), indent = 2 * depth.min(MAX_INDENT))
 }
 
 fn title(node: &Node) -> String {
@@ -87,14 +75,10 @@ fn headers(node: &Node) -> Vec<String> {
             ]
         }
         Shape::Block(block) => {
-            let constraints = block
-                .constraints
-                .iter()
-                .map(|it| format!("{}: {}", it.rule.keyword(), it.filter));
-            let expectations = block
-                .expectations
-                .iter()
-                .map(|step| format!("block_expect: {step}"));
+            let constraints =
+                block.constraints.iter().map(|it| format!("{}: {}", it.rule.keyword(), it.filter));
+            let expectations =
+                block.expectations.iter().map(|step| format!("block_expect: {step}"));
             let hooks = block.hooks.iter().map(|_| "on_enter".to_owned());
             constraints.chain(expectations).chain(hooks).collect()
         }

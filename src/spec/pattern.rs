@@ -6,7 +6,7 @@ use std::marker::PhantomData;
 use std::panic::Location;
 use std::sync::{Arc, Mutex};
 
-use super::filter::{Capture, Test};
+use super::filter::{Capture, Equality, Test};
 use super::{Filter, Slot, Subject};
 use crate::base::{Event, Payload, downcast, view};
 
@@ -31,17 +31,9 @@ pub struct Pattern<E> {
 impl<E: Debug + Send + 'static> Pattern<E> {
     #[track_caller]
     fn new(subject: Subject, test: Test) -> Self {
-        let filter = Filter {
-            subject,
-            line: Location::caller(),
-            test,
-            name: None,
-            captures: Vec::new(),
-        };
-        Self {
-            filter,
-            event: PhantomData,
-        }
+        let filter =
+            Filter { subject, line: Location::caller(), test, name: None, captures: Vec::new() };
+        Self { filter, event: PhantomData }
     }
 
     #[track_caller]
@@ -54,10 +46,7 @@ impl<E: Debug + Send + 'static> Pattern<E> {
         subject: Subject,
         predicate: impl Fn(&E) -> bool + Send + Sync + 'static,
     ) -> Self {
-        Self::new(
-            subject,
-            Test::Predicate(Arc::new(move |event| predicate(view(event)))),
-        )
+        Self::new(subject, Test::Predicate(Arc::new(move |event| predicate(view(event)))))
     }
 
     #[track_caller]
@@ -69,20 +58,9 @@ impl<E: Debug + Send + 'static> Pattern<E> {
     }
 
     #[track_caller]
-    pub(crate) fn holding(
-        subject: Subject,
-        value: E,
-        equality: Option<fn(&dyn Event, &dyn Event) -> bool>,
-    ) -> Self {
+    pub(crate) fn holding(subject: Subject, value: E, equality: Option<Equality>) -> Self {
         let value = Arc::new(Mutex::new(value));
-        Self::new(
-            subject,
-            Test::Value {
-                value,
-                event_type: TypeId::of::<E>(),
-                equality,
-            },
-        )
+        Self::new(subject, Test::Value { value, event_type: TypeId::of::<E>(), equality })
     }
 
     /// Says in reports what the pattern stands for, which a predicate cannot.
@@ -116,20 +94,13 @@ impl<E: Debug + Send + 'static> Pattern<E> {
     }
 
     pub(super) fn own(event: Payload) -> E {
-        downcast(if Self::is_opaque() {
-            Box::new(AnyEvent)
-        } else {
-            event
-        })
+        downcast(if Self::is_opaque() { Box::new(AnyEvent) } else { event })
     }
 }
 
 impl<E> Clone for Pattern<E> {
     fn clone(&self) -> Self {
-        Self {
-            filter: self.filter.clone(),
-            event: PhantomData,
-        }
+        Self { filter: self.filter.clone(), event: PhantomData }
     }
 }
 

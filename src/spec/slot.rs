@@ -43,10 +43,7 @@ pub struct Slot<T> {
 impl<T> Slot<T> {
     /// An empty slot.
     pub fn new() -> Self {
-        Self {
-            store: Store::default(),
-            value: PhantomData,
-        }
+        Self { store: Store::default(), value: PhantomData }
     }
 }
 
@@ -61,10 +58,8 @@ impl<T: Clone + 'static> Slot<T> {
         if let Some(value) = self.try_get() {
             return value;
         }
-        let message = format!(
-            "{EMPTY_SLOT}: nothing was captured before `get` at {}",
-            Location::caller()
-        );
+        let message =
+            format!("{EMPTY_SLOT}: nothing was captured before `get` at {}", Location::caller());
         if VISIBLE.with_borrow(Option::is_some) {
             // The failure will say it, so the panic hook need not.
             std::panic::resume_unwind(Box::new(message));
@@ -75,24 +70,16 @@ impl<T: Clone + 'static> Slot<T> {
     /// The captured value, if there is one.
     pub fn try_get(&self) -> Option<T> {
         let own = VISIBLE.with_borrow(|captures| {
-            captures
-                .as_ref()?
-                .find(&self.store)
-                .map(|kept| kept.value.clone())
+            captures.as_ref()?.find(&self.store).map(|kept| kept.value.clone())
         });
         let value = own.unwrap_or_else(|| lock(&self.store).clone())?;
-        value
-            .downcast_ref::<Mutex<T>>()
-            .map(|value| lock(value).clone())
+        value.downcast_ref::<Mutex<T>>().map(|value| lock(value).clone())
     }
 }
 
 impl<T> Clone for Slot<T> {
     fn clone(&self) -> Self {
-        Self {
-            store: Arc::clone(&self.store),
-            value: PhantomData,
-        }
+        Self { store: Arc::clone(&self.store), value: PhantomData }
     }
 }
 
@@ -150,21 +137,14 @@ impl Captures {
     /// Hides what another context has left in a slot that this one captures into.
     pub(super) fn declare(&mut self, slot: &Store) {
         if self.find(slot).is_none() {
-            self.keep(&[Kept {
-                slot: Arc::clone(slot),
-                value: None,
-                origin: (0, 0),
-            }]);
+            self.keep(&[Kept { slot: Arc::clone(slot), value: None, origin: (0, 0) }]);
         }
     }
 
     pub(crate) fn keep(&mut self, values: &[Kept]) {
         for new in values {
             let all = Arc::make_mut(self.0.get_or_insert_default());
-            match all
-                .iter_mut()
-                .find(|kept| Arc::ptr_eq(&kept.slot, &new.slot))
-            {
+            match all.iter_mut().find(|kept| Arc::ptr_eq(&kept.slot, &new.slot)) {
                 Some(old) => *old = new.clone(),
                 None => all.push(new.clone()),
             }
@@ -172,10 +152,7 @@ impl Captures {
     }
 
     pub(crate) fn same_as(&self, other: &Self) -> bool {
-        self.all()
-            .iter()
-            .map(|kept| kept.origin)
-            .eq(other.all().iter().map(|kept| kept.origin))
+        self.all().iter().map(|kept| kept.origin).eq(other.all().iter().map(|kept| kept.origin))
     }
 
     /// Shows the values to the code after a pass.
@@ -197,10 +174,6 @@ impl Captures {
         if let Some(outer) = outer {
             VISIBLE.set(outer);
         }
-        outcome.map_err(|message| Panic {
-            role,
-            line,
-            message,
-        })
+        outcome.map_err(|message| Panic { role, line, message })
     }
 }

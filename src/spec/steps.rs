@@ -22,20 +22,13 @@ type Responder = dyn Fn(&dyn Event) -> Option<Payload> + Send + Sync;
 #[derive(Clone)]
 pub(crate) enum Effect {
     Deliver,
-    Answer {
-        to: Arc<dyn Endpoint>,
-        respond: Arc<Responder>,
-    },
+    Answer { to: Arc<dyn Endpoint>, respond: Arc<Responder> },
     Consume(Arc<dyn Fn(Payload) + Send + Sync>),
 }
 
 impl Step {
     pub(super) fn expecting(filter: Filter, line: Line) -> Self {
-        Self {
-            filter,
-            effect: Effect::Deliver,
-            line,
-        }
+        Self { filter, effect: Effect::Deliver, line }
     }
 
     /// Whether taking an event cannot be undone.
@@ -47,7 +40,7 @@ impl Step {
 impl From<Step> for Spec {
     fn from(step: Step) -> Self {
         let line = step.line;
-        Self::new(Shape::Step(Arc::new(step))).edit(|node| node.line = line)
+        Self::new(Shape::Step(Arc::new(step))).written_at(line)
     }
 }
 
@@ -117,16 +110,8 @@ pub fn answer_on<F: Outlet, T: Inlet>(
 ) -> Spec {
     let respond = move |request: &dyn Event| Some(Box::new(respond(view(request))?) as Payload);
     let filter = Pattern::<F::Out>::any(Subject::at(from, Kind::Sent)).filter;
-    let effect = Effect::Answer {
-        to: to.site().0,
-        respond: Arc::new(respond),
-    };
-    Step {
-        filter,
-        effect,
-        line: Location::caller(),
-    }
-    .into()
+    let effect = Effect::Answer { to: to.site().0, respond: Arc::new(respond) };
+    Step { filter, effect, line: Location::caller() }.into()
 }
 
 /// Takes the next event, which must match `pattern`, and hands it to `take` instead of delivering it.
@@ -155,12 +140,7 @@ pub fn consume<E: Debug + Send + 'static>(
 ) -> Spec {
     let take = Mutex::new(take);
     let effect = Effect::Consume(Arc::new(move |event| lock(&take)(Pattern::<E>::own(event))));
-    Step {
-        filter: pattern.filter,
-        effect,
-        line: Location::caller(),
-    }
-    .into()
+    Step { filter: pattern.filter, effect, line: Location::caller() }.into()
 }
 
 /// Expects `count` requests and `count` responses, interleaved in any way, where each response

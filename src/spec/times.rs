@@ -14,14 +14,8 @@ pub struct Times {
 }
 
 impl Times {
-    pub(crate) const ONCE: Self = Self {
-        least: 1,
-        most: Some(1),
-    };
-    const IMPOSSIBLE: Self = Self {
-        least: 1,
-        most: Some(0),
-    };
+    pub(crate) const ONCE: Self = Self { least: 1, most: Some(1) };
+    const IMPOSSIBLE: Self = Self { least: 1, most: Some(0) };
 
     pub(crate) fn is_fixed(self) -> bool {
         self.most == Some(self.least)
@@ -37,15 +31,9 @@ impl Times {
             _ => 0,
         };
         match range.end_bound() {
-            Bound::Included(most) => Self {
-                least,
-                most: Some(*most),
-            },
+            Bound::Included(most) => Self { least, most: Some(*most) },
             Bound::Excluded(0) => Self::IMPOSSIBLE,
-            Bound::Excluded(end) => Self {
-                least,
-                most: Some(end - 1),
-            },
+            Bound::Excluded(end) => Self { least, most: Some(end - 1) },
             Bound::Unbounded => Self { least, most: None },
         }
     }
@@ -53,10 +41,7 @@ impl Times {
 
 impl From<usize> for Times {
     fn from(count: usize) -> Self {
-        Self {
-            least: count,
-            most: Some(count),
-        }
+        Self { least: count, most: Some(count) }
     }
 }
 

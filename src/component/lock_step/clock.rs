@@ -22,18 +22,12 @@ pub(crate) struct Deadline {
 impl Deadline {
     /// Ties the test time `now` to this instant.
     pub(crate) fn anchor(now: Duration) -> Self {
-        Self {
-            due: now,
-            not_before: Instant::now(),
-        }
+        Self { due: now, not_before: Instant::now() }
     }
 
     #[must_use]
     pub(crate) fn after(self, delay: Duration) -> Self {
-        Self {
-            due: self.due + delay,
-            not_before: self.not_before + delay,
-        }
+        Self { due: self.due + delay, not_before: self.not_before + delay }
     }
 
     /// The test time that it is now, if it has passed in step with tokio's clock since.
@@ -60,8 +54,7 @@ pub(super) struct Clock {
 impl Clock {
     pub(super) fn set(&mut self, id: u64, deadline: Deadline, timer: Timer) {
         self.due_times.insert(id, deadline.due);
-        self.timers
-            .insert((deadline.due, id), (deadline.not_before, timer));
+        self.timers.insert((deadline.due, id), (deadline.not_before, timer));
     }
 
     pub(super) fn cancel(&mut self, id: u64) -> Option<Timer> {
@@ -71,14 +64,7 @@ impl Clock {
 
     pub(super) fn next(&self) -> Option<(u64, Deadline, &Timer)> {
         let (&(due, id), (not_before, timer)) = self.timers.first_key_value()?;
-        Some((
-            id,
-            Deadline {
-                due,
-                not_before: *not_before,
-            },
-            timer,
-        ))
+        Some((id, Deadline { due, not_before: *not_before }, timer))
     }
 
     pub(super) fn next_due(&self) -> Option<(u64, Deadline)> {

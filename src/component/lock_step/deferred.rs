@@ -18,10 +18,6 @@ struct Marker {
     _gone: oneshot::Sender<()>,
 }
 
-#[expect(
-    clippy::manual_noop_waker,
-    reason = "the last clone's drop is the signal"
-)]
 impl Wake for Marker {
     fn wake(self: Arc<Self>) {}
 }
@@ -35,10 +31,7 @@ impl Deferred {
     /// Puts the first marker on the list.
     pub(super) fn watch() -> Self {
         let (sender, gone) = oneshot::channel();
-        let this = Self {
-            marker: Arc::new(Marker { _gone: sender }).into(),
-            gone,
-        };
+        let this = Self { marker: Arc::new(Marker { _gone: sender }).into(), gone };
         this.mark();
         this
     }

@@ -91,22 +91,13 @@ impl Scheduler {
                 return Poll::Ready(());
             }
             remember_waker(&mut state.pump, cx.waker());
-            let next = state
-                .clock
-                .next()
-                .filter(|_| is_unattended && state.overrun.is_none());
-            let rings = next
-                .zip(state.unattended_since)
-                .map(|((_, next, _), since)| {
-                    since.after(next.due.saturating_sub(since.due)).not_before
-                });
+            let next = state.clock.next().filter(|_| is_unattended && state.overrun.is_none());
+            let rings = next.zip(state.unattended_since).map(|((_, next, _), since)| {
+                since.after(next.due.saturating_sub(since.due)).not_before
+            });
             drop(state);
             timer.set(rings.map(sleep_until));
-            if timer
-                .as_mut()
-                .as_pin_mut()
-                .is_none_or(|timer| timer.poll(cx).is_pending())
-            {
+            if timer.as_mut().as_pin_mut().is_none_or(|timer| timer.poll(cx).is_pending()) {
                 return Poll::Pending;
             }
         }

@@ -101,11 +101,7 @@ impl State {
 /// Releases the lock, and tells whoever has to find the new work.
 fn notify(mut state: MutexGuard<'_, State>) {
     if state.poller == Poller::Nobody {
-        let waker = if state.driven {
-            state.driver.take()
-        } else {
-            state.pump.take()
-        };
+        let waker = if state.driven { state.driver.take() } else { state.pump.take() };
         drop(state);
         waker.into_iter().for_each(Waker::wake);
     }
@@ -216,27 +212,14 @@ impl Scheduler {
     }
 
     pub(crate) fn describe_sources(&self) -> Vec<String> {
-        self.state()
-            .tasks
-            .values()
-            .filter_map(|task| task.role.describe())
-            .collect()
+        self.state().tasks.values().filter_map(|task| task.role.describe()).collect()
     }
 
     /// Drops every task, and gives a fault for each drop that panicked.
     pub(crate) fn close(&self) -> Vec<Fault> {
-        let old = std::mem::replace(
-            &mut *self.state(),
-            State {
-                closed: true,
-                ..State::default()
-            },
-        );
+        let old = std::mem::replace(&mut *self.state(), State { closed: true, ..State::default() });
         self.halted.store(true, Ordering::Release);
-        lock(&self.pump_task)
-            .take()
-            .iter()
-            .for_each(AbortHandle::abort);
+        lock(&self.pump_task).take().iter().for_each(AbortHandle::abort);
         let discard = |task: &Arc<Tracked>| {
             let panic = catch(|| task.discard()).err()?;
             let (Role::Worker(info, _) | Role::Source(info, _)) = &task.role;
@@ -269,9 +252,7 @@ impl Scheduler {
         let state = self.state();
         let (_, deadline, Timer { owner, line, .. }) = state.clock.next()?;
         let left = deadline.due.saturating_sub(state.clock.now);
-        Some(format!(
-            "the next timer is due in {left:?}; {owner} set it at {line}"
-        ))
+        Some(format!("the next timer is due in {left:?}; {owner} set it at {line}"))
     }
 
     /// Timers that are due by `now` ring at the next `settle`.
@@ -301,8 +282,6 @@ impl Scheduler {
     }
 
     pub(crate) fn overrun(&self) -> Option<Overrun> {
-        self.is_halted()
-            .then(|| self.state().overrun.clone())
-            .flatten()
+        self.is_halted().then(|| self.state().overrun.clone()).flatten()
     }
 }

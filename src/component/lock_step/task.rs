@@ -86,11 +86,7 @@ impl Tracked {
             return Turn::Finished;
         };
         self.queued.swap(false, Ordering::AcqRel);
-        if future
-            .as_mut()
-            .poll(&mut Context::from_waker(&waker_ref(self)))
-            .is_ready()
-        {
+        if future.as_mut().poll(&mut Context::from_waker(&waker_ref(self))).is_ready() {
             *slot = None;
             return Turn::Finished;
         }

@@ -44,11 +44,7 @@ impl Scheduler {
                     return Ok(());
                 }
                 // A handler that blocks its thread must not take the time limit with it.
-                state.poller = if on_threads {
-                    Poller::Pump
-                } else {
-                    Poller::Driver
-                };
+                state.poller = if on_threads { Poller::Pump } else { Poller::Driver };
             }
             state.poller
         };
@@ -99,11 +95,7 @@ impl Scheduler {
             }
             if suspended.is_some() || turns % TURNS_PER_YIELD == 0 {
                 turns = 0;
-                deferred
-                    .take()
-                    .unwrap_or_else(Deferred::watch)
-                    .flush()
-                    .await;
+                deferred.take().unwrap_or_else(Deferred::watch).flush().await;
                 deferred = watch();
             }
             // A task that only yields may be waiting for a thread, which is no rally.
@@ -119,11 +111,7 @@ impl Scheduler {
     fn next(&self) -> Next {
         let mut state = self.state();
         if state.overrun.is_none() {
-            if let Some(task) = state
-                .runnable
-                .pop_front()
-                .or_else(|| state.starting.pop_front())
-            {
+            if let Some(task) = state.runnable.pop_front().or_else(|| state.starting.pop_front()) {
                 return Next::Task(task);
             }
             if let Some((id, deadline)) = state.clock.next_due() {

@@ -1,0 +1,136 @@
+//! A context's verdicts: a check, a shutdown, and its drop.
+
+use std::panic::Location;
+
+use super::TestContext;
+use super::driver::{self, Driver, Feed, Setup};
+use super::order::Log;
+use super::validate::invalid;
+use crate::base::Line;
+use crate::report::{Diagnosis, Failure, Report};
+use crate::spec::{IntoSpec, Spec};
+
+/// A verdict, and the choices on the way to it if the check had a plan.
+pub(super) type Outcome = (Result<Report, Failure>, Log);
+
+/// # Verdicts
+impl TestContext {
+    /// Runs the body, and uses it up.
+    ///
+    /// After a pass the components keep running, for a further [`body`](Self::body) and check.
+    ///
+    /// # Errors
+    ///
+    /// If the events do not fit the spec, or for any other [`FailureKind`](crate::FailureKind).
+    /// After a failure or a cancelled check, a further check is `InvalidSpec`.
+    ///
+    /// # Panics
+    ///
+    /// If it has to wait on a runtime that was built without its timer.
+    #[track_caller]
+    pub fn check(&mut self) -> impl Future<Output = Result<Report, Failure>> + Send + '_ {
+        let line = Location::caller();
+        async move { self.run_check(None, line).await.0 }
+    }
+
+    /// Stops the components in the order of creation, then drops them and the tracked tasks.
+    ///
+    /// Events sent since the last check are neither matched nor delivered.
+    ///
+    /// ```
+    /// # include!("../../docs/ping_pong.rs");
+    /// # #[tokio::main] async fn main() -> Result<(), Failure> {
+    /// let mut tc = TestContext::new();
+    /// let port = tc.under_test(Ponger::default()).provided::<PingPong>();
+    /// tc.body((trigger(&port, Ping(1)), expect(port.sends(Pong(1))))).check().await?;
+    /// tc.shutdown().await
+    /// # }
+    /// ```
+    ///
+    /// # Errors
+    ///
+    /// `Fault` for a fault since the last check, in `on_stop` or in `Drop`. `Stuck` for a component
+    /// that does not stop within the timeout. `InvalidSpec` if a body was never checked.
+    #[track_caller]
+    pub fn shutdown(&mut self) -> impl Future<Output = Result<(), Failure>> + Send + '_ {
+        let line = Location::caller();
+        async move {
+            let has_failed = self.ended.replace("it has been shut down").is_some();
+            let unchecked = std::mem::take(&mut self.bodies);
+            let stopped = driver::shut_down(&self.stage, &self.settings, has_failed, line).await;
+            match unchecked.first() {
+                Some((_, line)) => Err(invalid("this body was never checked", line)),
+                None => stopped.map_err(|diagnosis| *diagnosis),
+            }
+            .map_err(Failure::without_events)
+        }
+    }
+
+    /// With a `feed`, the events are the items of a bare stream.
+    pub(super) async fn run_check(&mut self, feed: Option<&Feed>, line: Line) -> Outcome {
+        let refuse =
+            |diagnosis: Box<Diagnosis>| (Err(Failure::without_events(*diagnosis)), Log::default());
+        let spec = self.take_body(line);
+        // It stands if this future is dropped half-way.
+        let ended = self.ended.replace("its last check was cancelled");
+        let setup = |spec| Setup {
+            stage: &self.stage,
+            settings: &self.settings,
+            constraints: &self.constraints,
+            losable: &self.losable,
+            comparators: &self.comparators,
+            spec,
+            feed,
+            line,
+        };
+        if let Some(reason) = ended {
+            self.ended = ended;
+            let problem = invalid(format!("this context cannot be checked again: {reason}"), line);
+            return refuse(problem.hinting("make a new `TestContext`").into());
+        }
+        let driver = match &spec {
+            Ok(spec) => Driver::new(setup(spec), self.captures.clone(), self.plan.take()),
+            Err(problem) => Err(problem.clone()),
+        };
+        let (verdict, log) = match driver {
+            Ok(driver) => driver.run(&mut self.captures).await,
+            Err(problem) => refuse(problem),
+        };
+        self.ended = verdict.is_err().then_some("its last check failed");
+        (verdict, log)
+    }
+
+    fn take_body(&mut self, line: Line) -> Result<Spec, Box<Diagnosis>> {
+        let mut specs: Vec<Spec> = self.bodies.drain(..).map(|(spec, _)| spec).collect();
+        if let Some(misuse) = self.misuse.take() {
+            return Err(misuse);
+        }
+        if let Err(reason) = &self.settings.time_factor {
+            return Err(invalid(reason, line).into());
+        }
+        match specs.len() {
+            0 => Err(invalid("the check has no body", line)
+                .hinting(
+                    "call `tc.body(..)` before each check; `tc.body(())` expects no event at all",
+                )
+                .into()),
+            1 => Ok(specs.remove(0)),
+            _ => Ok(specs.into_spec().written_at(line)),
+        }
+    }
+}
+
+impl Drop for TestContext {
+    fn drop(&mut self) {
+        let faults = self.stage.close();
+        if std::thread::panicking() || self.is_checked_by_owner {
+            return;
+        }
+        if let Some((_, line)) = self.bodies.first() {
+            panic!("the body given at {line} was never checked: add `tc.check().await`");
+        }
+        if let Some(fault) = faults.first() {
+            panic!("{fault}");
+        }
+    }
+}

@@ -1,0 +1,183 @@
+//! The steps that the test performs.
+
+use std::fmt::Debug;
+use std::sync::Arc;
+use std::task::{Context, Poll};
+use std::time::Duration;
+
+use futures::future::BoxFuture;
+
+use super::Driver;
+use super::problem::{Problem, Step};
+use crate::base::{FOREVER, Line, Payload, WallLimit};
+use crate::component::{Cell, PortInfo};
+use crate::matcher::Task;
+use crate::report::{Direction, Fate, Happening};
+use crate::spec::{Action, Deed, Dispatch};
+
+impl<'s> Driver<'s> {
+    /// Performs the action at which readings stand, and moves them past it.
+    pub(super) async fn act(&mut self) -> Step<'s> {
+        let task = self.matcher.begin_task()?;
+        self.matcher.run_hooks()?;
+        self.pace.note_step();
+        match task {
+            Task::Perform(action @ Action { deed, line }) => match deed {
+                Deed::Trigger(dispatch) => {
+                    self.trigger(&dispatch.port, self.make(dispatch, line)?, line)?
+                }
+                Deed::Emit(dispatch) => {
+                    self.emit(&dispatch.port, self.make(dispatch, line)?, line)?
+                }
+                // Boxed, so that the far more common steps have a small future.
+                Deed::Inspect { cell, holds } => {
+                    Box::pin(self.inspect(action, cell, &**holds)).await?
+                }
+                Deed::Quiet(duration) => Box::pin(self.quiet(*duration, line)).await?,
+                Deed::Run(start) => Box::pin(self.run_future(&**start, line)).await?,
+            },
+            Task::Release => {
+                for response in std::mem::take(&mut self.batch) {
+                    self.respond(response)?;
+                    self.pace.settle().await?;
+                }
+            }
+        }
+        self.pace.note_step();
+        Ok(self.matcher.finish_task()?)
+    }
+
+    fn make(&self, dispatch: &Dispatch, line: Line) -> Step<'s, Payload> {
+        let role = if dispatch.is_constant {
+            "an event's `Clone`"
+        } else {
+            "the closure that makes this event"
+        };
+        Ok(self.matcher.captures().call(role, line, &dispatch.make)?)
+    }
+
+    fn record_step(
+        &mut self,
+        place: Option<&Arc<PortInfo>>,
+        what: &dyn Debug,
+        fate: Fate,
+        line: Line,
+    ) {
+        let happening = Happening { place, direction: Direction::Step, fate, line: Some(line) };
+        self.trace.record(self.pace.elapsed(), happening, what);
+    }
+
+    async fn inspect(
+        &mut self,
+        action: &'s Action,
+        cell: &Arc<Cell>,
+        holds: &(dyn Fn() -> Option<bool> + Sync),
+    ) -> Step<'s> {
+        let limit = self.matcher.patience(self.pace.timeout);
+        loop {
+            self.pace.settle().await?;
+            if self.handle_stale_event()? {
+                continue;
+            }
+            if !cell.family().iter().any(|member| member.is_working()) {
+                break;
+            }
+            self.note_own_step();
+            if !self.pace.wait_for_work(limit).await? {
+                return Err(Problem::Stuck(Some(action)).into());
+            }
+        }
+        let outcome = self.matcher.captures().call("the closure of `inspect`", action.line, holds);
+        let fate = if matches!(outcome, Ok(Some(true))) { Fate::Performed } else { Fate::Failed };
+        self.record_step(Some(&cell.info), &format_args!("inspect"), fate, action.line);
+        match outcome {
+            Ok(Some(true)) => Ok(()),
+            Ok(None) => Err(Problem::Stopped(action).into()),
+            refuted => Err(Problem::Inspection(action, refuted.map(drop)).into()),
+        }
+    }
+
+    /// Handles the next event if it is only tolerated. True if it did.
+    fn handle_stale_event(&mut self) -> Step<'s, bool> {
+        let next = match self.take_from_queue() {
+            // The event that the schedule wants next may come after the `inspect`.
+            Err(problem) if matches!(*problem, Problem::Misfit(_)) => None,
+            next => next?,
+        };
+        let Some((index, held)) = next else {
+            return Ok(false);
+        };
+        if !self.matcher.is_stale(held.observed())? {
+            self.setup.stage.proxy.put_back(index, held);
+            return Ok(false);
+        }
+        match self.offer(held, Duration::ZERO)? {
+            Some(refusal) => Err(Problem::Refused(refusal).into()),
+            None => Ok(true),
+        }
+    }
+
+    async fn quiet(&mut self, duration: Duration, line: Line) -> Step<'s> {
+        self.pace.settle().await?;
+        let ends = self.pace.elapsed() + duration;
+        loop {
+            if let Some(held) = self.next_event()? {
+                if let Some(refusal) = self.offer(held, Duration::ZERO)? {
+                    return Err(Problem::Refused(refusal).into());
+                }
+            } else if self.pace.elapsed() < ends {
+                self.note_own_step();
+                // Not `duration`: an event that a `block_expect` takes restarts the step's wait.
+                let limit = self.pace.waited() + (ends - self.pace.elapsed());
+                self.pace.wait_for_event(limit).await?;
+                if self.pace.elapsed() >= ends {
+                    break;
+                }
+            } else {
+                break;
+            }
+            self.pace.settle().await?;
+        }
+        self.record_step(None, &format_args!("quiet for {duration:?}"), Fate::Performed, line);
+        Ok(())
+    }
+
+    async fn run_future(
+        &mut self,
+        start: &(dyn Fn() -> BoxFuture<'static, ()> + Sync),
+        line: Line,
+    ) -> Step<'s> {
+        const ROLE: &str = "the future of `run`";
+        self.note_own_step();
+        self.pace.start_waiting();
+        let captures = self.matcher.captures().clone();
+        let mut future = captures.call(ROLE, line, start)?;
+        let within = Some(self.matcher.patience(Duration::MAX)).filter(|limit| *limit <= FOREVER);
+        // With no `within`, a long sleep on a paused clock must not count, so the wall decides.
+        let mut wall = WallLimit::new(if within.is_some() { FOREVER } else { self.pace.timeout });
+        let mut outcome = Poll::Pending;
+        while outcome.is_pending() {
+            let is_over = within.is_some_and(|limit| self.pace.waited() >= limit);
+            let poll = |cx: &mut Context<'_>| {
+                outcome = match captures.call(ROLE, line, || future.as_mut().poll(cx)) {
+                    Ok(poll) => poll.map(Ok),
+                    Err(panic) => Poll::Ready(Err(panic)),
+                };
+                if outcome.is_ready() { Poll::Ready(()) } else { Poll::Pending }
+            };
+            let waited = wall.guard(self.pace.wait(within, poll)).await;
+            let is_over = is_over || waited.is_err() || wall.check().is_err();
+            waited.unwrap_or(Ok(()))?;
+            if is_over && outcome.is_pending() {
+                return Err(Problem::Unfinished(line, within.unwrap_or(self.pace.timeout)).into());
+            }
+            self.pace.flow();
+            self.pace.settle().await?;
+        }
+        if let Poll::Ready(Err(panic)) = outcome {
+            return Err(panic.into());
+        }
+        self.record_step(None, &format_args!("run"), Fate::Performed, line);
+        Ok(())
+    }
+}

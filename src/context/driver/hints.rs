@@ -1,0 +1,138 @@
+//! Guesses at the usual mistakes behind a failure.
+
+use super::Driver;
+use super::pace::is_clock_paused;
+use crate::base::{BRIEF_TEXT, Event, debug_text};
+use crate::component::Kind;
+use crate::context::proxy::Held;
+use crate::matcher::Prospect;
+use crate::report::{Diagnosis, Direction, Fate, TraceEntry, diff, likeness};
+use crate::spec::{Filter, Subject};
+
+/// How many of the pending patterns are looked at.
+const MAX_CANDIDATES: usize = 1000;
+
+fn pending_filters<'p, 's>(
+    prospects: &'p [Prospect<'s>],
+) -> impl Iterator<Item = &'s Filter> + use<'p, 's> {
+    let statements =
+        prospects.iter().flat_map(|it| std::iter::once(&it.statement).chain(&it.members));
+    statements.filter_map(|statement| statement.filter).take(MAX_CANDIDATES)
+}
+
+fn text_of(value: &dyn Event) -> String {
+    debug_text(format_args!("{value:?}"), BRIEF_TEXT)
+}
+
+/// Whether the pattern may have fitted an event that is gone, going by its place and its text.
+fn resembles(filter: &Filter, entry: &TraceEntry) -> bool {
+    let kind = match entry.direction() {
+        Direction::Out => Kind::Sent,
+        Direction::In => Kind::Received,
+        Direction::Fault => Kind::Fault,
+        Direction::Closed => Kind::Closed,
+        Direction::Step => return false,
+    };
+    entry.place.as_ref().is_some_and(|place| filter.subject.covers(place, kind))
+        && filter.with_value(text_of).is_none_or(|text| text == entry.event())
+}
+
+impl Driver<'_> {
+    pub(super) fn with_unexpected_hints(
+        &self,
+        mut diagnosis: Diagnosis,
+        held: &Held,
+        prospects: &[Prospect<'_>],
+    ) -> Diagnosis {
+        let event = held.observed();
+        if let Some((line, limit)) = self.matcher.expired_taker(event, self.pace.waited()) {
+            let waited = self.pace.waited();
+            return diagnosis.noting([format!(
+                "the step at {line} fits it, but allows {limit:?}, and it came after {waited:?}"
+            )]);
+        }
+        let actual = text_of(event.value);
+        let alike = pending_filters(prospects)
+            .filter(|filter| filter.subject.covers(event.port, event.kind));
+        let scored = alike
+            .filter_map(|filter| Some((likeness(&filter.with_value(text_of)?, &actual), filter)));
+        if let Some((_, nearest)) = scored.min_by_key(|(score, _)| std::cmp::Reverse(*score)) {
+            diagnosis.diff =
+                nearest.with_value(|expected| diff(expected, event.value)).unwrap_or_default();
+            if diagnosis.diff.is_empty() {
+                diagnosis.notes.push(format!(
+                    "it prints like the value at {}, and is not equal to it",
+                    nearest.line
+                ));
+            }
+        }
+        diagnosis.hints.extend(self.trigger_hint(prospects));
+        if let Some(line) = self.matcher.later_taker(event) {
+            diagnosis.hints.push(format!("the later step at {line} expects this event; if the order does not matter, use `unordered`"));
+        }
+        if let Some(constraint) = self.matcher.ended_constraint(event) {
+            let (keyword, line) = (constraint.rule.keyword(), constraint.line);
+            diagnosis.hints.push(format!("the `{keyword}` at {line} fits this event, but its block had ended; move it to an outer block or to the context"));
+        }
+        diagnosis.hints.extend(self.swallowed_hint(prospects));
+        if event.kind == Kind::Closed {
+            diagnosis.hints.push(
+                "the closing of a channel is an event too: `expect` or `allow` its `.closes()`"
+                    .to_owned(),
+            );
+        }
+        diagnosis
+    }
+
+    pub(super) fn with_missing_hints(
+        &self,
+        mut diagnosis: Diagnosis,
+        prospects: &[Prospect<'_>],
+    ) -> Diagnosis {
+        diagnosis.hints.extend(self.trigger_hint(prospects));
+        diagnosis.hints.extend(self.swallowed_hint(prospects));
+        self.with_clock_hint(diagnosis)
+    }
+
+    pub(super) fn with_fault_hint(&self, diagnosis: Diagnosis, held: &Held) -> Diagnosis {
+        match held.fault() {
+            Some(_) if held.place().owner.observed => diagnosis
+                .hinting("if this fault is intended, match it with `expect(component.faults())`"),
+            Some(_) => diagnosis.noting(["a fault of a peer always fails the check".to_owned()]),
+            None => diagnosis,
+        }
+    }
+
+    pub(super) fn with_clock_hint(&self, diagnosis: Diagnosis) -> Diagnosis {
+        if self.pace.waited().is_zero() || !self.pace.has_outside_causes() || !is_clock_paused() {
+            return diagnosis;
+        }
+        diagnosis.hinting("if this waits for a thread or a socket, the paused clock ran ahead of it; use a real clock for such a test")
+    }
+
+    /// The latest entry with such a fate that a pending pattern resembles.
+    fn lookalike(&self, prospects: &[Prospect<'_>], fates: &[Fate]) -> Option<&TraceEntry> {
+        let on_ports =
+            || pending_filters(prospects).filter(|it| !matches!(it.subject, Subject::Anything));
+        let mut candidates =
+            self.trace.iter().rev().filter(|entry| fates.contains(&entry.fate())).take(64);
+        candidates.find(|entry| on_ports().any(|filter| resembles(filter, entry)))
+    }
+
+    fn trigger_hint(&self, prospects: &[Prospect<'_>]) -> Option<String> {
+        let line = self.lookalike(prospects, &[Fate::Triggered])?.location()?;
+        Some(format!(
+            "the spec does not observe the event triggered at {line}; remove the `receives` step, or `emit` it from a connected peer"
+        ))
+    }
+
+    fn swallowed_hint(&self, prospects: &[Prospect<'_>]) -> Option<String> {
+        let entry = self.lookalike(prospects, &[Fate::Allowed, Fate::Dropped])?;
+        let keyword = if entry.fate() == Fate::Allowed { "allow" } else { "drop" };
+        let event = debug_text(format_args!("{}", entry.event()), 80);
+        Some(format!(
+            "{event} came earlier, and the `{keyword}` at {} swallowed it; if that was the awaited event, try `unordered` or `block_expect`",
+            entry.location()?
+        ))
+    }
+}

@@ -1,0 +1,62 @@
+//! Stopping everything, and finding what went wrong since the last check.
+
+use super::explain;
+use super::pace::Pace;
+use super::problem::{Problem, Step};
+use crate::base::Line;
+use crate::component::Endpoint;
+use crate::context::settings::Settings;
+use crate::context::stage::Stage;
+use crate::context::validate::Validity;
+
+/// `has_failed` says that the last check did not pass.
+pub(in crate::context) async fn shut_down(
+    stage: &Stage,
+    settings: &Settings,
+    has_failed: bool,
+    line: Line,
+) -> Validity {
+    let mut problems = Vec::new();
+    // A limit that has halted the tasks has been reported, and the faults since are its doing.
+    if !(has_failed && stage.scheduler.is_halted()) {
+        let stopped = stop_components(stage, settings).await;
+        let queue = stage.proxy.queue();
+        problems.extend(queue.events.iter().filter_map(|held| explain::mishap(held, line)));
+        drop(queue);
+        match stopped.map_err(|problem| *problem) {
+            Ok(()) => {}
+            Err(Problem::Overrun(overrun)) => {
+                problems = vec![explain::overrun(&overrun, stage, settings, line)]
+            }
+            Err(_) => problems.push(explain::stuck(stage, "the shutdown", settings, line)),
+        }
+    }
+    problems.extend(stage.close().iter().map(|fault| explain::fault(fault, line)));
+    let mut problems = problems.into_iter();
+    let Some(first) = problems.next() else {
+        return Ok(());
+    };
+    let also = |other: crate::report::Diagnosis| match other.message {
+        Some(message) => format!("also, {}: {message}", other.headline),
+        None => format!("also, {}", other.headline),
+    };
+    Err(first.noting(problems.map(also)).into())
+}
+
+async fn stop_components<'s>(stage: &'s Stage, settings: &Settings) -> Step<'s> {
+    let mut pace = Pace::attach(stage, settings, None);
+    stage.scheduler.start_last();
+    pace.settle().await?;
+    for root in stage.runtime.roots().iter().filter(|root| root.has_started()) {
+        root.stop();
+        pace.note_step();
+        pace.settle().await?;
+        while root.is_alive() {
+            if !pace.wait_for_work(pace.timeout).await? {
+                return Err(Problem::Stuck(None).into());
+            }
+            pace.settle().await?;
+        }
+    }
+    Ok(())
+}

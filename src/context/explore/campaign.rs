@@ -1,0 +1,126 @@
+//! The course of an exploration: search, shrink a failure, and replay it for its report.
+
+use std::ops::ControlFlow::{self, Break, Continue};
+
+use super::Exploration;
+use super::progress::Progress;
+use super::search::Search;
+use super::shrink::Shrinker;
+use crate::base::Line;
+use crate::context::checking::Outcome;
+use crate::context::order::{Misfit, Plan};
+use crate::context::validate::invalid;
+use crate::report::{Failure, FailureKind};
+
+type Next = ControlFlow<Result<Exploration, Failure>, Plan>;
+
+enum Phase {
+    Searching,
+    Shrinking(Shrinker),
+    Confirming(Failure),
+}
+
+pub(super) struct Campaign {
+    search: Search,
+    phase: Phase,
+    /// The test replays a schedule of its own, so there is nothing to search.
+    is_replay: bool,
+    is_steered: bool,
+    progress: Progress,
+    line: Line,
+}
+
+impl Campaign {
+    pub(super) fn new(max_runs: usize, seed: u64, line: Line) -> Self {
+        Self {
+            search: Search::new(max_runs, seed, None),
+            phase: Phase::Searching,
+            is_replay: false,
+            is_steered: false,
+            progress: Progress::new(max_runs),
+            line,
+        }
+    }
+
+    pub(super) fn is_new(&self) -> bool {
+        self.search.runs == 1 && matches!(self.phase, Phase::Searching)
+    }
+
+    pub(super) fn stop_after_this_run(&mut self) {
+        self.is_replay = true;
+        self.search.give_up();
+    }
+
+    /// `outcome` is that of the last plan, if there has been one.
+    pub(super) fn next(&mut self, outcome: Option<Outcome>) -> Next {
+        self.progress.show(self.search.runs, matches!(self.phase, Phase::Searching));
+        let next = match (std::mem::replace(&mut self.phase, Phase::Searching), outcome) {
+            (Phase::Shrinking(mut shrinker), Some(outcome)) => {
+                shrinker.learn(outcome);
+                self.shrink(shrinker)
+            }
+            (Phase::Confirming(found), Some((replayed, _))) => {
+                Break(Err(self.confirmed(found, replayed.err())))
+            }
+            (_, Some(outcome)) => self.learn(outcome),
+            (_, None) => self.search(),
+        };
+        if next.is_break() {
+            self.progress.clear();
+        }
+        next
+    }
+
+    fn search(&mut self) -> Next {
+        match (self.search.next(), self.search.runs) {
+            (Some(plan), _) => Continue(plan),
+            (None, 0) => Break(Err(Failure::without_events(invalid(
+                "`explore` with no runs would check nothing",
+                self.line,
+            )))),
+            (None, runs) => {
+                Break(Ok(Exploration { runs, is_exhaustive: self.search.is_exhaustive() }))
+            }
+        }
+    }
+
+    fn learn(&mut self, (verdict, mut log): Outcome) -> Next {
+        self.is_steered |= log.is_steered;
+        match verdict {
+            Ok(_) => self.search.learn(&mut log),
+            Err(failure) if self.is_replay => return Break(Err(failure)),
+            // In this order the spec keeps the wanted event from existing, so there is no such order.
+            Err(_) if self.is_steered && matches!(log.misfit, Some(Misfit::Unavailable(_))) => {}
+            Err(failure) if self.search.runs == 1 => {
+                return Break(Err(failure
+                    .noting("this is the plain order, which a plain check runs too".to_owned())));
+            }
+            Err(failure) if failure.kind() == FailureKind::Replay => return Break(Err(failure)),
+            Err(failure) => return self.shrink(Shrinker::new(failure)),
+        }
+        self.search()
+    }
+
+    fn shrink(&mut self, mut shrinker: Shrinker) -> Next {
+        if let Some(plan) = shrinker.next() {
+            self.phase = Phase::Shrinking(shrinker);
+            return Continue(plan);
+        }
+        let plan = Plan::replay(shrinker.best.schedule().clone());
+        self.phase = Phase::Confirming(shrinker.best);
+        Continue(plan)
+    }
+
+    fn confirmed(&self, found: Failure, replayed: Option<Failure>) -> Failure {
+        let is_new = found.schedule().departures() > 0;
+        match replayed.filter(|replayed| is_new && replayed.kind() == found.kind()) {
+            Some(replayed) => replayed.noting(format!(
+                "the plain order passes; `explore` first failed in run {}",
+                self.search.runs
+            )),
+            None => found.noting(
+                "the test is not deterministic: one order has both passed and failed".to_owned(),
+            ),
+        }
+    }
+}

@@ -1,0 +1,123 @@
+//! Futures that take their turns in lock-step, and whose panics become faults.
+
+use std::fmt;
+use std::panic::AssertUnwindSafe;
+use std::sync::Arc;
+
+use futures::FutureExt;
+
+use crate::base::panic_message;
+use crate::component::{Crossing, Endpoint, Fault, Identity, Kind, PortInfo, Role, Start, Task};
+use crate::context::TestContext;
+use crate::context::stage::Stage;
+use crate::spec::{Pattern, Subject, fault_patterns};
+
+/// A handle to a future that [`TestContext::spawn`] runs, for matching its panic. Dropping it
+/// changes nothing.
+#[derive(Clone)]
+pub struct Spawned(Arc<PortInfo>);
+
+impl Spawned {
+    fault_patterns!(task => &task.0);
+}
+
+impl fmt::Debug for Spawned {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "Spawned({})", self.0)
+    }
+}
+
+/// Where the panic of a plain task is seen.
+struct FaultSite(Arc<PortInfo>);
+
+impl Endpoint for FaultSite {
+    fn info(&self) -> &Arc<PortInfo> {
+        &self.0
+    }
+}
+
+impl Stage {
+    pub(super) fn plain_place(&self, name: String) -> Arc<PortInfo> {
+        PortInfo::of(Identity::plain(self.runtime.id, name))
+    }
+
+    /// `activity` completes "panicked …".
+    pub(super) fn track(
+        &self,
+        future: impl Future + Send + 'static,
+        role: Role,
+        start: Start,
+        activity: &'static str,
+    ) {
+        let (Role::Worker(info, _) | Role::Source(info, _)) = &role;
+        let (info, proxy, scheduler) =
+            (Arc::clone(info), Arc::clone(&self.proxy), Arc::clone(&self.scheduler));
+        let task = async move {
+            // The inner block drops the future and its output inside `catch_unwind`.
+            let Err(panic) = AssertUnwindSafe(async { drop(future.await) }).catch_unwind().await
+            else {
+                return;
+            };
+            let fault = Fault::panicked(&info.owner, activity.to_owned(), panic_message(panic));
+            let (role, serial) = (Role::Source(Arc::clone(&info), Task::Plain), proxy.serial());
+            // What it sent before the panic is still in its channels, and has to come first.
+            let report = async move {
+                proxy.hold_ahead_of_closings(
+                    Crossing::fault(Arc::new(FaultSite(info)), fault),
+                    serial,
+                );
+            };
+            scheduler.spawn(Box::pin(report), role, Start::Last);
+        };
+        self.scheduler.spawn(Box::pin(task), role, start);
+    }
+}
+
+/// # Plain tasks
+impl TestContext {
+    /// Runs `future` in lock-step with the test, and makes its panic a fault. Its output is dropped.
+    ///
+    /// It starts as a `tokio::spawn`ed task would, with no need for a check, and ends with the
+    /// context. Tasks that the code spawns itself work too, through timeouts.
+    ///
+    /// ```
+    /// # include!("../../../docs/ping_pong.rs");
+    /// # use tokio::sync::mpsc;
+    /// async fn doubler(mut numbers: mpsc::Receiver<u32>, doubles: mpsc::Sender<u32>) {
+    ///     while let Some(n) = numbers.recv().await {
+    ///         doubles.send(2 * n).await.unwrap();
+    ///     }
+    /// }
+    /// # with_context(|tc| {
+    /// let (number_tx, number_rx) = mpsc::channel(8);
+    /// let (double_tx, double_rx) = mpsc::channel(8);
+    /// let numbers = tc.input("numbers", number_tx);
+    /// let doubles = tc.output("doubles", double_rx);
+    /// tc.spawn("doubler", doubler(number_rx, double_tx));
+    /// tc.body((
+    ///     trigger(&numbers, 21),
+    ///     expect(doubles.sends(42)),
+    ///     close(&numbers),
+    ///     expect(doubles.closes()),
+    /// ));
+    /// # });
+    /// ```
+    pub fn spawn(
+        &mut self,
+        name: impl Into<String>,
+        future: impl Future + Send + 'static,
+    ) -> Spawned {
+        let info = self.stage.plain_place(name.into());
+        self.stage.track(
+            future,
+            Role::Source(Arc::clone(&info), Task::Plain),
+            Start::WhenIdle,
+            "in its task",
+        );
+        // An exploration checks at once, so it is spared the race with its own set-up.
+        if !self.is_checked_by_owner {
+            self.stage.scheduler.keep_running();
+        }
+        Spawned(info)
+    }
+}

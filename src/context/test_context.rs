@@ -1,0 +1,271 @@
+//! Setting a test up.
+
+use std::any::Any;
+use std::fmt;
+use std::panic::Location;
+use std::time::Duration;
+
+use super::order::Plan;
+use super::settings::{Limit, Settings};
+use super::stage::Stage;
+use super::validate::invalid;
+use crate::base::{FOREVER, Line, lock};
+use crate::component::{
+    Channel, Component, ComponentRef, Filters, PortType, Provided, Required, connect,
+};
+use crate::report::{Diagnosis, Schedule};
+use crate::spec::{Captures, Comparators, Constraint, Filter, IntoSpec, Pattern, Rule, Spec};
+
+/// One test: the code that it runs, the spec that this code must fit, and the settings.
+///
+/// Add components with [`under_test`](Self::under_test) and [`peer`](Self::peer), or plain tokio
+/// code with [`input`](Self::input), [`output`](Self::output) and [`spawn`](Self::spawn). Then give
+/// it a [`body`](Self::body), and await [`check`](Self::check).
+///
+/// ```
+/// # include!("../../docs/ping_pong.rs");
+/// # #[tokio::main] async fn main() -> Result<(), Failure> {
+/// let mut tc = TestContext::new();
+/// let server = tc.under_test(Ponger::default()).provided::<PingPong>();
+/// let client = tc.peer(Pinger::sending([1]));
+/// tc.connect(&server, &client.required());
+/// tc.body((
+///     expect(server.receives(Ping(1))),
+///     expect(server.sends(Pong(1))),
+///     inspect(&client, |c| c.pongs == [1]),
+/// ));
+/// tc.check().await?;
+/// # Ok(()) }
+/// ```
+///
+/// # Panics
+///
+/// When it is dropped with a body that was never checked, or a component's `Drop` panics.
+pub struct TestContext {
+    pub(super) stage: Stage,
+    pub(super) settings: Settings,
+    pub(super) constraints: Vec<Constraint>,
+    pub(super) losable: Vec<Filter>,
+    pub(super) comparators: Comparators,
+    /// What the checks so far have captured.
+    pub(super) captures: Captures,
+    /// The specs for the next check, each with the line of its `body` call.
+    pub(super) bodies: Vec<(Spec, Line)>,
+    /// The order for the next check, if it is not simply the plain one.
+    pub(super) plan: Option<Plan>,
+    /// Whether `explore` made it, which checks it at once unless it is cancelled.
+    pub(super) is_checked_by_owner: bool,
+    /// The first mistake in the set-up, which the next check reports.
+    pub(super) misuse: Option<Box<Diagnosis>>,
+    /// Completes "cannot check again: …" once no further check is possible.
+    pub(super) ended: Option<&'static str>,
+}
+
+/// # Components
+impl TestContext {
+    /// A context with nothing in it.
+    pub fn new() -> Self {
+        let mut this = Self {
+            stage: Stage::new(),
+            settings: Settings::new(),
+            constraints: Vec::new(),
+            losable: Vec::new(),
+            comparators: Comparators::default(),
+            captures: Captures::default(),
+            bodies: Vec::new(),
+            plan: None,
+            is_checked_by_owner: false,
+            misuse: None,
+            ended: None,
+        };
+        this.configure(|_| ());
+        this
+    }
+
+    /// Adds a component whose events the spec must account for. It starts at the next check.
+    pub fn under_test<C: Component>(&mut self, component: C) -> ComponentRef<C> {
+        self.stage.runtime.add_root(component, true)
+    }
+
+    /// Adds a component that runs unobserved. It starts at the next check.
+    pub fn peer<C: Component>(&mut self, component: C) -> ComponentRef<C> {
+        self.stage.runtime.add_root(component, false)
+    }
+
+    /// Makes a channel between two ports of one port type.
+    #[track_caller]
+    pub fn connect<P>(&mut self, provided: &Provided<P>, required: &Required<P>) -> Channel
+    where
+        P: PortType<Request: Clone, Indication: Clone>,
+    {
+        self.keep_channel(connect(self.stage.runtime.id, provided, required, Filters::none()))
+    }
+
+    /// Makes a channel that carries only the events that the filters accept, as a network does that
+    /// delivers by address.
+    ///
+    /// ```
+    /// # include!("../../docs/ping_pong.rs");
+    /// # with_context(|tc| {
+    /// let server = tc.under_test(Ponger::default()).provided::<PingPong>();
+    /// let client = tc.peer(Pinger::sending([1, 2])).required::<PingPong>();
+    /// tc.connect_filtered(&server, &client, |Ping(n)| *n == 2, |_| true);
+    /// tc.body((expect(server.receives(Ping(2))), expect(server.sends(Pong(2)))));
+    /// # });
+    /// ```
+    #[track_caller]
+    pub fn connect_filtered<P>(
+        &mut self,
+        provided: &Provided<P>,
+        required: &Required<P>,
+        requests: impl Fn(&P::Request) -> bool + Send + Sync + 'static,
+        indications: impl Fn(&P::Indication) -> bool + Send + Sync + 'static,
+    ) -> Channel
+    where
+        P: PortType<Request: Clone, Indication: Clone>,
+    {
+        let filters = Filters::new(requests, indications);
+        self.keep_channel(connect(self.stage.runtime.id, provided, required, filters))
+    }
+
+    #[track_caller]
+    fn keep_channel(&mut self, channel: Result<Channel, String>) -> Channel {
+        let line = Location::caller();
+        channel.unwrap_or_else(|reason| {
+            self.misuse.get_or_insert(invalid(reason, line).into());
+            Channel::unconnected()
+        })
+    }
+}
+
+/// # The spec
+impl TestContext {
+    /// Sets what the next check expects and does. Two calls before a check run in order.
+    #[track_caller]
+    pub fn body(&mut self, spec: impl IntoSpec) -> &mut Self {
+        self.bodies.push((spec.into_spec(), Location::caller()));
+        self
+    }
+
+    /// In every check, delivers a matching event that no step takes and no block has a rule for.
+    #[track_caller]
+    pub fn allow<E>(&mut self, pattern: Pattern<E>) -> &mut Self {
+        self.constraints.push(Constraint::new(Rule::Allow, pattern.filter));
+        self
+    }
+
+    /// Like [`allow`](Self::allow), but discards the event.
+    #[track_caller]
+    pub fn drop<E>(&mut self, pattern: Pattern<E>) -> &mut Self {
+        self.constraints.push(Constraint::new(Rule::Drop, pattern.filter));
+        self
+    }
+
+    /// Like [`allow`](Self::allow), but refuses the event. Of these three, the last call wins.
+    #[track_caller]
+    pub fn disallow<E>(&mut self, pattern: Pattern<E>) -> &mut Self {
+        self.constraints.push(Constraint::new(Rule::Disallow, pattern.filter));
+        self
+    }
+
+    /// Sets the equality for patterns that hold an `E`, in place of its `PartialEq`.
+    ///
+    /// `equal` gets the pattern's value first, then the event.
+    ///
+    /// ```
+    /// # include!("../../docs/ping_pong.rs");
+    /// # with_context(|tc| {
+    /// let port = tc.under_test(Ponger::default()).provided::<PingPong>();
+    /// tc.set_comparator(|a: &Pong, b: &Pong| a.0 % 10 == b.0 % 10);
+    /// tc.body((trigger(&port, Ping(13)), expect(port.sends(Pong(3)))));
+    /// # });
+    /// ```
+    #[track_caller]
+    pub fn set_comparator<E: Any>(
+        &mut self,
+        equal: impl Fn(&E, &E) -> bool + Send + Sync + 'static,
+    ) -> &mut Self {
+        self.comparators.set(equal);
+        self
+    }
+}
+
+/// # Orders
+impl TestContext {
+    /// Lets [`explore`](crate::explore()) also try losing the events that match. The spec does not
+    /// see a lost event. A plain check loses nothing.
+    pub fn may_drop<E>(&mut self, pattern: Pattern<E>) -> &mut Self {
+        self.losable.push(pattern.filter);
+        self
+    }
+
+    /// Sets how many events [`explore`](crate::explore()) may lose in one run. The default is 1.
+    pub fn set_max_losses(&mut self, count: usize) -> &mut Self {
+        self.configure(|settings| settings.max_losses = count)
+    }
+
+    /// Makes the next check run this order, and fail as `Replay` if it does not fit the test.
+    pub fn replay(&mut self, schedule: Schedule) -> &mut Self {
+        self.plan = Some(Plan::replay(schedule));
+        self
+    }
+}
+
+/// # Settings
+impl TestContext {
+    /// Sets how long a step waits for its event, on tokio's clock. The default is 3 s.
+    ///
+    /// `KOMPICS_TESTING_TIME_FACTOR` scales it.
+    pub fn set_timeout(&mut self, timeout: Duration) -> &mut Self {
+        self.configure(|settings| settings.unscaled.timeout = timeout)
+    }
+
+    /// Sets how long nothing must come before the check passes or picks an action over an event,
+    /// on tokio's clock. The default is 100 ms. There is no wait when nothing can come.
+    pub fn set_quiet_period(&mut self, period: Duration) -> &mut Self {
+        self.configure(|settings| settings.quiet_period = period.min(FOREVER))
+    }
+
+    /// Sets how long a whole check may take in wall-clock time. The default is 60 s.
+    ///
+    /// `KOMPICS_TESTING_TIME_FACTOR` scales it. On a current-thread runtime it cannot interrupt a
+    /// handler that never yields.
+    pub fn set_time_limit(&mut self, limit: Duration) -> &mut Self {
+        self.configure(|settings| settings.unscaled.time_limit = limit)
+    }
+
+    /// Changes one of the counts that end a runaway check.
+    pub fn set_limit(&mut self, limit: Limit, count: usize) -> &mut Self {
+        self.configure(|settings| settings.set_limit(limit, count))
+    }
+
+    /// Sets how many of a check's last events its [`Trace`](crate::Trace) keeps. The default is 256.
+    pub fn set_trace_length(&mut self, entries: usize) -> &mut Self {
+        self.configure(|settings| settings.trace_length = entries)
+    }
+
+    /// Components run between checks too, so the runtime gets its part at once.
+    pub(super) fn configure(&mut self, change: impl FnOnce(&mut Settings)) -> &mut Self {
+        change(&mut self.settings);
+        *lock(&self.stage.runtime.patience) = self.settings.patience();
+        self.stage
+            .scheduler
+            .set_limits(self.settings.limit(Limit::Queued), self.settings.rally_limit());
+        self
+    }
+}
+
+impl Default for TestContext {
+    fn default() -> Self {
+        Self::new()
+    }
+}
+
+impl fmt::Debug for TestContext {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("TestContext")
+            .field("components", &self.stage.runtime.cells().len())
+            .field("unchecked_bodies", &self.bodies.len())
+            .finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,72 @@
+//! What a failure has to say, before it is laid out.
+
+use super::FailureKind;
+use super::diff::DiffLine;
+use crate::base::Line;
+
+#[derive(Clone)]
+pub(crate) struct Diagnosis {
+    pub(crate) kind: FailureKind,
+    pub(crate) headline: String,
+    pub(crate) line: Line,
+    /// A panic's or an error's own words, which may have several lines.
+    pub(crate) message: Option<String>,
+    pub(crate) diff: Vec<DiffLine>,
+    pub(crate) listings: Vec<Listing>,
+    pub(crate) notes: Vec<String>,
+    pub(crate) hints: Vec<String>,
+}
+
+/// A titled list, such as that of the statements which could have come next.
+#[derive(Clone)]
+pub(crate) struct Listing {
+    pub(crate) title: String,
+    pub(crate) items: Vec<Item>,
+}
+
+#[derive(Clone, Default)]
+pub(crate) struct Item {
+    pub(crate) text: String,
+    pub(crate) line: Option<Line>,
+    /// Such as `in "round"` and `iteration 3 of 10`.
+    pub(crate) surroundings: Vec<String>,
+    pub(crate) members: Vec<(String, Line)>,
+}
+
+impl Diagnosis {
+    pub(crate) fn new(kind: FailureKind, headline: impl Into<String>, line: Line) -> Self {
+        Self {
+            kind,
+            headline: headline.into(),
+            line,
+            message: None,
+            diff: Vec::new(),
+            listings: Vec::new(),
+            notes: Vec::new(),
+            hints: Vec::new(),
+        }
+    }
+
+    #[must_use]
+    pub(crate) fn saying(self, message: impl Into<String>) -> Self {
+        Self { message: Some(message.into()), ..self }
+    }
+
+    #[must_use]
+    pub(crate) fn noting(mut self, notes: impl IntoIterator<Item = String>) -> Self {
+        self.notes.extend(notes);
+        self
+    }
+
+    #[must_use]
+    pub(crate) fn hinting(mut self, hint: impl Into<String>) -> Self {
+        self.hints.push(hint.into());
+        self
+    }
+
+    #[must_use]
+    pub(crate) fn listing(mut self, title: impl Into<String>, items: Vec<Item>) -> Self {
+        self.listings.push(Listing { title: title.into(), items });
+        self
+    }
+}

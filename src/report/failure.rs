@@ -1,0 +1,162 @@
+//! The verdict of a check that did not pass.
+
+use std::error::Error;
+use std::io::IsTerminal;
+use std::panic::Location;
+use std::{env, fmt};
+
+use super::layout::{FULL_REPORT, Page};
+use super::{Diagnosis, Schedule, Trace};
+
+/// Why a check failed.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum FailureKind {
+    /// An event came that the spec neither takes nor tolerates.
+    Unexpected,
+    /// An event came that a `disallow` refuses.
+    Disallowed,
+    /// An expected event did not come.
+    Missing,
+    /// An `inspect` returned `false` or panicked.
+    Inspection,
+    /// A handler or a tracked task had a fault that the spec does not match.
+    Fault,
+    /// The spec does not say which action or answer comes next.
+    Ambiguous,
+    /// The spec or the context cannot be checked as it is.
+    InvalidSpec,
+    /// The check ran into its time limit or another [`Limit`](crate::Limit).
+    Limit,
+    /// A handler, a send or a `run` step never ended.
+    Stuck,
+    /// A plain channel lost an event: it lagged, was closed, or dropped a reply sender.
+    Channel,
+    /// One of the test's own closures panicked, or read an empty [`Slot`](crate::Slot).
+    Panicked,
+    /// A [`Schedule`] does not fit the test, or the test differs from run to run.
+    Replay,
+}
+
+impl FailureKind {
+    pub(super) fn label(self) -> &'static str {
+        match self {
+            Self::Unexpected => "unexpected event",
+            Self::Disallowed => "disallowed event",
+            Self::Missing => "missing event",
+            Self::Inspection => "inspection failed",
+            Self::Fault => "fault",
+            Self::Ambiguous => "ambiguous spec",
+            Self::InvalidSpec => "invalid spec",
+            Self::Limit => "limit reached",
+            Self::Stuck => "stuck",
+            Self::Channel => "broken channel",
+            Self::Panicked => "the test panicked",
+            Self::Replay => "cannot replay",
+        }
+    }
+}
+
+/// A failed check, which explains itself when printed.
+///
+/// `Debug` is the same as `Display`, so `?` and `unwrap` show the report. It is under 80 lines and
+/// 10 kB unless `KOMPICS_TESTING_REPORT=full` is set, and has colour only when standard error is a
+/// terminal and `NO_COLOR` is not set. The wording may change between releases: assert on
+/// [`kind`](Self::kind) and [`trace`](Self::trace).
+///
+/// ```
+/// # include!("../../docs/ping_pong.rs");
+/// # #[tokio::main] async fn main() {
+/// let mut tc = TestContext::new();
+/// let port = tc.under_test(Ponger::default()).provided::<PingPong>();
+/// tc.body((trigger(&port, Ping(1)), expect(port.sends(Pong(2)))));
+///
+/// let failure = tc.check().await.unwrap_err();
+/// assert_eq!(failure.kind(), FailureKind::Unexpected);
+/// assert!(failure.to_string().contains("Ponger sends Pong(1)"));
+/// # }
+/// ```
+#[derive(Clone)]
+pub struct Failure(Box<Details>);
+
+#[derive(Clone)]
+struct Details {
+    diagnosis: Diagnosis,
+    trace: Trace,
+    schedule: Schedule,
+}
+
+impl Failure {
+    pub(crate) fn new(diagnosis: Diagnosis, trace: Trace, schedule: Schedule) -> Self {
+        Self(Box::new(Details { diagnosis, trace, schedule }))
+    }
+
+    /// A failure that no event led to.
+    pub(crate) fn without_events(diagnosis: Diagnosis) -> Self {
+        Self::new(diagnosis, Trace::new(0), Schedule::default())
+    }
+
+    #[must_use]
+    pub(crate) fn noting(mut self, note: String) -> Self {
+        self.0.diagnosis.notes.push(note);
+        self
+    }
+
+    /// Why the check failed.
+    pub fn kind(&self) -> FailureKind {
+        self.0.diagnosis.kind
+    }
+
+    /// The line of the test that the report points at.
+    pub fn location(&self) -> &'static Location<'static> {
+        self.0.diagnosis.line
+    }
+
+    /// The last events before the failure.
+    pub fn trace(&self) -> &Trace {
+        &self.0.trace
+    }
+
+    /// The order that was run, for [`replay`](crate::TestContext::replay). After a check that was
+    /// neither explored nor replayed, it is the plain order.
+    pub fn schedule(&self) -> &Schedule {
+        &self.0.schedule
+    }
+
+    /// The trace as a Mermaid sequence diagram. See [`Trace::to_mermaid`].
+    pub fn to_mermaid(&self) -> String {
+        self.0.trace.to_mermaid()
+    }
+
+    /// The short report with no colour, whatever the environment says.
+    pub fn to_plain_text(&self) -> String {
+        self.page(false).text(false)
+    }
+
+    /// The report with no colour and nothing shortened.
+    pub fn to_full_text(&self) -> String {
+        self.page(true).text(false)
+    }
+
+    fn page(&self, is_full: bool) -> Page {
+        let lay_out = if is_full { Page::full } else { Page::short };
+        lay_out(&self.0.diagnosis, &self.0.trace, &self.0.schedule)
+    }
+}
+
+impl fmt::Display for Failure {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let is_full = env::var_os(FULL_REPORT).is_some_and(|value| value == "full");
+        let in_colour = std::io::stderr().is_terminal()
+            && env::var_os("NO_COLOR").is_none_or(|value| value.is_empty());
+        f.write_str(&self.page(is_full).text(in_colour))
+    }
+}
+
+impl fmt::Debug for Failure {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        fmt::Display::fmt(self, f)
+    }
+}
+
+impl Error for Failure {}

@@ -1,0 +1,244 @@
+//! A failure as text that fits on a screen or two.
+
+use super::{Diagnosis, Item, Listing, Schedule, Trace, timeline};
+use crate::base::{clipped, plural};
+
+/// The variable that switches the size limit off.
+pub(super) const FULL_REPORT: &str = "KOMPICS_TESTING_REPORT";
+
+const MAX_LINES: usize = 76;
+const MAX_BYTES: usize = 9_000;
+
+/// How much of each part is shown.
+#[derive(Clone, Copy)]
+struct Allowance {
+    /// Lines of a message, entries of a list, and notes.
+    items: usize,
+    members: usize,
+    diff_lines: usize,
+    events: usize,
+    line_bytes: usize,
+    cell_bytes: usize,
+}
+
+impl Allowance {
+    const ALL: Self =
+        Self::new(usize::MAX, usize::MAX, usize::MAX, usize::MAX, usize::MAX, usize::MAX);
+
+    /// Each is tried in turn. The last fits whatever the failure.
+    const SHRINKING: [Self; 5] = [
+        Self::new(24, 24, 24, 16, 400, 72),
+        Self::new(12, 10, 16, 12, 300, 60),
+        Self::new(8, 4, 12, 10, 240, 48),
+        Self::new(4, 3, 8, 8, 200, 40),
+        Self::new(2, 2, 6, 4, 150, 32),
+    ];
+
+    const fn new(
+        items: usize,
+        members: usize,
+        diff_lines: usize,
+        events: usize,
+        line_bytes: usize,
+        cell_bytes: usize,
+    ) -> Self {
+        Self { items, members, diff_lines, events, line_bytes, cell_bytes }
+    }
+}
+
+/// Whole lines are coloured, so that searching the text works with colour too.
+#[derive(Clone, Copy)]
+enum Ink {
+    Plain,
+    Alarm,
+    Title,
+    Expected,
+    Help,
+}
+
+impl Ink {
+    fn code(self) -> Option<&'static str> {
+        match self {
+            Self::Plain => None,
+            Self::Alarm => Some("1;31"),
+            Self::Title => Some("1"),
+            Self::Expected => Some("32"),
+            Self::Help => Some("36"),
+        }
+    }
+}
+
+pub(super) struct Page {
+    lines: Vec<(Ink, String)>,
+    allowance: Allowance,
+    is_abridged: bool,
+}
+
+impl Page {
+    pub(super) fn full(diagnosis: &Diagnosis, trace: &Trace, schedule: &Schedule) -> Self {
+        Self::lay_out(diagnosis, trace, Allowance::ALL).with_replay_line(schedule)
+    }
+
+    pub(super) fn short(diagnosis: &Diagnosis, trace: &Trace, schedule: &Schedule) -> Self {
+        let [roomy @ .., tightest] = Allowance::SHRINKING;
+        let lay_out =
+            |allowance| Self::lay_out(diagnosis, trace, allowance).with_replay_line(schedule);
+        roomy.into_iter().map(lay_out).find(Self::fits).unwrap_or_else(|| lay_out(tightest))
+    }
+
+    pub(super) fn text(&self, in_colour: bool) -> String {
+        let paint = |(ink, line): &(Ink, String)| match ink.code().filter(|_| in_colour) {
+            Some(code) => format!("\x1b[{code}m{line}\x1b[0m"),
+            None => line.clone(),
+        };
+        self.lines.iter().map(paint).collect::<Vec<_>>().join("\n")
+    }
+
+    fn fits(&self) -> bool {
+        let bytes: usize = self.lines.iter().map(|(_, line)| line.len() + 1).sum();
+        self.lines.len() <= MAX_LINES && bytes <= MAX_BYTES
+    }
+
+    fn lay_out(diagnosis: &Diagnosis, trace: &Trace, allowance: Allowance) -> Self {
+        let mut page = Self { lines: Vec::new(), allowance, is_abridged: false };
+        page.write(Ink::Alarm, &format!("{}: {}", diagnosis.kind.label(), diagnosis.headline));
+        page.write(Ink::Plain, &format!("  --> {}", diagnosis.line));
+        if let Some(message) = &diagnosis.message {
+            let lines: Vec<_> = message.lines().collect();
+            page.some_of(&lines, allowance.items, "   | ", "line", |page, line| {
+                page.write(Ink::Plain, &format!("   | {line}"));
+            });
+        }
+        page.diff(diagnosis);
+        diagnosis.listings.iter().for_each(|listing| page.listing(listing));
+        page.timeline(trace);
+        if !(diagnosis.notes.is_empty() && diagnosis.hints.is_empty()) {
+            page.blank();
+        }
+        page.some_of(&diagnosis.notes, allowance.items, "note: ", "note", |page, note| {
+            page.write(Ink::Plain, &format!("note: {note}"));
+        });
+        page.some_of(&diagnosis.hints, allowance.items, "help: ", "hint", |page, hint| {
+            page.write(Ink::Help, &format!("help: {hint}"));
+        });
+        if page.is_abridged {
+            page.blank();
+            page.write(
+                Ink::Plain,
+                &format!("This report is shortened. Set {FULL_REPORT}=full to see all of it."),
+            );
+        }
+        page
+    }
+
+    fn with_replay_line(mut self, schedule: &Schedule) -> Self {
+        if schedule.departures() > 0 {
+            // A cut schedule would be useless, so it is whole or not there.
+            let call = format!("    tc.replay(\"{schedule}\".parse().unwrap());");
+            self.blank();
+            if call.len() <= self.allowance.line_bytes.saturating_mul(10) {
+                self.write(Ink::Help, "To run this order again, add before the check:");
+                self.lines.push((Ink::Plain, call));
+            } else {
+                self.write(
+                    Ink::Help,
+                    &format!(
+                        "The schedule is long: see `Failure::schedule`, or set {FULL_REPORT}=full."
+                    ),
+                );
+            }
+        }
+        self
+    }
+
+    fn write(&mut self, ink: Ink, text: &str) {
+        let line = clipped(text, self.allowance.line_bytes);
+        self.is_abridged |= line.ends_with('…') && !text.ends_with('…');
+        self.lines.push((ink, line));
+    }
+
+    fn blank(&mut self) {
+        self.write(Ink::Plain, "");
+    }
+
+    fn title(&mut self, title: &str) {
+        self.blank();
+        self.write(Ink::Title, &format!("{title}:"));
+    }
+
+    /// Writes the first `count` of `all`, and says how many more there are.
+    fn some_of<T>(
+        &mut self,
+        all: &[T],
+        count: usize,
+        indent: &str,
+        noun: &str,
+        write: impl Fn(&mut Self, &T),
+    ) {
+        all.iter().take(count).for_each(|one| write(self, one));
+        if all.len() > count {
+            self.is_abridged = true;
+            let more = plural(all.len() - count, &format!("more {noun}"));
+            self.write(Ink::Plain, &format!("{indent}… and {more}"));
+        }
+    }
+
+    fn diff(&mut self, diagnosis: &Diagnosis) {
+        if diagnosis.diff.is_empty() {
+            return;
+        }
+        self.title("difference (- expected, + actual)");
+        self.some_of(&diagnosis.diff, self.allowance.diff_lines, "  ", "line", |page, line| {
+            let ink = match line.sign {
+                '-' => Ink::Expected,
+                '+' => Ink::Alarm,
+                _ => Ink::Plain,
+            };
+            page.write(ink, &format!("  {} {}", line.sign, line.text));
+        });
+    }
+
+    fn listing(&mut self, listing: &Listing) {
+        self.title(&listing.title);
+        self.some_of(&listing.items, self.allowance.items, "  ", "item", Self::item);
+    }
+
+    fn item(&mut self, item: &Item) {
+        self.write(Ink::Plain, &format!("  * {}", item.text));
+        let place = item.line.map(|line| format!("at {line}"));
+        let context: Vec<_> = place.into_iter().chain(item.surroundings.iter().cloned()).collect();
+        if !context.is_empty() {
+            self.write(Ink::Plain, &format!("      {}", context.join(", ")));
+        }
+        self.some_of(
+            &item.members,
+            self.allowance.members,
+            "      ",
+            "member",
+            |page, (text, line)| {
+                let room = page.allowance.line_bytes / 2;
+                page.is_abridged |= text.len() > room;
+                page.write(Ink::Plain, &format!("      - {}, at {line}", clipped(text, room)));
+            },
+        );
+    }
+
+    fn timeline(&mut self, trace: &Trace) {
+        let Allowance { events, cell_bytes, .. } = self.allowance;
+        let shown = trace.len().min(events);
+        let hidden = trace.len() - shown + trace.left_out();
+        if shown + hidden == 0 {
+            return;
+        }
+        self.is_abridged |= shown < trace.len()
+            || trace.iter().rev().take(shown).any(|entry| entry.event().len() > cell_bytes);
+        self.title(&match (hidden, trace.left_out()) {
+            (0, _) => "events".to_owned(),
+            (_, 0) => format!("last events ({hidden} earlier left out)"),
+            _ => format!("last events ({hidden} earlier left out; `set_trace_length` keeps more)"),
+        });
+        for row in timeline::rows(trace, shown, cell_bytes) {
+            self.write(if row.is_culprit { Ink::Alarm } else { Ink::Plain }, &row.text);
+        }
+    }
+}

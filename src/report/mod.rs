@@ -1,0 +1,21 @@
+//! What a check leaves behind, as data and as text. It knows nothing of how a check runs.
+
+mod diagnosis;
+mod diff;
+mod failure;
+mod layout;
+mod mermaid;
+mod pass;
+mod schedule;
+mod timeline;
+mod trace;
+
+pub use failure::{Failure, FailureKind};
+pub use pass::Report;
+pub use schedule::{ParseScheduleError, Schedule};
+pub use trace::{Direction, Fate, Trace, TraceEntry};
+
+pub(crate) use diagnosis::{Diagnosis, Item, Listing};
+pub(crate) use diff::{diff, likeness};
+pub(crate) use schedule::{ChannelKey, Departure};
+pub(crate) use trace::Happening;

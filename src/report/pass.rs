@@ -1,0 +1,36 @@
+//! The verdict of a check that passed.
+
+use std::fmt;
+use std::time::Duration;
+
+use super::Trace;
+
+/// What a check that passed has seen. It prints as a timeline.
+#[derive(Clone, Debug)]
+pub struct Report {
+    pub(crate) trace: Trace,
+    pub(crate) elapsed: Duration,
+}
+
+impl Report {
+    /// The check's last events.
+    pub fn trace(&self) -> &Trace {
+        &self.trace
+    }
+
+    /// The test time that the check took. It passes only while the check waits.
+    pub fn elapsed(&self) -> Duration {
+        self.elapsed
+    }
+
+    /// The trace as a Mermaid sequence diagram. See [`Trace::to_mermaid`].
+    pub fn to_mermaid(&self) -> String {
+        self.trace.to_mermaid()
+    }
+}
+
+impl fmt::Display for Report {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "passed after {:?} of test time\n{}", self.elapsed, self.trace)
+    }
+}

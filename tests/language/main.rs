@@ -1,0 +1,7 @@
+//! What a spec means.
+
+#[path = "../support/mod.rs"]
+mod support;
+
+mod conformance;
+mod letters;
