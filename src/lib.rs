@@ -39,3 +39,30 @@ pub mod prelude {
         trigger, trigger_with, unordered,
     };
 }
+
+/// Has `cargo test` run the code blocks of the manual.
+#[cfg(doctest)]
+mod manual {
+    #[doc = include_str!("../README.md")]
+    struct Readme;
+    #[doc = include_str!("../docs/tutorial.md")]
+    struct Tutorial;
+    #[doc = include_str!("../docs/specs.md")]
+    struct Specs;
+    #[doc = include_str!("../docs/components.md")]
+    struct Components;
+    #[doc = include_str!("../docs/plain-tokio.md")]
+    struct PlainTokio;
+    #[doc = include_str!("../docs/time.md")]
+    struct Time;
+    #[doc = include_str!("../docs/reports.md")]
+    struct Reports;
+    #[doc = include_str!("../docs/exploring.md")]
+    struct Exploring;
+    #[doc = include_str!("../docs/limits.md")]
+    struct Limits;
+    #[doc = include_str!("../docs/architecture.md")]
+    struct Architecture;
+    #[doc = include_str!("../docs/paper-and-akka.md")]
+    struct PaperAndAkka;
+}

@@ -12,13 +12,13 @@ use crate::base::{Event, Payload, view};
 ///
 /// ```
 /// # include!("../../docs/ping_pong.rs");
-/// # with_context(|tc| {
+/// # fn main() { with_context(|tc| {
 /// let server = tc.under_test(Ponger::default()).provided::<PingPong>();
 /// let client = tc.peer(Pinger::default()).required::<PingPong>();
 /// let channel = tc.connect(&server, &client);
 /// channel.disconnect();
 /// tc.body(emit(&client, Ping(1))); // Nothing arrives.
-/// # });
+/// # }) }
 /// ```
 #[derive(Clone)]
 pub struct Channel {

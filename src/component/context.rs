@@ -41,14 +41,14 @@ use crate::base::{Event, Payload, downcast, short_type_name};
 ///         Ok(())
 ///     }
 /// }
-/// # with_context(|tc| {
+/// # fn main() { with_context(|tc| {
 /// let port = tc.under_test(SlowPonger).provided::<PingPong>();
 /// tc.body((
 ///     trigger(&port, Ping(1)),
 ///     quiet(Duration::from_secs(1)),
 ///     expect(port.sends(Pong(1))).within(Duration::ZERO),
 /// ));
-/// # });
+/// # }) }
 /// ```
 pub struct Context<C> {
     cell: Arc<Cell>,

@@ -20,12 +20,12 @@ use crate::base::catch;
 ///         Ok(())
 ///     }
 /// }
-/// # with_context(|tc| {
+/// # fn main() { with_context(|tc| {
 /// let parser = tc.under_test(Parser);
 /// tc.body(expect(parser.faults_if(|fault| {
 ///     fault.downcast_ref::<std::num::ParseIntError>().is_some()
 /// })));
-/// # });
+/// # }) }
 /// ```
 #[derive(Clone)]
 pub struct Fault(Arc<Details>);

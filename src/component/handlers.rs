@@ -56,10 +56,10 @@ pub trait PortType: 'static {
 ///         Ok(())
 ///     }
 /// }
-/// # with_context(|tc| {
+/// # fn main() { with_context(|tc| {
 /// let port = tc.under_test(Greeter).required::<PingPong>();
 /// tc.body(expect(port.sends(Ping(1))));
-/// # });
+/// # }) }
 /// ```
 #[diagnostic::on_unimplemented(
     message = "`{Self}` is not a component",

@@ -106,12 +106,12 @@ impl TestContext {
     ///
     /// ```
     /// # include!("../../docs/ping_pong.rs");
-    /// # with_context(|tc| {
+    /// # fn main() { with_context(|tc| {
     /// let server = tc.under_test(Ponger::default()).provided::<PingPong>();
     /// let client = tc.peer(Pinger::sending([1, 2])).required::<PingPong>();
     /// tc.connect_filtered(&server, &client, |Ping(n)| *n == 2, |_| true);
     /// tc.body((expect(server.receives(Ping(2))), expect(server.sends(Pong(2)))));
-    /// # });
+    /// # }) }
     /// ```
     #[track_caller]
     pub fn connect_filtered<P>(
@@ -174,11 +174,11 @@ impl TestContext {
     ///
     /// ```
     /// # include!("../../docs/ping_pong.rs");
-    /// # with_context(|tc| {
+    /// # fn main() { with_context(|tc| {
     /// let port = tc.under_test(Ponger::default()).provided::<PingPong>();
     /// tc.set_comparator(|a: &Pong, b: &Pong| a.0 % 10 == b.0 % 10);
     /// tc.body((trigger(&port, Ping(13)), expect(port.sends(Pong(3)))));
-    /// # });
+    /// # }) }
     /// ```
     #[track_caller]
     pub fn set_comparator<E: Any>(

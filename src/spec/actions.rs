@@ -96,9 +96,9 @@ pub(crate) fn action(deed: Deed) -> Spec {
 ///
 /// ```
 /// # include!("../../docs/ping_pong.rs");
-/// # with_ponger(|port| {
+/// # fn main() { with_ponger(|port| {
 /// (trigger(&port, Ping(1)), expect(port.sends(Pong(1))))
-/// # });
+/// # }) }
 /// ```
 #[track_caller]
 pub fn trigger<P: Inlet<In: Clone>>(port: &P, event: P::In) -> Spec {
@@ -116,7 +116,7 @@ pub fn trigger_with<P: Inlet>(port: &P, make: impl FnMut() -> P::In + Send + 'st
 ///
 /// ```
 /// # include!("../../docs/ping_pong.rs");
-/// # with_context(|tc| {
+/// # fn main() { with_context(|tc| {
 /// let server = tc.under_test(Ponger::default()).provided::<PingPong>();
 /// let client = tc.peer(Pinger::default()).required::<PingPong>();
 /// tc.connect(&server, &client);
@@ -125,7 +125,7 @@ pub fn trigger_with<P: Inlet>(port: &P, make: impl FnMut() -> P::In + Send + 'st
 ///     expect(server.receives(Ping(1))),
 ///     expect(server.sends(Pong(1))),
 /// ));
-/// # });
+/// # }) }
 /// ```
 #[track_caller]
 pub fn emit<P: Outlet<Out: Clone>>(port: &P, event: P::Out) -> Spec {
@@ -138,10 +138,10 @@ pub fn emit<P: Outlet<Out: Clone>>(port: &P, event: P::Out) -> Spec {
 ///
 /// ```
 /// # include!("../../docs/ping_pong.rs");
-/// # with_context(|tc| {
+/// # fn main() { with_context(|tc| {
 /// let ponger = tc.under_test(Ponger::default());
 /// tc.body((inspect(&ponger, |p| p.served == 0), inspect(&ponger, |p| assert_eq!(p.served, 0))));
-/// # });
+/// # }) }
 /// ```
 #[track_caller]
 pub fn inspect<C: Component, R: Inspection>(
@@ -160,9 +160,9 @@ pub fn inspect<C: Component, R: Inspection>(
 ///
 /// ```
 /// # include!("../../docs/ping_pong.rs");
-/// # with_ponger(|port| {
+/// # fn main() { with_ponger(|port| {
 /// (quiet(Duration::from_secs(3600)), trigger(&port, Ping(1)), expect(port.sends_any()))
-/// # });
+/// # }) }
 /// ```
 #[track_caller]
 pub fn quiet(duration: Duration) -> Spec {
@@ -177,9 +177,9 @@ pub fn quiet(duration: Duration) -> Spec {
 ///
 /// ```
 /// # include!("../../docs/ping_pong.rs");
-/// # with_ponger(|_| {
+/// # fn main() { with_ponger(|_| {
 /// run(|| async { tokio::time::advance(Duration::from_secs(60)).await })
-/// # });
+/// # }) }
 /// ```
 #[track_caller]
 pub fn run<F>(step: impl FnMut() -> F + Send + 'static) -> Spec

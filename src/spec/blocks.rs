@@ -9,9 +9,9 @@ use super::{Block, Branches, IntoSpec, Shape, Spec, Times};
 ///
 /// ```
 /// # include!("../../docs/ping_pong.rs");
-/// # with_ponger(|port| {
+/// # fn main() { with_ponger(|port| {
 /// (repeat(3, trigger(&port, Ping(1))), repeat(1.., expect(port.sends(Pong(1)))))
-/// # });
+/// # }) }
 /// ```
 #[track_caller]
 pub fn repeat(times: impl Into<Times>, body: impl IntoSpec) -> Spec {
@@ -28,9 +28,9 @@ pub fn seq(body: impl IntoSpec) -> Spec {
 ///
 /// ```
 /// # include!("../../docs/ping_pong.rs");
-/// # with_ponger(|port| {
+/// # fn main() { with_ponger(|port| {
 /// (trigger(&port, Ping(2)), either(expect(port.sends(Pong(1))), expect(port.sends(Pong(2)))))
-/// # });
+/// # }) }
 /// ```
 #[track_caller]
 pub fn either(first: impl IntoSpec, second: impl IntoSpec) -> Spec {

@@ -18,12 +18,12 @@ pub(super) mod sealed {
 ///
 /// ```
 /// # include!("../../docs/ping_pong.rs");
-/// # with_ponger(|port| {
+/// # fn main() { with_ponger(|port| {
 /// (trigger(&port, Ping(0)), trigger(&port, Ping(1)), expect(port.sends(Pong(1))))
 ///     .drop(port.sends(Pong(0)))
 ///     .within(Duration::from_millis(50))
 ///     .named("the second ping is answered")
-/// # });
+/// # }) }
 /// ```
 #[diagnostic::on_unimplemented(
     message = "`{Self}` is not a spec",

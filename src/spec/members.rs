@@ -10,13 +10,13 @@ use super::{IntoSpec, Pattern, Shape, Spec, Step};
 ///
 /// ```
 /// # include!("../../docs/ping_pong.rs");
-/// # with_ponger(|port| {
+/// # fn main() { with_ponger(|port| {
 /// (
 ///     trigger(&port, Ping(1)),
 ///     trigger(&port, Ping(2)),
 ///     unordered((port.sends_any(), port.sends(Pong(1)))),
 /// )
-/// # });
+/// # }) }
 /// ```
 #[track_caller]
 pub fn unordered(members: impl Members) -> Spec {

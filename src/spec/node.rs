@@ -21,9 +21,9 @@ use crate::base::Line;
 /// fn round(port: &Provided<PingPong>, n: u32) -> Spec {
 ///     seq((trigger(port, Ping(n)), expect(port.sends(Pong(n))))).named("round")
 /// }
-/// # with_ponger(|port| {
+/// # fn main() { with_ponger(|port| {
 /// repeat(3, round(&port, 7))
-/// # });
+/// # }) }
 /// ```
 #[derive(Clone)]
 #[must_use = "a spec does nothing until it is given to `tc.body` or put inside another spec"]

@@ -17,10 +17,10 @@ use crate::base::{Event, Payload, downcast, view};
 ///
 /// ```
 /// # include!("../../docs/ping_pong.rs");
-/// # with_ponger(|port| {
+/// # fn main() { with_ponger(|port| {
 /// let even = port.sends_if(|Pong(n)| n % 2 == 0).named("an even pong");
 /// (trigger(&port, Ping(2)), expect(even))
-/// # });
+/// # }) }
 /// ```
 #[must_use = "a pattern does nothing until it is given to `expect`, `allow` or the like"]
 pub struct Pattern<E> {
@@ -130,10 +130,10 @@ pub struct Closed;
 ///
 /// ```
 /// # include!("../../docs/ping_pong.rs");
-/// # with_ponger(|port| {
+/// # fn main() { with_ponger(|port| {
 /// seq((trigger(&port, Ping(1)), trigger(&port, Ping(2)), expect(port.sends(Pong(2)))))
 ///     .allow(anything())
-/// # });
+/// # }) }
 /// ```
 #[track_caller]
 pub fn anything() -> Pattern<AnyEvent> {

@@ -123,9 +123,9 @@ impl<C: Component> ComponentRef<C> {
 ///
 /// ```
 /// # include!("../../docs/ping_pong.rs");
-/// # with_ponger(|port| {
+/// # fn main() { with_ponger(|port| {
 /// (trigger(&port, Ping(7)), expect(sends!(port, Pong(n) if *n > 5)))
-/// # });
+/// # }) }
 /// ```
 #[macro_export]
 macro_rules! sends {

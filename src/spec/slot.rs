@@ -25,7 +25,7 @@ pub(super) type Store = Arc<Mutex<Option<Value>>>;
 ///
 /// ```
 /// # include!("../../docs/ping_pong.rs");
-/// # with_ponger(|port| {
+/// # fn main() { with_ponger(|port| {
 /// let last = Slot::new();
 /// (
 ///     trigger(&port, Ping(4)),
@@ -33,7 +33,7 @@ pub(super) type Store = Arc<Mutex<Option<Value>>>;
 ///     trigger_with(&port, move || Ping(last.get() + 1)),
 ///     expect(port.sends(Pong(5))),
 /// )
-/// # });
+/// # }) }
 /// ```
 pub struct Slot<T> {
     pub(super) store: Store,

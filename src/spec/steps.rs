@@ -71,9 +71,9 @@ pub(crate) struct Exchange {
 ///
 /// ```
 /// # include!("../../docs/ping_pong.rs");
-/// # with_ponger(|port| {
+/// # fn main() { with_ponger(|port| {
 /// (trigger(&port, Ping(1)), expect(port.sends(Pong(1))))
-/// # });
+/// # }) }
 /// ```
 #[track_caller]
 pub fn expect<E>(pattern: Pattern<E>) -> Spec {
@@ -87,11 +87,11 @@ pub fn expect<E>(pattern: Pattern<E>) -> Spec {
 ///
 /// ```
 /// # include!("../../docs/ping_pong.rs");
-/// # with_context(|tc| {
+/// # fn main() { with_context(|tc| {
 /// let pinger = tc.under_test(Pinger::sending([8]));
 /// let port = pinger.required::<PingPong>();
 /// tc.body((answer(&port, |Ping(n)| Some(Pong(*n))), inspect(&pinger, |p| p.pongs == [8])));
-/// # });
+/// # }) }
 /// ```
 #[track_caller]
 pub fn answer<P: Outlet + Inlet>(
@@ -119,7 +119,7 @@ pub fn answer_on<F: Outlet, T: Inlet>(
 /// ```
 /// # include!("../../docs/ping_pong.rs");
 /// # use tokio::sync::{mpsc, oneshot};
-/// # with_context(|tc| {
+/// # fn main() { with_context(|tc| {
 /// let (sender, receiver) = mpsc::channel::<oneshot::Sender<u32>>(1);
 /// let questions = tc.output("questions", receiver);
 /// tc.spawn("client", async move {
@@ -131,7 +131,7 @@ pub fn answer_on<F: Outlet, T: Inlet>(
 ///     consume(questions.sends_any(), |reply| reply.send(42).unwrap()),
 ///     expect(questions.closes()),
 /// ));
-/// # });
+/// # }) }
 /// ```
 #[track_caller]
 pub fn consume<E: Debug + Send + 'static>(
@@ -150,12 +150,12 @@ pub fn consume<E: Debug + Send + 'static>(
 ///
 /// ```
 /// # include!("../../docs/ping_pong.rs");
-/// # with_context(|tc| {
+/// # fn main() { with_context(|tc| {
 /// let port = tc.under_test(Pinger::sending([31, 17])).required::<PingPong>();
 /// let server = tc.peer(Ponger::default()).provided::<PingPong>();
 /// tc.connect(&server, &port);
 /// tc.body(exchange(2, port.sends_any(), port.receives_any(), |ping, pong| ping.0 == pong.0));
-/// # });
+/// # }) }
 /// ```
 #[track_caller]
 pub fn exchange<Q, R>(

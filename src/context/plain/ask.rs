@@ -28,12 +28,12 @@ use crate::spec::{Closed, Deed, Dispatch, Spec, action};
 ///         let _ = reply.send(7);
 ///     }
 /// }
-/// # with_context(|tc| {
+/// # fn main() { with_context(|tc| {
 /// let (sender, receiver) = mpsc::channel(8);
 /// tc.spawn("actor", actor(receiver));
 /// let (inbox, values) = (tc.input("inbox", sender), tc.replies::<u32>("values"));
 /// tc.body((ask(&inbox, &values, Msg::Get), expect(values.sends(7))));
-/// # });
+/// # }) }
 /// ```
 #[track_caller]
 pub fn ask<P: Inlet, T: Debug + Send + 'static>(

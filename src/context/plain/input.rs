@@ -157,7 +157,7 @@ impl TestContext {
     /// # use tokio::sync::mpsc;
     /// # #[derive(Clone)] struct Handle(mpsc::Sender<String>);
     /// # impl Handle { async fn greet(&self, name: &str) { self.0.send(format!("hi {name}")).await.unwrap() } }
-    /// # with_context(|tc| {
+    /// # fn main() { with_context(|tc| {
     /// # let (sender, receiver) = mpsc::channel(1);
     /// # let (handle, greetings) = (Handle(sender), tc.output("greetings", receiver));
     /// let greet = tc.input_with("greet", move |name| {
@@ -165,7 +165,7 @@ impl TestContext {
     ///     async move { handle.greet(name).await }
     /// });
     /// tc.body((trigger(&greet, "you"), expect(greetings.sends("hi you".to_owned()))));
-    /// # });
+    /// # }) }
     /// ```
     pub fn input_with<T, F>(
         &mut self,

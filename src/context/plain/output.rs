@@ -167,7 +167,7 @@ impl TestContext {
     /// ```
     /// # include!("../../../docs/ping_pong.rs");
     /// # use tokio::sync::mpsc;
-    /// # with_context(|tc| {
+    /// # fn main() { with_context(|tc| {
     /// let (from_client, wire) = mpsc::unbounded_channel();
     /// let (to_server, mut inbox) = mpsc::unbounded_channel();
     /// let (sent, delivered) = (tc.output("sent", wire), tc.input("delivered", to_server));
@@ -175,7 +175,7 @@ impl TestContext {
     /// tc.spawn("client", async move { (1..=2).try_for_each(|n| from_client.send(n)) });
     /// tc.spawn("server", async move { assert_eq!(inbox.recv().await, Some(2)) });
     /// tc.body((expect(sent.sends(2)), expect(sent.closes())).drop(sent.sends(1)));
-    /// # });
+    /// # }) }
     /// ```
     #[track_caller]
     pub fn pipe<T>(&mut self, output: &Output<T>, input: &Input<T>) -> &mut Self {

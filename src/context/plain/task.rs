@@ -88,7 +88,7 @@ impl TestContext {
     ///         doubles.send(2 * n).await.unwrap();
     ///     }
     /// }
-    /// # with_context(|tc| {
+    /// # fn main() { with_context(|tc| {
     /// let (number_tx, number_rx) = mpsc::channel(8);
     /// let (double_tx, double_rx) = mpsc::channel(8);
     /// let numbers = tc.input("numbers", number_tx);
@@ -100,7 +100,7 @@ impl TestContext {
     ///     close(&numbers),
     ///     expect(doubles.closes()),
     /// ));
-    /// # });
+    /// # }) }
     /// ```
     pub fn spawn(
         &mut self,
