@@ -57,8 +57,15 @@ impl WorkCount {
         self.given.fetch_add(1, Ordering::AcqRel);
     }
 
+    /// Only the task that does the work may call it, which saves a locked instruction.
     pub(crate) fn finish(&self) {
-        self.finished.fetch_add(1, Ordering::AcqRel);
+        self.finished
+            .store(self.finished.load(Ordering::Relaxed).wrapping_add(1), Ordering::Release);
+    }
+
+    /// Undoes an `add` for work that could not be given.
+    fn take_back(&self) {
+        self.given.fetch_sub(1, Ordering::AcqRel);
     }
 
     pub(crate) fn get(&self) -> usize {
@@ -120,7 +127,7 @@ impl Cell {
             scheduler.note_backlog(self.work.get(), &self.info);
         }
         self.mailbox.send(mail).map_err(|refused| {
-            self.work.finish();
+            self.work.take_back();
             refused.0
         })
     }

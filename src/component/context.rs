@@ -9,6 +9,7 @@ use std::time::Duration;
 
 use super::cell::{Cell, Handler, Instance, PortKey};
 use super::channel::join;
+use super::links::KnownLinks;
 use super::routing::{Port, Target};
 use super::{
     Channel, Component, ComponentRef, Endpoint, Filters, PortType, Provide, Provided, Receive,
@@ -53,7 +54,7 @@ use crate::base::{Event, Payload, downcast, short_type_name};
 pub struct Context<C> {
     cell: Arc<Cell>,
     /// The ports used so far, which spares each send a lock.
-    ports: Vec<(PortKey, Arc<Port>)>,
+    ports: Vec<(PortKey, Arc<Port>, KnownLinks)>,
     /// The port type of the request being handled, and the way that it came.
     request: Option<(TypeId, Route)>,
     component: PhantomData<fn() -> C>,
@@ -139,11 +140,12 @@ impl<C: Component> Context<C> {
         payload: Payload,
         route: Route,
     ) {
-        let index = self.ports.iter().position(|(known, _)| *known == key).unwrap_or_else(|| {
-            self.ports.push((key, find(&self.cell)));
+        let index = self.ports.iter().position(|(known, ..)| *known == key).unwrap_or_else(|| {
+            self.ports.push((key, find(&self.cell), KnownLinks::default()));
             self.ports.len() - 1
         });
-        self.ports[index].1.send(payload, route);
+        let (_, port, links) = &mut self.ports[index];
+        port.send(links.refreshed(&port.links), payload, route);
         self.leave_if_halted();
     }
 

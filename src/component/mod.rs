@@ -7,6 +7,7 @@ mod context;
 mod fault;
 mod handlers;
 mod identity;
+mod links;
 mod lock_step;
 mod port;
 mod reference;

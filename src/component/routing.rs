@@ -1,14 +1,15 @@
 //! The way an event takes from the port that sends it to the mailboxes that get it.
 
+use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{Arc, Mutex};
 
 use smallvec::SmallVec;
 use tokio::sync::mpsc;
 
 use super::cell::{Cell, Handler, Mail};
+use super::links::Links;
 use super::{Crossing, Endpoint, Kind, PortInfo, Recipients};
-use crate::base::{Event, Payload, lock};
+use crate::base::{Event, Payload};
 
 /// The links that an event has crossed. A reply crosses those of its request, backwards.
 #[derive(Clone, Default)]
@@ -79,8 +80,7 @@ pub(super) struct Port {
     pub(super) cell: Arc<Cell>,
     handler: Handler,
     provided: bool,
-    /// Replaced as a whole on a change, so that no lock is held while an event is routed.
-    links: Mutex<Option<Arc<[Link]>>>,
+    pub(super) links: Links,
     /// Whether it was ever linked to a child. Most ports are spared a look at their links.
     faces_children: AtomicBool,
 }
@@ -98,7 +98,7 @@ impl Port {
             cell: Arc::clone(cell),
             handler,
             provided,
-            links: Mutex::default(),
+            links: Links::default(),
             faces_children: AtomicBool::new(false),
         }
     }
@@ -107,27 +107,19 @@ impl Port {
         if self.is_inward(&link) {
             self.faces_children.store(true, Ordering::Release);
         }
-        let mut links = lock(&self.links);
-        *links = Some(links.iter().flat_map(|old| old.iter()).cloned().chain([link]).collect());
+        self.links.replace(|old| old.iter().cloned().chain([link]).collect());
     }
 
     pub(super) fn cut(&self, id: u32) {
-        let mut links = lock(&self.links);
-        let old = links.take();
-        *links = old.as_ref().map(|old| old.iter().filter(|link| link.id != id).cloned().collect());
+        self.links.replace(|old| old.iter().filter(|link| link.id != id).cloned().collect());
     }
 
     pub(super) fn cut_all(&self) {
-        let links = lock(&self.links).take();
-        for link in links.iter().flat_map(|links| links.iter()) {
+        for link in self.links.replace(|_| Arc::default()).iter() {
             if let Some(other) = link.target.port() {
                 other.cut(link.id);
             }
         }
-    }
-
-    fn links(&self) -> Option<Arc<[Link]>> {
-        lock(&self.links).clone()
     }
 
     fn is_inward(&self, link: &Link) -> bool {
@@ -138,21 +130,20 @@ impl Port {
         !matches!(link.target, Target::Child(_))
     }
 
-    /// Sends an event out of this port.
-    pub(super) fn send(self: &Arc<Self>, payload: Payload, route: Route) {
+    /// Sends an event out of this port, whose current `links` the caller has at hand.
+    pub(super) fn send(self: &Arc<Self>, links: &[Link], payload: Payload, route: Route) {
         if !self.info.owner.observed {
-            return self.spread(payload, route, None, |link| self.is_outward(link));
+            return self.spread(links, payload, route, None, |link| self.is_outward(link));
         }
         if self.faces_children.load(Ordering::Acquire) {
             // What a parent says to its children is inside the component, and not observed.
             let to_child = |link: &Link| self.is_outward(link) && self.is_inward(link);
-            let links = self.links().unwrap_or_default();
             if let Some(link) = links.iter().find(|link| to_child(link) && route.admits(link)) {
                 let leaves = |link: &Link| !self.is_inward(link) && route.admits(link);
                 if !links.iter().any(leaves) {
-                    return self.spread(payload, route, None, to_child);
+                    return self.spread(links, payload, route, None, to_child);
                 }
-                self.spread((link.copy)(&*payload), route.clone(), None, to_child);
+                self.spread(links, (link.copy)(&*payload), route.clone(), None, to_child);
             }
         }
         let crossing = Crossing::new(Arc::<Self>::clone(self), Kind::Sent, payload);
@@ -162,12 +153,12 @@ impl Port {
     /// Gives the event to each chosen link that admits it. The last one gets the original.
     fn spread(
         &self,
+        links: &[Link],
         payload: Payload,
         route: Route,
         mut recipients: Option<&mut Recipients>,
         chosen: impl Fn(&Link) -> bool,
     ) {
-        let Some(links) = self.links() else { return };
         let mut previous: Option<&Link> = None;
         for link in links.iter().filter(|link| chosen(link) && route.admits(link)) {
             if link.filter.as_ref().is_some_and(|passes| !passes(&*payload)) {
@@ -196,7 +187,7 @@ impl Port {
                 port.cell.runtime.host.hold(Crossing { route, origin, ..crossing });
             }
             Target::Port(port) | Target::Child(port) => port.deliver(payload, route),
-            Target::Parent(port) => port.send(payload, route),
+            Target::Parent(port) => port.send(&port.links.get(), payload, route),
             Target::Listener(listener) => {
                 if listener.send(payload).is_err() {
                     self.cut(link.id);
@@ -209,9 +200,10 @@ impl Port {
     fn deliver(&self, payload: Payload, route: Route) {
         let delegates = |link: &Link| !self.is_outward(link);
         if self.faces_children.load(Ordering::Acquire)
-            && self.links().is_some_and(|links| links.iter().any(delegates))
+            && let links = self.links.get()
+            && links.iter().any(delegates)
         {
-            return self.spread(payload, route, None, delegates);
+            return self.spread(&links, payload, route, None, delegates);
         }
         let reply_route = self.provided.then_some(route);
         self.cell.post(Mail::Event { handler: self.handler, payload, reply_route });
@@ -228,12 +220,13 @@ impl Endpoint for Port {
     }
 
     fn emit(self: Arc<Self>, payload: Payload) {
-        self.send(payload, Route::default());
+        self.send(&self.links.get(), payload, Route::default());
     }
 
     fn pass_on(&self, kind: Kind, payload: Payload, route: Route, to: &mut Recipients) {
         match kind {
-            Kind::Sent => self.spread(payload, route, Some(to), |link| !self.is_inward(link)),
+            Kind::Sent => self
+                .spread(&self.links.get(), payload, route, Some(to), |link| !self.is_inward(link)),
             _ => self.deliver(payload, route),
         }
     }

@@ -7,8 +7,9 @@ use std::sync::atomic::{AtomicU32, AtomicU64, Ordering};
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
-use futures::future::{AbortHandle, Abortable, BoxFuture};
+use futures::future::BoxFuture;
 use tokio::sync::mpsc;
+use tokio::task::AbortHandle;
 
 use super::cell::{Cell, Instance, Mail, State};
 use super::context::Hosted;
@@ -149,29 +150,24 @@ impl Runtime {
             let role = Role::Worker(Arc::clone(&cell.info), Arc::clone(&cell.work));
             return scheduler.spawn(task, role, start);
         }
-        let (abort, registration) = AbortHandle::new_pair();
-        let task = async {
-            let _ = Abortable::new(task, registration).await;
-        };
+        if start == Start::WithCheck {
+            return lock(&self.registry).unstarted.push((Arc::clone(cell), task));
+        }
+        let abort = tokio::spawn(task).abort_handle();
         let mut registry = lock(&self.registry);
         if registry.closed {
-            // Released first, because dropping a component's task takes this lock.
-            return drop(registry);
+            drop(registry);
+            abort.abort();
+        } else if registry.cells.contains_key(&cell.id) {
+            registry.aborts.insert(cell.id, abort);
         }
-        registry.aborts.insert(cell.id, abort);
-        if start == Start::WithCheck {
-            return registry.unstarted.push((Arc::clone(cell), Box::pin(task)));
-        }
-        drop(registry);
-        tokio::spawn(task);
     }
 
     /// Starts the waiting components as parallel tasks.
     pub(super) fn start(&self) {
         let unstarted = std::mem::take(&mut lock(&self.registry).unstarted);
         for (cell, task) in unstarted {
-            cell.running.store(true, Ordering::Release);
-            tokio::spawn(task);
+            self.launch(&cell, task, Start::Now);
         }
     }
 

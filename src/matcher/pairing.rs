@@ -60,10 +60,13 @@ impl Pairing {
         let mut reached = fits.clone();
         let mut came_from = vec![None; fits.len()];
         let mut frontier: VecDeque<usize> = fits.ones().collect();
+        let mut others = FixedBitSet::new();
         while let Some(member) = frontier.pop_front() {
             let (row, _) = &self.rows[self.partner(member)?];
-            let others: Vec<usize> = row.fits.difference(&reached).collect();
-            for other in others {
+            // A word at a time. `difference` goes bit by bit, which makes a large group cubic.
+            others.clone_from(&row.fits);
+            others.difference_with(&reached);
+            for other in others.ones() {
                 reached.insert(other);
                 came_from[other] = Some(member);
                 if self.is_free(other) {

@@ -79,10 +79,10 @@ impl<'s> Driver<'s> {
             if self.handle_stale_event()? {
                 continue;
             }
+            self.note_own_step();
             if !cell.family().iter().any(|member| member.is_working()) {
                 break;
             }
-            self.note_own_step();
             if !self.pace.wait_for_work(limit).await? {
                 return Err(Problem::Stuck(Some(action)).into());
             }
