@@ -131,7 +131,7 @@ pub(super) fn mishap(held: &Held, line: Line) -> Option<Diagnosis> {
     }
 }
 
-pub(super) fn misfit(misfit: Misfit, is_replay: bool, line: Line) -> Diagnosis {
+pub(in crate::context) fn misfit(misfit: Misfit, is_replay: bool, line: Line) -> Diagnosis {
     let diagnosis = if is_replay {
         Diagnosis::new(FailureKind::Replay, "the schedule does not fit this test", line)
             .hinting("if the test or the names of its components have changed, run `explore` again for a new schedule")
