@@ -1,0 +1,21 @@
+//! The component model, and how a check treats silence and time.
+
+#[path = "../support/mod.rs"]
+mod support;
+
+mod channels;
+mod checks;
+mod faults;
+mod hierarchy;
+mod inspection;
+mod lock_step;
+mod pitfalls;
+mod puppet;
+mod runtimes;
+mod shutdown;
+mod silence;
+mod supervision;
+mod swim;
+mod system;
+mod timers;
+mod waiting_steps;
