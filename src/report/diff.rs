@@ -2,7 +2,7 @@
 
 use std::fmt::Debug;
 
-use similar::{Algorithm, ChangeTag, capture_diff_slices, group_diff_ops};
+use similar::{Algorithm, ChangeTag, DiffOp, DiffTag, capture_diff_slices, group_diff_ops};
 
 use crate::base::debug_text;
 
@@ -16,6 +16,8 @@ const ONE_LINE: usize = 72;
 const MAX_LINES: usize = 400;
 
 const CONTEXT_LINES: usize = 2;
+
+const MAX_INDENT: usize = 8;
 
 /// How many characters of a long line are kept before its first difference.
 const CONTEXT_CHARS: usize = 30;
@@ -56,30 +58,50 @@ pub(crate) fn diff(expected: &dyn Debug, actual: &dyn Debug) -> Vec<DiffLine> {
     if old == new {
         return Vec::new();
     }
-    let skipped = shared_len(old.lines(), new.lines()).saturating_sub(CONTEXT_LINES);
-    let [old, new] =
-        [&old, &new].map(|it| it.lines().skip(skipped).take(MAX_LINES).collect::<Vec<_>>());
+    // Not `lines`, which would hide a carriage return.
+    let [old, new] = [&old, &new].map(|it| it.split('\n').collect::<Vec<_>>());
+    diff_lines(&old, &new)
+}
+
+fn diff_lines(old: &[&str], new: &[&str]) -> Vec<DiffLine> {
+    let start = shared_len(old.iter(), new.iter()).saturating_sub(CONTEXT_LINES);
+    let [old, new] = [old, new].map(|it| &it[start..]);
+    let is_cut = old.len().max(new.len()) > MAX_LINES;
+    let [old, new] = [old, new].map(|it| &it[..it.len().min(MAX_LINES)]);
+    let mut ops = capture_diff_slices(Algorithm::Myers, old, new);
+    // After an insertion, the cut leaves lines on one side that the other has further on.
+    if is_cut && ops.len() > 2 {
+        ops.pop_if(|op| op.tag() != DiffTag::Equal);
+    }
     let mut lines = Vec::new();
     let mut shown_until = 0;
-    for group in group_diff_ops(capture_diff_slices(Algorithm::Myers, &old, &new), CONTEXT_LINES) {
-        if skipped > 0 || !lines.is_empty() {
+    for group in group_diff_ops(ops, CONTEXT_LINES) {
+        if start > 0 || !lines.is_empty() {
             lines.push(DiffLine::gap());
         }
-        for op in group {
-            let start = lines.len();
-            lines.extend(
-                op.iter_changes(&old, &new).map(|it| DiffLine::new(sign(it.tag()), it.value())),
-            );
-            if let [removed, added] = &mut lines[start..]
-                && removed.sign != added.sign
-            {
-                skip_shared_start(removed, added);
-            }
-            shown_until = op.old_range().end;
-        }
+        shown_until = group.last().map_or(shown_until, |op| op.old_range().end);
+        lines.extend(hunk(&group, old, new));
     }
-    if shown_until < old.len() || old.len().max(new.len()) == MAX_LINES {
+    if is_cut || shown_until < old.len() {
         lines.push(DiffLine::gap());
+    }
+    lines
+}
+
+/// The lines of neighbouring changes, moved left if they lie deep in the value.
+fn hunk(ops: &[DiffOp], old: &[&str], new: &[&str]) -> Vec<DiffLine> {
+    let changes = |op: &DiffOp| op.iter_changes(old, new);
+    let indent = |line: &str| line.len() - line.trim_start_matches(' ').len();
+    let shallowest = ops.iter().flat_map(changes).map(|it| indent(it.value())).min();
+    let margin = shallowest.unwrap_or(0).saturating_sub(MAX_INDENT);
+    let mut lines = Vec::new();
+    for op in ops {
+        let start = lines.len();
+        lines.extend(changes(op).map(|it| DiffLine::new(sign(it.tag()), &it.value()[margin..])));
+        if let DiffOp::Replace { old_len, .. } = op {
+            let (removed, added) = lines[start..].split_at_mut(*old_len);
+            removed.iter_mut().zip(added).for_each(|(old, new)| skip_shared_start(old, new));
+        }
     }
     lines
 }

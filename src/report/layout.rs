@@ -206,7 +206,7 @@ impl Page {
     fn item(&mut self, item: &Item) {
         self.write(Ink::Plain, &format!("  * {}", item.text));
         let place = item.line.map(|line| format!("at {line}"));
-        let context: Vec<_> = place.into_iter().chain(item.surroundings.iter().cloned()).collect();
+        let context: Vec<_> = place.into_iter().chain(self.innermost(&item.surroundings)).collect();
         if !context.is_empty() {
             self.write(Ink::Plain, &format!("      {}", context.join(", ")));
         }
@@ -223,11 +223,36 @@ impl Page {
         );
     }
 
+    /// As many of the last surroundings as fit in half a line.
+    fn innermost(&mut self, surroundings: &[String]) -> Vec<String> {
+        let mut room = self.allowance.line_bytes / 2;
+        let mut shown = Vec::new();
+        for text in surroundings.iter().rev() {
+            let Some(left) = room.checked_sub(text.len() + ", ".len()) else {
+                self.is_abridged = true;
+                shown.push(if shown.len() + 1 == surroundings.len() {
+                    clipped(text, room)
+                } else {
+                    "…".to_owned()
+                });
+                break;
+            };
+            room = left;
+            shown.push(text.clone());
+        }
+        shown.reverse();
+        shown
+    }
+
     fn timeline(&mut self, trace: &Trace) {
         let Allowance { events, cell_bytes, .. } = self.allowance;
         let shown = trace.len().min(events);
         let hidden = trace.len() - shown + trace.left_out();
-        if shown + hidden == 0 {
+        if shown == 0 {
+            if hidden > 0 {
+                self.blank();
+                self.write(Ink::Plain, "No events were kept; `set_trace_length` keeps some.");
+            }
             return;
         }
         self.is_abridged |= shown < trace.len()

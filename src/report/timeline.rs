@@ -17,6 +17,9 @@ pub(super) struct Row {
 
 /// The headings and the last `count` entries, with no cell longer than `cell_bytes`.
 pub(super) fn rows(trace: &Trace, count: usize, cell_bytes: usize) -> Vec<Row> {
+    if trace.is_empty() {
+        return Vec::new();
+    }
     let shown = trace.iter().skip(trace.len().saturating_sub(count));
     let mut table = vec![(HEADINGS.map(str::to_owned), false)];
     table.extend(shown.map(|entry| (cells(entry, cell_bytes), entry.fate() == Fate::Failed)));

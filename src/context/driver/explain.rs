@@ -81,7 +81,7 @@ pub(super) fn overrun(
             let mut diagnosis = Diagnosis::new(FailureKind::Limit, headline, line);
             if is_clock_paused() {
                 diagnosis = diagnosis.hinting(
-                    "tokio's clock is paused, and `spawn_blocking` or a `yield_now` loop stops it, so that no timeout can fire",
+                    "tokio's clock is paused; if a timeout should have fired, `spawn_blocking` or a `yield_now` loop has stopped that clock",
                 );
             }
             diagnosis.hinting(

@@ -1,5 +1,7 @@
 //! Guesses at the usual mistakes behind a failure.
 
+use std::cmp::Reverse;
+
 use super::Driver;
 use super::pace::is_clock_paused;
 use crate::base::{BRIEF_TEXT, Event, debug_text};
@@ -7,10 +9,15 @@ use crate::component::Kind;
 use crate::context::proxy::Held;
 use crate::matcher::Prospect;
 use crate::report::{Diagnosis, Direction, Fate, TraceEntry, diff, likeness};
-use crate::spec::{Filter, Subject};
+use crate::spec::{Filter, Observed, Subject};
 
 /// How many of the pending patterns are looked at.
 const MAX_CANDIDATES: usize = 1000;
+
+/// How many earlier events they are compared with.
+const MAX_ENTRIES: usize = 64;
+
+const TOLERATED: [Fate; 2] = [Fate::Allowed, Fate::Dropped];
 
 fn pending_filters<'p, 's>(
     prospects: &'p [Prospect<'s>],
@@ -33,8 +40,29 @@ fn resembles(filter: &Filter, entry: &TraceEntry) -> bool {
         Direction::Closed => Kind::Closed,
         Direction::Step => return false,
     };
-    entry.place.as_ref().is_some_and(|place| filter.subject.covers(place, kind))
+    !matches!(filter.subject, Subject::Anything)
+        && entry.place.as_ref().is_some_and(|place| filter.subject.covers(place, kind))
         && filter.with_value(text_of).is_none_or(|text| text == entry.event())
+}
+
+/// A predicate cannot be run on an event that is gone, but the text of a `sends!` names a variant.
+fn shared_words(filter: &Filter, entry: &TraceEntry) -> usize {
+    fn words(text: &str) -> impl Iterator<Item = &str> {
+        text.split(|c: char| !c.is_alphanumeric()).filter(|word| !word.is_empty())
+    }
+    let pattern = filter.to_string();
+    words(entry.event()).take(4).filter(|word| words(&pattern).any(|own| own == *word)).count()
+}
+
+/// For an event that has a pending value, but not its port or direction.
+fn elsewhere_hint(prospects: &[Prospect<'_>], event: Observed<'_>, text: &str) -> Option<String> {
+    let filter = pending_filters(prospects)
+        .filter(|filter| !filter.subject.covers(event.port, event.kind))
+        .find(|filter| filter.with_value(text_of).is_some_and(|value| value == text))?;
+    Some(format!(
+        "the pattern at {} has this value, but is for another port or direction",
+        filter.line
+    ))
 }
 
 impl Driver<'_> {
@@ -56,7 +84,7 @@ impl Driver<'_> {
             .filter(|filter| filter.subject.covers(event.port, event.kind));
         let scored = alike
             .filter_map(|filter| Some((likeness(&filter.with_value(text_of)?, &actual), filter)));
-        if let Some((_, nearest)) = scored.min_by_key(|(score, _)| std::cmp::Reverse(*score)) {
+        if let Some((_, nearest)) = scored.min_by_key(|(score, _)| Reverse(*score)) {
             diagnosis.diff =
                 nearest.with_value(|expected| diff(expected, event.value)).unwrap_or_default();
             if diagnosis.diff.is_empty() {
@@ -67,6 +95,7 @@ impl Driver<'_> {
             }
         }
         diagnosis.hints.extend(self.trigger_hint(prospects));
+        diagnosis.hints.extend(elsewhere_hint(prospects, event, &actual));
         if let Some(line) = self.matcher.later_taker(event) {
             diagnosis.hints.push(format!("the later step at {line} expects this event; if the order does not matter, use `unordered`"));
         }
@@ -80,6 +109,9 @@ impl Driver<'_> {
                 "the closing of a channel is an event too: `expect` or `allow` its `.closes()`"
                     .to_owned(),
             );
+        }
+        if diagnosis.hints.is_empty() && prospects.iter().all(|prospect| prospect.is_end) {
+            return diagnosis.hinting("a spec accounts for every event; if this one is intended, add an `expect`, `allow` or `drop` for it");
         }
         diagnosis
     }
@@ -110,13 +142,16 @@ impl Driver<'_> {
         diagnosis.hinting("if this waits for a thread or a socket, the paused clock ran ahead of it; use a real clock for such a test")
     }
 
-    /// The latest entry with such a fate that a pending pattern resembles.
+    /// The entry with such a fate that a pending pattern resembles most, and of those the latest.
     fn lookalike(&self, prospects: &[Prospect<'_>], fates: &[Fate]) -> Option<&TraceEntry> {
-        let on_ports =
-            || pending_filters(prospects).filter(|it| !matches!(it.subject, Subject::Anything));
-        let mut candidates =
-            self.trace.iter().rev().filter(|entry| fates.contains(&entry.fate())).take(64);
-        candidates.find(|entry| on_ports().any(|filter| resembles(filter, entry)))
+        // The pending patterns have seen, and turned down, what was tolerated since the last step.
+        let earlier = self.trace.iter().rev().skip_while(|it| TOLERATED.contains(&it.fate()));
+        let candidates = earlier.filter(|entry| fates.contains(&entry.fate())).take(MAX_ENTRIES);
+        let scored = candidates.filter_map(|entry| {
+            let alike = pending_filters(prospects).filter(|filter| resembles(filter, entry));
+            Some((alike.map(|filter| shared_words(filter, entry)).max()?, entry))
+        });
+        scored.min_by_key(|(score, _)| Reverse(*score)).map(|(_, entry)| entry)
     }
 
     fn trigger_hint(&self, prospects: &[Prospect<'_>]) -> Option<String> {
@@ -127,7 +162,7 @@ impl Driver<'_> {
     }
 
     fn swallowed_hint(&self, prospects: &[Prospect<'_>]) -> Option<String> {
-        let entry = self.lookalike(prospects, &[Fate::Allowed, Fate::Dropped])?;
+        let entry = self.lookalike(prospects, &TOLERATED)?;
         let keyword = if entry.fate() == Fate::Allowed { "allow" } else { "drop" };
         let event = debug_text(format_args!("{}", entry.event()), 80);
         Some(format!(

@@ -1,10 +1,13 @@
 //! From the end of the loop to a `Report` or a `Failure`.
 
+use std::sync::Arc;
+
 use super::problem::{Problem, Refusal};
 use super::{Driver, explain};
-use crate::base::{Line, plural};
+use crate::base::{Line, catch, plural};
 use crate::component::Overrun;
 use crate::context::order::{Chooser, Log};
+use crate::context::proxy::Held;
 use crate::context::settings::Limit;
 use crate::matcher::{Prospect, Statement};
 use crate::report::{Diagnosis, Failure, FailureKind, Fate, Item, Report};
@@ -76,7 +79,12 @@ impl<'s> Driver<'s> {
     fn describe(&mut self, problem: Problem<'s>) -> Diagnosis {
         let (stage, settings, check) = (self.setup.stage, self.setup.settings, self.setup.line);
         match problem {
-            Problem::Refused(refusal) => self.refused(&refusal),
+            Problem::Refused(refusal) => {
+                let diagnosis = self.refused(&refusal);
+                // A panic in the event's `Drop` must not take the place of the report.
+                let _ = catch(|| drop(refusal));
+                diagnosis
+            }
             Problem::Missing => self.missing(),
             Problem::Inspection(action, Ok(())) => {
                 let headline = format!("the closure of `{action}` returned false");
@@ -132,8 +140,11 @@ impl<'s> Driver<'s> {
     fn refused(&mut self, Refusal { held, disallowed_by, .. }: &Refusal<'s>) -> Diagnosis {
         let prospects = self.matcher.prospects();
         let line =
-            disallowed_by.map_or_else(|| self.line_of(&prospects), |constraint| constraint.line);
-        let diagnosis = match (explain::mishap(held, line), disallowed_by) {
+            disallowed_by.map(|constraint| constraint.line).or_else(|| self.trigger_of(held));
+        let line = line.unwrap_or_else(|| self.line_of(&prospects));
+        let mishap = explain::mishap(held, line);
+        let is_spec_involved = mishap.is_none() || prospects.iter().any(|it| !it.is_end);
+        let diagnosis = match (mishap, disallowed_by) {
             (Some(mishap), _) => self.with_fault_hint(mishap, held),
             (None, Some(constraint)) => {
                 Diagnosis::new(FailureKind::Disallowed, held.describe(), line)
@@ -145,7 +156,17 @@ impl<'s> Driver<'s> {
             }
         };
         self.record(held, Fate::Failed, None);
-        self.with_prospects(diagnosis)
+        if is_spec_involved { self.with_prospects(diagnosis) } else { diagnosis }
+    }
+
+    /// The line that triggered the event which a broken input says it has lost.
+    fn trigger_of(&self, held: &Held) -> Option<Line> {
+        let breakage = held.breakage()?;
+        let mut triggers = self.trace.iter().rev().filter(|entry| {
+            entry.fate() == Fate::Triggered
+                && entry.place.as_ref().is_some_and(|place| Arc::ptr_eq(place, held.place()))
+        });
+        triggers.find(|entry| breakage.contains(&format!(" {} ", entry.event())))?.location()
     }
 
     fn missing(&self) -> Diagnosis {
@@ -156,7 +177,7 @@ impl<'s> Driver<'s> {
                 [last] => last.text.clone(),
                 members => format!("{} of a group did not come", plural(members.len(), "member")),
             },
-            all => format!("none of the {} things that could come next did", all.len()),
+            all => format!("nothing came for any of the {} statements below", all.len()),
         };
         let mut diagnosis =
             Diagnosis::new(FailureKind::Missing, headline, self.line_of(&prospects));
