@@ -1,0 +1,18 @@
+//! What a check says about itself: reports, hints, diffs, traces, diagrams, outlines and logs.
+
+#[path = "../support/mod.rs"]
+mod support;
+
+mod child;
+mod diffs;
+mod environment;
+mod fixtures;
+mod hints;
+mod kinds;
+mod locations;
+mod logging;
+mod mermaid;
+mod outline;
+mod pitfalls;
+mod size;
+mod trace;
