@@ -261,3 +261,19 @@ async fn a_child_can_be_inspected_and_its_ports_cannot_be_observed() {
     tc.body(expect(child.provided::<Orders>().sends(1)));
     assert_fails(tc.check().await, FailureKind::InvalidSpec, &["child"]);
 }
+
+#[tokio::test]
+async fn children_that_fault_together_are_escalated_and_resumed_one_by_one() {
+    let (mut tc, journal) = (TestContext::new(), Journal::default());
+    let children = ["a", "b"].map(|name| Puppet::default().writing(name, &journal));
+    let parent = tc.under_test(composite(|ctx| {
+        for child in children {
+            let child = ctx.create(child);
+            ctx.connect(&child.provided::<Orders>(), &ctx.required());
+        }
+        ctx.request::<Orders>(Fail);
+        ctx.request::<Orders>(Note(1));
+    }));
+    tc.body(repeat(2, expect(parent.faults()))).check().await.unwrap();
+    assert_eq!(journal.take(), ["a starts", "b starts", "a notes 1", "b notes 1"]);
+}

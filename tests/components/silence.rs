@@ -240,3 +240,16 @@ async fn a_stuck_peer_never_passes() {
     let words = ["backend has not finished handling Hang, with 2 more in its mailbox"];
     assert_fails(tc.check().await, FailureKind::Stuck, &words);
 }
+
+#[tokio::test(start_paused = true)]
+async fn a_component_that_is_busy_for_part_of_each_period_lets_a_check_pass() {
+    let (mut tc, ..) = starting(every(95, Sleep(10)));
+    assert_eq!(time_to_pass(&mut tc, ()).await, ms(105));
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_kleene_block_is_left_for_an_action_while_a_handler_still_waits() {
+    let (mut tc, _, port) = starting(all([Sleep(101), Say(1)]));
+    tc.body((repeat(.., expect(port.sends(1))), trigger(&port, Note(1))));
+    assert_fails(tc.check().await, FailureKind::Unexpected, &["100ms", "101ms"]);
+}

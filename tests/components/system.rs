@@ -1,6 +1,6 @@
 //! `System`: the same components, outside a test.
 
-use std::sync::{Arc, Barrier};
+use std::sync::mpsc::{Receiver, Sender, channel};
 
 use futures::StreamExt;
 use kompics_testing::Listener;
@@ -38,19 +38,21 @@ fn events_flow_in_order_and_shutdown_lets_them_finish() {
 
 #[tokio::test(flavor = "multi_thread", worker_threads = 2)]
 async fn components_run_in_parallel() {
-    struct Meeter(Arc<Barrier>);
+    /// Keeps its thread until the other has arrived.
+    struct Meeter(Sender<()>, Receiver<()>);
     #[async_trait]
     impl Component for Meeter {
         async fn on_start(&mut self, _: &mut Context<Self>) -> Handled {
-            self.0.wait();
-            Ok(())
+            self.0.send(())?;
+            Ok(self.1.recv_timeout(ms(10_000))?)
         }
     }
 
-    let (system, barrier) = (System::new(), Arc::new(Barrier::new(2)));
-    system.create(Meeter(Arc::clone(&barrier)));
-    system.create(Meeter(barrier));
-    system.start();
+    let ((to_first, first), (to_second, second)) = (channel(), channel());
+    let mut system = System::new();
+    system.create(Meeter(to_second, first));
+    system.create(Meeter(to_first, second));
+    system.set_timeout(ms(20_000)).start();
     system.shutdown().await.unwrap();
 }
 
@@ -214,4 +216,27 @@ async fn connecting_a_port_of_another_system_panics() {
     let (_other, port, _) = running(Puppet::default());
     let system = System::new();
     system.connect(&port, &system.create(Audience::default()).required());
+}
+
+#[test]
+fn shutdown_waits_for_a_child_that_is_being_resumed() {
+    on_every_runtime(|| async {
+        let system = System::new();
+        let policy = Policy::Always(Supervision::Resume);
+        let parent = system.create(Supervisor::new(policy, Puppet::default));
+        let port = parent.provided::<Orders>();
+        let said = system.listen(&port);
+        system.start();
+        parent.read(|_| ()).await;
+        (0..50).for_each(|n| system.send(&port, all([Say(n), Fail])));
+        system.shutdown().await.unwrap();
+        assert_eq!(said.collect::<Vec<_>>().await, Vec::from_iter(0..50));
+    });
+}
+
+#[tokio::test]
+async fn what_a_child_sends_as_it_stops_still_leaves_by_the_delegated_port() {
+    let (system, _, said) = running(Shell::around(Puppet::default().stopping_with(Say(1))));
+    system.shutdown().await.unwrap();
+    assert_eq!(said.collect::<Vec<_>>().await, [1]);
 }

@@ -182,3 +182,30 @@ async fn the_timer_of_a_peer_delays_silence() {
     tc.connect(&peer.provided(), &port);
     assert_eq!(time_to_pass(&mut tc, expect(port.receives(1))).await, ms(2000));
 }
+
+#[tokio::test(start_paused = true)]
+async fn test_time_is_finer_than_tokios_milliseconds() {
+    const PERIOD: Duration = Duration::from_micros(300);
+    struct Ticker;
+    #[async_trait]
+    impl Component for Ticker {
+        async fn on_start(&mut self, ctx: &mut Context<Self>) -> Handled {
+            ctx.every(PERIOD, 1);
+            Ok(())
+        }
+    }
+    #[async_trait]
+    impl Receive<u32> for Ticker {
+        async fn receive(&mut self, n: u32, ctx: &mut Context<Self>) -> Handled {
+            ctx.indicate::<Orders>(n);
+            Ok(())
+        }
+    }
+    impl Provide<Orders> for Ticker {}
+
+    let mut tc = TestContext::new();
+    let port = tc.under_test(Ticker).provided::<Orders>();
+    tc.set_quiet_period(ms(0));
+    tc.body(repeat(10, (quiet(PERIOD), expect(port.sends(1)).within(ms(0)))));
+    assert_eq!(tc.check().await.unwrap().elapsed(), ms(3));
+}
