@@ -17,7 +17,7 @@ use crate::base::{Payload, lock};
 /// A component and its `Context`, with the type erased.
 pub(crate) type Instance = dyn Any + Send;
 
-/// The instance, until the component has stopped. A handler holds the lock while it runs.
+/// The instance, until the component has stopped. Its runner has a `Tenure` on the lock.
 pub(crate) type State = Arc<tokio::sync::Mutex<Option<Box<Instance>>>>;
 
 /// Calls one handler. The route is the way back to the sender, for a request.
@@ -29,17 +29,13 @@ pub(super) enum Mail {
         handler: Handler,
         payload: Payload,
         reply_route: Option<Route>,
-    },
-    /// From the timer or spawned future with this number in the agenda.
-    Scheduled {
-        id: u64,
-        handler: Handler,
-        payload: Payload,
+        /// The number in the agenda of the timer or spawned future that it is from.
+        scheduled: Option<u64>,
     },
     /// A spawned future has panicked.
     OwnFault(Fault),
     ChildFault(Arc<Cell>, Fault),
-    /// Dropped once the mail before it has been handled.
+    /// Dropped once the mail before it has been handled. The runner then gives up the state's lock.
     Barrier(oneshot::Sender<()>),
     Resume,
     Stop,

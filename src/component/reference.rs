@@ -6,7 +6,11 @@ use std::panic::Location;
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
 
-use super::cell::{Cell, State};
+use futures::channel::oneshot;
+use futures::future::join;
+use tokio::task::coop::unconstrained;
+
+use super::cell::{Cell, Mail, State};
 use super::context::Hosted;
 use super::{Component, PortType, Provide, Provided, Require, Required};
 use crate::base::{FOREVER, WallLimit, lock};
@@ -70,7 +74,13 @@ impl<C: Component> ComponentRef<C> {
             let patience = *lock(&this.cell.runtime.patience);
             let access = async {
                 catch_up(&this.cell).await;
-                this.state.lock().await
+                // A parallel runner keeps the lock until a barrier, so queue for it before sending one.
+                let ask_runner = async {
+                    if this.cell.runtime.scheduler.is_none() {
+                        this.cell.post(Mail::Barrier(oneshot::channel().0));
+                    }
+                };
+                join(unconstrained(this.state.lock()), ask_runner).await.0
             };
             let access = tokio::time::timeout(patience.timeout.min(FOREVER), access);
             let Ok(Ok(state)) = WallLimit::new(patience.time_limit).guard(access).await else {

@@ -3,46 +3,12 @@
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
-use smallvec::SmallVec;
 use tokio::sync::mpsc;
 
 use super::cell::{Cell, Handler, Mail};
 use super::links::Links;
-use super::{Crossing, Endpoint, Kind, PortInfo, Recipients};
+use super::{Crossing, Endpoint, Kind, PortInfo, Recipients, Route};
 use crate::base::{Event, Payload};
-
-/// The links that an event has crossed. A reply crosses those of its request, backwards.
-#[derive(Clone, Default)]
-pub(crate) struct Route {
-    links: SmallVec<[u32; 4]>,
-    is_reply: bool,
-}
-
-impl Route {
-    pub(super) fn reversed(&self) -> Self {
-        Self { links: self.links.clone(), is_reply: true }
-    }
-
-    fn admits(&self, link: &Link) -> bool {
-        match self.links.last() {
-            _ if !self.is_reply => true,
-            Some(next) => *next == link.id,
-            // The request came from outside the components, which is where listeners are.
-            None => matches!(link.target, Target::Listener(_)),
-        }
-    }
-
-    fn across(mut self, link: &Link) -> Self {
-        if self.is_reply {
-            self.links.pop();
-            // Back where the request was sent, it is delivered like any other event.
-            self.is_reply = !self.links.is_empty() || matches!(link.target, Target::Parent(_));
-        } else {
-            self.links.push(link.id);
-        }
-        self
-    }
-}
 
 pub(super) type Filter = Arc<dyn Fn(&dyn Event) -> bool + Send + Sync>;
 
@@ -206,7 +172,12 @@ impl Port {
             return self.spread(&links, payload, route, None, delegates);
         }
         let reply_route = self.provided.then_some(route);
-        self.cell.post(Mail::Event { handler: self.handler, payload, reply_route });
+        self.cell.post(Mail::Event {
+            handler: self.handler,
+            payload,
+            reply_route,
+            scheduled: None,
+        });
     }
 }
 

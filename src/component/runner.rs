@@ -1,19 +1,20 @@
 //! A component's task: it takes mail from the mailbox and calls one handler at a time.
 
 use std::collections::VecDeque;
-use std::panic::AssertUnwindSafe;
+use std::future::poll_fn;
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
+use std::task::Poll;
 
-use futures::FutureExt;
 use futures::future::BoxFuture;
 use tokio::sync::mpsc;
 use tokio::task::coop::unconstrained;
 
-use super::cell::{Cell, Handler, Instance, Mail, State};
+use super::cell::{Cell, Instance, Mail, State};
 use super::context::Hosted;
-use super::{Component, Endpoint, Fault, Handled, Route, Supervision};
-use crate::base::{Payload, catch, debug_into, lock, panic_message, yield_in_place};
+use super::tenure::Tenure;
+use super::{Component, Endpoint, Fault, Handled, Supervision};
+use crate::base::{Payload, catch, debug_into, lock, yield_in_place};
 
 /// After this many messages in a row, other tasks get a turn.
 const MAIL_PER_TURN: u32 = 128;
@@ -46,7 +47,7 @@ impl Lifecycle {
 
 pub(super) struct Runner {
     cell: Arc<Cell>,
-    state: State,
+    tenure: Tenure,
     lifecycle: Lifecycle,
     mailbox: mpsc::UnboundedReceiver<Mail>,
     /// Mail that came while the component was waiting for a decision on its fault.
@@ -62,7 +63,14 @@ impl Runner {
         lifecycle: Lifecycle,
         mailbox: mpsc::UnboundedReceiver<Mail>,
     ) -> Self {
-        Self { cell, state, lifecycle, mailbox, postponed: VecDeque::new(), escalated: None }
+        Self {
+            cell,
+            tenure: Tenure::new(state),
+            lifecycle,
+            mailbox,
+            postponed: VecDeque::new(),
+            escalated: None,
+        }
     }
 
     pub(super) fn into_task(self) -> BoxFuture<'static, ()> {
@@ -86,6 +94,7 @@ impl Runner {
                 Mail::Resume => self.resume(),
                 Mail::Barrier(signal) => {
                     // In this order, or whoever waits would count the barrier as work.
+                    self.tenure.release();
                     self.cell.work.finish();
                     drop(signal);
                     continue;
@@ -94,13 +103,18 @@ impl Runner {
                     self.postponed.push_back(mail);
                     continue;
                 }
-                Mail::Event { handler, payload, reply_route } => {
-                    self.handle(handler, payload, reply_route).await;
-                }
-                Mail::Scheduled { id, handler, payload } => {
-                    if self.cell.redeem(id) {
-                        self.handle(handler, payload, None).await;
+                Mail::Event { scheduled: Some(id), .. } if !self.cell.redeem(id) => {}
+                Mail::Event { handler, payload, reply_route, .. } => {
+                    // Only a test pays for the event's text, which must be made before it is moved.
+                    if self.is_lock_step() {
+                        self.announce("while handling ", Some(&payload));
                     }
+                    if !self.tenure.try_hold() {
+                        self.tenure.hold().await;
+                    }
+                    let outcome =
+                        guarded(|| handler(self.tenure.instance(), payload, reply_route)).await;
+                    self.conclude(outcome);
                 }
                 Mail::OwnFault(fault) => self.raise(fault),
                 Mail::ChildFault(child, fault) => Box::pin(self.supervise(child, fault)).await,
@@ -134,13 +148,18 @@ impl Runner {
         self.cell.work.finish();
     }
 
-    async fn handle(&mut self, handler: Handler, payload: Payload, reply_route: Option<Route>) {
-        // Only a test pays for the event's text, which must be made before the event is moved.
-        if self.cell.runtime.scheduler.is_some() {
-            self.announce("while handling ", Some(&payload));
-        }
-        let outcome = self.call(|instance| handler(instance, payload, reply_route)).await;
-        self.conclude(outcome);
+    fn is_lock_step(&self) -> bool {
+        self.cell.runtime.scheduler.is_some()
+    }
+
+    async fn call<T>(
+        &mut self,
+        handler: impl FnOnce(&mut Instance) -> BoxFuture<'_, T>,
+    ) -> Result<T, String> {
+        self.tenure.hold().await;
+        let outcome = guarded(|| handler(self.tenure.instance())).await;
+        self.tenure.release();
+        outcome
     }
 
     fn announce(&self, phrase: &'static str, event: Option<&Payload>) {
@@ -150,20 +169,6 @@ impl Runner {
             Some(event) => debug_into(&mut activity.event, &**event),
             None => activity.event.clear(),
         }
-    }
-
-    /// Runs one handler on the instance, and gives its panic's message as the error.
-    async fn call<T>(
-        &mut self,
-        handler: impl for<'a> FnOnce(&'a mut Instance) -> BoxFuture<'a, T>,
-    ) -> Result<T, String> {
-        let mut state = match self.state.try_lock() {
-            Ok(state) => state,
-            Err(_) => Box::pin(self.state.lock()).await,
-        };
-        let instance = state.as_deref_mut().expect("only the runner takes the instance away");
-        let running = catch(|| handler(instance))?;
-        AssertUnwindSafe(running).catch_unwind().await.map_err(panic_message)
     }
 
     fn fault_of(&self, outcome: Result<Handled, String>) -> Option<Fault> {
@@ -176,8 +181,14 @@ impl Runner {
     }
 
     fn conclude(&mut self, outcome: Result<Handled, String>) {
+        // An `inspect` cannot wait for the lock.
+        if self.is_lock_step() {
+            self.tenure.release();
+        }
         self.cell.start_newborn();
-        if let Some(fault) = self.fault_of(outcome) {
+        if !matches!(outcome, Ok(Ok(())))
+            && let Some(fault) = self.fault_of(outcome)
+        {
             self.raise(fault);
         }
     }
@@ -240,18 +251,34 @@ impl Runner {
         }
 
         self.announce("in `Drop`", None);
-        let instance = self.state.lock().await.take();
+        self.tenure.hold().await;
+        let instance = self.tenure.end();
         if let Some(fault) = self.fault_of(catch(|| drop(instance)).map(Ok)) {
             self.cell.report(fault);
         }
     }
 }
 
+/// Runs a handler, and gives its panic's message as the error.
+fn guarded<'a, T>(
+    handler: impl FnOnce() -> BoxFuture<'a, T>,
+) -> impl Future<Output = Result<T, String>> + 'a
+where
+    T: 'a,
+{
+    let mut running = catch(handler);
+    poll_fn(move |cx| match &mut running {
+        Ok(running) => catch(|| running.as_mut().poll(cx))
+            .map_or_else(|panic| Poll::Ready(Err(panic)), |poll| poll.map(Ok)),
+        Err(panic) => Poll::Ready(Err(std::mem::take(panic))),
+    })
+}
+
 impl Drop for Runner {
     fn drop(&mut self) {
         self.cell.dispose();
         // Users' handles share the state, and must not keep the component alive.
-        let instance = self.state.try_lock().ok().and_then(|mut state| state.take());
-        drop(instance);
+        self.tenure.try_hold();
+        drop(self.tenure.end());
     }
 }

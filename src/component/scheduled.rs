@@ -64,7 +64,9 @@ impl Cell {
     ) -> Scheduled {
         let (cell, id, delay) = (Arc::clone(self), self.runtime.next_id(), delay.min(FOREVER));
         let mut ring = move || match catch(&mut message) {
-            Ok(payload) => cell.post(Mail::Scheduled { id, handler, payload }),
+            Ok(payload) => {
+                cell.post(Mail::Event { handler, payload, reply_route: None, scheduled: Some(id) })
+            }
             Err(panic) => cell.fail(format!("in the timer set at {line}"), panic),
         };
         if let Some(scheduler) = &self.runtime.scheduler {
@@ -94,7 +96,9 @@ impl Cell {
         line: Line,
     ) -> Scheduled {
         let (cell, id) = (Arc::clone(self), self.runtime.next_id());
-        let task = future.map(move |payload| cell.post(Mail::Scheduled { id, handler, payload }));
+        let task = future.map(move |payload| {
+            cell.post(Mail::Event { handler, payload, reply_route: None, scheduled: Some(id) })
+        });
         self.track(id, false, Box::pin(task), line)
     }
 
