@@ -255,7 +255,10 @@ async fn a_request_that_crossed_before_a_disconnect_is_handled_and_its_reply_is_
     let channel = tc.connect(&port, &client.required());
     tc.body((
         emit(&client.required::<Orders>(), Reply(1)),
-        run(move || std::future::ready(channel.disconnect())),
+        run(move || {
+            channel.disconnect();
+            async {}
+        }),
         expect(port.receives(Reply(1))),
         expect(port.sends(1)),
         inspect(&client, |c| c.heard.is_empty()),
