@@ -10,7 +10,6 @@ mod problem;
 mod shutdown;
 mod verdict;
 
-#[allow(unused_imports)]
 pub(super) use explain::{fault as explain_fault, misfit as explain_misfit};
 pub(super) use feed::Feed;
 pub(super) use shutdown::shut_down;

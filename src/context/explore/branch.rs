@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use super::choices::{Agreement, Choices};
 use crate::context::order::{Checkpoint, Dice, Log, Plan};
 use crate::report::{ChannelKey, Departure, Schedule};
 
@@ -40,6 +41,8 @@ pub(super) struct Branch {
     /// `None` for the branch that holds every order.
     pub(super) position: Option<Position>,
     checkpoint: Option<Checkpoint>,
+    /// What earlier runs could choose from, up to and including `position`.
+    choices: Choices,
 }
 
 impl Branch {
@@ -57,40 +60,43 @@ impl Branch {
         }
     }
 
-    /// Reports the branches that hold all its orders but the one in `log`, earliest first.
-    pub(super) fn split(self, log: &mut Log, mut found: impl FnMut(Self)) {
+    /// Reports the branches that hold all its orders but the one in `log`, earliest first, and says
+    /// whether that run had the choices that led to this branch.
+    pub(super) fn split(self, log: &mut Log, mut found: impl FnMut(Self)) -> Agreement {
         let floor = self.position;
+        let (expected, mut seen) = (self.choices, Choices::default());
         let mut path = self;
         let rivals = rivals(log);
-        let mut rivals = rivals.iter().rev().peekable();
+        let mut rivals = rivals.as_slice();
         log.losable.sort_by_key(|it| it.epoch);
         let mut losable = log.losable.iter().peekable();
         let mut checkpoint = None;
         for epoch in 0..=log.deliveries.len() as u32 {
-            let mut offer = |path: &mut Self, rank, checkpoint, last| {
+            let events = std::iter::from_fn(|| losable.next_if(|it| it.epoch == epoch));
+            for (rank, event) in (0..).zip(events) {
                 let position = Some(Position { epoch, rank });
-                if position > floor {
-                    found(path.fork(position, checkpoint, last));
+                let choices = if position > floor { &mut path.choices } else { &mut seen };
+                choices.add(event.loss, event.followers);
+                if position > floor && log.has_losses_left {
+                    found(path.fork(position, checkpoint, Some(event.loss)));
                 }
-            };
-            let mut rank = 0;
-            while let Some(event) = losable.next_if(|it| it.epoch == epoch) {
-                offer(&mut path, rank, checkpoint, Some(event.loss));
-                rank += 1;
             }
             let Some(delivery) = log.deliveries.get(epoch as usize) else { break };
+            let position = Some(Position { epoch, rank: DELIVERY });
             checkpoint = Some(Checkpoint { number: epoch, fingerprint: delivery.fingerprint });
-            let choosing = |channel| {
-                (channel != delivery.plain).then_some(Departure::Deliver { number: epoch, channel })
-            };
-            while let Some((_, channel)) = rivals.next_if(|(number, _)| *number == epoch) {
-                offer(&mut path, DELIVERY, checkpoint, choosing(*channel));
-            }
-            if Some(Position { epoch, rank: DELIVERY }) > floor && delivery.taken != delivery.plain
-            {
+            let here;
+            (rivals, here) = rivals.split_at(rivals.partition_point(|(number, _)| *number > epoch));
+            let others = here.iter().map(|(_, channel)| *channel);
+            let taking = |channel| Departure::Deliver { number: epoch, channel };
+            let choices = if position > floor { &mut path.choices } else { &mut seen };
+            others.clone().chain([delivery.taken]).for_each(|it| choices.add(taking(it), 0));
+            if position > floor {
+                let choosing = |channel| (channel != delivery.plain).then(|| taking(channel));
+                others.for_each(|it| found(path.fork(position, checkpoint, choosing(it))));
                 path = path.fork(None, None, choosing(delivery.taken));
             }
         }
+        seen.compared_with(expected)
     }
 
     fn fork(
@@ -103,7 +109,8 @@ impl Branch {
             self.earlier = Some(Arc::new(Chain { departure, earlier: self.earlier.take() }));
         }
         let departures = self.departures + u32::from(last.is_some());
-        Self { earlier: self.earlier.clone(), last, departures, position, checkpoint }
+        let (earlier, choices) = (self.earlier.clone(), self.choices);
+        Self { earlier, last, departures, position, checkpoint, choices }
     }
 }
 

@@ -3,14 +3,16 @@
 use std::ops::ControlFlow::{self, Break, Continue};
 
 use super::Exploration;
+use super::choices::Agreement;
 use super::progress::Progress;
 use super::search::Search;
 use super::shrink::Shrinker;
 use crate::base::Line;
 use crate::context::checking::Outcome;
+use crate::context::driver::explain_misfit;
 use crate::context::order::{Misfit, Plan};
 use crate::context::validate::invalid;
-use crate::report::{Failure, FailureKind};
+use crate::report::{Departure, Failure, FailureKind};
 
 type Next = ControlFlow<Result<Exploration, Failure>, Plan>;
 
@@ -86,11 +88,25 @@ impl Campaign {
 
     fn learn(&mut self, (verdict, mut log): Outcome) -> Next {
         self.is_steered |= log.is_steered;
+        let unavailable = match log.misfit {
+            Some(Misfit::Unavailable(departure)) if self.is_steered => Some(departure),
+            _ => None,
+        };
         match verdict {
-            Ok(_) => self.search.learn(&mut log),
+            Ok(report) => match self.search.learn(&mut log) {
+                Agreement::Same => {}
+                Agreement::Fewer if self.is_steered => {}
+                Agreement::Other if self.is_steered => self.search.note_gap(),
+                _ => {
+                    let diagnosis = explain_misfit(Misfit::Diverged, false, self.line);
+                    return Break(Err(Failure::new(diagnosis, report.trace, log.schedule)));
+                }
+            },
             Err(failure) if self.is_replay => return Break(Err(failure)),
-            // In this order the spec keeps the wanted event from existing, so there is no such order.
-            Err(_) if self.is_steered && matches!(log.misfit, Some(Misfit::Unavailable(_))) => {}
+            // The spec keeps the wanted event from existing here, so there is no such order.
+            Err(_) if matches!(unavailable, Some(Departure::Deliver { .. })) => {}
+            // The event to lose did not exist in this order, but may in others of its branch.
+            Err(_) if unavailable.is_some() => self.search.note_gap(),
             Err(failure) if self.search.runs == 1 => {
                 return Break(Err(failure
                     .noting("this is the plain order, which a plain check runs too".to_owned())));

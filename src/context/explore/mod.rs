@@ -2,6 +2,7 @@
 
 mod branch;
 mod campaign;
+mod choices;
 mod progress;
 mod search;
 mod shrink;
@@ -170,7 +171,8 @@ impl Exploration {
     /// Whether every choice of which channel delivers next, and of losses, was tried.
     ///
     /// That does not cover the place of a `trigger`, a timer overtaking a message, or a `select!`
-    /// inside the code.
+    /// inside the code. It is also false if the spec lets an event through in one order and
+    /// withholds it in another, so that the search has met a choice too late to try it.
     pub fn is_exhaustive(&self) -> bool {
         self.is_exhaustive
     }

@@ -7,6 +7,7 @@
 use std::collections::BTreeMap;
 
 use super::branch::Branch;
+use super::choices::Agreement;
 use crate::context::order::{Dice, Log, Plan};
 
 /// Best first. The second part of the key is random, and unique.
@@ -46,6 +47,11 @@ impl Search {
 
     pub(super) fn give_up(&mut self) {
         self.max_runs = self.runs;
+        self.note_gap();
+    }
+
+    /// There may be orders that no branch holds.
+    pub(super) fn note_gap(&mut self) {
         self.has_given_up_branches = true;
     }
 
@@ -60,7 +66,7 @@ impl Search {
     }
 
     /// Adds the orders that the run of the last plan has revealed.
-    pub(super) fn learn(&mut self, log: &mut Log) {
+    pub(super) fn learn(&mut self, log: &mut Log) -> Agreement {
         let current = std::mem::take(&mut self.current);
         let is_plain_order = current.position.is_none();
         let mut first_choice = None;
@@ -68,7 +74,7 @@ impl Search {
             let is_first_choice =
                 is_plain_order && *first_choice.get_or_insert(branch.position) == branch.position;
             self.add(branch, is_first_choice);
-        });
+        })
     }
 
     fn add(&mut self, branch: Branch, is_first_choice: bool) {

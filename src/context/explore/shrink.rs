@@ -72,7 +72,7 @@ impl Shrinker {
 
     pub(super) fn learn(&mut self, (verdict, mut log): Outcome) {
         match (verdict, &mut self.stage) {
-            (Ok(_), Stage::Searching(search)) => search.learn(&mut log),
+            (Ok(_), Stage::Searching(search)) => _ = search.learn(&mut log),
             (Err(failure), stage)
                 if failure.kind() == self.best.kind()
                     && (1..self.best.schedule().departures())

@@ -24,6 +24,8 @@ struct Point {
     plain: ChannelKey,
     target: ChannelKey,
     fingerprint: u64,
+    /// Whether outgoing events have gone ahead, to bring the target's event about.
+    is_hurried: bool,
 }
 
 pub(crate) struct Chooser {
@@ -31,6 +33,8 @@ pub(crate) struct Chooser {
     max_losses: usize,
     channels: Vec<Channel>,
     point: Option<Point>,
+    /// Why the last choice could not be made. An `inspect` then goes ahead, and may bring the event.
+    pub(crate) stalled: Option<Misfit>,
     /// A hash of the arrivals and deliveries so far.
     history: StableHash,
     /// The epoch of whatever arrives next.
@@ -52,6 +56,7 @@ impl Chooser {
             max_losses,
             channels: Vec::new(),
             point: None,
+            stalled: None,
             history: StableHash::new(),
             cause: 0,
             progress: 0,
@@ -72,13 +77,15 @@ impl Chooser {
         queue: &mut VecDeque<Held>,
         mut is_losable: impl FnMut(&Held) -> Result<bool, E>,
     ) -> Result<Choice, E> {
+        self.stalled = None;
         self.stamp(queue);
         let new = queue.iter().rev().take_while(|held| held.mark.channel.is_none()).count();
         for index in queue.len() - new..queue.len() {
+            let followers = (queue.len() - index - 1) as u32;
             let held = &mut queue[index];
             let may_be_lost =
                 matches!(held.crossing.kind, Kind::Sent | Kind::Received) && is_losable(held)?;
-            if self.count_arrival(held, may_be_lost) {
+            if self.count_arrival(held, may_be_lost, followers) {
                 return Ok(queue.remove(index).map_or(Choice::Empty, Choice::Lost));
             }
         }
@@ -89,18 +96,23 @@ impl Chooser {
             return Ok(Choice::At(0));
         }
         let Some(Point { target, .. }) = self.point.or_else(|| self.reach_point(head)) else {
-            return Ok(Choice::Misfit(Misfit::Diverged));
+            return Ok(self.stall(Misfit::Diverged));
         };
         let wanted =
             queue.iter().position(|held| held.is_incoming() && self.key_of(held) == target);
         // An outgoing event may cause the one that is wanted.
         Ok(match wanted.or_else(|| queue.iter().position(|held| !held.is_incoming())) {
             Some(index) => Choice::At(index),
-            None => Choice::Misfit(Misfit::Unavailable(Departure::Deliver {
+            None => self.stall(Misfit::Unavailable(Departure::Deliver {
                 number: self.delivered(),
                 channel: target,
             })),
         })
+    }
+
+    fn stall(&mut self, misfit: Misfit) -> Choice {
+        self.stalled = Some(misfit);
+        Choice::Misfit(misfit)
     }
 
     /// Gives the newest events their epoch.
@@ -114,7 +126,7 @@ impl Chooser {
     }
 
     /// True if the plan loses the event.
-    fn count_arrival(&mut self, held: &mut Held, may_be_lost: bool) -> bool {
+    fn count_arrival(&mut self, held: &mut Held, may_be_lost: bool, followers: u32) -> bool {
         let is_incoming = held.is_incoming();
         if !is_incoming && !may_be_lost {
             held.mark.channel = Some(u32::MAX);
@@ -127,7 +139,10 @@ impl Chooser {
         channel.arrivals += 1;
         self.history = self.history.with(channel.key.into());
         if may_be_lost {
-            self.log.losable.push(Losable { loss, epoch: held.mark.epoch.unwrap_or_default() });
+            let epoch = held.mark.epoch.unwrap_or_default();
+            let is_prompt = epoch == self.log.deliveries.len() as u32 && self.point.is_none();
+            let followers = if is_prompt { followers } else { 0 };
+            self.log.losable.push(Losable { loss, epoch, followers });
             if self.plan.schedule.as_slice().binary_search(&loss).is_ok() {
                 self.reached.push(loss);
                 self.depart(loss, || format!("\"{}\" is lost", held.describe()));
@@ -151,7 +166,7 @@ impl Chooser {
             let departure = Departure::Deliver { number, channel: target };
             self.depart(departure, || format!("\"{}\"", head.describe()));
         }
-        self.point = Some(Point { plain, target, fingerprint });
+        self.point = Some(Point { plain, target, fingerprint, is_hurried: false });
         self.point
     }
 
@@ -186,12 +201,16 @@ impl Chooser {
 
     /// Records that the event of the last choice is being offered to the spec.
     pub(crate) fn commit(&mut self, held: &mut Held) {
+        let epoch = held.mark.epoch.unwrap_or(self.delivered());
         if std::mem::replace(&mut held.mark.is_chosen, true) {
+            // It is offered again after an action, and its effects need both.
+            self.cause = self.cause.max(epoch);
             return;
         }
-        let epoch = held.mark.epoch.unwrap_or(self.delivered());
-        let Some(Point { plain, target, fingerprint }) = self.point.take_if(|_| held.is_incoming())
+        let Some(Point { plain, target, fingerprint, .. }) =
+            self.point.take_if(|_| held.is_incoming())
         else {
+            self.point.iter_mut().for_each(|point| point.is_hurried = true);
             self.cause = epoch;
             return;
         };
@@ -208,6 +227,7 @@ impl Chooser {
         self.history = self.history.with(!u64::from(target));
         self.log.deliveries.push(Delivery { plain, taken: target, epoch, fingerprint });
         self.cause = self.delivered();
+        held.mark.epoch = Some(self.cause);
     }
 
     /// A step has taken the committed event.
@@ -222,13 +242,21 @@ impl Chooser {
 
     /// The test is about to act or wait, which no later choice can move to an earlier point.
     pub(crate) fn note_own_step(&mut self, queue: &mut VecDeque<Held>) {
-        self.progress = self.delivered();
+        if !queue.is_empty() {
+            self.note_steering();
+        }
+        // Only the choice at a hurried point has brought this step about so early.
+        let is_hurried = self.point.is_some_and(|point| point.is_hurried);
+        self.progress = self.delivered() + u32::from(is_hurried);
         self.note_emit(queue);
     }
 
     /// An `emit` needs only the events that led the spec to it.
     pub(crate) fn note_emit(&mut self, queue: &mut VecDeque<Held>) {
         self.stamp(queue);
+        // An event that the spec takes only after this step has forced it.
+        let forcing = queue.front().filter(|held| held.mark.is_chosen);
+        self.progress = self.progress.max(forcing.and_then(|held| held.mark.epoch).unwrap_or(0));
         self.cause = self.progress;
     }
 
@@ -244,11 +272,9 @@ impl Chooser {
         self.plan.is_replay
     }
 
-    pub(crate) fn into_log(mut self, misfit: Option<Misfit>) -> Log {
+    pub(crate) fn into_log(self, misfit: Option<Misfit>) -> Log {
         let losses = self.made.iter().filter(|it| matches!(it, Departure::Lose { .. })).count();
-        if losses >= self.max_losses {
-            self.log.losable.clear();
-        }
-        Log { schedule: Schedule::new(self.made), misfit, ..self.log }
+        let has_losses_left = losses < self.max_losses;
+        Log { schedule: Schedule::new(self.made), has_losses_left, misfit, ..self.log }
     }
 }

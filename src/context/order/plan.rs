@@ -50,8 +50,9 @@ pub(crate) struct Log {
     /// The order that was run.
     pub(crate) schedule: Schedule,
     pub(crate) deliveries: Vec<Delivery>,
-    /// In the order of arrival. Empty if the run has used up its losses.
+    /// In the order of arrival.
     pub(crate) losable: Vec<Losable>,
+    pub(crate) has_losses_left: bool,
     /// Whether the spec did more than pass events on, once deliveries had begun. What it does can
     /// depend on the order, so an event that one run saw need not exist in another.
     pub(crate) is_steered: bool,
@@ -69,6 +70,8 @@ pub(crate) struct Delivery {
 pub(crate) struct Losable {
     pub(crate) loss: Departure,
     pub(crate) epoch: u32,
+    /// How many events arrived with it and behind it, or zero if a later choice could change that.
+    pub(crate) followers: u32,
 }
 
 /// Why a run could not follow its plan.
