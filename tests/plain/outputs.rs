@@ -215,3 +215,30 @@ async fn an_output_of_another_context_is_invalid() {
     tc.body(expect(foreign.closes()));
     assert_fails(tc.check().await, FailureKind::InvalidSpec, &["results belongs to another"]);
 }
+
+#[tokio::test(start_paused = true)]
+async fn a_broadcast_output_does_not_lag_while_the_test_sets_up() {
+    let mut tc = TestContext::new();
+    let (sender, receiver) = broadcast::channel(1);
+    let news = tc.output("news", receiver);
+    for n in 1..=3 {
+        sender.send(n).unwrap();
+        tokio::time::sleep(ms(1)).await;
+    }
+    tc.body(expects(&news, 1..=3)).check().await.unwrap();
+}
+
+#[tokio::test(start_paused = true)]
+async fn an_allowed_heartbeat_does_not_put_off_the_verdict() {
+    let mut tc = TestContext::new();
+    let (sender, results) = results(&mut tc, 1);
+    tc.spawn("heart", async move {
+        while sender.send(0).await.is_ok() {
+            tokio::time::sleep(ms(30)).await;
+        }
+    });
+    tc.allow(results.sends(0));
+    assert_eq!(tc.body(()).check().await.unwrap().elapsed(), ms(100));
+    tc.body(expect(results.sends(1)));
+    assert_fails(tc.check().await, FailureKind::Missing, &["waited for 3s"]);
+}

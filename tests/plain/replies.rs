@@ -267,3 +267,14 @@ async fn replies_of_another_context_are_invalid() {
     tc.body(ask(&server.inbox, &other.replies("foreign"), |reply| Question(1, reply)));
     assert_fails(tc.check().await, FailureKind::InvalidSpec, &["foreign belongs to another"]);
 }
+
+#[tokio::test(start_paused = true)]
+async fn reply_sent_before_a_panic_comes_before_the_fault() {
+    let mut tc = TestContext::new();
+    let server = Server::start(&mut tc, |Question(n, reply)| {
+        reply.send(n).unwrap();
+        panic!("exhausted");
+    });
+    tc.body((server.ask(1), expect(server.answers.sends(1)), expect(server.task.faults())));
+    tc.check().await.unwrap();
+}

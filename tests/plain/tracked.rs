@@ -272,3 +272,38 @@ async fn a_timeout_names_the_task_that_still_runs() {
     tc.body(expect(results.sends(1)));
     assert_fails(tc.check().await, FailureKind::Missing, &["the task sleeper has not finished"]);
 }
+
+#[tokio::test(start_paused = true)]
+async fn trigger_after_a_matched_fault_finds_the_input_closed() {
+    let mut tc = TestContext::new();
+    let (task, start, results) = crasher(&mut tc, 0);
+    tc.allow(results.closes());
+    tc.body((trigger(&start, 0), expect(task.faults()), trigger(&start, 1)));
+    assert_fails(tc.check().await, FailureKind::Channel, &["numbers is closed", "1 was not"]);
+}
+
+#[tokio::test(start_paused = true)]
+async fn two_faults_both_come_before_the_closing_that_they_cause() {
+    let mut tc = TestContext::new();
+    let (sender, results) = results(&mut tc, 1);
+    let tasks = [sender.clone(), sender].map(|sender| {
+        tc.spawn("crasher", async move {
+            let _held = sender;
+            sleep(ms(10)).await;
+            panic!("out of cheese");
+        })
+    });
+    tc.body((unordered(tasks.map(|task| task.faults())), expect(results.closes())));
+    tc.check().await.unwrap();
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_task_may_wait_for_blocking_work() {
+    let mut tc = TestContext::new();
+    let (sender, results) = results(&mut tc, 1);
+    tc.spawn("worker", async move {
+        let n = tokio::task::spawn_blocking(|| 7).await.unwrap();
+        sender.send(n).await.unwrap();
+    });
+    tc.body((expect(results.sends(7)), expect(results.closes()))).check().await.unwrap();
+}
