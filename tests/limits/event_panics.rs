@@ -95,7 +95,8 @@ async fn a_panicking_comparison() {
 
 #[tokio::test]
 async fn a_panicking_drop_of_an_event_that_the_spec_takes_or_tolerates() {
-    let steps: [fn(&Provided<Echo<Bomb>>) -> Spec; 4] = [
+    type Step = fn(&Provided<Echo<Bomb>>) -> Spec;
+    let steps: [Step; 4] = [
         |port| expect(port.sends_any()),
         |port| consume(port.sends_any(), drop),
         |port| answer(port, |_| Some(Bomb::Clone)),

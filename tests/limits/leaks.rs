@@ -99,7 +99,10 @@ async fn run_and_drop(ending: Ending, token: &Token) {
         Ending::Cancelled => {
             let (reached, halfway) = oneshot::channel();
             let mut reached = Some(reached);
-            let signal = run(move || std::future::ready(reached.take().unwrap().send(()).unwrap()));
+            let signal = run(move || {
+                reached.take().unwrap().send(()).unwrap();
+                async {}
+            });
             tc.body((
                 opening,
                 repeat(3, trigger(&input, token.clone())),

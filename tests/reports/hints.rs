@@ -37,7 +37,8 @@ async fn expecting_a_trigger_to_be_observed() {
 
 #[tokio::test]
 async fn no_trigger_hint_for_another_value_port_or_direction() {
-    let pending: [fn(&Provided<Jobs>, &Provided<Jobs>) -> Spec; 4] = [
+    type Step = fn(&Provided<Jobs>, &Provided<Jobs>) -> Spec;
+    let pending: [Step; 4] = [
         |port, _| expect(port.receives(Job::Burst(1))),
         |_, other| expect(other.receives_any()),
         |port, _| expect(port.sends_any()),
@@ -93,8 +94,8 @@ async fn a_swallowed_event_also_explains_an_unexpected_one() {
 
 #[tokio::test]
 async fn no_swallow_hint_for_an_event_that_the_step_would_not_take() {
-    let pending: [fn(&Provided<Jobs>) -> Pattern<Pong>; 2] =
-        [|port| port.sends(Pong(9)), |port| sends!(port, Pong(9))];
+    type Awaited = fn(&Provided<Jobs>) -> Pattern<Pong>;
+    let pending: [Awaited; 2] = [|port| port.sends(Pong(9)), |port| sends!(port, Pong(9))];
     for pattern in pending {
         let (mut tc, port) = worker();
         tc.allow(port.sends_any()).body((trigger(&port, Job::Burst(3)), expect(pattern(&port))));
