@@ -1,0 +1,17 @@
+//! Exploring orders and losses, shrinking a failure, and replaying it.
+
+#[path = "../support/mod.rs"]
+mod support;
+
+mod brute_force;
+mod budget;
+mod failures;
+mod fixtures;
+mod future;
+mod losses;
+mod nondeterminism;
+mod orders;
+mod pipes;
+mod replay;
+mod schedule_text;
+mod steering;
