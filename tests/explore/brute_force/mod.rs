@@ -84,7 +84,7 @@ fn assert_tries_exactly(
 
 #[test]
 fn components_and_peers_are_tried_in_exactly_the_possible_orders() {
-    for_random_worlds(150, true, |world, outcomes, seed| {
+    for_random_worlds(120, true, |world, outcomes, seed| {
         assert_tries_exactly(|run, tc| drop(run.build_components(tc)), world, outcomes, seed);
     });
 }

@@ -44,7 +44,10 @@ fn explored(world: &World, dice: u64, seed: u64) -> (BTreeSet<Outcome>, bool) {
     let exploring = explore(150, |tc| {
         let (this, finished) = (Run::new(world), finished.clone());
         let nodes = this.build_components(tc);
-        let finish = run(move || std::future::ready(finished.send(this.outcome()).unwrap()));
+        let finish = run(move || {
+            finished.send(this.outcome()).unwrap();
+            async {}
+        });
         tc.set_max_losses(world.max_losses).allow(anything());
         tc.body((interlude(world, &nodes, dice), quiet(ms(1)), finish));
     });
