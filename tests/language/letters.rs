@@ -185,3 +185,19 @@ pub async fn check(block: &Block, start: &str) -> Outcome {
     let delivered = reader.read(|reader| reader.0.clone()).await;
     Outcome { verdict, delivered, triggered: speller.read(|it| it.received.clone()).await }
 }
+
+/// Checks a spec against a `Speller` that begins with `start`, and has no peer.
+pub async fn verdict<S: IntoSpec>(
+    start: &str,
+    spec: impl FnOnce(&Provided<Letters>) -> S,
+) -> Result<Report, Failure> {
+    let mut tc = TestContext::new();
+    let port = tc.under_test(Speller::new(start)).provided::<Letters>();
+    tc.body(spec(&port)).check().await
+}
+
+/// Expects one of these letters.
+#[track_caller]
+pub fn letter(port: &Provided<Letters>, letters: &str) -> Spec {
+    expect(any_of(port, letters))
+}

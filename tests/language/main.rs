@@ -3,5 +3,13 @@
 #[path = "../support/mod.rs"]
 mod support;
 
+mod answers;
+mod blocks;
+mod captures;
 mod conformance;
+mod exchanges;
 mod letters;
+mod model;
+mod paper;
+mod patterns;
+mod properties;

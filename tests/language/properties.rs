@@ -1,0 +1,110 @@
+//! Random specs, held against the model. `PROPTEST_CASES` makes the runs longer.
+
+use proptest::collection::vec;
+use proptest::prelude::*;
+use proptest::sample::select;
+use proptest::test_runner::{Config, RngSeed};
+
+use crate::letters::{self, Block, Rule, Statement};
+use crate::support::paused_runtime;
+use crate::{conformance, model};
+
+#[test]
+fn the_model_gives_the_outcome_of_every_conformance_case() {
+    for case in conformance::cases() {
+        assert_eq!(model::predict(&case.spec, &case.start), Some(case.expected), "{}", case.line);
+    }
+}
+
+fn pattern() -> impl Strategy<Value = String> + Clone {
+    select(&["a", "a", "b", "b", "c", "ab", "bc", "ac", "abc"][..]).prop_map(str::to_owned)
+}
+
+fn word(max: usize) -> impl Strategy<Value = String> + Clone {
+    vec(select(&['a', 'a', 'b', 'b', 'c'][..]), 0..=max).prop_map(String::from_iter)
+}
+
+/// Which parts of the language a property stresses.
+#[derive(Clone, Copy)]
+struct Mix {
+    headers: usize,
+    count: usize,
+    trigger_weight: u32,
+}
+
+fn block(body: impl Strategy<Value = Statement>, mix: Mix) -> impl Strategy<Value = Block> {
+    let rule =
+        select(&[Rule::Allow, Rule::Allow, Rule::Drop, Rule::Disallow, Rule::BlockExpect][..]);
+    let more = prop_oneof![Just(Some(0)), Just(None), (1..=mix.count).prop_map(Some)];
+    (0..=mix.count, more, vec((rule, pattern()), 0..=mix.headers), vec(body, 0..=3)).prop_map(
+        |(least, more, headers, body)| Block {
+            least,
+            most: more.map(|more| least + more),
+            headers,
+            body,
+        },
+    )
+}
+
+fn spec(mix: Mix) -> impl Strategy<Value = Block> {
+    let mut leaves = vec![
+        (8, pattern().prop_map(Statement::Expect).boxed()),
+        (2, vec(pattern(), 0..=4).prop_map(Statement::Unordered).boxed()),
+        (mix.trigger_weight, word(2).prop_map(Statement::Trigger).boxed()),
+    ];
+    leaves.retain(|(weight, _)| *weight > 0);
+    let statement = proptest::strategy::Union::new_weighted(leaves).prop_recursive(3, 8, 2, move |inner| {
+        let branch = || vec(inner.clone(), 0..=2);
+        prop_oneof![
+            1 => (branch(), branch()).prop_map(|(first, second)| Statement::Either(first, second)),
+            2 => block(inner.clone(), mix).prop_map(Statement::Block),
+        ]
+    });
+    block(statement, mix)
+}
+
+/// Random words mostly fail at once, so this also grows one that the model keeps alive.
+fn compare(spec: &Block, letters: &str) -> Result<(), TestCaseError> {
+    let is_alive = |word: &String| {
+        model::predict(spec, word).is_some_and(|it| ["pass", "missing"].contains(&&*it.verdict))
+    };
+    let extend = |word: String, letter| {
+        [letter, 'a', 'b', 'c']
+            .iter()
+            .map(|next| format!("{word}{next}"))
+            .find(is_alive)
+            .unwrap_or(word)
+    };
+    let viable = letters.chars().fold(String::new(), extend);
+    let runtime = paused_runtime();
+    for start in [letters.to_owned(), format!("{viable}a"), viable] {
+        if let Some(expected) = model::predict(spec, &start) {
+            prop_assert_eq!(
+                runtime.block_on(letters::check(spec, &start)),
+                expected,
+                "on {:?}",
+                start
+            );
+        }
+    }
+    Ok(())
+}
+
+proptest! {
+    #![proptest_config(Config { rng_seed: RngSeed::Fixed(2017), failure_persistence: None, ..Config::default() })]
+
+    #[test]
+    fn the_whole_language_matches_the_model(spec in spec(Mix { headers: 2, count: 2, trigger_weight: 2 }), letters in word(7)) {
+        compare(&spec, &letters)?;
+    }
+
+    #[test]
+    fn constraints_match_the_model(spec in spec(Mix { headers: 3, count: 1, trigger_weight: 0 }), letters in word(7)) {
+        compare(&spec, &letters)?;
+    }
+
+    #[test]
+    fn nested_counts_match_the_model(spec in spec(Mix { headers: 0, count: 3, trigger_weight: 0 }), letters in word(12)) {
+        compare(&spec, &letters)?;
+    }
+}
