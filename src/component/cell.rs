@@ -32,6 +32,12 @@ pub(super) enum Mail {
         /// The number in the agenda of the timer or spawned future that it is from.
         scheduled: Option<u64>,
     },
+    /// An event that came before `on_start` had finished, or behind one that did.
+    Early {
+        port: Arc<Port>,
+        payload: Payload,
+        route: Route,
+    },
     /// A spawned future has panicked.
     OwnFault(Fault),
     ChildFault(Arc<Cell>, Fault),
@@ -88,6 +94,8 @@ pub(crate) struct Cell {
     pub(super) mailbox: mpsc::UnboundedSender<Mail>,
     /// Has started, has not stopped, and is not waiting for a decision on its fault.
     pub(super) running: AtomicBool,
+    /// Its `Early` mail, and one more until `on_start` has finished.
+    pub(super) undispatched: AtomicUsize,
     /// Completes "panicked …": what the latest handler was called for.
     pub(super) activity: Mutex<Activity>,
     pub(super) agenda: Mutex<Agenda>,
@@ -154,12 +162,16 @@ impl Cell {
         let _ = signal.await;
     }
 
-    pub(super) fn port(self: &Arc<Self>, key: PortKey, new: impl FnOnce() -> Port) -> Arc<Port> {
+    pub(super) fn port(
+        self: &Arc<Self>,
+        key: PortKey,
+        new: impl FnOnce() -> Arc<Port>,
+    ) -> Arc<Port> {
         let mut ties = lock(&self.ties);
         if let Some((_, port)) = ties.ports.iter().find(|(known, _)| *known == key) {
             return Arc::clone(port);
         }
-        let port = Arc::new(new());
+        let port = new();
         if !ties.disposed {
             ties.ports.push((key, Arc::clone(&port)));
         }

@@ -58,7 +58,8 @@ impl<C: Component> ComponentRef<C> {
 
     /// A value from the component's state, once it has handled the events already delivered.
     ///
-    /// It works before a check, after a failed one and after a fault.
+    /// It works before a check, after a failed one and after a fault. On a [`System`](crate::System),
+    /// a fault that no parent handles stops the component.
     ///
     /// # Panics
     ///

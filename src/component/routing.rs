@@ -1,7 +1,7 @@
 //! The way an event takes from the port that sends it to the mailboxes that get it.
 
-use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, Weak};
 
 use tokio::sync::mpsc;
 
@@ -44,6 +44,7 @@ impl Target {
 pub(super) struct Port {
     pub(super) info: Arc<PortInfo>,
     pub(super) cell: Arc<Cell>,
+    this: Weak<Self>,
     handler: Handler,
     provided: bool,
     pub(super) links: Links,
@@ -57,16 +58,17 @@ impl Port {
         port_type: &'static str,
         provided: bool,
         handler: Handler,
-    ) -> Self {
+    ) -> Arc<Self> {
         let owner = Arc::clone(&cell.info.owner);
-        Self {
+        Arc::new_cyclic(|this| Self {
+            this: Weak::clone(this),
             info: Arc::new(PortInfo { owner, port_type: Some(port_type) }),
             cell: Arc::clone(cell),
             handler,
             provided,
             links: Links::default(),
             faces_children: AtomicBool::new(false),
-        }
+        })
     }
 
     pub(super) fn add(&self, link: Link) {
@@ -162,22 +164,31 @@ impl Port {
         }
     }
 
-    /// Hands an event to the children that the port is delegated to, or else to its handler.
     fn deliver(&self, payload: Payload, route: Route) {
+        // `on_start` may yet delegate the port, and later events must not overtake this one.
+        if self.cell.undispatched.load(Ordering::Acquire) > 0
+            && let Some(port) = self.this.upgrade()
+        {
+            self.cell.undispatched.fetch_add(1, Ordering::AcqRel);
+            self.cell.post(Mail::Early { port, payload, route });
+        } else if let Some(mail) = self.dispatch(payload, route) {
+            self.cell.post(mail);
+        }
+    }
+
+    /// Hands an event to the children that the port is delegated to, or else addresses it to the
+    /// port's handler.
+    pub(super) fn dispatch(&self, payload: Payload, route: Route) -> Option<Mail> {
         let delegates = |link: &Link| !self.is_outward(link);
         if self.faces_children.load(Ordering::Acquire)
             && let links = self.links.get()
             && links.iter().any(delegates)
         {
-            return self.spread(&links, payload, route, None, delegates);
+            self.spread(&links, payload, route, None, delegates);
+            return None;
         }
         let reply_route = self.provided.then_some(route);
-        self.cell.post(Mail::Event {
-            handler: self.handler,
-            payload,
-            reply_route,
-            scheduled: None,
-        });
+        Some(Mail::Event { handler: self.handler, payload, reply_route, scheduled: None })
     }
 }
 

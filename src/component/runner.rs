@@ -12,8 +12,9 @@ use tokio::task::coop::unconstrained;
 
 use super::cell::{Cell, Instance, Mail, State};
 use super::context::Hosted;
+use super::routing::Port;
 use super::tenure::Tenure;
-use super::{Component, Endpoint, Fault, Handled, Supervision};
+use super::{Component, Endpoint, Fault, Handled, Route, Supervision};
 use crate::base::{Payload, catch, debug_into, lock, yield_in_place};
 
 /// After this many messages in a row, other tasks get a turn.
@@ -116,6 +117,11 @@ impl Runner {
                         guarded(|| handler(self.tenure.instance(), payload, reply_route)).await;
                     self.conclude(outcome);
                 }
+                Mail::Early { port, payload, route } => {
+                    if self.dispatch(&port, payload, route) {
+                        continue;
+                    }
+                }
                 Mail::OwnFault(fault) => self.raise(fault),
                 Mail::ChildFault(child, fault) => Box::pin(self.supervise(child, fault)).await,
             }
@@ -145,7 +151,18 @@ impl Runner {
         let outcome = self.call(self.lifecycle.on_start).await;
         self.conclude(outcome);
         self.announce("in a handler", None);
+        self.cell.undispatched.fetch_sub(1, Ordering::AcqRel);
         self.cell.work.finish();
+    }
+
+    /// True if the event is for the component's own handler, and so is the next mail.
+    fn dispatch(&mut self, port: &Port, payload: Payload, route: Route) -> bool {
+        let mail = catch(|| port.dispatch(payload, route)).unwrap_or_else(|panic| {
+            let activity = "while it passed an event on".to_owned();
+            Some(Mail::OwnFault(Fault::panicked(&self.cell.info.owner, activity, panic)))
+        });
+        self.cell.undispatched.fetch_sub(1, Ordering::AcqRel);
+        mail.map(|mail| self.postponed.push_front(mail)).is_some()
     }
 
     fn is_lock_step(&self) -> bool {

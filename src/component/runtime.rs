@@ -127,6 +127,7 @@ impl Runtime {
             parent: parent.cloned(),
             mailbox,
             running: false.into(),
+            undispatched: 1.into(),
             activity: Mutex::default(),
             agenda: Mutex::default(),
             ties: Mutex::default(),

@@ -71,7 +71,7 @@ impl System {
         Self { runtime: Runtime::new(Arc::new(FaultCollector(collector)), None), faults }
     }
 
-    /// Sets how long [`ComponentRef::read`] and each phase of a shutdown wait. The default is 3 s.
+    /// Sets how long [`ComponentRef::read`] and each step of a shutdown wait. The default is 3 s.
     pub fn set_timeout(&mut self, timeout: Duration) -> &mut Self {
         let mut patience = lock(&self.runtime.patience);
         patience.timeout = timeout.min(FOREVER);
@@ -153,7 +153,7 @@ impl System {
 
     /// Lets the components finish the events in flight, then stops them in the order of creation.
     ///
-    /// Each of the two phases may take up to the [timeout](Self::set_timeout). Timers and spawned
+    /// The first phase, and the stop of each component, may take up to the [timeout](Self::set_timeout). Timers and spawned
     /// futures are cancelled, not awaited.
     ///
     /// # Errors
@@ -165,7 +165,11 @@ impl System {
         self.runtime.discard_unstarted();
         // Components that never run out of events are stopped all the same.
         let _ = tokio::time::timeout(timeout, self.drain()).await;
-        let _ = tokio::time::timeout(timeout, self.stop_in_order()).await;
+        for root in self.runtime.roots() {
+            root.stop();
+            // One that is stuck is reported below, and must not keep the others from stopping.
+            let _ = tokio::time::timeout(timeout, root.stopped()).await;
+        }
         let stuck = self.runtime.cells().into_iter().filter(|cell| cell.is_working());
         let stuck: Vec<_> = stuck.map(|cell| cell.describe_work()).collect();
         let faults: Vec<_> = std::iter::from_fn(|| self.faults.try_recv().ok()).collect();
@@ -183,20 +187,15 @@ impl System {
         loop {
             let cells = self.runtime.cells();
             let before = posted(&cells);
-            if !self.runtime.is_working() && before == posted(&self.runtime.cells()) {
+            // Not `is_working`: a child that waits for its supervisor has events in flight too.
+            let is_idle = cells.iter().all(|cell| cell.work.get() == 0);
+            if is_idle && before == posted(&self.runtime.cells()) {
                 return;
             }
             for cell in cells.iter().filter(|cell| cell.is_working()) {
                 cell.catch_up().await;
             }
             tokio::task::yield_now().await;
-        }
-    }
-
-    async fn stop_in_order(&self) {
-        for root in self.runtime.roots() {
-            root.stop();
-            root.stopped().await;
         }
     }
 }

@@ -51,7 +51,7 @@ impl FailureKind {
             Self::Limit => "limit reached",
             Self::Stuck => "stuck",
             Self::Channel => "broken channel",
-            Self::Panicked => "the test panicked",
+            Self::Panicked => "panic in the test",
             Self::Replay => "cannot replay",
         }
     }

@@ -6,7 +6,7 @@ use std::panic::Location;
 use std::sync::Arc;
 use std::time::Duration;
 
-use crate::base::{Line, debug_into};
+use crate::base::{BRIEF_TEXT, Line, clipped, debug_into, debug_text, escaped};
 use crate::component::{Kind, PortInfo};
 
 /// Which way an event went, as seen from its component.
@@ -227,9 +227,9 @@ impl Trace {
         tracing::debug!(
             target: "kompics_testing",
             ?time,
-            place = place.map(tracing::field::display),
+            place = place.map(|place| tracing::field::display(clipped(&place.to_string(), BRIEF_TEXT))),
             ?direction,
-            ?event,
+            event = %escaped(&debug_text(format_args!("{event:?}"), BRIEF_TEXT)),
             %fate,
             line = line.map(tracing::field::display),
         );

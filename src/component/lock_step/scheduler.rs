@@ -145,9 +145,8 @@ impl Scheduler {
         match start {
             Start::WithCheck => state.held.push(task),
             Start::Last if !state.ever_driven => state.held_last.push(task),
-            Start::Last if !state.starting.is_empty() => state.starting.push_back(task),
-            Start::WhenIdle => state.starting.push_back(task),
-            Start::Now | Start::Last => state.runnable.push_back(task),
+            Start::WhenIdle | Start::Last => state.starting.push_back(task),
+            Start::Now => state.runnable.push_back(task),
         }
         notify(state);
     }

@@ -88,6 +88,11 @@ impl<'s> Driver<'s> {
             }
         }
         let outcome = self.matcher.captures().call("the closure of `inspect`", action.line, holds);
+        // It went ahead of queued events only because the schedule's next one had not come.
+        let stalled = self.chooser.as_ref().and_then(|chooser| chooser.stalled);
+        if let Some(misfit) = stalled.filter(|_| !matches!(outcome, Ok(Some(true)))) {
+            return Err(Problem::Misfit(misfit).into());
+        }
         let fate = if matches!(outcome, Ok(Some(true))) { Fate::Performed } else { Fate::Failed };
         self.record_step(Some(&cell.info), &format_args!("inspect"), fate, action.line);
         match outcome {

@@ -63,8 +63,16 @@ impl<'s> Driver<'s> {
         if held.crossing.kind == Kind::Broken || !held.place().owner.observed {
             return Ok(Some(Refusal { held, disallowed_by: None, act_first: false }));
         }
-        let outcome = self.matcher.offer(held.observed(), waited);
-        match outcome.inspect_err(|_| self.record(&held, Fate::Failed, None))? {
+        let outcome = match self.matcher.offer(held.observed(), waited) {
+            Ok(outcome) => outcome,
+            Err(halt) => {
+                self.record(&held, Fate::Failed, None);
+                // The halt is the news, not a panic in the event's `Drop`.
+                let _ = discard(held.crossing.payload, self.setup.line);
+                return Err(halt.into());
+            }
+        };
+        match outcome {
             Outcome::Taken(line, taking) => {
                 self.pace.note_step();
                 self.tell_chooser(Chooser::note_progress);

@@ -7,7 +7,7 @@ use std::time::Duration;
 
 use futures::StreamExt;
 use tokio::runtime::Handle;
-use tokio::time::{Instant, sleep_until};
+use tokio::time::Instant;
 
 use super::Feed;
 use super::problem::{Problem, Step};
@@ -139,11 +139,18 @@ impl<'s> Pace<'s> {
         Ok(())
     }
 
-    async fn asks_feed(&self) -> bool {
-        match self.feed {
-            Some(feed) => feed.ask().await,
-            None => false,
+    async fn asks_feed(&mut self) -> bool {
+        let Some(feed) = self.feed else { return false };
+        let has_asked = feed.ask().await;
+        // Meanwhile a monitor's consumer has had the last item, and its time is not the stream's.
+        if has_asked
+            && feed.is_monitor
+            && let Some(since) = &mut self.waiting_since
+        {
+            let resumed = Instant::now().checked_sub(self.now - since.due);
+            since.not_before = resumed.unwrap_or(since.not_before);
         }
+        has_asked
     }
 
     pub(super) async fn wait_within(
@@ -180,10 +187,7 @@ impl<'s> Pace<'s> {
             (timer, end) => timer.into_iter().chain(end).min(),
         };
         let has_come = |target: Deadline| Instant::now() >= target.not_before;
-        // A bare stream can be polled with no runtime, and so with no timers.
-        let sleep =
-            target.filter(|_| Handle::try_current().is_ok()).map(|it| sleep_until(it.not_before));
-        let mut sleep = pin!(sleep);
+        let mut sleep = pin!(target.map(|target| sleep_until(target.not_before)));
         self.excuse_consumer();
         let woken = poll_fn(|cx| {
             let is_woken = also(cx).is_ready()
@@ -215,6 +219,14 @@ impl<'s> Pace<'s> {
             self.stage.scheduler.advance_to(now);
         }
     }
+}
+
+/// A bare stream can be polled with no runtime, and so with none of its timers.
+async fn sleep_until(instant: Instant) {
+    if Handle::try_current().is_ok() {
+        return tokio::time::sleep_until(instant).await;
+    }
+    let _ = WallLimit::new(instant - Instant::now()).guard(std::future::pending::<()>()).await;
 }
 
 /// Ready when the proxy has an event, which stays there until the system has settled.

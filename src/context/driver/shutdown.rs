@@ -47,16 +47,17 @@ async fn stop_components<'s>(stage: &'s Stage, settings: &Settings) -> Step<'s> 
     let mut pace = Pace::attach(stage, settings, None);
     stage.scheduler.start_last();
     pace.settle().await?;
+    let mut outcome = Ok(());
     for root in stage.runtime.roots().iter().filter(|root| root.has_started()) {
         root.stop();
         pace.note_step();
         pace.settle().await?;
-        while root.is_alive() {
-            if !pace.wait_for_work(pace.timeout).await? {
-                return Err(Problem::Stuck(None).into());
-            }
+        while root.is_alive() && pace.wait_for_work(pace.timeout).await? {
             pace.settle().await?;
         }
+        if root.is_alive() {
+            outcome = Err(Problem::Stuck(None).into());
+        }
     }
-    Ok(())
+    outcome
 }

@@ -37,6 +37,7 @@ pub(super) struct InputPort {
     backlog: mpsc::UnboundedSender<Payload>,
     /// The text of the event that is being sent.
     sending: Mutex<String>,
+    cause_of_delay: &'static str,
     scheduler: Arc<Scheduler>,
     pub(super) open_pipes: AtomicUsize,
 }
@@ -117,10 +118,8 @@ impl Worker for InputPort {
             0 => String::new(),
             count => format!(", with {count} more behind it"),
         };
-        let (event, name) = (lock(&self.sending), &self.info);
-        Some(format!(
-            "the send of {event} into {name} has not completed{behind}: it is full, or nothing receives"
-        ))
+        let (event, name, cause) = (lock(&self.sending), &self.info, self.cause_of_delay);
+        Some(format!("the send of {event} into {name} has not completed{behind}: {cause}"))
     }
 }
 
@@ -135,7 +134,7 @@ impl TestContext {
         name: impl Into<String>,
         sender: impl ChannelSender<T>,
     ) -> Input<T> {
-        self.add_input(name.into(), sender.into_intake())
+        self.add_input(name.into(), sender.into_intake(), "it is full, or nothing receives")
     }
 
     /// Like [`input`](Self::input), from any `Sink`. Each event is flushed.
@@ -145,7 +144,7 @@ impl TestContext {
         S: Sink<T, Error: Debug> + Send + 'static,
     {
         let explain = |error| debug_text(format_args!("failed with {error:?}"), BRIEF_TEXT);
-        self.add_input(name.into(), Box::pin(sink.sink_map_err(explain)))
+        self.add_input(name.into(), Box::pin(sink.sink_map_err(explain)), "the sink is not ready")
     }
 
     /// Like [`input`](Self::input), from an async closure, such as one that calls an actor's handle.
@@ -177,10 +176,19 @@ impl TestContext {
         F: Future<Output = ()> + Send + 'static,
     {
         let call = move |(), event| futures::FutureExt::map(send(event), Ok);
-        self.add_input(name.into(), Box::pin(sink::unfold((), call)))
+        self.add_input(
+            name.into(),
+            Box::pin(sink::unfold((), call)),
+            "its closure has not returned",
+        )
     }
 
-    fn add_input<T: Event>(&mut self, name: String, intake: Intake<T>) -> Input<T> {
+    fn add_input<T: Event>(
+        &mut self,
+        name: String,
+        intake: Intake<T>,
+        cause_of_delay: &'static str,
+    ) -> Input<T> {
         let stage = &mut self.stage;
         let (backlog, receiver) = mpsc::unbounded_channel();
         let port = Arc::new(InputPort {
@@ -188,6 +196,7 @@ impl TestContext {
             work: Arc::default(),
             backlog,
             sending: Mutex::default(),
+            cause_of_delay,
             scheduler: Arc::clone(&stage.scheduler),
             open_pipes: AtomicUsize::new(0),
         });
