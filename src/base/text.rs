@@ -35,6 +35,23 @@ fn write_bounded(text: &mut String, value: fmt::Arguments<'_>, max_bytes: usize)
         Ok(Err(_)) => text.push('…'),
         Err(_) => text.push_str("<its Debug impl panicked>"),
     }
+    if text.len() > ONESHOT_STATE.0.len() {
+        hide_oneshot_state(text);
+    }
+}
+
+/// How tokio's text for a `oneshot::Sender` begins and ends, after the word `Sender`.
+const ONESHOT_STATE: (&str, &str) =
+    ("{ inner: Some(Inner { state: State { is_complete: ", " } }) }");
+
+/// That state is over a hundred characters of nothing, in most messages of plain code.
+fn hide_oneshot_state(text: &mut String) {
+    let (opening, closing) = ONESHOT_STATE;
+    while let Some(start) = text.find(opening)
+        && let Some(length) = text[start..].find(closing)
+    {
+        text.replace_range(start..start + length + closing.len(), "{ .. }");
+    }
 }
 
 /// Replaces `text` with the one-line form of `value`, reusing the allocation.
@@ -86,6 +103,13 @@ mod tests {
     fn type_names_lose_every_path() {
         let name = short_type_name("a::B<c::D, (e::f::G, &str)>");
         assert_eq!(name, "B<D, (G, &str)>");
+    }
+
+    #[test]
+    fn a_oneshot_sender_is_shown_without_its_state() {
+        let [(first, _), (second, _)] = [(); 2].map(|()| tokio::sync::oneshot::channel::<()>());
+        let text = debug_text(format_args!("{:?}", (first, 7, second)), BRIEF_TEXT);
+        assert_eq!(text, "(Sender { .. }, 7, Sender { .. })");
     }
 
     #[test]

@@ -149,7 +149,8 @@ impl TestContext {
 
     /// Like [`input`](Self::input), from an async closure, such as one that calls an actor's handle.
     ///
-    /// Each call finishes before the next begins. A panic in one is a fault.
+    /// Each event gets a fresh clone of the closure, and its call finishes before the next begins. A
+    /// panic in one is a fault.
     ///
     /// ```
     /// # include!("../../../docs/ping_pong.rs");
@@ -159,23 +160,20 @@ impl TestContext {
     /// # fn main() { with_context(|tc| {
     /// # let (sender, receiver) = mpsc::channel(1);
     /// # let (handle, greetings) = (Handle(sender), tc.output("greetings", receiver));
-    /// let greet = tc.input_with("greet", move |name| {
-    ///     let handle = handle.clone();
-    ///     async move { handle.greet(name).await }
-    /// });
+    /// let greet = tc.input_with("greet", async move |name| handle.greet(name).await);
     /// tc.body((trigger(&greet, "you"), expect(greetings.sends("hi you".to_owned()))));
     /// # }) }
     /// ```
     pub fn input_with<T, F>(
         &mut self,
         name: impl Into<String>,
-        mut send: impl FnMut(T) -> F + Send + 'static,
+        send: impl FnOnce(T) -> F + Clone + Send + 'static,
     ) -> Input<T>
     where
         T: Debug + Send + 'static,
         F: Future<Output = ()> + Send + 'static,
     {
-        let call = move |(), event| futures::FutureExt::map(send(event), Ok);
+        let call = move |(), event| futures::FutureExt::map(send.clone()(event), Ok);
         self.add_input(
             name.into(),
             Box::pin(sink::unfold((), call)),

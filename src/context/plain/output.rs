@@ -118,7 +118,11 @@ impl TestContext {
     {
         // The others wait for the check, which gives them one order on any runtime.
         let start = if R::IS_LOSSY { Start::Now } else { Start::WithCheck };
-        self.add_output(name.into(), receiver.into_outflow(), start)
+        let output = self.add_output(name.into(), receiver.into_outflow(), start);
+        if R::IS_LOSSY {
+            self.run_before_the_check();
+        }
+        output
     }
 
     /// Like [`output`](Self::output), from any `Stream`.

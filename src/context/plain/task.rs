@@ -114,10 +114,14 @@ impl TestContext {
             Start::WhenIdle,
             "in its task",
         );
+        self.run_before_the_check();
+        Spawned(info)
+    }
+
+    pub(super) fn run_before_the_check(&self) {
         // An exploration checks at once, so it is spared the race with its own set-up.
         if !self.is_checked_by_owner {
             self.stage.scheduler.keep_running();
         }
-        Spawned(info)
     }
 }
