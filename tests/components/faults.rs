@@ -138,15 +138,15 @@ async fn a_fault_stays_behind_what_its_handler_sent() {
 }
 
 #[tokio::test]
-async fn a_fault_follows_its_handlers_events_and_still_precedes_incoming_ones() {
+async fn a_fault_also_passes_what_was_sent_behind_a_queued_incoming_event() {
     let (mut tc, puppet, port) = idle();
     let (_, client) = audience(&mut tc, &port);
     tc.body((
         [all([Say(1), Fail]), Note(1)].map(|order| emit(&client, order)),
         expect(receives!(port, All(_))),
-        expect(port.sends(1)),
         expect(puppet.faults()),
         expect(port.receives(Note(1))),
+        expect(port.sends(1)),
     ));
     tc.check().await.unwrap();
 }
