@@ -32,14 +32,9 @@ pub fn by_mailbox(tc: &mut TestContext, bug: Option<Bug>) -> Ports {
 pub fn by_handle(tc: &mut TestContext, bug: Option<Bug>) -> Ports {
     let (store, loads) = mpsc::channel(8);
     let handle = CacheHandle::new(store, bug);
-    let inbox = tc.input_with("handle", move |call| {
-        let handle = handle.clone();
-        async move {
-            match call {
-                Message::Get { key, reply } => reply.send(handle.get(key).await).unwrap(),
-                Message::Invalidate { key } => handle.invalidate(key).await,
-            }
-        }
+    let inbox = tc.input_with("handle", async move |call| match call {
+        Message::Get { key, reply } => reply.send(handle.get(key).await).unwrap(),
+        Message::Invalidate { key } => handle.invalidate(key).await,
     });
     Ports { inbox, values: tc.replies("values"), store: tc.output("store", loads) }
 }

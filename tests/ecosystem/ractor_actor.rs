@@ -93,9 +93,8 @@ async fn check(bug: Option<Bug>, spec: fn(&Ports) -> Spec) -> Result<Report, Fai
     let (account, _) = Actor::spawn(None, Account { statements, bug }, ()).await.unwrap();
     let mut tc = TestContext::new();
     let ports = Ports {
-        commands: tc.input_with("account", move |command| {
-            let sent = account.cast(command);
-            async { sent.expect("the account has stopped") }
+        commands: tc.input_with("account", async move |command| {
+            account.cast(command).expect("the account has stopped")
         }),
         balances: tc.replies("balances"),
         statements: tc.output("statements", receiver),

@@ -63,7 +63,11 @@ async fn call_that_never_returns_is_stuck() {
     let mut tc = impatient_context();
     let calls = tc.input_with("calls", |_: u32| pending());
     tc.body(trigger(&calls, 1));
-    assert_fails(tc.check().await, FailureKind::Stuck, &["1 into calls has not completed"]);
+    assert_fails(
+        tc.check().await,
+        FailureKind::Stuck,
+        &["1 into calls", "closure has not returned"],
+    );
 }
 
 on_every_runtime!(

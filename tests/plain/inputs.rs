@@ -99,10 +99,7 @@ async fn pinned_sink() {
 
 async fn async_closure() {
     passes_and_catches_the_bug(|tc, results, convert| {
-        tc.input_with("numbers", move |n| {
-            let results = results.clone();
-            async move { results.send(convert(n)).await.unwrap() }
-        })
+        tc.input_with("numbers", async move |n| results.send(convert(n)).await.unwrap())
     })
     .await;
 }
@@ -172,12 +169,9 @@ on_every_runtime!(
 async fn each_call_of_the_closure_ends_before_the_next() {
     let mut tc = TestContext::new();
     let (sender, results) = results(&mut tc, 8);
-    let delays = tc.input_with("delays", move |delay: u32| {
-        let sender = sender.clone();
-        async move {
-            sleep(ms(delay.into())).await;
-            sender.send(delay).await.unwrap();
-        }
+    let delays = tc.input_with("delays", async move |delay: u32| {
+        sleep(ms(delay.into())).await;
+        sender.send(delay).await.unwrap();
     });
     tc.body((triggers(&delays, [30, 20, 10]), expects(&results, [30, 20, 10])));
     assert_eq!(tc.check().await.unwrap().elapsed(), ms(60 + 100));

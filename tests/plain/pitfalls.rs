@@ -72,7 +72,8 @@ async fn check_lookup(asked_key: u32) -> Result<Report, Failure> {
 
 async fn message_with_a_oneshot_sender_is_matched_shown_and_answered() {
     check_lookup(1).await.unwrap();
-    let phrases = ["requests sends Get { key: 2, reply: Sender", "Request::Get { key: 1, .. }"];
+    let phrases =
+        ["requests sends Get { key: 2, reply: Sender { .. } }", "Request::Get { key: 1, .. }"];
     assert_fails(check_lookup(2).await, FailureKind::Unexpected, &phrases);
 }
 

@@ -212,8 +212,16 @@ fn another_executor_can_check_a_stream_that_ends() {
 }
 
 #[test]
-fn with_no_runtime_a_silent_stream_ends_at_the_time_limit_and_says_why() {
+fn time_passes_with_no_runtime() {
+    let silent = || left_open(stream::iter([1_u32]));
+    let late = block_on(silent().satisfies(items(1..=2)).with_timeout(ms(20)));
+    assert_fails(late, FailureKind::Missing, &["waited for 20ms"]);
+    let check = silent().satisfies((items([1]), quiet(ms(20)))).with_quiet_period(ms(10));
+    assert_eq!(block_on(check).unwrap().elapsed(), ms(30));
+}
+
+#[test]
+fn the_time_limit_holds_with_no_runtime() {
     let check = stream::pending::<u32>().satisfies(items([1])).with_timeout(ms(3_600_000));
-    let verdict = block_on(check.with_time_limit(ms(50)));
-    assert_fails(verdict, FailureKind::Limit, &["time limit", "no tokio runtime"]);
+    assert_fails(block_on(check.with_time_limit(ms(20))), FailureKind::Limit, &["time limit"]);
 }
