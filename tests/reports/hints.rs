@@ -198,6 +198,21 @@ async fn only_a_fault_under_test_can_be_intended() {
 }
 
 #[tokio::test(start_paused = true)]
+async fn the_panic_of_a_task_is_matched_through_its_handle() {
+    let mut tc = TestContext::new();
+    tc.spawn("job", async { panic!("boom") });
+    tc.body(());
+    assert_hints(tc, FailureKind::Fault, &["`.faults()` of its handle"]).await;
+}
+
+#[tokio::test]
+async fn a_bare_stream_is_told_its_own_way_to_raise_a_limit() {
+    let check = futures::stream::repeat(0).satisfies(expect(item(1)).allow(item(0)));
+    let verdict = check.with_limit(Limit::Tolerated, 3).await;
+    assert_fails(verdict, FailureKind::Limit, &["`.with_limit(Limit::Tolerated"]);
+}
+
+#[tokio::test(start_paused = true)]
 async fn an_event_that_fits_but_is_late() {
     let (mut tc, port) = worker();
     let steps = either(expect(port.sends(Pong(1))).within(ms(10)), expect(port.sends(Pong(2))));

@@ -1,5 +1,7 @@
 //! Words for the problems that need no knowledge of where the spec stands.
 
+use std::time::Duration;
+
 use super::pace::is_clock_paused;
 use crate::base::{Line, plural};
 use crate::component::{Fault, Kind, Overrun};
@@ -92,6 +94,14 @@ pub(super) fn overrun(
     diagnosis.noting(still_running(stage))
 }
 
+/// A bare stream has no context: `tc.set_timeout` is `.with_timeout` there, and so on.
+pub(super) fn for_bare_stream(mut diagnosis: Diagnosis) -> Diagnosis {
+    for advice in diagnosis.notes.iter_mut().chain(&mut diagnosis.hints) {
+        *advice = advice.replace("`tc.set_", "`.with_");
+    }
+    diagnosis
+}
+
 pub(super) fn still_running(stage: &Stage) -> Vec<String> {
     let mut notes = stage.describe_work();
     notes.extend(stage.scheduler.describe_next_timer());
@@ -101,13 +111,14 @@ pub(super) fn still_running(stage: &Stage) -> Vec<String> {
 
 /// `waiter` is what the work keeps waiting.
 pub(super) fn stuck(stage: &Stage, waiter: &str, settings: &Settings, line: Line) -> Diagnosis {
+    stuck_after(stage, waiter, settings.patience().timeout, line)
+}
+
+pub(super) fn stuck_after(stage: &Stage, waiter: &str, timeout: Duration, line: Line) -> Diagnosis {
     let mut notes = still_running(stage);
     let headline =
         if notes.is_empty() { "a component has not stopped".to_owned() } else { notes.remove(0) };
-    notes.insert(
-        0,
-        format!("{waiter} waited for it until the timeout of {:?}", settings.patience().timeout),
-    );
+    notes.insert(0, format!("{waiter} waited for it until the timeout of {timeout:?}"));
     Diagnosis::new(FailureKind::Stuck, headline, line).noting(notes)
 }
 

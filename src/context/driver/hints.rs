@@ -127,8 +127,13 @@ impl Driver<'_> {
     }
 
     pub(super) fn with_fault_hint(&self, diagnosis: Diagnosis, held: &Held) -> Diagnosis {
+        let owner = &held.place().owner;
+        let is_plain_code = owner.kind.0.is_empty();
         match held.fault() {
-            Some(_) if held.place().owner.observed => diagnosis
+            Some(_) if is_plain_code => diagnosis.hinting(
+                "if a task from `tc.spawn` is meant to panic, `expect` the `.faults()` of its handle",
+            ),
+            Some(_) if owner.observed => diagnosis
                 .hinting("if this fault is intended, match it with `expect(component.faults())`"),
             Some(_) => diagnosis.noting(["a fault of a peer always fails the check".to_owned()]),
             None => diagnosis,

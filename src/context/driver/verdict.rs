@@ -55,6 +55,9 @@ impl<'s> Driver<'s> {
         );
         let is_limit = matches!(problem, Problem::Overrun(_));
         let mut diagnosis = self.describe(problem);
+        if self.setup.feed.is_some() {
+            diagnosis = explain::for_bare_stream(diagnosis);
+        }
         if !is_limit {
             diagnosis = self.with_queue(diagnosis, is_aftermath);
         }
@@ -101,10 +104,10 @@ impl<'s> Driver<'s> {
             Problem::Stuck(None) => {
                 self.with_clock_hint(explain::stuck(stage, "the end of the check", settings, check))
             }
-            Problem::Stuck(Some(action)) => self.with_clock_hint(explain::stuck(
+            Problem::Stuck(Some(action)) => self.with_clock_hint(explain::stuck_after(
                 stage,
                 &format!("`{action}`"),
-                settings,
+                self.matcher.patience(self.pace.timeout),
                 action.line,
             )),
             Problem::Unfinished(line, limit) => {
