@@ -129,7 +129,8 @@ impl Drop for TestContext {
         if let Some((_, line)) = self.bodies.first() {
             panic!("the body given at {line} was never checked: add `tc.check().await`");
         }
-        if let Some(fault) = faults.first() {
+        // After a failure, a panic would take the place of its report.
+        if let Some(fault) = faults.first().filter(|_| self.ended.is_none()) {
             panic!("{fault}");
         }
     }

@@ -40,7 +40,8 @@ use crate::spec::{Captures, Comparators, Constraint, Filter, IntoSpec, Pattern, 
 ///
 /// # Panics
 ///
-/// When it is dropped with a body that was never checked, or a component's `Drop` panics.
+/// When it is dropped with a body that was never checked, or a component's `Drop` panics
+/// and no check has failed.
 pub struct TestContext {
     pub(super) stage: Stage,
     pub(super) settings: Settings,

@@ -61,7 +61,10 @@ impl<'s> Driver<'s> {
         plan: Option<Plan>,
     ) -> Result<Self, Box<Diagnosis>> {
         let Setup { stage, settings, comparators, feed, .. } = setup;
-        let explain = |halt| Box::new(explain::halt(halt, settings, setup.line));
+        let explain = |halt| {
+            let diagnosis = explain::halt(halt, settings, setup.line);
+            Box::new(if feed.is_some() { explain::for_bare_stream(diagnosis) } else { diagnosis })
+        };
         let program = compile(setup.spec, setup.constraints, settings.bounds()).map_err(explain)?;
         let target = feed.map_or(Target::Context(stage.runtime.id), Feed::target);
         target.validate(&program, setup.losable, comparators)?;

@@ -49,6 +49,12 @@ macro_rules! combinator {
                 self
             }
 
+            /// See [`TestContext::set_trace_length`](crate::TestContext::set_trace_length).
+            pub fn with_trace_length(mut self, entries: usize) -> Self {
+                self.session.configure(|context| context.set_trace_length(entries));
+                self
+            }
+
             /// See [`TestContext::set_limit`](crate::TestContext::set_limit).
             pub fn with_limit(mut self, limit: Limit, count: usize) -> Self {
                 self.session.configure(|context| context.set_limit(limit, count));
