@@ -10,10 +10,11 @@ use crate::letters::{Letters, Speller, any_of, letter, verdict};
 use crate::support::assert_fails;
 
 type Port = Provided<Letters>;
+type Shape = fn(Spec) -> Spec;
 
 #[tokio::test]
 async fn every_form_of_count_has_its_bounds() {
-    let forms: [(fn(Spec) -> Spec, &[usize]); 7] = [
+    let forms: [(Shape, &[usize]); 7] = [
         (|body| repeat(2, body), &[2]),
         (|body| repeat(.., body), &[0, 1, 2, 3, 4]),
         (|body| repeat(2.., body), &[2, 3, 4]),
@@ -91,7 +92,6 @@ async fn a_header_on_a_clone_leaves_the_original_alone() {
 
 #[tokio::test]
 async fn readings_that_differ_in_counts_are_kept_as_a_few() {
-    type Shape = fn(Spec) -> Spec;
     let shapes: [(Shape, usize); 5] = [
         (|a| seq((repeat(.., a.clone()), repeat(200, a))), 200),
         (|a| seq((repeat(..=300, a.clone()), repeat(200..=250, a))), 200),
