@@ -2,6 +2,8 @@
 
 use std::panic::Location;
 
+use futures::FutureExt;
+
 use super::TestContext;
 use super::driver::{self, Driver, Feed, Setup};
 use super::order::Log;
@@ -30,7 +32,8 @@ impl TestContext {
     #[track_caller]
     pub fn check(&mut self) -> impl Future<Output = Result<Report, Failure>> + Send + '_ {
         let line = Location::caller();
-        async move { self.run_check(None, line).await.0 }
+        // Boxed here, so that the driver is compiled in this crate and not in each that uses it.
+        async move { self.run_check(None, line).await.0 }.boxed()
     }
 
     /// Stops the components in the order of creation, then drops them and the tracked tasks.
@@ -53,17 +56,18 @@ impl TestContext {
     /// that does not stop within the timeout. `InvalidSpec` if a body was never checked.
     #[track_caller]
     pub fn shutdown(&mut self) -> impl Future<Output = Result<(), Failure>> + Send + '_ {
-        let line = Location::caller();
-        async move {
-            let has_failed = self.ended.replace("it has been shut down").is_some();
-            let unchecked = std::mem::take(&mut self.bodies);
-            let stopped = driver::shut_down(&self.stage, &self.settings, has_failed, line).await;
-            match unchecked.first() {
-                Some((_, line)) => Err(invalid("this body was never checked", line)),
-                None => stopped.map_err(|diagnosis| *diagnosis),
-            }
-            .map_err(Failure::without_events)
-        }
+        self.run_shutdown(Location::caller()).boxed()
+    }
+
+    async fn run_shutdown(&mut self, line: Line) -> Result<(), Failure> {
+        let has_failed = self.ended.replace("it has been shut down").is_some();
+        let unchecked = std::mem::take(&mut self.bodies);
+        let stopped = driver::shut_down(&self.stage, &self.settings, has_failed, line).await;
+        let verdict = match unchecked.first() {
+            Some((_, line)) => Err(invalid("this body was never checked", line)),
+            None => stopped.map_err(|diagnosis| *diagnosis),
+        };
+        verdict.map_err(Failure::without_events)
     }
 
     /// With a `feed`, the events are the items of a bare stream.

@@ -109,7 +109,7 @@ impl<F: FnMut(&mut TestContext)> Future for Explore<F> {
             if campaign.is_new() && context.plan.as_ref().is_some_and(|plan| plan.is_replay) {
                 campaign.stop_after_this_run();
             }
-            *this.run = Some(Box::pin(check(context, this.line)));
+            *this.run = Some(check(context, this.line));
             *this.runs += 1;
             if *this.runs == RUNS_PER_YIELD {
                 *this.runs = 0;
@@ -136,14 +136,17 @@ fn set_up(
     Ok(context)
 }
 
-async fn check(mut context: Box<TestContext>, line: Line) -> Outcome {
-    let (verdict, log) = context.run_check(None, line).await;
-    match (verdict, context.stage.close().first()) {
-        (Ok(report), Some(fault)) => {
-            (Err(Failure::new(explain_fault(fault, line), report.trace, log.schedule.clone())), log)
-        }
-        (verdict, _) => (verdict, log),
-    }
+fn check(mut context: Box<TestContext>, line: Line) -> BoxFuture<'static, Outcome> {
+    Box::pin(async move {
+        let (verdict, log) = context.run_check(None, line).await;
+        let verdict = match (verdict, context.stage.close().first()) {
+            (Ok(report), Some(fault)) => {
+                Err(Failure::new(explain_fault(fault, line), report.trace, log.schedule.clone()))
+            }
+            (verdict, _) => verdict,
+        };
+        (verdict, log)
+    })
 }
 
 impl<F> fmt::Debug for Explore<F> {

@@ -69,11 +69,8 @@ impl Session {
                 return Poll::Pending;
             }
             *phase = match std::mem::replace(phase, Phase::Over) {
-                Phase::Unpolled(mut context, spec, line) => {
-                    let feed = Arc::clone(feed);
-                    Phase::Running(Box::pin(async move {
-                        context.body(spec).run_check(Some(&feed), line).await.0
-                    }))
+                Phase::Unpolled(context, spec, line) => {
+                    start(context, spec, Arc::clone(feed), line)
                 }
                 Phase::Running(mut check) => {
                     if feed.is_wanted()
@@ -94,4 +91,8 @@ impl Session {
             };
         }
     }
+}
+
+fn start(mut context: Box<TestContext>, spec: Spec, feed: Arc<Feed>, line: Line) -> Phase {
+    Phase::Running(Box::pin(async move { context.body(spec).run_check(Some(&feed), line).await.0 }))
 }
