@@ -3,6 +3,7 @@
 mod boundary;
 mod cell;
 mod channel;
+mod children;
 mod context;
 mod fault;
 mod handlers;

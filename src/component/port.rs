@@ -73,7 +73,8 @@ macro_rules! port_handle {
                     <C as $role<P>>::handle(component, downcast(payload), ctx)
                 };
                 let new = || Port::new(cell, type_name::<P>(), $provided, handler);
-                Self { port: cell.port((TypeId::of::<P>(), $provided), new), port_type: PhantomData }
+                let port = cell.port((TypeId::of::<P>(), $provided), new);
+                Self { port, port_type: PhantomData }
             }
         }
 

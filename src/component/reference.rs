@@ -58,8 +58,8 @@ impl<C: Component> ComponentRef<C> {
 
     /// A value from the component's state, once it has handled the events already delivered.
     ///
-    /// It works before a check, after a failed one and after a fault. On a [`System`](crate::System),
-    /// a fault that no parent handles stops the component.
+    /// It works before a check, after a failed one and after a fault. On a
+    /// [`System`](crate::System), a fault that no parent handles stops the component.
     ///
     /// # Panics
     ///
@@ -75,7 +75,8 @@ impl<C: Component> ComponentRef<C> {
             let patience = *lock(&this.cell.runtime.patience);
             let access = async {
                 catch_up(&this.cell).await;
-                // A parallel runner keeps the lock until a barrier, so queue for it before sending one.
+                // A parallel runner keeps the lock until a barrier, so queue for it before sending
+                // one.
                 let ask_runner = async {
                     if this.cell.runtime.scheduler.is_none() {
                         this.cell.post(Mail::Barrier(oneshot::channel().0));

@@ -2,9 +2,10 @@
 
 use std::collections::VecDeque;
 use std::future::poll_fn;
+use std::pin::pin;
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
-use std::task::Poll;
+use std::task::{Context, Poll};
 
 use futures::future::BoxFuture;
 use tokio::sync::mpsc;
@@ -86,8 +87,7 @@ impl Runner {
                 Some(mail) => mail,
                 None => {
                     in_a_row = 0;
-                    // Outside tokio's budget, so that `Pending` here always means "no mail".
-                    unconstrained(self.mailbox.recv()).await.unwrap_or(Mail::Stop)
+                    poll_fn(|cx| self.poll_mail(cx)).await.unwrap_or(Mail::Stop)
                 }
             };
             match mail {
@@ -131,6 +131,14 @@ impl Runner {
                 yield_in_place().await;
             }
         }
+    }
+
+    fn poll_mail(&mut self, cx: &mut Context<'_>) -> Poll<Option<Mail>> {
+        if self.is_lock_step() {
+            // Outside tokio's budget, so that `Pending` here always means "no mail".
+            return pin!(unconstrained(self.mailbox.recv())).poll(cx);
+        }
+        self.mailbox.poll_recv(cx)
     }
 
     fn is_running(&self) -> bool {

@@ -153,8 +153,8 @@ impl System {
 
     /// Lets the components finish the events in flight, then stops them in the order of creation.
     ///
-    /// The first phase, and the stop of each component, may take up to the [timeout](Self::set_timeout). Timers and spawned
-    /// futures are cancelled, not awaited.
+    /// The first phase, and the stop of each component, may take up to the
+    /// [timeout](Self::set_timeout). Timers and spawned futures are cancelled, not awaited.
     ///
     /// # Errors
     ///

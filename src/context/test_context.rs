@@ -240,7 +240,8 @@ impl TestContext {
         self.configure(|settings| settings.set_limit(limit, count))
     }
 
-    /// Sets how many of a check's last events its [`Trace`](crate::Trace) keeps. The default is 256.
+    /// Sets how many of a check's last events its [`Trace`](crate::Trace) keeps. The default is
+    /// 256.
     pub fn set_trace_length(&mut self, entries: usize) -> &mut Self {
         self.configure(|settings| settings.trace_length = entries)
     }

@@ -75,10 +75,14 @@ impl Target {
                 self.can_reach(port, filter.line)?;
                 match &port.owner {
                     owner if owner.observed => return Ok(()),
-                    owner if owner.parent.is_some() => never(format!("{owner} is a child, and is not observed"))
-                        .hinting("match the event at its parent's port"),
-                    owner => never(format!("{owner} is a peer, and is not observed"))
-                        .hinting("add it with `tc.under_test`, or match the event at the port of the component under test"),
+                    owner if owner.parent.is_some() => {
+                        never(format!("{owner} is a child, and is not observed"))
+                            .hinting("match the event at its parent's port")
+                    }
+                    owner => never(format!("{owner} is a peer, and is not observed")).hinting(
+                        "add it with `tc.under_test`, or match the event at the \
+                         port of the component under test",
+                    ),
                 }
             }
             (Subject::Item(..), Self::Context(_)) => never(
@@ -102,9 +106,20 @@ impl Target {
     pub(super) fn can_reach(self, port: &PortInfo, line: Line) -> Validity {
         let problem = match self {
             Self::Context(id) if port.owner.runtime == id => return Ok(()),
-            Self::Context(_) => invalid(format!("{port} belongs to another test context or system"), line),
-            Self::Stream(..) => invalid(format!("a bare stream has no ports or components, so {port} cannot be used"), line)
-                .hinting("match its items with `item` and `item_if`, or give it to a `TestContext` with `tc.stream`"),
+            Self::Context(_) => {
+                invalid(format!("{port} belongs to another test context or system"), line)
+            }
+            Self::Stream(..) => invalid(
+                format!(
+                    "a bare stream has no ports or components, so \
+                     {port} cannot be used"
+                ),
+                line,
+            )
+            .hinting(
+                "match its items with `item` and `item_if`, or give it to a \
+                 `TestContext` with `tc.stream`",
+            ),
         };
         Err(problem.into())
     }

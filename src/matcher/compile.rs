@@ -248,7 +248,8 @@ fn refuse_unbounded_actions(program: &Program<'_>) -> Result<(), Halt> {
         if let Some(Op::Act(action)) = program.code[..*leave].get(first[enter + 1]).map(|it| &it.op)
         {
             return Err(Halt::Ambiguous {
-                reason: "a `repeat` with a range can begin with an action, so no event says when to stop",
+                reason: "a `repeat` with a range can begin with an action, so \
+                         no event says when to stop",
                 involved: vec![
                     (format!("repeat {}", block.times), program.code[*enter].line),
                     (action.to_string(), action.line),

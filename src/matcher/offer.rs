@@ -93,7 +93,8 @@ impl<'s> Matcher<'s> {
             |way: &Way<'s>| step_of(way).is_none_or(|other| !std::ptr::eq::<Step>(other, step));
         if let Some((_, rival)) = self.ways.iter().find(|(_, way)| is_other(way)) {
             return Err(Halt::Ambiguous {
-                reason: "two statements fit this event, and an `answer` or `consume` cannot be undone",
+                reason: "two statements fit this event, and an `answer` or \
+                         `consume` cannot be undone",
                 involved: vec![
                     (step.to_string(), step.line),
                     ("this statement fits it too".to_owned(), rival.line),
@@ -218,7 +219,8 @@ impl<'s> Matcher<'s> {
         self.commit(reading, depth);
     }
 
-    /// When there are takers and all arrive at actions, the readings that only tolerate are dropped.
+    /// When there are takers and all arrive at actions, the readings that only tolerate are
+    /// dropped.
     fn all_reach_actions(&mut self, takers: &[(usize, Reading)]) -> Result<bool, Halt> {
         let mut takers: Vec<Reading> = takers.iter().map(|(_, reading)| reading.clone()).collect();
         self.closure.settle(&self.program, &mut takers)?;
@@ -265,8 +267,10 @@ impl<'s> Matcher<'s> {
             if could_take {
                 return Ok(false);
             }
-            let code = &self.program.code;
-            ahead.retain(|it| matches!(code[it.position].op, Op::Act(action) if matches!(action.deed, Deed::Inspect { .. })));
+            ahead.retain(|reading| match self.program.code[reading.position].op {
+                Op::Act(action) => matches!(action.deed, Deed::Inspect { .. }),
+                _ => false,
+            });
             if ahead.is_empty() {
                 break;
             }

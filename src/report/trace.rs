@@ -227,11 +227,11 @@ impl Trace {
         tracing::debug!(
             target: "kompics_testing",
             ?time,
-            place = place.map(|place| tracing::field::display(clipped(&place.to_string(), BRIEF_TEXT))),
+            place = place.map(|place| display(clipped(&place.to_string(), BRIEF_TEXT))),
             ?direction,
             event = %escaped(&debug_text(format_args!("{event:?}"), BRIEF_TEXT)),
             %fate,
-            line = line.map(tracing::field::display),
+            line = line.map(display),
         );
         self.recorded = self.recorded.saturating_add(1);
         let (mut text, mut counterparts) = if self.entries.len() < self.capacity {

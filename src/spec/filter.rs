@@ -115,7 +115,8 @@ impl Filter {
     }
 
     pub(crate) fn lacks_comparator(&self, comparators: &Comparators) -> bool {
-        matches!(&self.test, Test::Value { event_type, equality: None, .. } if comparators.find(*event_type).is_none())
+        let Test::Value { event_type, equality: None, .. } = &self.test else { return false };
+        comparators.find(*event_type).is_none()
     }
 
     pub(crate) fn declare_slots(&self, captures: &mut Captures) {

@@ -144,7 +144,8 @@ fn items<T: Any>() -> Subject {
     Subject::Item(TypeId::of::<T>(), type_name::<T>())
 }
 
-/// An item of a bare stream that equals `value`. See [`satisfies`](crate::SpecStreamExt::satisfies).
+/// An item of a bare stream that equals `value`. See
+/// [`satisfies`](crate::SpecStreamExt::satisfies).
 #[track_caller]
 pub fn item<T: Debug + PartialEq + Send + 'static>(value: T) -> Pattern<T> {
     Pattern::equal_to(items::<T>(), value)

@@ -14,7 +14,10 @@ impl Subject {
 
 /// The four patterns of one direction. They are inherent methods, so they need no import.
 macro_rules! direction_patterns {
-    ($event:ty, $kind:ident, $what:literal, $equal:ident, $satisfying:ident, $any:ident, $like:ident) => {
+    (
+        $event:ty, $kind:ident, $what:literal,
+        $equal:ident, $satisfying:ident, $any:ident, $like:ident
+    ) => {
         #[doc = concat!("An event ", $what, " that equals `value`, by the registered")]
         /// [comparator](crate::TestContext::set_comparator) or else by `PartialEq`.
         #[track_caller]
@@ -135,7 +138,9 @@ macro_rules! sends {
 /// An event arriving over a channel that fits a Rust pattern. It is used like [`sends!`].
 #[macro_export]
 macro_rules! receives {
-    ($port:expr, $($pattern:tt)+) => { $crate::__by_rust_pattern!($port, receives_if, $($pattern)+) };
+    ($port:expr, $($pattern:tt)+) => {
+        $crate::__by_rust_pattern!($port, receives_if, $($pattern)+)
+    };
 }
 
 #[doc(hidden)]

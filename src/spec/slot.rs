@@ -106,7 +106,8 @@ thread_local! {
 pub(crate) struct Kept {
     pub(super) slot: Store,
     pub(super) value: Option<Value>,
-    /// The event's serial number and the capturing closure's address. Equal origins mean equal values.
+    /// The event's serial number and the capturing closure's address. Equal origins mean equal
+    /// values.
     pub(super) origin: (u64, usize),
 }
 

@@ -114,7 +114,8 @@ pub fn answer_on<F: Outlet, T: Inlet>(
     Step { filter, effect, line: Location::caller() }.into()
 }
 
-/// Takes the next event, which must match `pattern`, and hands it to `take` instead of delivering it.
+/// Takes the next event, which must match `pattern`, and hands it to `take` instead of delivering
+/// it.
 ///
 /// ```
 /// # include!("../../docs/ping_pong.rs");

@@ -66,7 +66,11 @@ async fn a_pattern_by_likeness_uses_the_latest_comparator() {
         let (mut tc, port) = mirrored(key);
         tc.set_comparator(|_: &Message, _: &Message| true);
         tc.set_comparator(|pattern: &Message, event: &Message| {
-            matches!((pattern, event), (Message::Get { key: least, .. }, Message::Get { key, .. }) if key >= least)
+            let (Message::Get { key: least, .. }, Message::Get { key, .. }) = (pattern, event)
+            else {
+                return false;
+            };
+            key >= least
         });
         tc.body(expect(port.sends_like(Message::Get { key: 5, _trace: 0 }))).check().await
     }

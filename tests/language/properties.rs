@@ -3,7 +3,8 @@
 use proptest::collection::vec;
 use proptest::prelude::*;
 use proptest::sample::select;
-use proptest::test_runner::{Config, RngSeed};
+use proptest::strategy::Union;
+use proptest::test_runner::{Config, RngSeed, TestRunner};
 
 use crate::letters::{self, Block, Rule, Statement};
 use crate::support::paused_runtime;
@@ -53,7 +54,7 @@ fn spec(mix: Mix) -> impl Strategy<Value = Block> {
         (mix.trigger_weight, word(2).prop_map(Statement::Trigger).boxed()),
     ];
     leaves.retain(|(weight, _)| *weight > 0);
-    let statement = proptest::strategy::Union::new_weighted(leaves).prop_recursive(3, 8, 2, move |inner| {
+    let statement = Union::new_weighted(leaves).prop_recursive(3, 8, 2, move |inner| {
         let branch = || vec(inner.clone(), 0..=2);
         prop_oneof![
             1 => (branch(), branch()).prop_map(|(first, second)| Statement::Either(first, second)),
@@ -90,21 +91,24 @@ fn compare(spec: &Block, letters: &str) -> Result<(), TestCaseError> {
     Ok(())
 }
 
-proptest! {
-    #![proptest_config(Config { rng_seed: RngSeed::Fixed(2017), failure_persistence: None, ..Config::default() })]
+fn holds_for(mix: Mix, word_length: usize) {
+    let config =
+        Config { rng_seed: RngSeed::Fixed(2017), failure_persistence: None, ..Config::default() };
+    let cases = (spec(mix), word(word_length));
+    TestRunner::new(config).run(&cases, |(spec, letters)| compare(&spec, &letters)).unwrap();
+}
 
-    #[test]
-    fn the_whole_language_matches_the_model(spec in spec(Mix { headers: 2, count: 2, trigger_weight: 2 }), letters in word(7)) {
-        compare(&spec, &letters)?;
-    }
+#[test]
+fn the_whole_language_matches_the_model() {
+    holds_for(Mix { headers: 2, count: 2, trigger_weight: 2 }, 7);
+}
 
-    #[test]
-    fn constraints_match_the_model(spec in spec(Mix { headers: 3, count: 1, trigger_weight: 0 }), letters in word(7)) {
-        compare(&spec, &letters)?;
-    }
+#[test]
+fn constraints_match_the_model() {
+    holds_for(Mix { headers: 3, count: 1, trigger_weight: 0 }, 7);
+}
 
-    #[test]
-    fn nested_counts_match_the_model(spec in spec(Mix { headers: 0, count: 3, trigger_weight: 0 }), letters in word(12)) {
-        compare(&spec, &letters)?;
-    }
+#[test]
+fn nested_counts_match_the_model() {
+    holds_for(Mix { headers: 0, count: 3, trigger_weight: 0 }, 12);
 }

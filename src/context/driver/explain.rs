@@ -23,7 +23,10 @@ pub(super) fn halt(halt: Halt, settings: &Settings, check: Line) -> Diagnosis {
             let item = |(text, line)| Item { text, line: Some(line), ..Item::default() };
             Diagnosis::new(FailureKind::Ambiguous, reason, line)
                 .listing("the statements involved", involved.into_iter().map(item).collect())
-                .hinting("let an event decide: begin each choice with a different `expect`, or use a fixed count")
+                .hinting(
+                    "let an event decide: begin each choice with a different \
+                     `expect`, or use a fixed count",
+                )
         }
         Halt::Panicked(panic) => panicked(FailureKind::Panicked, panic),
         Halt::TooDeep(line) => over(Limit::Depth, "the depth of nested blocks", line),
@@ -39,7 +42,10 @@ pub(super) fn panicked(kind: FailureKind, Panic { role, line, message }: Panic) 
     if message.starts_with(EMPTY_SLOT) {
         return Diagnosis::new(FailureKind::Panicked, format!("{role} read an empty slot"), line)
             .saying(message)
-            .hinting("a slot is filled when its `.capture` pattern matches; `try_get` allows for an empty one");
+            .hinting(
+                "a slot is filled when its `.capture` pattern matches; \
+                 `try_get` allows for an empty one",
+            );
     }
     Diagnosis::new(kind, format!("{role} panicked"), line).saying(message)
 }
@@ -83,7 +89,8 @@ pub(super) fn overrun(
             let mut diagnosis = Diagnosis::new(FailureKind::Limit, headline, line);
             if is_clock_paused() {
                 diagnosis = diagnosis.hinting(
-                    "tokio's clock is paused; if a timeout should have fired, `spawn_blocking` or a `yield_now` loop has stopped that clock",
+                    "tokio's clock is paused; if a timeout should have fired, \
+                     `spawn_blocking` or a `yield_now` loop has stopped that clock",
                 );
             }
             diagnosis.hinting(
@@ -144,11 +151,20 @@ pub(super) fn mishap(held: &Held, line: Line) -> Option<Diagnosis> {
 
 pub(in crate::context) fn misfit(misfit: Misfit, is_replay: bool, line: Line) -> Diagnosis {
     let diagnosis = if is_replay {
-        Diagnosis::new(FailureKind::Replay, "the schedule does not fit this test", line)
-            .hinting("if the test or the names of its components have changed, run `explore` again for a new schedule")
+        Diagnosis::new(FailureKind::Replay, "the schedule does not fit this test", line).hinting(
+            "if the test or the names of its components have changed, run \
+             `explore` again for a new schedule",
+        )
     } else {
-        Diagnosis::new(FailureKind::Replay, "the test is not deterministic: its choices differ between runs", line)
-            .hinting("build the same test in every run, seed its randomness, and spawn its tasks with `tc.spawn`")
+        Diagnosis::new(
+            FailureKind::Replay,
+            "the test is not deterministic: its choices differ between runs",
+            line,
+        )
+        .hinting(
+            "build the same test in every run, seed its randomness, and \
+             spawn its tasks with `tc.spawn`",
+        )
     };
     diagnosis.noting([describe_misfit(misfit)])
 }

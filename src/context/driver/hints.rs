@@ -97,11 +97,17 @@ impl Driver<'_> {
         diagnosis.hints.extend(self.trigger_hint(prospects));
         diagnosis.hints.extend(elsewhere_hint(prospects, event, &actual));
         if let Some(line) = self.matcher.later_taker(event) {
-            diagnosis.hints.push(format!("the later step at {line} expects this event; if the order does not matter, use `unordered`"));
+            diagnosis.hints.push(format!(
+                "the later step at {line} expects this event; if the order \
+                 does not matter, use `unordered`"
+            ));
         }
         if let Some(constraint) = self.matcher.ended_constraint(event) {
             let (keyword, line) = (constraint.rule.keyword(), constraint.line);
-            diagnosis.hints.push(format!("the `{keyword}` at {line} fits this event, but its block had ended; move it to an outer block or to the context"));
+            diagnosis.hints.push(format!(
+                "the `{keyword}` at {line} fits this event, but its block had ended; \
+                 move it to an outer block or to the context"
+            ));
         }
         diagnosis.hints.extend(self.swallowed_hint(prospects));
         if event.kind == Kind::Closed {
@@ -111,7 +117,10 @@ impl Driver<'_> {
             );
         }
         if diagnosis.hints.is_empty() && prospects.iter().all(|prospect| prospect.is_end) {
-            return diagnosis.hinting("a spec accounts for every event; if this one is intended, add an `expect`, `allow` or `drop` for it");
+            return diagnosis.hinting(
+                "a spec accounts for every event; if this one is intended, add \
+                 an `expect`, `allow` or `drop` for it",
+            );
         }
         diagnosis
     }
@@ -131,7 +140,8 @@ impl Driver<'_> {
         let is_plain_code = owner.kind.0.is_empty();
         match held.fault() {
             Some(_) if is_plain_code => diagnosis.hinting(
-                "if a task from `tc.spawn` is meant to panic, `expect` the `.faults()` of its handle",
+                "if a task from `tc.spawn` is meant to panic, `expect` \
+                 the `.faults()` of its handle",
             ),
             Some(_) if owner.observed => diagnosis
                 .hinting("if this fault is intended, match it with `expect(component.faults())`"),
@@ -144,7 +154,10 @@ impl Driver<'_> {
         if self.pace.waited().is_zero() || !self.pace.has_outside_causes() || !is_clock_paused() {
             return diagnosis;
         }
-        diagnosis.hinting("if this waits for a thread or a socket, the paused clock ran ahead of it; use a real clock for such a test")
+        diagnosis.hinting(
+            "if this waits for a thread or a socket, the paused clock ran ahead \
+             of it; use a real clock for such a test",
+        )
     }
 
     /// The entry with such a fate that a pending pattern resembles most, and of those the latest.
@@ -162,7 +175,8 @@ impl Driver<'_> {
     fn trigger_hint(&self, prospects: &[Prospect<'_>]) -> Option<String> {
         let line = self.lookalike(prospects, &[Fate::Triggered])?.location()?;
         Some(format!(
-            "the spec does not observe the event triggered at {line}; remove the `receives` step, or `emit` it from a connected peer"
+            "the spec does not observe the event triggered at {line}; remove the \
+             `receives` step, or `emit` it from a connected peer"
         ))
     }
 
@@ -171,7 +185,8 @@ impl Driver<'_> {
         let keyword = if entry.fate() == Fate::Allowed { "allow" } else { "drop" };
         let event = debug_text(format_args!("{}", entry.event()), 80);
         Some(format!(
-            "{event} came earlier, and the `{keyword}` at {} swallowed it; if that was the awaited event, try `unordered` or `block_expect`",
+            "{event} came earlier, and the `{keyword}` at {} swallowed it; if that \
+             was the awaited event, try `unordered` or `block_expect`",
             entry.location()?
         ))
     }

@@ -33,7 +33,8 @@ pub(crate) struct Chooser {
     max_losses: usize,
     channels: Vec<Channel>,
     point: Option<Point>,
-    /// Why the last choice could not be made. An `inspect` then goes ahead, and may bring the event.
+    /// Why the last choice could not be made. An `inspect` then goes ahead, and may bring the
+    /// event.
     pub(crate) stalled: Option<Misfit>,
     /// A hash of the arrivals and deliveries so far.
     history: StableHash,

@@ -147,16 +147,19 @@ impl TestContext {
         self.add_input(name.into(), Box::pin(sink.sink_map_err(explain)), "the sink is not ready")
     }
 
-    /// Like [`input`](Self::input), from an async closure, such as one that calls an actor's handle.
+    /// Like [`input`](Self::input), from an async closure, such as one that calls an actor's
+    /// handle.
     ///
-    /// Each event gets a fresh clone of the closure, and its call finishes before the next begins. A
-    /// panic in one is a fault.
+    /// Each event gets a fresh clone of the closure, and its call finishes before the next begins.
+    /// A panic in one is a fault.
     ///
     /// ```
     /// # include!("../../../docs/ping_pong.rs");
     /// # use tokio::sync::mpsc;
     /// # #[derive(Clone)] struct Handle(mpsc::Sender<String>);
-    /// # impl Handle { async fn greet(&self, name: &str) { self.0.send(format!("hi {name}")).await.unwrap() } }
+    /// # impl Handle {
+    /// #     async fn greet(&self, who: &str) { self.0.send(format!("hi {who}")).await.unwrap() }
+    /// # }
     /// # fn main() { with_context(|tc| {
     /// # let (sender, receiver) = mpsc::channel(1);
     /// # let (handle, greetings) = (Handle(sender), tc.output("greetings", receiver));

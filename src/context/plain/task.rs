@@ -75,7 +75,8 @@ impl Stage {
 
 /// # Plain tasks
 impl TestContext {
-    /// Runs `future` in lock-step with the test, and makes its panic a fault. Its output is dropped.
+    /// Runs `future` in lock-step with the test, and makes its panic a fault. Its output is
+    /// dropped.
     ///
     /// It starts as a `tokio::spawn`ed task would, with no need for a check, and ends with the
     /// context. Tasks that the code spawns itself work too, through timeouts.
