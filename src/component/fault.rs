@@ -4,7 +4,7 @@ use std::error::Error;
 use std::fmt;
 use std::sync::Arc;
 
-use super::{ComponentRef, Identity};
+use super::{ComponentRef, Handled, Identity};
 use crate::base::catch;
 
 /// A panic or an `Err` in a handler, or a panic in a tracked task.
@@ -44,13 +44,20 @@ impl Fault {
         Self::new(source, activity, message, None)
     }
 
-    pub(crate) fn failed(
+    /// For the outcome of a handler or task, whose outer error is a panic's message.
+    pub(crate) fn of(
+        outcome: Result<Handled, String>,
         source: &Arc<Identity>,
-        activity: String,
-        error: Box<dyn Error + Send + Sync>,
-    ) -> Self {
-        let message = catch(|| error.to_string()).unwrap_or_else(|panic| panic);
-        Self::new(source, activity, message, Some(error))
+        activity: impl FnOnce() -> String,
+    ) -> Option<Self> {
+        let (message, error) = match outcome {
+            Ok(Ok(())) => return None,
+            Ok(Err(error)) => {
+                (catch(|| error.to_string()).unwrap_or_else(|panic| panic), Some(error))
+            }
+            Err(panic) => (panic, None),
+        };
+        Some(Self::new(source, activity(), message, error))
     }
 
     fn new(

@@ -197,12 +197,7 @@ impl Runner {
     }
 
     fn fault_of(&self, outcome: Result<Handled, String>) -> Option<Fault> {
-        let source = &self.cell.info.owner;
-        match outcome {
-            Ok(Ok(())) => None,
-            Ok(Err(error)) => Some(Fault::failed(source, self.cell.activity(), error)),
-            Err(panic) => Some(Fault::panicked(source, self.cell.activity(), panic)),
-        }
+        Fault::of(outcome, &self.cell.info.owner, || self.cell.activity())
     }
 
     fn conclude(&mut self, outcome: Result<Handled, String>) {

@@ -169,7 +169,7 @@ pub fn quiet(duration: Duration) -> Spec {
     action(Deed::Quiet(duration.min(FOREVER)))
 }
 
-/// Awaits a future of the test's own.
+/// Awaits a future of the test's own, which `step` makes each time that the spec comes to it.
 ///
 /// Components, tasks and timers go on meanwhile, and their events wait for the next step. The step
 /// fails as `Stuck` past its [`within`](crate::IntoSpec::within). With none, it has the timeout in
@@ -178,7 +178,14 @@ pub fn quiet(duration: Duration) -> Spec {
 /// ```
 /// # include!("../../docs/ping_pong.rs");
 /// # fn main() { with_ponger(|_| {
-/// run(|| async { tokio::time::advance(Duration::from_secs(60)).await })
+/// let (sender, _receiver) = tokio::sync::broadcast::channel(1);
+/// run(move || {
+///     let sender = sender.clone(); // A step can run more than once.
+///     async move {
+///         tokio::time::sleep(Duration::from_secs(60)).await;
+///         let _ = sender.send("a minute has passed");
+///     }
+/// })
 /// # }) }
 /// ```
 #[track_caller]

@@ -28,7 +28,7 @@ pub(super) mod sealed {
 #[diagnostic::on_unimplemented(
     message = "`{Self}` is not a spec",
     note = "a pattern becomes a spec with `expect(pattern)`",
-    note = "a tuple holds up to 16 specs; nest tuples or use a `Vec` for more"
+    note = "a tuple holds up to 16 specs; nest tuples, or collect an iterator into a `Vec`"
 )]
 pub trait IntoSpec: sealed::Sealed + Sized {
     /// Makes it one [`Spec`].
@@ -121,6 +121,24 @@ impl sealed::Sealed for Spec {}
 impl IntoSpec for Spec {
     fn into_spec(self) -> Spec {
         self
+    }
+}
+
+impl sealed::Sealed for &Spec {}
+impl IntoSpec for &Spec {
+    fn into_spec(self) -> Spec {
+        self.clone()
+    }
+}
+
+/// The specs in order.
+impl<S: IntoSpec> FromIterator<S> for Spec {
+    #[track_caller]
+    fn from_iter<I: IntoIterator<Item = S>>(specs: I) -> Self {
+        let specs = each_into_spec(specs);
+        // The caller is std's `collect`, whose line would be no help.
+        let line = specs.first().map_or(Location::caller(), |first| first.0.line);
+        Self::new(Shape::List(specs)).written_at(line)
     }
 }
 

@@ -124,3 +124,19 @@ async fn a_panic_in_the_pattern_is_a_failure() {
     });
     assert_fails(verdict.await, FailureKind::Panicked, &["no opinion"]);
 }
+
+#[tokio::test]
+async fn the_runs_that_lost_an_event_are_counted() {
+    for (losable, count) in [(2, 1), (9, 0)] {
+        let exploration = explore(100, |tc| {
+            let port = tc.under_test(Ponger::default()).provided::<PingPong>();
+            for n in [1, 2] {
+                let client = tc.peer(Pinger::sending([n]));
+                tc.connect(&port, &client.required());
+            }
+            tc.may_drop(port.receives(Ping(losable))).allow(anything()).body(());
+        });
+        let exploration = exploration.await.unwrap();
+        assert_eq!((exploration.runs(), exploration.runs_with_losses()), (2 + count, count));
+    }
+}

@@ -214,3 +214,13 @@ async fn on_enter_runs_before_the_iterations_first_action() {
     };
     verdict("", spec).await.unwrap();
 }
+
+#[tokio::test]
+async fn references_and_collected_iterators_are_specs() {
+    let spec = |port: &Port| {
+        let word: Spec = ["a", "b"].iter().map(|letters| letter(port, letters)).collect();
+        seq((&word, &word))
+    };
+    verdict("abab", spec).await.unwrap();
+    assert_fails(verdict("abba", spec).await, Unexpected, &["'b'"]);
+}

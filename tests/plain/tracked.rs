@@ -307,3 +307,28 @@ async fn a_task_may_wait_for_blocking_work() {
     });
     tc.body((expect(results.sends(7)), expect(results.closes()))).check().await.unwrap();
 }
+
+#[tokio::test(start_paused = true)]
+async fn try_spawn_makes_an_error_a_fault_that_precedes_its_closings() {
+    async fn parse(
+        text: &'static str,
+        out: mpsc::Sender<u32>,
+    ) -> Result<(), std::num::ParseIntError> {
+        out.send(0).await.unwrap();
+        text.parse::<u32>().map(drop)
+    }
+    let check = async |text, expects_fault| {
+        let (mut tc, (sender, receiver)) = (TestContext::new(), mpsc::channel(1));
+        let (out, task) = (tc.output("out", receiver), tc.try_spawn("parser", parse(text, sender)));
+        let fault = task.faults_if(|it| it.downcast_ref::<std::num::ParseIntError>().is_some());
+        let faults = repeat(usize::from(expects_fault), expect(fault));
+        tc.body((expect(out.sends(0)), faults, expect(out.closes()))).check().await
+    };
+    check("1", false).await.unwrap();
+    check("x", true).await.unwrap();
+    assert_fails(
+        check("x", false).await,
+        FailureKind::Fault,
+        &["parser returned an error", "invalid digit"],
+    );
+}

@@ -4,7 +4,7 @@ use kompics_testing::prelude::*;
 use tokio::sync::mpsc;
 
 use crate::fixtures::{Job, Jobs, Worker, ponger, worker};
-use crate::support::{Ping, Pong, assert_fails, ms};
+use crate::support::{Ping, Pinger, Pong, assert_fails, ms};
 
 const TRIGGER: &str = "does not observe the event triggered at";
 const LATER: &str = "use `unordered`";
@@ -247,4 +247,54 @@ async fn the_queue_is_counted_only_when_it_is_not_all_shown() {
         let report = assert_hints(tc, FailureKind::Unexpected, &[SURPLUS]).await;
         assert_eq!(report.lines().find(|line| line.starts_with("note: ")), note, "{report}");
     }
+}
+
+#[tokio::test(start_paused = true)]
+async fn an_event_that_breaks_a_quiet_is_early_and_not_out_of_order() {
+    let (mut tc, port) = ponger();
+    tc.body((quiet(ms(10)), trigger(&port, Ping(1)), quiet(ms(70)), expect(port.sends(Pong(1)))));
+    assert_hints(tc, FailureKind::Unexpected, &["it came 70ms before the end of the `quiet`"])
+        .await;
+
+    let (mut tc, port) = ponger();
+    let pongs = [2, 1].map(|n| expect(port.sends(Pong(n))));
+    tc.body((quiet(ms(10)), trigger(&port, Ping(1)), pongs));
+    assert_hints(tc, FailureKind::Unexpected, &[LATER]).await;
+}
+
+#[tokio::test]
+async fn an_event_between_two_components_under_test() {
+    for (is_observed, hint) in [(true, "is observed twice"), (false, SURPLUS)] {
+        let (mut tc, port) = ponger();
+        let pinger = Pinger::sending([1]);
+        let client = if is_observed { tc.under_test(pinger) } else { tc.peer(pinger) }.required();
+        tc.connect(&port, &client);
+        tc.body(repeat(usize::from(is_observed), expect(anything())));
+        assert_hints(tc, FailureKind::Unexpected, &[hint]).await;
+    }
+}
+
+#[tokio::test(start_paused = true)]
+async fn an_inspect_that_came_before_a_timer() {
+    struct Sleeper;
+
+    #[async_trait]
+    impl Component for Sleeper {
+        async fn on_start(&mut self, ctx: &mut Context<Self>) -> Handled {
+            ctx.after(ms(500), ());
+            Ok(())
+        }
+    }
+
+    #[async_trait]
+    impl Receive<()> for Sleeper {
+        async fn receive(&mut self, (): (), _: &mut Context<Self>) -> Handled {
+            Ok(())
+        }
+    }
+
+    let mut tc = TestContext::new();
+    let sleeper = tc.under_test(Sleeper);
+    let verdict = tc.body(inspect(&sleeper, |_| false)).check().await;
+    assert_fails(verdict, FailureKind::Inspection, &["does not wait for timers", "due in 500ms"]);
 }

@@ -124,7 +124,7 @@ impl<'s> Driver<'s> {
 
     async fn quiet(&mut self, duration: Duration, line: Line) -> Step<'s> {
         self.pace.settle().await?;
-        let ends = self.pace.elapsed() + duration;
+        let ends = *self.quiet_until.insert(self.pace.elapsed() + duration);
         loop {
             if let Some(held) = self.next_event()? {
                 if let Some(refusal) = self.offer(held, Duration::ZERO)? {
@@ -143,6 +143,7 @@ impl<'s> Driver<'s> {
             }
             self.pace.settle().await?;
         }
+        self.quiet_until = None;
         self.record_step(None, &format_args!("quiet for {duration:?}"), Fate::Performed, line);
         Ok(())
     }

@@ -142,8 +142,10 @@ pub(super) fn mishap(held: &Held, line: Line) -> Option<Diagnosis> {
         Kind::Closed => endpoint.asked_at().map(|ask| {
             let headline =
                 format!("the reply sender for {} was dropped without a reply", held.place());
-            Diagnosis::new(FailureKind::Channel, headline, ask)
-                .hinting("if that is intended, match it with `expect(replies.closes())`")
+            Diagnosis::new(FailureKind::Channel, headline, ask).hinting(
+                "if that is intended, match it with `expect(replies.closes())`; if the spec \
+                     took the request, `consume` it to keep its sender",
+            )
         }),
         Kind::Sent | Kind::Received => None,
     }

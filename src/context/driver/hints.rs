@@ -65,6 +65,20 @@ fn elsewhere_hint(prospects: &[Prospect<'_>], event: Observed<'_>, text: &str) -
     ))
 }
 
+/// For an event that the spec says nothing about.
+fn unaccounted_hint(held: &Held, prospects: &[Prospect<'_>]) -> Option<&'static str> {
+    if held.crossing.origin.as_ref().is_some_and(|(_, sender)| sender.owner.observed) {
+        return Some(
+            "an event between two components under test is observed twice; `expect` or `allow` \
+             it as it is received too",
+        );
+    }
+    prospects.iter().all(|prospect| prospect.is_end).then_some(
+        "a spec accounts for every event; if this one is intended, add an `expect`, `allow` or \
+         `drop` for it",
+    )
+}
+
 impl Driver<'_> {
     pub(super) fn with_unexpected_hints(
         &self,
@@ -96,12 +110,7 @@ impl Driver<'_> {
         }
         diagnosis.hints.extend(self.trigger_hint(prospects));
         diagnosis.hints.extend(elsewhere_hint(prospects, event, &actual));
-        if let Some(line) = self.matcher.later_taker(event) {
-            diagnosis.hints.push(format!(
-                "the later step at {line} expects this event; if the order \
-                 does not matter, use `unordered`"
-            ));
-        }
+        diagnosis.hints.extend(self.order_hint(event));
         if let Some(constraint) = self.matcher.ended_constraint(event) {
             let (keyword, line) = (constraint.rule.keyword(), constraint.line);
             diagnosis.hints.push(format!(
@@ -116,11 +125,8 @@ impl Driver<'_> {
                     .to_owned(),
             );
         }
-        if diagnosis.hints.is_empty() && prospects.iter().all(|prospect| prospect.is_end) {
-            return diagnosis.hinting(
-                "a spec accounts for every event; if this one is intended, add \
-                 an `expect`, `allow` or `drop` for it",
-            );
+        if diagnosis.hints.is_empty() {
+            diagnosis.hints.extend(unaccounted_hint(held, prospects).map(str::to_owned));
         }
         diagnosis
     }
@@ -170,6 +176,17 @@ impl Driver<'_> {
             Some((alike.map(|filter| shared_words(filter, entry)).max()?, entry))
         });
         scored.min_by_key(|(score, _)| Reverse(*score)).map(|(_, entry)| entry)
+    }
+
+    fn order_hint(&self, event: Observed<'_>) -> Option<String> {
+        let line = self.matcher.later_taker(event)?;
+        let advice = match self.quiet_until {
+            Some(end) => {
+                format!("it came {:?} before the end of the `quiet`", end - self.pace.elapsed())
+            }
+            None => "if the order does not matter, use `unordered`".to_owned(),
+        };
+        Some(format!("the later step at {line} expects this event; {advice}"))
     }
 
     fn trigger_hint(&self, prospects: &[Prospect<'_>]) -> Option<String> {

@@ -14,6 +14,8 @@ pub(super) use explain::{fault as explain_fault, misfit as explain_misfit};
 pub(super) use feed::Feed;
 pub(super) use shutdown::shut_down;
 
+use std::time::Duration;
+
 use self::pace::Pace;
 use self::problem::{Problem, Step};
 use super::order::{Chooser, Plan};
@@ -47,6 +49,8 @@ pub(super) struct Driver<'s> {
     chooser: Option<Box<Chooser>>,
     pace: Pace<'s>,
     trace: Trace,
+    /// When the current `quiet` ends, in test time since the check began.
+    quiet_until: Option<Duration>,
     /// The responses that `batched` holds back.
     batch: Vec<Response<'s>>,
     /// Working memory for each delivery.
@@ -79,6 +83,7 @@ impl<'s> Driver<'s> {
             chooser: plan.map(|plan| Box::new(Chooser::new(plan, settings.max_losses))),
             pace,
             trace: Trace::new(settings.trace_length),
+            quiet_until: None,
             batch: Vec::new(),
             recipients: Recipients::new(),
         })

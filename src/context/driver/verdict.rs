@@ -91,15 +91,15 @@ impl<'s> Driver<'s> {
             Problem::Missing => self.missing(),
             Problem::Inspection(action, Ok(())) => {
                 let headline = format!("the closure of `{action}` returned false");
-                self.at_own_step(Diagnosis::new(FailureKind::Inspection, headline, action.line))
+                self.at_inspect(Diagnosis::new(FailureKind::Inspection, headline, action.line))
                     .hinting("with `assert_eq!` in the closure, the report shows the values")
             }
             Problem::Inspection(_, Err(panic)) => {
-                self.at_own_step(explain::panicked(FailureKind::Inspection, panic))
+                self.at_inspect(explain::panicked(FailureKind::Inspection, panic))
             }
             Problem::Stopped(action) => {
                 let headline = format!("cannot {action}: it has stopped, and its state is gone");
-                self.at_own_step(Diagnosis::new(FailureKind::Inspection, headline, action.line))
+                self.at_inspect(Diagnosis::new(FailureKind::Inspection, headline, action.line))
             }
             Problem::Stuck(None) => {
                 self.with_clock_hint(explain::stuck(stage, "the end of the check", settings, check))
@@ -212,10 +212,15 @@ impl<'s> Driver<'s> {
         )
     }
 
-    /// Says which fragment and iteration the action is in.
-    fn at_own_step(&self, diagnosis: Diagnosis) -> Diagnosis {
+    /// Says which fragment and iteration an `inspect` is in, and what it did not wait for.
+    fn at_inspect(&self, diagnosis: Diagnosis) -> Diagnosis {
         let places = self.matcher.prospects().first().map(surroundings).filter(|it| !it.is_empty());
-        diagnosis.noting(places.map(|places| format!("this step is {}", places.join(", "))))
+        let timer = self.setup.stage.scheduler.describe_next_timer();
+        diagnosis.noting(places.map(|places| format!("this step is {}", places.join(", ")))).noting(
+            timer.map(|timer| {
+                format!("`inspect` does not wait for timers, as `quiet` does: {timer}")
+            }),
+        )
     }
 
     /// Shows what is left in the queue. A fault there that no step expects is the likelier cause of

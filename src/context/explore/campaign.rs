@@ -28,6 +28,7 @@ pub(super) struct Campaign {
     /// The test replays a schedule of its own, so there is nothing to search.
     is_replay: bool,
     is_steered: bool,
+    runs_with_losses: usize,
     progress: Progress,
     line: Line,
 }
@@ -39,6 +40,7 @@ impl Campaign {
             phase: Phase::Searching,
             is_replay: false,
             is_steered: false,
+            runs_with_losses: 0,
             progress: Progress::new(max_runs),
             line,
         }
@@ -80,14 +82,18 @@ impl Campaign {
                 "`explore` with no runs would check nothing",
                 self.line,
             )))),
-            (None, runs) => {
-                Break(Ok(Exploration { runs, is_exhaustive: self.search.is_exhaustive() }))
-            }
+            (None, runs) => Break(Ok(Exploration {
+                runs,
+                runs_with_losses: self.runs_with_losses,
+                is_exhaustive: self.search.is_exhaustive(),
+            })),
         }
     }
 
     fn learn(&mut self, (verdict, mut log): Outcome) -> Next {
         self.is_steered |= log.is_steered;
+        let last = log.schedule.as_slice().last();
+        self.runs_with_losses += usize::from(matches!(last, Some(Departure::Lose { .. })));
         let unavailable = match log.misfit {
             Some(Misfit::Unavailable(departure)) if self.is_steered => Some(departure),
             _ => None,

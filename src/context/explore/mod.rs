@@ -162,6 +162,7 @@ impl<F> fmt::Debug for Explore<F> {
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Exploration {
     runs: usize,
+    runs_with_losses: usize,
     is_exhaustive: bool,
 }
 
@@ -169,6 +170,11 @@ impl Exploration {
     /// How many times the test was built and checked.
     pub fn runs(&self) -> usize {
         self.runs
+    }
+
+    /// How many of the runs lost an event. Zero if no `may_drop` matched anything.
+    pub fn runs_with_losses(&self) -> usize {
+        self.runs_with_losses
     }
 
     /// Whether every choice of which channel delivers next, and of losses, was tried.

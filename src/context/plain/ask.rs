@@ -15,6 +15,9 @@ use crate::spec::{Closed, Deed, Dispatch, Spec, action};
 /// Triggers the message that `make` builds around a fresh `oneshot::Sender`. The reply is an event
 /// on `replies`.
 ///
+/// A reply does not say which `ask` it is for. To tell concurrent ones apart, give each a `replies`
+/// port of its own.
+///
 /// If the sender is dropped, `replies.closes()` matches that, or else the check fails as `Channel`.
 ///
 /// ```

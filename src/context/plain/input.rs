@@ -6,7 +6,7 @@ use std::marker::PhantomData;
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Arc, Mutex};
 
-use futures::{Sink, SinkExt, sink};
+use futures::{FutureExt, Sink, SinkExt, sink};
 use tokio::sync::mpsc;
 use tokio::task::coop::unconstrained;
 
@@ -176,7 +176,7 @@ impl TestContext {
         T: Debug + Send + 'static,
         F: Future<Output = ()> + Send + 'static,
     {
-        let call = move |(), event| futures::FutureExt::map(send.clone()(event), Ok);
+        let call = move |(), event| send.clone()(event).map(Ok);
         self.add_input(
             name.into(),
             Box::pin(sink::unfold((), call)),
@@ -203,7 +203,7 @@ impl TestContext {
         });
         let role = Role::Worker(Arc::clone(&port.info), Arc::clone(&port.work));
         let task = Arc::clone(&port).send_all(intake, receiver, Arc::clone(&stage.proxy));
-        stage.track(task, role, Start::WithCheck, "while it took an event");
+        stage.track(task.map(Ok), role, Start::WithCheck, "while it took an event");
         stage.workers.push(Arc::<InputPort>::clone(&port));
         Input { port, event: PhantomData }
     }

@@ -6,7 +6,7 @@ use std::panic::Location;
 use std::sync::atomic::Ordering;
 use std::sync::{Arc, OnceLock};
 
-use futures::{Stream, StreamExt};
+use futures::{FutureExt, Stream, StreamExt};
 
 use super::ends::Outflow;
 use super::input::InputPort;
@@ -155,7 +155,7 @@ impl TestContext {
         let output = self.replies(name);
         let role = Role::Source(Arc::clone(&output.port.info), Task::Output);
         self.stage.track(
-            Arc::clone(&output.port).read_all(outflow),
+            Arc::clone(&output.port).read_all(outflow).map(Ok),
             role,
             start,
             "while it was read",

@@ -1,5 +1,7 @@
 //! Futures that take their turns in lock-step, and whose panics become faults.
 
+use std::convert::identity;
+use std::error::Error;
 use std::fmt;
 use std::panic::AssertUnwindSafe;
 use std::sync::Arc;
@@ -7,7 +9,9 @@ use std::sync::Arc;
 use futures::FutureExt;
 
 use crate::base::panic_message;
-use crate::component::{Crossing, Endpoint, Fault, Identity, Kind, PortInfo, Role, Start, Task};
+use crate::component::{
+    Crossing, Endpoint, Fault, Handled, Identity, Kind, PortInfo, Role, Start, Task,
+};
 use crate::context::TestContext;
 use crate::context::stage::Stage;
 use crate::spec::{Pattern, Subject, fault_patterns};
@@ -44,7 +48,7 @@ impl Stage {
     /// `activity` completes "panicked …".
     pub(super) fn track(
         &self,
-        future: impl Future + Send + 'static,
+        future: impl Future<Output = Handled> + Send + 'static,
         role: Role,
         start: Start,
         activity: &'static str,
@@ -53,12 +57,13 @@ impl Stage {
         let (info, proxy, scheduler) =
             (Arc::clone(info), Arc::clone(&self.proxy), Arc::clone(&self.scheduler));
         let task = async move {
-            // The inner block drops the future and its output inside `catch_unwind`.
-            let Err(panic) = AssertUnwindSafe(async { drop(future.await) }).catch_unwind().await
+            // Unlike `catch_unwind`, `map` drops a future as soon as it has finished.
+            let outcome = AssertUnwindSafe(future.map(identity)).catch_unwind().await;
+            let Some(fault) =
+                Fault::of(outcome.map_err(panic_message), &info.owner, || activity.to_owned())
             else {
                 return;
             };
-            let fault = Fault::panicked(&info.owner, activity.to_owned(), panic_message(panic));
             let (role, serial) = (Role::Source(Arc::clone(&info), Task::Plain), proxy.serial());
             // What it sent before the panic is still in its channels, and has to come first.
             let report = async move {
@@ -76,7 +81,7 @@ impl Stage {
 /// # Plain tasks
 impl TestContext {
     /// Runs `future` in lock-step with the test, and makes its panic a fault. Its output is
-    /// dropped.
+    /// dropped, even an `Err`: see [`try_spawn`](Self::try_spawn).
     ///
     /// It starts as a `tokio::spawn`ed task would, with no need for a check, and ends with the
     /// context. Tasks that the code spawns itself work too, through timeouts.
@@ -108,9 +113,27 @@ impl TestContext {
         name: impl Into<String>,
         future: impl Future + Send + 'static,
     ) -> Spawned {
+        self.try_spawn(name, future.map(|_| Handled::Ok(())))
+    }
+
+    /// Like [`spawn`](Self::spawn), for a future whose `Err` is a fault too.
+    ///
+    /// ```
+    /// # include!("../../../docs/ping_pong.rs");
+    /// # fn main() { with_context(|tc| {
+    /// let parser = tc.try_spawn("parser", async { "x".parse::<u32>() });
+    /// tc.body(expect(parser.faults_if(|fault| fault.message().contains("invalid digit"))));
+    /// # }) }
+    /// ```
+    pub fn try_spawn<T, E: Into<Box<dyn Error + Send + Sync>>>(
+        &mut self,
+        name: impl Into<String>,
+        future: impl Future<Output = Result<T, E>> + Send + 'static,
+    ) -> Spawned {
         let info = self.stage.plain_place(name.into());
+        let task = future.map(|outcome| outcome.map(drop).map_err(Into::into));
         self.stage.track(
-            future,
+            task,
             Role::Source(Arc::clone(&info), Task::Plain),
             Start::WhenIdle,
             "in its task",
