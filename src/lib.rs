@@ -20,6 +20,7 @@ pub use context::{
 };
 pub use report::{
     Direction, Failure, FailureKind, Fate, ParseScheduleError, Report, Schedule, Trace, TraceEntry,
+    TraceIter,
 };
 pub use spec::{
     AnyEvent, Branches, Closed, Inspection, IntoSpec, Members, Pattern, Slot, Spec, Times, answer,

@@ -4,7 +4,7 @@ use std::error::Error;
 use std::fmt;
 use std::sync::Arc;
 
-use super::{ComponentRef, Handled, Identity};
+use super::{ComponentRef, Handled, Identity, PortInfo};
 use crate::base::catch;
 
 /// A panic or an `Err` in a handler, or a panic in a tracked task.
@@ -58,6 +58,12 @@ impl Fault {
             Err(panic) => (panic, None),
         };
         Some(Self::new(source, activity(), message, error))
+    }
+
+    /// Drops an event that was for `place`, or something that holds one.
+    pub(crate) fn of_dropping(event: impl Sized, place: &PortInfo) -> Option<Self> {
+        let panic = catch(|| drop(event)).err()?;
+        Some(Self::panicked(&place.owner, "in the `Drop` of an event".to_owned(), panic))
     }
 
     fn new(

@@ -4,6 +4,7 @@ use std::any::{TypeId, type_name};
 use std::fmt::{self, Debug};
 use std::marker::PhantomData;
 use std::sync::Arc;
+use std::sync::atomic::Ordering;
 
 use super::cell::{Cell, Handler};
 use super::context::Hosted;
@@ -75,6 +76,11 @@ macro_rules! port_handle {
                 let new = || Port::new(cell, type_name::<P>(), $provided, handler);
                 let port = cell.port((TypeId::of::<P>(), $provided), new);
                 Self { port, port_type: PhantomData }
+            }
+
+            pub(super) fn exposed(self) -> Self {
+                self.port.is_exposed.store(true, Ordering::Release);
+                self
             }
         }
 

@@ -39,7 +39,7 @@ impl<C: Component> ComponentRef<C> {
     where
         C: Provide<P>,
     {
-        Provided::of::<C>(&self.cell)
+        Provided::of::<C>(&self.cell).exposed()
     }
 
     /// The port of type `P` that the component requires.
@@ -47,7 +47,7 @@ impl<C: Component> ComponentRef<C> {
     where
         C: Require<P>,
     {
-        Required::of::<C>(&self.cell)
+        Required::of::<C>(&self.cell).exposed()
     }
 
     /// Sets the component's name in reports. The default is its type, as in `Replica`, `Replica#2`.
@@ -106,7 +106,7 @@ impl<C: Component> ComponentRef<C> {
 
 /// In a test, waits for the whole family to be idle. A parallel system may never be.
 async fn catch_up(cell: &Arc<Cell>) {
-    let scheduler = cell.runtime.scheduler.as_ref();
+    let scheduler = cell.runtime.scheduler.as_ref().inspect(|scheduler| scheduler.end_set_up());
     loop {
         for member in cell.family() {
             if scheduler.is_some_and(|scheduler| !scheduler.keep_running()) {

@@ -23,7 +23,7 @@ impl Route {
         Self { last: self.last | REPLY, earlier: self.earlier.clone() }
     }
 
-    fn is_reply(&self) -> bool {
+    pub(super) fn is_reply(&self) -> bool {
         self.last & REPLY != 0
     }
 

@@ -50,6 +50,8 @@ pub(super) struct Port {
     pub(super) links: Links,
     /// Whether it was ever linked to a child. Most ports are spared a look at their links.
     faces_children: AtomicBool,
+    /// Whether anybody but its own component has asked for it, and so may watch or connect it.
+    pub(super) is_exposed: AtomicBool,
 }
 
 impl Port {
@@ -68,6 +70,7 @@ impl Port {
             provided,
             links: Links::default(),
             faces_children: AtomicBool::new(false),
+            is_exposed: AtomicBool::new(false),
         })
     }
 
@@ -107,8 +110,7 @@ impl Port {
             // What a parent says to its children is inside the component, and not observed.
             let to_child = |link: &Link| self.is_outward(link) && self.is_inward(link);
             if let Some(link) = links.iter().find(|link| to_child(link) && route.admits(link)) {
-                let leaves = |link: &Link| !self.is_inward(link) && route.admits(link);
-                if !links.iter().any(leaves) {
+                if route.is_reply() || !self.is_exposed.load(Ordering::Acquire) {
                     return self.spread(links, payload, route, None, to_child);
                 }
                 self.spread(links, (link.copy)(&*payload), route.clone(), None, to_child);

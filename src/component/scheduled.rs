@@ -63,11 +63,17 @@ impl Cell {
         line: Line,
     ) -> Scheduled {
         let (cell, id, delay) = (Arc::clone(self), self.runtime.next_id(), delay.min(FOREVER));
-        let mut ring = move || match catch(&mut message) {
-            Ok(payload) => {
-                cell.post(Mail::Event { handler, payload, reply_route: None, scheduled: Some(id) })
+        let mut ring = move || {
+            match catch(&mut message) {
+                Ok(payload) => cell.post(Mail::Event {
+                    handler,
+                    payload,
+                    reply_route: None,
+                    scheduled: Some(id),
+                }),
+                Err(panic) => cell.fail(format!("in the timer set at {line}"), panic),
             }
-            Err(panic) => cell.fail(format!("in the timer set at {line}"), panic),
+            repeats && lock(&cell.agenda).contains_key(&id)
         };
         if let Some(scheduler) = &self.runtime.scheduler {
             let (owner, period) = (Arc::clone(&self.info), repeats.then_some(delay));
@@ -79,8 +85,7 @@ impl Cell {
         let timer = async move {
             loop {
                 sleep_until(due).await;
-                ring();
-                if !repeats {
+                if !ring() {
                     return;
                 }
                 due += delay;

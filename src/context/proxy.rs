@@ -49,6 +49,11 @@ impl Held {
             .then(|| view::<String>(&*self.crossing.payload).as_str())
     }
 
+    /// Whether it tells of a closed channel, and has this serial number or a later one.
+    pub(super) fn is_closing_since(&self, serial: u64) -> bool {
+        self.serial >= serial && matches!(self.crossing.kind, Kind::Closed | Kind::Broken)
+    }
+
     /// Whether passing it on hands it to code under test.
     pub(super) fn is_incoming(&self) -> bool {
         match self.crossing.kind {
@@ -113,11 +118,8 @@ impl Proxy {
 
     /// Holds a fault ahead of the closings that it may have caused: those from `serial` on.
     pub(super) fn hold_ahead_of_closings(&self, fault: Crossing, serial: u64) {
-        let is_effect = |held: &Held| {
-            held.serial >= serial && matches!(held.crossing.kind, Kind::Closed | Kind::Broken)
-        };
         self.hold(fault);
-        self.queue().events.make_contiguous().sort_by_key(is_effect);
+        self.queue().events.make_contiguous().sort_by_key(|held| held.is_closing_since(serial));
     }
 
     /// Gives up its events, and takes no more.

@@ -3,7 +3,6 @@
 use std::sync::Arc;
 
 use super::proxy::Proxy;
-use crate::base::catch;
 use crate::component::{Fault, Runtime, Scheduler};
 
 /// Something other than a component that finishes work which the test gave it.
@@ -45,10 +44,8 @@ impl Stage {
         let events = self.proxy.close();
         let mut faults = self.scheduler.close();
         for held in events {
-            let owner = Arc::clone(&held.place().owner);
-            if let Err(panic) = catch(|| drop(held)) {
-                faults.push(Fault::panicked(&owner, "in the `Drop` of an event".to_owned(), panic));
-            }
+            let place = Arc::clone(held.place());
+            faults.extend(Fault::of_dropping(held, &place));
         }
         faults
     }

@@ -4,8 +4,8 @@ use std::collections::HashMap;
 
 use super::Halt;
 use super::coalesce::coalesce;
-use super::program::{Op, Program};
-use super::reading::{Counts, Frame, Progress, Reading};
+use super::program::{Instruction, Op, Program};
+use super::reading::{Batch, Counts, Frame, Progress, Reading};
 
 /// How many earlier readings of the same shape a new one is compared with. Comparing with all
 /// would be quadratic. What slips through is a harmless duplicate that `coalesce` removes.
@@ -82,7 +82,10 @@ impl Closure {
     /// Moves a reading until it rests, stacking its forks. False if it turns out to be a duplicate.
     fn follow(&mut self, program: &Program<'_>, reading: &mut Reading) -> Result<bool, Halt> {
         loop {
-            let op = &program.code[reading.position].op;
+            let Instruction { op, scope, .. } = &program.code[reading.position];
+            if matches!(reading.batch, Batch::Open(batch) if scope.batch != Some(batch)) {
+                reading.batch = Batch::Due;
+            }
             let rests = reading.must_release()
                 || match op {
                     Op::Jump(_) | Op::Fork(_) | Op::Enter(_) => false,

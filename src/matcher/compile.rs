@@ -145,7 +145,7 @@ impl<'s> Compiler<'s> {
             scope.label = Some(self.program.labels.len() - 1);
         }
         if node.batched && scope.batch.is_none() {
-            scope.batch = Some(self.program.releases.len());
+            scope.batch = Some(self.program.code.len());
             self.jobs.push(Job::CloseBatch(self.program.code.len()));
         }
         scope
@@ -183,20 +183,33 @@ impl<'s> Compiler<'s> {
         Ok(Op::Enter(number))
     }
 
-    /// The responses go out after the last answer, or after the outermost loop around it.
+    /// Takes out of the batch each position from which none of its answers can be reached.
     fn close_batch(&mut self, start: usize) {
         let program = &mut self.program;
-        let answers = |position: &usize| {
-            program
-                .steps_at(*position)
-                .iter()
-                .any(|step| matches!(step.effect, Effect::Answer { .. }))
+        let is_answer = |step: &&Step| matches!(step.effect, Effect::Answer { .. });
+        let answers: Vec<usize> = (start..program.code.len())
+            .filter(|position| program.steps_at(*position).iter().any(is_answer))
+            .collect();
+        let has_answer = |from: usize, to: usize| {
+            answers.get(answers.partition_point(|at| *at < from)).is_some_and(|at| *at <= to)
         };
-        let last = (start..program.code.len()).rfind(answers).unwrap_or(start);
-        let inside = program.blocks.iter().rev().take_while(|it| it.enter >= start);
-        let loops = inside.filter(|it| it.enter < last && it.block.times.most != Some(1));
-        let end = loops.map(|it| it.leave).fold(last, usize::max);
-        program.releases.push(end + 1);
+        for position in (start..program.code.len()).rev() {
+            let is_open =
+                |at: usize| program.code.get(at).is_some_and(|it| it.scope.batch.is_some());
+            let reaches_answer = match &program.code[position].op {
+                Op::Jump(target) => is_open(*target),
+                Op::Fork(branches) => branches.iter().copied().any(is_open),
+                Op::Leave(block) => {
+                    let Loop { block, enter, .. } = program.blocks[*block];
+                    let repeats_answer = block.times.most != Some(1) && has_answer(enter, position);
+                    repeats_answer || is_open(position + 1)
+                }
+                _ => has_answer(position, position) || is_open(position + 1),
+            };
+            if !reaches_answer {
+                program.code[position].scope.batch = None;
+            }
+        }
     }
 }
 

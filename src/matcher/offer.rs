@@ -6,7 +6,7 @@ use std::time::Duration;
 use fixedbitset::FixedBitSet;
 
 use super::program::Op;
-use super::reading::{Frame, Reading};
+use super::reading::{Batch, Frame, Reading};
 use super::ways::{Trial, Way};
 use super::{Halt, Matcher};
 use crate::base::{Line, Payload};
@@ -209,11 +209,10 @@ impl<'s> Matcher<'s> {
     }
 
     fn take(&mut self, reading: &mut Reading, way: Way<'s>, batched: bool) {
-        if batched && let Some(batch) = self.program.code[reading.position].scope.batch {
-            reading.release_at = Some(self.program.releases[batch]);
-        } else if batched {
-            // It shares the step with a reading that holds the response back.
-            reading.release_at = Some(0);
+        if batched {
+            // With no batch of its own, it shares the step with a reading that has one.
+            let own = self.program.code[reading.position].scope.batch;
+            reading.batch = own.map_or(Batch::Due, Batch::Open);
         }
         let depth = way.follow(reading);
         self.commit(reading, depth);

@@ -31,7 +31,7 @@ pub(super) struct Scope {
     pub(super) within: Option<Duration>,
     /// The innermost name, as an index into `Program::labels`.
     pub(super) label: Option<usize>,
-    /// The outermost `batched`, as an index into `Program::releases`.
+    /// The first position of the outermost `batched`, while one of its answers can still come.
     pub(super) batch: Option<usize>,
 }
 
@@ -53,8 +53,6 @@ pub(crate) struct Program<'s> {
     pub(super) code: Vec<Instruction<'s>>,
     pub(super) blocks: Vec<Loop<'s>>,
     pub(super) labels: Vec<Label<'s>>,
-    /// For each `batched`, the first position from which none of its answers can come.
-    pub(super) releases: Vec<usize>,
     /// Whether the first block is the whole spec. Its constraints are then among `lasting`.
     pub(super) has_outermost: bool,
     /// The constraints that hold until the verdict, in the order in which they are tried.

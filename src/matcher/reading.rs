@@ -120,6 +120,16 @@ pub(super) struct Frame {
     pub(super) expectations: Progress,
 }
 
+/// The responses that are held back.
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+pub(super) enum Batch {
+    #[default]
+    Empty,
+    /// The `batched` with this number may add to them.
+    Open(usize),
+    Due,
+}
+
 #[derive(Clone, Default)]
 pub(super) struct Reading {
     pub(super) position: usize,
@@ -127,8 +137,7 @@ pub(super) struct Reading {
     pub(super) frames: SmallVec<[Frame; 2]>,
     /// Of the group or exchange at `position`.
     pub(super) progress: Progress,
-    /// While responses are held back, the position from which they must go out.
-    pub(super) release_at: Option<usize>,
+    pub(super) batch: Batch,
     pub(super) captures: Captures,
 }
 
@@ -139,7 +148,7 @@ impl Reading {
     }
 
     pub(super) fn must_release(&self) -> bool {
-        self.release_at.is_some_and(|release| self.position >= release)
+        self.batch == Batch::Due
     }
 
     /// The *shape* of a reading is all of it but its counts and its captures.
@@ -152,7 +161,7 @@ impl Reading {
     }
 
     pub(super) fn has_shape_of(&self, other: &Self) -> bool {
-        (self.position, self.release_at) == (other.position, other.release_at)
+        (self.position, self.batch) == (other.position, other.batch)
             && self.progress.is_like(&other.progress)
             && self
                 .frames

@@ -6,7 +6,7 @@ use std::time::Duration;
 use super::Halt;
 use super::closure::Closure;
 use super::program::{Op, Program};
-use super::reading::Reading;
+use super::reading::{Batch, Reading};
 use super::ways::Way;
 use crate::base::{Line, lock};
 use crate::spec::{Action, Captures, Comparators, Hook, Panic};
@@ -173,7 +173,7 @@ impl std::fmt::Display for Task<'_> {
 impl Reading {
     pub(super) fn pass_task(&mut self) {
         if self.must_release() {
-            self.release_at = None;
+            self.batch = Batch::Empty;
         } else {
             self.position += 1;
         }

@@ -13,7 +13,7 @@ mod trace;
 pub use failure::{Failure, FailureKind};
 pub use pass::Report;
 pub use schedule::{ParseScheduleError, Schedule};
-pub use trace::{Direction, Fate, Trace, TraceEntry};
+pub use trace::{Direction, Fate, Trace, TraceEntry, TraceIter};
 
 pub(crate) use diagnosis::{Diagnosis, Item, Listing};
 pub(crate) use diff::{diff, likeness};

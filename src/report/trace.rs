@@ -1,6 +1,6 @@
 //! The record of a check's latest events.
 
-use std::collections::VecDeque;
+use std::collections::{VecDeque, vec_deque};
 use std::fmt::{self, Debug};
 use std::panic::Location;
 use std::sync::Arc;
@@ -189,8 +189,8 @@ impl Trace {
     }
 
     /// The entries that were kept.
-    pub fn iter(&self) -> impl DoubleEndedIterator<Item = &TraceEntry> + ExactSizeIterator {
-        self.entries.iter()
+    pub fn iter(&self) -> TraceIter<'_> {
+        TraceIter(self.entries.iter())
     }
 
     /// How many entries were kept.
@@ -248,3 +248,36 @@ impl Trace {
         self.entries.back_mut()
     }
 }
+
+impl<'t> IntoIterator for &'t Trace {
+    type Item = &'t TraceEntry;
+    type IntoIter = TraceIter<'t>;
+
+    fn into_iter(self) -> TraceIter<'t> {
+        self.iter()
+    }
+}
+
+/// The entries of a [`Trace`], oldest first.
+#[derive(Clone, Debug)]
+pub struct TraceIter<'t>(vec_deque::Iter<'t, TraceEntry>);
+
+impl<'t> Iterator for TraceIter<'t> {
+    type Item = &'t TraceEntry;
+
+    fn next(&mut self) -> Option<&'t TraceEntry> {
+        self.0.next()
+    }
+
+    fn size_hint(&self) -> (usize, Option<usize>) {
+        self.0.size_hint()
+    }
+}
+
+impl DoubleEndedIterator for TraceIter<'_> {
+    fn next_back(&mut self) -> Option<Self::Item> {
+        self.0.next_back()
+    }
+}
+
+impl ExactSizeIterator for TraceIter<'_> {}

@@ -51,12 +51,13 @@ pub trait Branches: Sealed {
 
 #[diagnostic::on_unimplemented(message = "`{Self}` is neither a pattern nor a step")]
 pub trait Member {
+    #[track_caller]
     fn into_member(self) -> Spec;
 }
 
-impl Member for Spec {
+impl<S: IntoSpec> Member for S {
     fn into_member(self) -> Spec {
-        self
+        self.into_spec()
     }
 }
 

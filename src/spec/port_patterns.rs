@@ -122,7 +122,8 @@ impl<C: Component> ComponentRef<C> {
 
 /// An event leaving by a port that fits a Rust pattern, whose text shows in reports.
 ///
-/// The pattern is matched against a reference, and its guard takes variables by move.
+/// The pattern is matched against a reference, so a string or a constant on its own needs a `&`.
+/// The guard takes variables by move.
 ///
 /// ```
 /// # include!("../../docs/ping_pong.rs");

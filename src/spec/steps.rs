@@ -147,7 +147,7 @@ pub fn consume<E: Debug + Send + 'static>(
 /// Expects `count` requests and `count` responses, interleaved in any way, where each response
 /// `pairs` with a distinct earlier request. All are delivered.
 ///
-/// It is for ids that are not known when the spec is written.
+/// It is for ids that are not known when the spec is written. It keeps a clone of each request.
 ///
 /// ```
 /// # include!("../../docs/ping_pong.rs");

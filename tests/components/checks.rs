@@ -157,3 +157,15 @@ fn dropping_a_context_with_an_unchecked_body_panics() {
     let (mut tc, _, port) = idle();
     tc.body(expect(port.sends(1)));
 }
+
+#[test]
+fn a_context_outlives_the_runtime_of_its_last_check() {
+    use crate::support::{Ping, PingPong, Pong, Ponger, threaded_runtime};
+
+    let mut tc = TestContext::new();
+    let port = tc.under_test(Ponger::default()).provided::<PingPong>();
+    for n in 0..2 {
+        tc.body((trigger(&port, Ping(n)), expect(port.sends(Pong(n)))));
+        threaded_runtime().block_on(tc.check()).unwrap();
+    }
+}

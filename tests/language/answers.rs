@@ -205,3 +205,17 @@ async fn consume_hands_the_event_to_the_test_instead_of_the_peer() {
         &[],
     );
 }
+
+#[tokio::test]
+async fn a_batch_ends_in_each_branch_after_that_branchs_last_answer() {
+    for order in [[0, 1], [1, 0]] {
+        let spec = |port: &Port| {
+            let branches = [seq((serve(port, 1), expect(port.sends(Ping(3))))), serve(port, 2)];
+            (serve(port, 4), one_of(order.map(|index| branches[index].clone()))).batched()
+        };
+        assert_eq!(client(&[4, 1, 3], spec).await.dialogue(), "??!!.");
+        assert_eq!(client(&[4, 2], spec).await.dialogue(), "??!!");
+    }
+    let rejoined = |port: &Port| (either(serve(port, 1), serve(port, 2)), serve(port, 3)).batched();
+    assert_eq!(client(&[1, 3], rejoined).await.dialogue(), "??!!");
+}

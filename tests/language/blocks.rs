@@ -224,3 +224,13 @@ async fn references_and_collected_iterators_are_specs() {
     verdict("abab", spec).await.unwrap();
     assert_fails(verdict("abba", spec).await, Unexpected, &["'b'"]);
 }
+
+#[tokio::test]
+async fn a_sequence_is_no_member_of_a_group() {
+    let spec = |port: &Port| unordered(((letter(port, "a"), letter(port, "b")), letter(port, "c")));
+    assert_fails(
+        verdict("abc", spec).await,
+        FailureKind::InvalidSpec,
+        &["a member of `unordered`"],
+    );
+}

@@ -122,3 +122,32 @@ async fn a_panicking_drop_of_an_event_whose_predicate_panicked() {
     tc.body((trigger_with(&port, || Bomb::Drop), expect(port.sends_if(|_| panic!("first")))));
     assert_fails(tc.check().await, FailureKind::Panicked, &["first"]);
 }
+
+/// Has a timer whose message panics when it is dropped.
+struct Armed;
+
+#[async_trait]
+impl Component for Armed {
+    async fn on_start(&mut self, ctx: &mut Context<Self>) -> Handled {
+        ctx.after(std::time::Duration::from_secs(3600), Bomb::Drop);
+        Ok(())
+    }
+}
+
+#[async_trait]
+impl Receive<Bomb> for Armed {
+    async fn receive(&mut self, _: Bomb, _: &mut Context<Self>) -> Handled {
+        Ok(())
+    }
+}
+
+#[test]
+fn a_panicking_drop_of_a_timers_message_fails_the_shutdown() {
+    for runtime in [crate::support::paused_runtime(), crate::support::threaded_runtime()] {
+        let mut tc = TestContext::new();
+        tc.under_test(Armed);
+        tc.set_quiet_period(std::time::Duration::ZERO).body(());
+        runtime.block_on(tc.check()).unwrap();
+        assert_fails(runtime.block_on(tc.shutdown()), FailureKind::Fault, &["Armed", "boom"]);
+    }
+}

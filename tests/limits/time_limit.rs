@@ -67,3 +67,10 @@ async fn virtual_time_does_not_count() -> Result<(), Failure> {
     assert_eq!(TestContext::new().body(quiet(day)).check().await?.elapsed(), day);
     Ok(())
 }
+
+#[tokio::test]
+async fn the_time_limit_is_seen_when_no_task_takes_a_turn() {
+    let once = futures::stream::iter([1]).satisfies(expect(item(1)));
+    let verdict = once.with_time_limit(std::time::Duration::ZERO).await;
+    assert_fails(verdict, FailureKind::Limit, &["time limit"]);
+}

@@ -278,3 +278,30 @@ async fn reply_sent_before_a_panic_comes_before_the_fault() {
     tc.body((server.ask(1), expect(server.answers.sends(1)), expect(server.task.faults())));
     tc.check().await.unwrap();
 }
+
+#[tokio::test(start_paused = true)]
+async fn a_shutdown_does_not_blame_the_reply_senders_that_it_drops() {
+    struct Questions;
+
+    impl PortType for Questions {
+        type Request = oneshot::Sender<u32>;
+        type Indication = ();
+    }
+
+    struct Hoarder(Vec<oneshot::Sender<u32>>);
+
+    impl Component for Hoarder {}
+
+    #[async_trait]
+    impl Provide<Questions> for Hoarder {
+        async fn handle(&mut self, sender: oneshot::Sender<u32>, _: &mut Context<Self>) -> Handled {
+            self.0.push(sender);
+            Ok(())
+        }
+    }
+
+    let mut tc = TestContext::new();
+    let (port, replies) = (tc.under_test(Hoarder(Vec::new())).provided(), tc.replies("replies"));
+    tc.body(ask(&port, &replies, |sender| sender)).check().await.unwrap();
+    tc.shutdown().await.unwrap();
+}

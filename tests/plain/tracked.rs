@@ -332,3 +332,29 @@ async fn try_spawn_makes_an_error_a_fault_that_precedes_its_closings() {
         &["parser returned an error", "invalid digit"],
     );
 }
+
+#[tokio::test(start_paused = true)]
+async fn a_fault_between_checks_follows_what_the_task_sent() {
+    let mut tc = TestContext::new();
+    tc.body(()).check().await.unwrap();
+    let (sender, receiver) = mpsc::unbounded_channel();
+    let (alive, gone) = oneshot::channel::<()>();
+    let out = tc.output::<u32>("out", receiver);
+    let task = tc.spawn("task", async move {
+        let _alive = alive;
+        sender.send(1).unwrap();
+        panic!("out of cheese");
+    });
+    gone.await.unwrap_err();
+    tc.body((expect(out.sends(1)), expect(task.faults()), expect(out.closes())));
+    tc.check().await.unwrap();
+}
+
+#[tokio::test(flavor = "multi_thread", worker_threads = 2)]
+async fn on_several_threads_a_task_waits_for_the_set_up_and_still_runs_without_a_check() {
+    let mut tc = TestContext::new();
+    let (report, started) = oneshot::channel();
+    let before = std::time::Instant::now();
+    tc.spawn("task", async move { report.send(std::time::Instant::now()) });
+    assert!(started.await.unwrap() - before >= ms(100));
+}

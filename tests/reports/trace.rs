@@ -117,3 +117,11 @@ async fn an_entry_keeps_the_first_1024_bytes_of_its_event() {
         assert_eq!(story(failure.trace())[0].0, "x".repeat(1024) + ending);
     }
 }
+
+#[tokio::test]
+async fn a_trace_is_iterated_from_either_end() {
+    let report =
+        futures::stream::iter([1, 2]).satisfies(repeat(2, expect(anything()))).await.unwrap();
+    let mut entries = report.trace().into_iter().map(|entry| entry.event());
+    assert_eq!((entries.len(), entries.next_back(), entries.next()), (2, Some("2"), Some("1")));
+}

@@ -40,7 +40,8 @@ pub(crate) struct Timer {
     pub(crate) owner: Arc<PortInfo>,
     pub(crate) line: Line,
     pub(crate) period: Option<Duration>,
-    pub(crate) ring: Box<dyn FnMut() + Send>,
+    /// False if it has been cancelled meanwhile.
+    pub(crate) ring: Box<dyn FnMut() -> bool + Send>,
 }
 
 #[derive(Default)]
@@ -60,6 +61,10 @@ impl Clock {
     pub(super) fn cancel(&mut self, id: u64) -> Option<Timer> {
         let due = self.due_times.remove(&id)?;
         self.timers.remove(&(due, id)).map(|(_, timer)| timer)
+    }
+
+    pub(super) fn into_timers(self) -> impl Iterator<Item = Timer> {
+        self.timers.into_values().map(|(_, timer)| timer)
     }
 
     pub(super) fn next(&self) -> Option<(u64, Deadline, &Timer)> {

@@ -16,6 +16,8 @@ use crate::base::{TimeUp, WallLimit, lock, remember_waker};
 /// How long the driver watches the pump before it counts as waiting, and starts the alarm's thread.
 const SHORT_WAIT: Duration = Duration::from_millis(1);
 
+const SET_UP_TIME: Duration = Duration::from_millis(100);
+
 impl Scheduler {
     /// Whether the current runtime has several threads.
     pub(crate) fn is_on_threads() -> bool {
@@ -39,17 +41,28 @@ impl Scheduler {
         true
     }
 
+    /// For a task that is about to be added, and is to run with no check.
+    ///
+    /// On one thread it cannot run before the test awaits something. On several, where nothing
+    /// tells when that is, a delay keeps it from racing with the rest of the test's set-up.
+    pub(crate) fn run_after_set_up(self: &Arc<Self>) {
+        if Self::is_on_threads() {
+            self.state().setting_up_until = Some(tokio::time::Instant::now() + SET_UP_TIME);
+        }
+        self.keep_running();
+    }
+
     pub(super) async fn wait_for_pump(
         self: &Arc<Self>,
         on_threads: bool,
         wall: &mut WallLimit,
     ) -> Result<(), TimeUp> {
-        let pump = self.state().pump.take();
-        match pump {
-            Some(pump) => Waker::wake(pump),
-            None if self.keep_running() => {}
-            None => return Ok(()),
+        // First, as the last pump may have ended with its runtime.
+        if !self.keep_running() {
+            return Ok(());
         }
+        let pump = self.state().pump.take();
+        pump.into_iter().for_each(Waker::wake);
         if on_threads && !wall.has_waited() {
             let started = Instant::now();
             while self.state().poller == Poller::Pump && started.elapsed() < SHORT_WAIT {
@@ -80,7 +93,10 @@ impl Scheduler {
     fn poll_pump_turn(&self, cx: &mut Context<'_>, mut timer: Pin<&mut Option<Sleep>>) -> Poll<()> {
         loop {
             let mut state = self.state();
-            let is_unattended = !state.driven && state.poller == Poller::Nobody;
+            state.setting_up_until.take_if(|end| *end <= tokio::time::Instant::now());
+            let set_up_ends = state.setting_up_until;
+            let is_unattended =
+                !state.driven && state.poller == Poller::Nobody && set_up_ends.is_none();
             if is_unattended {
                 state.catch_up_with_tokio();
                 if state.has_turns() {
@@ -96,7 +112,7 @@ impl Scheduler {
                 since.after(next.due.saturating_sub(since.due)).not_before
             });
             drop(state);
-            timer.set(rings.map(sleep_until));
+            timer.set(set_up_ends.or(rings).map(sleep_until));
             if timer.as_mut().as_pin_mut().is_none_or(|timer| timer.poll(cx).is_pending()) {
                 return Poll::Pending;
             }

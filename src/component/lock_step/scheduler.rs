@@ -24,7 +24,7 @@ pub(crate) enum Start {
     WhenIdle,
     /// When the next check begins, and nothing else is runnable.
     WithCheck,
-    /// After every task that is waiting to start.
+    /// During a check, after every task that is waiting to start.
     Last,
 }
 
@@ -35,6 +35,8 @@ pub(crate) enum Overrun {
     Flood(Arc<PortInfo>),
     /// Tasks keep waking each other.
     Rally,
+    /// A panic has ended a task, which nothing can make up for.
+    Crashed(Fault),
     TimeUp,
 }
 
@@ -70,7 +72,8 @@ pub(super) struct State {
     pub(super) poller: Poller,
     /// Whether a check or a shutdown decides when tasks run.
     pub(super) driven: bool,
-    ever_driven: bool,
+    /// Until then no task gets a turn without a check.
+    pub(super) setting_up_until: Option<tokio::time::Instant>,
     pub(super) closed: bool,
     pub(super) overrun: Option<Overrun>,
     pub(super) driver: Option<Waker>,
@@ -144,7 +147,7 @@ impl Scheduler {
         state.tasks.insert(task.id, Arc::clone(&task));
         match start {
             Start::WithCheck => state.held.push(task),
-            Start::Last if !state.ever_driven => state.held_last.push(task),
+            Start::Last if !state.driven => state.held_last.push(task),
             Start::WhenIdle | Start::Last => state.starting.push_back(task),
             Start::Now => state.runnable.push_back(task),
         }
@@ -164,7 +167,7 @@ impl Scheduler {
         let mut state = self.state();
         state.catch_up_with_tokio();
         state.unattended_since = None;
-        (state.driven, state.ever_driven) = (true, true);
+        (state.driven, state.setting_up_until) = (true, None);
         state.clock.now
     }
 
@@ -196,6 +199,13 @@ impl Scheduler {
         }
     }
 
+    /// The test is waiting for a task, so its set-up is over.
+    pub(crate) fn end_set_up(&self) {
+        let mut state = self.state();
+        state.setting_up_until = None;
+        notify(state);
+    }
+
     /// Ready when a task has been woken from outside.
     pub(crate) fn poll_woken(&self, cx: &Context<'_>) -> Poll<()> {
         let mut state = self.state();
@@ -219,12 +229,13 @@ impl Scheduler {
         let old = std::mem::replace(&mut *self.state(), State { closed: true, ..State::default() });
         self.halted.store(true, Ordering::Release);
         lock(&self.pump_task).take().iter().for_each(AbortHandle::abort);
-        let discard = |task: &Arc<Tracked>| {
-            let panic = catch(|| task.discard()).err()?;
-            let (Role::Worker(info, _) | Role::Source(info, _)) = &task.role;
-            Some(Fault::panicked(&info.owner, "in `Drop`".to_owned(), panic))
-        };
-        old.tasks.values().filter_map(discard).collect()
+        let discard =
+            |task: &Arc<Tracked>| Some(task.role.drop_fault(catch(|| task.discard()).err()?));
+        let mut faults: Vec<Fault> = old.tasks.values().filter_map(discard).collect();
+        for Timer { owner, ring, .. } in old.clock.into_timers() {
+            faults.extend(Fault::of_dropping(ring, &owner));
+        }
+        faults
     }
 }
 

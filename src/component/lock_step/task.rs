@@ -2,14 +2,14 @@
 
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex};
-use std::task::Context;
+use std::task::{Context, Poll};
 
 use futures::future::BoxFuture;
 use futures::task::{ArcWake, waker_ref};
 
 use super::Scheduler;
-use crate::base::{Line, lock};
-use crate::component::{PortInfo, WorkCount};
+use crate::base::{Line, catch, lock};
+use crate::component::{Fault, PortInfo, WorkCount};
 
 pub(crate) enum Role {
     /// Does nothing but the work that it is given: a component, or a plain input.
@@ -32,6 +32,15 @@ pub(crate) enum Task {
 }
 
 impl Role {
+    pub(crate) fn place(&self) -> &Arc<PortInfo> {
+        let (Self::Worker(info, _) | Self::Source(info, _)) = self;
+        info
+    }
+
+    pub(super) fn drop_fault(&self, panic: String) -> Fault {
+        Fault::panicked(&self.place().owner, "in `Drop`".to_owned(), panic)
+    }
+
     pub(super) fn describe(&self) -> Option<String> {
         let Self::Source(info, task) = self else {
             return None;
@@ -49,6 +58,8 @@ impl Role {
 
 pub(super) enum Turn {
     Finished,
+    /// Handlers catch their own panics, so this one came from dropping a message.
+    Crashed(Fault),
     /// It waits for work, so no wake-up of its can have been put off.
     Idle,
     /// It waits for something in users' code.
@@ -86,9 +97,13 @@ impl Tracked {
             return Turn::Finished;
         };
         self.queued.swap(false, Ordering::AcqRel);
-        if future.as_mut().poll(&mut Context::from_waker(&waker_ref(self))).is_ready() {
-            *slot = None;
-            return Turn::Finished;
+        match catch(|| future.as_mut().poll(&mut Context::from_waker(&waker_ref(self)))) {
+            Ok(Poll::Pending) => {}
+            Ok(Poll::Ready(())) => {
+                *slot = None;
+                return Turn::Finished;
+            }
+            Err(panic) => return Turn::Crashed(self.role.drop_fault(panic)),
         }
         match &self.role {
             Role::Worker(_, work) if work.get() == 0 => Turn::Idle,

@@ -41,7 +41,7 @@ impl Scheduler {
             let mut state = self.state();
             if state.poller == Poller::Nobody {
                 if !state.has_turns() {
-                    return Ok(());
+                    return wall.check();
                 }
                 // A handler that blocks its thread must not take the time limit with it.
                 state.poller = if on_threads { Poller::Pump } else { Poller::Driver };
@@ -80,6 +80,7 @@ impl Scheduler {
                 Next::Ring(id, deadline, timer) => self.ring(id, deadline, timer),
                 Next::Task(task) => match task.take_turn() {
                     Turn::Finished => self.state().retire(&task),
+                    Turn::Crashed(fault) => self.halt(Overrun::Crashed(fault)),
                     // The context was dropped on another thread, and could not take this future.
                     _ if self.is_halted() && self.state().closed => task.discard(),
                     Turn::Idle => {}
@@ -130,8 +131,8 @@ impl Scheduler {
     }
 
     fn ring(&self, id: u64, deadline: Deadline, mut timer: Timer) {
-        (timer.ring)();
-        if let Some(period) = timer.period {
+        let is_wanted = (timer.ring)();
+        if let Some(period) = timer.period.filter(|_| is_wanted) {
             let mut state = self.state();
             if !state.closed {
                 state.clock.set(id, deadline.after(period), timer);

@@ -75,6 +75,7 @@ pub(super) fn overrun(
             let what = format!("a flood at {place}: the number of queued events is over");
             return limit(Limit::Queued, &what, settings, line);
         }
+        Overrun::Crashed(crash) => return fault(crash, line),
         Overrun::Rally => {
             let turns = plural(settings.rally_limit(), "turn");
             let headline =

@@ -16,7 +16,7 @@ use crate::component::{Deadline, Scheduler};
 use crate::context::settings::Settings;
 use crate::context::stage::Stage;
 
-/// After this many steps, the rest of the runtime gets a turn and the time limit is looked at.
+/// After this many steps, the rest of the runtime gets a turn.
 const STEPS_PER_YIELD: u32 = 1024;
 
 /// How often the driver yields at a deadline. Untracked tasks that were woken at that instant are
@@ -94,11 +94,15 @@ impl<'s> Pace<'s> {
         self.steps = self.steps.wrapping_add(1);
         if self.steps.is_multiple_of(STEPS_PER_YIELD) {
             yield_in_place().await;
-            self.excuse_consumer();
-            self.wall.check()?;
         }
+        self.excuse_consumer();
+        let began = self.waiting_since.map(|_| Instant::now());
         let scheduler = &self.stage.scheduler;
         let settled = scheduler.settle(self.on_threads, &mut self.wall).await;
+        // The time that handlers take is no part of a wait.
+        if let Some((since, began)) = self.waiting_since.as_mut().zip(began) {
+            since.not_before += began.elapsed();
+        }
         match scheduler.overrun() {
             Some(overrun) => Err(Problem::Overrun(overrun).into()),
             None => Ok(settled?),

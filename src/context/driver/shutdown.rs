@@ -8,6 +8,7 @@ use crate::component::Endpoint;
 use crate::context::settings::Settings;
 use crate::context::stage::Stage;
 use crate::context::validate::Validity;
+use crate::report::Diagnosis;
 
 /// `has_failed` says that the last check did not pass.
 pub(in crate::context) async fn shut_down(
@@ -19,9 +20,12 @@ pub(in crate::context) async fn shut_down(
     let mut problems = Vec::new();
     // A limit that has halted the tasks has been reported, and the faults since are its doing.
     if !(has_failed && stage.scheduler.is_halted()) {
+        let serial = stage.proxy.serial();
         let stopped = stop_components(stage, settings).await;
         let queue = stage.proxy.queue();
-        problems.extend(queue.events.iter().filter_map(|held| explain::mishap(held, line)));
+        // Stopping a component drops the reply senders that it has kept.
+        let events = queue.events.iter().filter(|held| !held.is_closing_since(serial));
+        problems.extend(events.filter_map(|held| explain::mishap(held, line)));
         drop(queue);
         match stopped.map_err(|problem| *problem) {
             Ok(()) => {}
@@ -36,7 +40,7 @@ pub(in crate::context) async fn shut_down(
     let Some(first) = problems.next() else {
         return Ok(());
     };
-    let also = |other: crate::report::Diagnosis| match other.message {
+    let also = |other: Diagnosis| match other.message {
         Some(message) => format!("also, {}: {message}", other.headline),
         None => format!("also, {}", other.headline),
     };

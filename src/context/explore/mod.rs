@@ -32,7 +32,8 @@ const RUNS_PER_YIELD: u32 = 16;
 ///
 /// `build` sets up a fresh context for each run, and must build the same test every time. Each
 /// channel stays FIFO, and causes come before their effects. With
-/// [`may_drop`](TestContext::may_drop), losing a message is a choice too.
+/// [`may_drop`](TestContext::may_drop), losing a message is a choice too. A run ends by dropping
+/// its context, so no `on_stop` is called.
 ///
 /// A failure is shrunk to as few departures from the plain order as can be found, in further runs
 /// that do not count towards `max_runs`. Its report has the line that replays it.

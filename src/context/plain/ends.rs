@@ -19,7 +19,7 @@ pub trait IntoIntake<T> {
 
 pub trait IntoOutflow<T> {
     /// Whether the channel overwrites events that are not read in time.
-    const IS_LOSSY: bool;
+    fn is_lossy(&self) -> bool;
 
     fn into_outflow(self) -> Outflow<T>;
 }
@@ -76,7 +76,9 @@ macro_rules! mpsc_receiver {
     ($type:ty) => {
         impl<T: Debug + Send + 'static> ChannelReceiver<T> for $type {}
         impl<T: Debug + Send + 'static> IntoOutflow<T> for $type {
-            const IS_LOSSY: bool = false;
+            fn is_lossy(&self) -> bool {
+                false
+            }
 
             fn into_outflow(mut self) -> Outflow<T> {
                 stream::poll_fn(move |cx| self.poll_recv(cx)).map(Ok).boxed()
@@ -90,7 +92,9 @@ mpsc_receiver!(mpsc::UnboundedReceiver<T>);
 
 impl<T: Clone + Debug + Send + 'static> ChannelReceiver<T> for broadcast::Receiver<T> {}
 impl<T: Clone + Debug + Send + 'static> IntoOutflow<T> for broadcast::Receiver<T> {
-    const IS_LOSSY: bool = true;
+    fn is_lossy(&self) -> bool {
+        true
+    }
 
     fn into_outflow(self) -> Outflow<T> {
         let next = |mut receiver: Self| async move {
@@ -112,7 +116,9 @@ impl<T: Clone + Debug + Send + 'static> IntoOutflow<T> for broadcast::Receiver<T
 
 impl<T: Clone + Debug + Send + Sync + 'static> ChannelReceiver<T> for watch::Receiver<T> {}
 impl<T: Clone + Debug + Send + Sync + 'static> IntoOutflow<T> for watch::Receiver<T> {
-    const IS_LOSSY: bool = true;
+    fn is_lossy(&self) -> bool {
+        true
+    }
 
     fn into_outflow(self) -> Outflow<T> {
         let next = |mut receiver: Self| async move {

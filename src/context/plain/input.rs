@@ -138,11 +138,11 @@ impl TestContext {
     }
 
     /// Like [`input`](Self::input), from any `Sink`. Each event is flushed.
-    pub fn sink<T, S>(&mut self, name: impl Into<String>, sink: S) -> Input<T>
-    where
-        T: Debug + Send + 'static,
-        S: Sink<T, Error: Debug> + Send + 'static,
-    {
+    pub fn sink<T: Debug + Send + 'static>(
+        &mut self,
+        name: impl Into<String>,
+        sink: impl Sink<T, Error: Debug> + Send + 'static,
+    ) -> Input<T> {
         let explain = |error| debug_text(format_args!("failed with {error:?}"), BRIEF_TEXT);
         self.add_input(name.into(), Box::pin(sink.sink_map_err(explain)), "the sink is not ready")
     }

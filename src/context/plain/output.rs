@@ -111,25 +111,25 @@ impl TestContext {
     /// A `broadcast` receiver that lags fails the check as `Channel`. A `watch` receiver shows each
     /// change that it gets to see, which is not the initial value, nor one that is overwritten
     /// before its sender yields.
-    pub fn output<T, R>(&mut self, name: impl Into<String>, receiver: R) -> Output<T>
-    where
-        T: Debug + Send + 'static,
-        R: ChannelReceiver<T>,
-    {
-        // The others wait for the check, which gives them one order on any runtime.
-        let start = if R::IS_LOSSY { Start::Now } else { Start::WithCheck };
-        let output = self.add_output(name.into(), receiver.into_outflow(), start);
-        if R::IS_LOSSY {
+    pub fn output<T: Debug + Send + 'static>(
+        &mut self,
+        name: impl Into<String>,
+        receiver: impl ChannelReceiver<T>,
+    ) -> Output<T> {
+        // Any other can wait for the check, which gives it one order on any runtime.
+        let start = if receiver.is_lossy() { Start::Now } else { Start::WithCheck };
+        if start == Start::Now {
             self.run_before_the_check();
         }
-        output
+        self.add_output(name.into(), receiver.into_outflow(), start)
     }
 
     /// Like [`output`](Self::output), from any `Stream`.
-    pub fn stream<S>(&mut self, name: impl Into<String>, stream: S) -> Output<S::Item>
-    where
-        S: Stream<Item: Debug + Send + 'static> + Send + 'static,
-    {
+    pub fn stream<T: Debug + Send + 'static>(
+        &mut self,
+        name: impl Into<String>,
+        stream: impl Stream<Item = T> + Send + 'static,
+    ) -> Output<T> {
         self.add_output(name.into(), stream.map(Ok).boxed(), Start::WithCheck)
     }
 

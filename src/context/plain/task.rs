@@ -53,9 +53,8 @@ impl Stage {
         start: Start,
         activity: &'static str,
     ) {
-        let (Role::Worker(info, _) | Role::Source(info, _)) = &role;
         let (info, proxy, scheduler) =
-            (Arc::clone(info), Arc::clone(&self.proxy), Arc::clone(&self.scheduler));
+            (Arc::clone(role.place()), Arc::clone(&self.proxy), Arc::clone(&self.scheduler));
         let task = async move {
             // Unlike `catch_unwind`, `map` drops a future as soon as it has finished.
             let outcome = AssertUnwindSafe(future.map(identity)).catch_unwind().await;
@@ -83,8 +82,9 @@ impl TestContext {
     /// Runs `future` in lock-step with the test, and makes its panic a fault. Its output is
     /// dropped, even an `Err`: see [`try_spawn`](Self::try_spawn).
     ///
-    /// It starts as a `tokio::spawn`ed task would, with no need for a check, and ends with the
-    /// context. Tasks that the code spawns itself work too, through timeouts.
+    /// It ends with the context. It starts with the check, or earlier if the test awaits something
+    /// else: on a multi-thread runtime, once 100 ms have passed. Tasks that the code spawns itself
+    /// work too, through timeouts.
     ///
     /// ```
     /// # include!("../../../docs/ping_pong.rs");
@@ -130,6 +130,7 @@ impl TestContext {
         name: impl Into<String>,
         future: impl Future<Output = Result<T, E>> + Send + 'static,
     ) -> Spawned {
+        self.run_before_the_check();
         let info = self.stage.plain_place(name.into());
         let task = future.map(|outcome| outcome.map(drop).map_err(Into::into));
         self.stage.track(
@@ -138,14 +139,13 @@ impl TestContext {
             Start::WhenIdle,
             "in its task",
         );
-        self.run_before_the_check();
         Spawned(info)
     }
 
     pub(super) fn run_before_the_check(&self) {
         // An exploration checks at once, so it is spared the race with its own set-up.
         if !self.is_checked_by_owner {
-            self.stage.scheduler.keep_running();
+            self.stage.scheduler.run_after_set_up();
         }
     }
 }
