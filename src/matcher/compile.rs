@@ -37,7 +37,6 @@ pub(crate) fn compile<'s>(
 
     let mut program = compiler.program;
     if let Shape::Block(outermost) = &root.shape {
-        program.has_outermost = !outermost.is_transparent();
         program.lasting.extend(outermost.constraints.iter().rev());
     }
     program.lasting.extend(context.iter().rev());

@@ -131,9 +131,7 @@ impl<'s> Matcher<'s> {
             self.readings.iter().enumerate().filter(|(index, _)| !takers.contains(*index))
         {
             let blocks = reading.frames.iter().rev().map(|frame| frame.block);
-            let blocks = blocks.take_while(|block| {
-                !overruled.contains(*block) && !self.program.is_outermost(*block)
-            });
+            let blocks = blocks.take_while(|block| !overruled.contains(*block));
             let own =
                 blocks.flat_map(|block| self.program.blocks[block].block.constraints.iter().rev());
             for constraint in own.chain(lasting.iter().copied()) {

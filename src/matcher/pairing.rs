@@ -118,3 +118,29 @@ impl Pairing {
         self.hash == other.hash && sorted(self) == sorted(other)
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// Each event is given by the members, of three, that it fits.
+    fn pairing(events: &[&[usize]]) -> Pairing {
+        let mut pairing = Pairing::default();
+        for members in events {
+            let mut row = Row { fits: FixedBitSet::with_capacity(3), captured: Vec::new() };
+            row.fits.extend(members.iter().copied());
+            let path = pairing.path_for(&row.fits).unwrap();
+            pairing.add(row, &path, &mut Captures::default());
+        }
+        pairing
+    }
+
+    #[test]
+    fn likeness_ignores_order_and_survives_a_hash_collision() {
+        let (first, mut other) = (pairing(&[&[0, 1], &[0]]), pairing(&[&[0, 1], &[1]]));
+        assert!(first.is_like(&pairing(&[&[0], &[0, 1]])));
+        assert_ne!(first.hash(), other.hash());
+        other.hash = first.hash;
+        assert!(!first.is_like(&other));
+    }
+}

@@ -53,17 +53,11 @@ pub(crate) struct Program<'s> {
     pub(super) code: Vec<Instruction<'s>>,
     pub(super) blocks: Vec<Loop<'s>>,
     pub(super) labels: Vec<Label<'s>>,
-    /// Whether the first block is the whole spec. Its constraints are then among `lasting`.
-    pub(super) has_outermost: bool,
     /// The constraints that hold until the verdict, in the order in which they are tried.
     pub(super) lasting: Vec<&'s Constraint>,
 }
 
 impl<'s> Program<'s> {
-    pub(super) fn is_outermost(&self, block: usize) -> bool {
-        self.has_outermost && block == 0
-    }
-
     /// The steps that take an event at this position.
     pub(super) fn steps_at(&self, position: usize) -> &[&'s Step] {
         match &self.code[position].op {

@@ -10,6 +10,7 @@ mod hierarchy;
 mod inner_ports;
 mod inspection;
 mod lock_step;
+mod own_steps;
 mod pitfalls;
 mod puppet;
 mod runtimes;

@@ -234,3 +234,20 @@ async fn a_sequence_is_no_member_of_a_group() {
         &["a member of `unordered`"],
     );
 }
+
+#[tokio::test]
+async fn counts_are_merged_in_an_inner_block_too() {
+    let mut tc = TestContext::new();
+    let port = tc.under_test(Speller::new(&"a".repeat(300))).provided::<Letters>();
+    let a = letter(&port, "a");
+    tc.body((repeat(.., a.clone()), repeat(200, a)).allow(port.sends('h')));
+    tc.set_limit(Limit::Readings, 8).check().await.unwrap();
+}
+
+#[tokio::test]
+async fn blocks_in_a_row_are_not_nested() {
+    let mut tc = TestContext::new();
+    let port = tc.under_test(Speller::new("aaaaaa")).provided::<Letters>();
+    tc.body(vec![repeat(2, letter(&port, "a")); 3]);
+    tc.set_limit(Limit::Depth, 1).check().await.unwrap();
+}

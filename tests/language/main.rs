@@ -3,6 +3,7 @@
 #[path = "../support/mod.rs"]
 mod support;
 
+mod ambiguity;
 mod answers;
 mod blocks;
 mod captures;
@@ -13,3 +14,4 @@ mod model;
 mod paper;
 mod patterns;
 mod properties;
+mod prospects;

@@ -114,3 +114,14 @@ async fn each_kind_of_loop_gives_its_iteration() {
     let phrase = "iteration 1, iteration 2 of at most 4, iteration 2 of 2";
     assert_fails(tc.check().await, FailureKind::Missing, &[phrase]);
 }
+
+#[tokio::test(start_paused = true)]
+async fn a_closed_input_points_at_its_own_trigger_and_not_at_one_like_it() {
+    let (closed, _) = tokio::sync::mpsc::unbounded_channel();
+    let (open, _receiver) = tokio::sync::mpsc::unbounded_channel();
+    let mut tc = TestContext::new();
+    let (closed, open) = (tc.input("closed", closed), tc.input("open", open));
+    let (line, lost) = (line!(), trigger(&closed, 7));
+    let failure = tc.body((lost, trigger(&open, 7))).check().await.unwrap_err();
+    assert_eq!((failure.kind(), failure.location().line()), (FailureKind::Channel, line));
+}

@@ -172,7 +172,7 @@ impl<'s> Driver<'s> {
                 if outcome.is_ready() { Poll::Ready(()) } else { Poll::Pending }
             };
             let waited = wall.guard(self.pace.wait(within, poll)).await;
-            let is_over = is_over || waited.is_err() || wall.check().is_err();
+            let is_over = is_over || wall.check().is_err();
             waited.unwrap_or(Ok(()))?;
             if is_over && outcome.is_pending() {
                 return Err(Problem::Unfinished(line, within.unwrap_or(self.pace.timeout)).into());
