@@ -176,3 +176,44 @@ impl Reading {
             && self.has_shape_of(other)
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn with_request(serial: u64) -> Progress {
+        let mut progress = Progress::Untouched;
+        let request = Arc::new(Mutex::new(Box::new(()) as Payload));
+        progress.grow(1, |taken| taken.requests.push((serial, request)));
+        progress
+    }
+
+    fn plain() -> Reading {
+        let (done, expectations) = (Counts::ZERO, with_request(1));
+        let frame = Frame { block: 0, done, iteration: 1, stepped: false, expectations };
+        Reading {
+            frames: [frame].into_iter().collect(),
+            progress: with_request(1),
+            ..Reading::default()
+        }
+    }
+
+    // Specs cannot show this: readings are compared only if their hashes are equal.
+    #[test]
+    fn each_part_of_a_shape_tells_two_readings_apart() {
+        assert!(plain().has_shape_of(&plain()));
+        let changes: [fn(&mut Reading); 6] = [
+            |it| it.position = 1,
+            |it| it.batch = Batch::Due,
+            |it| it.progress = with_request(2),
+            |it| it.progress = Progress::Untouched,
+            |it| it.frames[0].stepped = true,
+            |it| it.frames[0].expectations = Progress::Complete,
+        ];
+        for (index, change) in changes.into_iter().enumerate() {
+            let mut other = plain();
+            change(&mut other);
+            assert!(!plain().has_shape_of(&other), "change {index}");
+        }
+    }
+}

@@ -158,3 +158,26 @@ async fn cancelling_next_loses_no_item() {
     }
     assert_eq!((passed, cancelled), (vec![1, 2], 4));
 }
+
+#[tokio::test(start_paused = true)]
+async fn a_steps_wait_resumes_where_it_was_also_late_in_the_stream() {
+    let spec = (items([1]), items([4]).within(ms(100))).allow(anything());
+    let seen: Vec<_> = after_delays([2_000, 10, 10, 10]).monitored(spec).collect().await;
+    assert_eq!(seen.into_iter().collect::<Result<Vec<_>, _>>().unwrap(), [1, 2, 3, 4]);
+}
+
+#[tokio::test(start_paused = true)]
+async fn it_waits_for_an_optional_item_that_it_asked_for_during_a_quiet() {
+    let monitor = after_delays([1_000]).monitored((quiet(ms(10)), repeat(.., items([1]))));
+    let seen: Vec<_> = monitor.with_time_limit(ms(5_000)).collect().await;
+    assert!(matches!(seen[..], [Ok(1)]), "{seen:?}");
+}
+
+#[test]
+fn a_consumer_may_compute_for_longer_than_the_time_limit() {
+    let monitor = stream::iter([1, 2]).monitored(items([1, 2])).with_time_limit(ms(500));
+    let mut numbers = futures::executor::block_on_stream(Box::pin(monitor));
+    assert_eq!(numbers.next().unwrap().unwrap(), 1);
+    std::thread::sleep(ms(501));
+    assert_eq!(numbers.next().unwrap().unwrap(), 2);
+}
