@@ -175,7 +175,7 @@ async fn it_waits_for_an_optional_item_that_it_asked_for_during_a_quiet() {
 
 #[test]
 fn a_consumer_may_compute_for_longer_than_the_time_limit() {
-    let monitor = stream::iter([1, 2]).monitored(items([1, 2])).with_time_limit(ms(500));
+    let monitor = stream::iter([1_u32, 2]).monitored(items([1, 2])).with_time_limit(ms(500));
     let mut numbers = futures::executor::block_on_stream(Box::pin(monitor));
     assert_eq!(numbers.next().unwrap().unwrap(), 1);
     std::thread::sleep(ms(501));

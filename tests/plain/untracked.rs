@@ -155,3 +155,25 @@ async fn a_task_with_no_output_gets_its_triggers_before_the_pass() {
     tc.body((triggers(&numbers, 1..=3), quiet(ms(1)))).check().await.unwrap();
     assert_eq!(seen.all(), [1, 2, 3]);
 }
+
+#[tokio::test(start_paused = true)]
+async fn a_rally_through_an_untracked_task_reaches_the_limit() {
+    let (to_task, mut inbox) = tokio::sync::mpsc::unbounded_channel();
+    let (outbox, from_task) = tokio::sync::mpsc::unbounded_channel();
+    tokio::spawn(async move {
+        for n in 0..1_000_u32 {
+            outbox.send(n).ok()?;
+            // Long enough for the check to be waiting again.
+            for _ in 0..10 {
+                tokio::task::yield_now().await;
+            }
+            inbox.recv().await?;
+        }
+        Some(())
+    });
+    let mut tc = TestContext::new();
+    let (output, input) = (tc.output("out", from_task), tc.input("in", to_task));
+    tc.pipe(&output, &input).set_limit(Limit::Tolerated, 20).allow(anything());
+    let verdict = tc.body(expect(output.closes())).check().await;
+    assert_fails(verdict, FailureKind::Limit, &["an endless rally"]);
+}
