@@ -25,3 +25,15 @@ async fn an_action_behind_a_block_that_needs_an_event_does_not() {
     assert!(!is_ambiguous(|port| seq(()).block_expect(port.sends('a'))).await);
     assert!(!is_ambiguous(|port| repeat(1.., letter(port, "a"))).await);
 }
+
+#[tokio::test]
+async fn competing_actions_are_listed_once_each_and_up_to_a_hundred() {
+    let listed = async |count: usize| {
+        let spec = |port: &Port| {
+            let actions: Vec<_> = (0..count).map(|n| trigger(port, n.to_string())).collect();
+            one_of([actions.clone(), actions].concat())
+        };
+        verdict("", spec).await.unwrap_err().to_full_text().matches("* trigger").count()
+    };
+    assert_eq!((listed(2).await, listed(101).await), (2, 100));
+}

@@ -219,3 +219,18 @@ async fn a_batch_ends_in_each_branch_after_that_branchs_last_answer() {
     let rejoined = |port: &Port| (either(serve(port, 1), serve(port, 2)), serve(port, 3)).batched();
     assert_eq!(client(&[1, 3], rejoined).await.dialogue(), "??!!");
 }
+
+#[tokio::test]
+async fn a_batch_goes_out_before_any_reading_takes_the_step_after_it() {
+    let spec = |port: &Port| {
+        let plain = |n| expect(port.sends(Ping(n)));
+        (repeat(1.., serve(port, 1)).batched(), either(plain(2), plain(3)))
+    };
+    assert_eq!(client(&[1, 1, 3], spec).await.dialogue(), "??!!.");
+
+    let spec = |port: &Port| {
+        let shared = serve(port, 1);
+        either((shared.clone().batched(), serve(port, 2)), (shared.batched(), serve(port, 3)))
+    };
+    assert_eq!(client(&[1, 3], spec).await.dialogue(), "?!?!");
+}
