@@ -216,6 +216,10 @@ async fn a_batch_ends_in_each_branch_after_that_branchs_last_answer() {
         assert_eq!(client(&[4, 1, 3], spec).await.dialogue(), "??!!.");
         assert_eq!(client(&[4, 2], spec).await.dialogue(), "??!!");
     }
+    let optional = |port: &Port| {
+        (serve(port, 1), either(expect(port.sends(Ping(3))), serve(port, 2))).batched()
+    };
+    assert_eq!(client(&[1, 2], optional).await.dialogue(), "??!!");
     let rejoined = |port: &Port| (either(serve(port, 1), serve(port, 2)), serve(port, 3)).batched();
     assert_eq!(client(&[1, 3], rejoined).await.dialogue(), "??!!");
 }

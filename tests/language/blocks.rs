@@ -251,3 +251,23 @@ async fn blocks_in_a_row_are_not_nested() {
     tc.body(vec![repeat(2, letter(&port, "a")); 3]);
     tc.set_limit(Limit::Depth, 1).check().await.unwrap();
 }
+
+#[tokio::test]
+async fn the_work_of_finding_readings_counts_towards_their_limit() {
+    for (depth, kind) in [(5, None), (60, Some(FailureKind::Limit))] {
+        let mut tc = TestContext::new();
+        let port = tc.under_test(Speller::new("")).provided::<Letters>();
+        let nested = (0..depth).fold(letter(&port, "a"), |inner, _| repeat(..=1, inner));
+        let verdict = tc.set_limit(Limit::Readings, 10).body(nested).check().await;
+        assert_eq!(verdict.err().map(|failure| failure.kind()), kind);
+    }
+}
+
+#[tokio::test]
+async fn an_inspect_leaves_an_event_for_the_step_after_the_next_inspect() {
+    let mut tc = TestContext::new();
+    let speller = tc.under_test(Speller::new("a"));
+    let looks = repeat(2, inspect(&speller, |it| it.received.is_empty()));
+    tc.allow(anything()).body((looks, letter(&speller.provided(), "a")));
+    assert_eq!(tc.check().await.unwrap().trace().len(), 3);
+}
