@@ -232,6 +232,9 @@ async fn a_batch_goes_out_before_any_reading_takes_the_step_after_it() {
     };
     assert_eq!(client(&[1, 1, 3], spec).await.dialogue(), "??!!.");
 
+    let spec = |port: &Port| (repeat(1.., serve(port, 1)).batched(), expect(port.sends(Ping(3))));
+    assert_eq!(client(&[1, 1, 3], spec).await.dialogue(), "??!!.");
+
     let spec = |port: &Port| {
         let shared = serve(port, 1);
         either((shared.clone().batched(), serve(port, 2)), (shared.batched(), serve(port, 3)))
