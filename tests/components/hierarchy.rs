@@ -244,7 +244,7 @@ async fn inspect_waits_for_grandchildren_and_names_the_one_that_is_stuck() {
     let port = shell.provided::<Orders>();
     tc.body((trigger(&port, Sleep(500)), inspect(&shell, |_| true)));
     let report = tc.check().await.unwrap();
-    assert_eq!(report.trace().iter().last().unwrap().time(), ms(500));
+    assert_eq!(report.trace().iter().next_back().unwrap().time(), ms(500));
 
     tc.body((trigger(&port, Hang), inspect(&shell, |_| true)));
     assert_fails(tc.check().await, FailureKind::Stuck, &["Puppet has not finished handling Hang"]);

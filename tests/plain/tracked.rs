@@ -117,7 +117,7 @@ async fn closing_from_before_the_panic_stays_ahead_of_it() {
     });
     tc.body((triggers(&start, 0..2), expect(results.closes()), expect(task.faults())));
     let report = tc.check().await.unwrap();
-    assert_eq!(report.trace().iter().last().unwrap().direction(), Direction::Fault);
+    assert_eq!(report.trace().iter().next_back().unwrap().direction(), Direction::Fault);
 }
 
 async fn expected_fault_that_never_comes_is_missing() {
