@@ -88,12 +88,13 @@ impl<'s> Driver<'s> {
             }
         }
         let outcome = self.matcher.captures().call("the closure of `inspect`", action.line, holds);
+        let has_held = matches!(outcome, Ok(Some(true)));
         // It went ahead of queued events only because the schedule's next one had not come.
         let stalled = self.chooser.as_ref().and_then(|chooser| chooser.stalled);
-        if let Some(misfit) = stalled.filter(|_| !matches!(outcome, Ok(Some(true)))) {
+        if let Some(misfit) = stalled.filter(|_| !has_held) {
             return Err(Problem::Misfit(misfit).into());
         }
-        let fate = if matches!(outcome, Ok(Some(true))) { Fate::Performed } else { Fate::Failed };
+        let fate = if has_held { Fate::Performed } else { Fate::Failed };
         self.record_step(Some(&cell.info), &format_args!("inspect"), fate, action.line);
         match outcome {
             Ok(Some(true)) => Ok(()),

@@ -11,7 +11,7 @@ use crate::context::order::{Choice, Chooser};
 use crate::context::proxy::Held;
 use crate::context::settings::Limit;
 use crate::matcher::{Outcome, Response, Taking};
-use crate::report::{Direction, Fate, Happening, Trace};
+use crate::report::{Direction, Fate, Happening};
 use crate::spec::{Panic, Rule};
 
 impl<'s> Driver<'s> {
@@ -188,19 +188,17 @@ impl<'s> Driver<'s> {
     }
 
     pub(super) fn record(&mut self, held: &Held, fate: Fate, line: Option<Line>) {
-        record(&mut self.trace, self.pace.elapsed(), held, fate, line);
-    }
-}
-
-fn record(trace: &mut Trace, time: Duration, held: &Held, fate: Fate, line: Option<Line>) {
-    let Crossing { kind, payload, origin, .. } = &held.crossing;
-    let happening = Happening { place: Some(held.place()), direction: (*kind).into(), fate, line };
-    let entry = match held.fault().map(|fault| fault.message()).or(held.breakage()) {
-        Some(message) => trace.record(time, happening, &format_args!("{message}")),
-        None => trace.record(time, happening, &**payload),
-    };
-    if let (Some(entry), Some((_, sender))) = (entry, origin) {
-        entry.counterparts.push(Arc::clone(sender));
+        let (time, trace) = (self.pace.elapsed(), &mut self.trace);
+        let Crossing { kind, payload, origin, .. } = &held.crossing;
+        let happening =
+            Happening { place: Some(held.place()), direction: (*kind).into(), fate, line };
+        let entry = match held.fault().map(|fault| fault.message()).or(held.breakage()) {
+            Some(message) => trace.record(time, happening, &format_args!("{message}")),
+            None => trace.record(time, happening, &**payload),
+        };
+        if let (Some(entry), Some((_, sender))) = (entry, origin) {
+            entry.counterparts.push(Arc::clone(sender));
+        }
     }
 }
 
