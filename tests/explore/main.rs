@@ -12,6 +12,7 @@ mod losses;
 mod nondeterminism;
 mod orders;
 mod pipes;
+mod recorded;
 mod replay;
 mod schedule_text;
 mod steering;
