@@ -5,19 +5,25 @@
 mod base;
 mod component;
 mod context;
+mod driver;
+mod explore;
 mod matcher;
+mod plain;
 mod report;
+mod scheduler;
 mod spec;
+mod stream;
+mod system;
 
 pub use async_trait::async_trait;
 pub use component::{
-    Channel, Component, ComponentRef, Context, Fault, Handled, Inlet, Listener, Outlet, PortType,
-    Provide, Provided, Receive, Require, Required, Scheduled, ShutdownError, Supervision, System,
+    Channel, Component, ComponentRef, Context, Fault, Handled, Inlet, Outlet, PortType, Provide,
+    Provided, Receive, Require, Required, Scheduled, Supervision,
 };
-pub use context::{
-    ChannelReceiver, ChannelSender, Exploration, Explore, Input, Limit, Monitored, Output,
-    Satisfies, Spawned, SpecStreamExt, TestContext, ask, close, explore,
-};
+pub use context::TestContext;
+pub use driver::Limit;
+pub use explore::{Exploration, Explore, explore};
+pub use plain::{ChannelReceiver, ChannelSender, Input, Output, Spawned, ask, close};
 pub use report::{
     Direction, Failure, FailureKind, Fate, ParseScheduleError, Report, Schedule, Trace, TraceEntry,
     TraceIter,
@@ -27,6 +33,8 @@ pub use spec::{
     answer_on, anything, consume, either, emit, exchange, expect, inspect, item, item_if, one_of,
     quiet, repeat, run, seq, trigger, trigger_with, unordered,
 };
+pub use stream::{Monitored, Satisfies, SpecStreamExt};
+pub use system::{Listener, ShutdownError, System};
 
 /// What most tests and components need: `use kompics_testing::prelude::*;`.
 pub mod prelude {

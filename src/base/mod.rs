@@ -1,14 +1,18 @@
 //! Small tools that every layer uses.
 
+mod alarm;
 mod event;
 mod hash;
+mod identity;
 mod panics;
 mod sync;
 mod text;
 mod wall_limit;
 
+pub(crate) use alarm::Alarm;
 pub(crate) use event::{Event, Payload, downcast, view};
 pub(crate) use hash::StableHash;
+pub(crate) use identity::{Identity, PortInfo};
 pub(crate) use panics::{catch, panic_message};
 pub(crate) use sync::{lock, remember_waker, yield_in_place};
 pub(crate) use text::{

@@ -4,8 +4,9 @@ use std::any::Any;
 use std::fmt;
 use std::sync::Arc;
 
-use super::{Fault, PortInfo, Route};
-use crate::base::{Line, Payload};
+use super::fault::Fault;
+use super::route::Route;
+use crate::base::{Line, Payload, PortInfo};
 
 /// What happened at a boundary.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

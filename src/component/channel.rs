@@ -1,11 +1,16 @@
 //! Joining two ports.
 
+use std::any::Any;
 use std::fmt;
 use std::marker::PhantomData;
 use std::sync::{Arc, Weak};
 
+use tokio::sync::mpsc;
+
+use super::boundary::Site;
+use super::handlers::PortType;
+use super::port::{Provided, Required};
 use super::routing::{Filter, Link, Port, Target};
-use super::{PortType, Provided, Required};
 use crate::base::{Event, Payload, view};
 
 /// A connection between two ports. Dropping the handle leaves it connected.
@@ -70,7 +75,7 @@ impl<P: PortType> Filters<P> {
     }
 }
 
-pub(super) fn copy<E: Event + Clone>(event: &dyn Event) -> Payload {
+fn copy<E: Event + Clone>(event: &dyn Event) -> Payload {
     Box::new(view::<E>(event).clone())
 }
 
@@ -99,13 +104,25 @@ pub(super) fn join<Forth: Event + Clone, Back: Event + Clone>(
     receiver: &Arc<Port>,
     back: (Target, Option<Filter>),
 ) -> Channel {
-    let id = sender.cell.runtime.next_link();
-    receiver.add(Link { id, target: back.0, filter: back.1, copy: copy::<Back> });
-    sender.add(Link { id, target: forth.0, filter: forth.1, copy: copy::<Forth> });
+    let id = sender.mailbox.runtime.next_link();
+    receiver.add(id, Link { target: back.0, filter: back.1, copy: copy::<Back> });
+    sender.add(id, Link { target: forth.0, filter: forth.1, copy: copy::<Forth> });
     let channel = Channel { id, ends: [Arc::downgrade(sender), Arc::downgrade(receiver)] };
     // Nothing would ever cut a link to a component that has stopped already.
-    if ![sender, receiver].iter().all(|end| end.cell.is_alive()) {
+    if ![sender, receiver].iter().all(|end| end.mailbox.is_alive()) {
         channel.disconnect();
     }
     channel
+}
+
+/// Gives a copy of each event of type `E` that leaves a component's port.
+pub(crate) fn listen<E: Event + Clone>(port: Site) -> mpsc::UnboundedReceiver<Payload> {
+    let port: Arc<dyn Any + Send + Sync> = port.0;
+    let port: Arc<Port> = port.downcast().expect("a system's ports are components' ports");
+    let (sender, events) = mpsc::unbounded_channel();
+    if port.mailbox.is_alive() {
+        let link = Link { target: Target::Listener(sender), filter: None, copy: copy::<E> };
+        port.add(port.mailbox.runtime.next_link(), link);
+    }
+    events
 }

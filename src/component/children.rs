@@ -3,14 +3,14 @@
 use std::panic::Location;
 use std::sync::Arc;
 
-use super::cell::Cell;
-use super::channel::join;
+use super::boundary::Endpoint;
+use super::channel::{Channel, Filters, connect, join};
+use super::context::Context;
+use super::handlers::{Component, PortType, Provide, Require};
+use super::port::{Provided, Required};
+use super::reference::ComponentRef;
 use super::routing::{Port, Target};
-use super::{
-    Channel, Component, ComponentRef, Context, Endpoint, Filters, PortType, Provide, Provided,
-    Require, Required, connect,
-};
-use crate::base::Event;
+use crate::base::{Event, Identity};
 
 /// # Children
 ///
@@ -19,16 +19,16 @@ use crate::base::Event;
 impl<C: Component> Context<C> {
     /// Creates a child, which starts when the current handler returns.
     pub fn create<D: Component>(&mut self, child: D) -> ComponentRef<D> {
-        let (child, task) = self.cell.runtime.create(child, Some(&self.cell), false);
-        self.cell.adopt(Arc::clone(&child.cell), task);
+        let (child, task) = self.registry.create(child, Some(&self.cell), false);
+        self.cell.start_child_later(Arc::clone(&child.cell), task);
         child
     }
 
     /// Stops a child and its descendants, after the events already delivered to it.
     #[track_caller]
     pub fn stop<D>(&mut self, child: &ComponentRef<D>) {
-        self.require_child("stop", &child.cell);
-        child.cell.stop();
+        self.require_child("stop", &child.cell.info.owner);
+        child.cell.mailbox.stop();
     }
 
     /// This component's own provided port, to [`connect`](Self::connect) to a child.
@@ -81,12 +81,12 @@ impl<C: Component> Context<C> {
     where
         P: PortType<Request: Clone, Indication: Clone>,
     {
-        for end in [&provided.port.cell, &required.port.cell] {
-            if !Arc::ptr_eq(end, &self.cell) {
+        for end in [&provided.port.info.owner, &required.port.info.owner] {
+            if !Arc::ptr_eq(end, &self.cell.info.owner) {
                 self.require_child("connect", end);
             }
         }
-        connect(self.cell.runtime.id, provided, required, filters)
+        connect(self.registry.runtime.id, provided, required, filters)
             .expect("a family shares its runtime")
     }
 
@@ -118,17 +118,17 @@ impl<C: Component> Context<C> {
         own: &Arc<Port>,
         child: &Arc<Port>,
     ) -> Channel {
-        self.require_child("delegate", &child.cell);
+        self.require_child("delegate", &child.info.owner);
         let down = (Target::Child(Arc::clone(child)), None);
         let up = (Target::Parent(Arc::clone(own)), None);
         join::<In, Out>(own, down, child, up)
     }
 
     #[track_caller]
-    fn require_child(&self, verb: &str, cell: &Cell) {
-        let (parent, other, line) = (&self.cell.info.owner, &cell.info.owner, Location::caller());
+    fn require_child(&self, verb: &str, other: &Identity) {
+        let (parent, line) = (&self.cell.info.owner, Location::caller());
         assert!(
-            self.cell.is_parent_of(cell),
+            parent.is_parent_of(other),
             "cannot {verb} at {line}: {other} is not a child of {parent}"
         );
     }

@@ -4,8 +4,8 @@ use std::error::Error;
 use std::fmt;
 use std::sync::Arc;
 
-use super::{ComponentRef, Handled, Identity, PortInfo};
-use crate::base::catch;
+use crate::base::{Identity, PortInfo, catch};
+use crate::scheduler::DropPanic;
 
 /// A panic or an `Err` in a handler, or a panic in a tracked task.
 ///
@@ -46,7 +46,7 @@ impl Fault {
 
     /// For the outcome of a handler or task, whose outer error is a panic's message.
     pub(crate) fn of(
-        outcome: Result<Handled, String>,
+        outcome: Result<Result<(), Box<dyn Error + Send + Sync>>, String>,
         source: &Arc<Identity>,
         activity: impl FnOnce() -> String,
     ) -> Option<Self> {
@@ -61,9 +61,14 @@ impl Fault {
     }
 
     /// Drops an event that was for `place`, or something that holds one.
-    pub(crate) fn of_dropping(event: impl Sized, place: &PortInfo) -> Option<Self> {
-        let panic = catch(|| drop(event)).err()?;
-        Some(Self::panicked(&place.owner, "in the `Drop` of an event".to_owned(), panic))
+    pub(crate) fn of_dropping(event: impl Sized, place: &Arc<PortInfo>) -> Option<Self> {
+        let message = catch(|| drop(event)).err()?;
+        Some(Self::of_drop(DropPanic { place: Arc::clone(place), is_message: true, message }))
+    }
+
+    pub(crate) fn of_drop(DropPanic { place, is_message, message }: DropPanic) -> Self {
+        let activity = if is_message { "in the `Drop` of an event" } else { "in `Drop`" };
+        Self::panicked(&place.owner, activity.to_owned(), message)
     }
 
     fn new(
@@ -86,9 +91,8 @@ impl Fault {
         &self.0.component
     }
 
-    /// Whether it happened in `component` itself, not in one of its children.
-    pub fn is_from<C>(&self, component: &ComponentRef<C>) -> bool {
-        Arc::ptr_eq(&self.0.source, &component.cell.info.owner)
+    pub(super) fn culprit(&self) -> &Arc<Identity> {
+        &self.0.source
     }
 
     /// Whether it was a panic, not an `Err`.

@@ -6,7 +6,8 @@ use std::fmt::Debug;
 
 use async_trait::async_trait;
 
-use super::{Context, Fault};
+use super::context::Context;
+use super::fault::Fault;
 use crate::base::short_type_name;
 
 /// What every handler returns. An `Err`, like a panic, becomes a [`Fault`].
@@ -34,7 +35,7 @@ pub trait PortType: 'static {
     type Indication: Debug + Send + 'static;
 }
 
-/// A struct whose handlers run one at a time, in a task of its own.
+/// A struct whose handlers run one at a time.
 ///
 /// Its ports are its impls of [`Provide`] and [`Require`].
 ///

@@ -1,24 +1,27 @@
-//! The component model: ports, channels, components as tasks, timers, and the two ways to run them.
+//! The component model: ports, channels, mailboxes, children, faults and later messages.
 
 mod boundary;
 mod cell;
 mod channel;
 mod children;
 mod context;
+mod creation;
 mod fault;
 mod handlers;
-mod identity;
+mod idle;
 mod links;
-mod lock_step;
+mod mailbox;
 mod port;
 mod reference;
+mod registry;
 mod route;
 mod routing;
 mod runner;
 mod runtime;
 mod scheduled;
-mod system;
-mod tenure;
+mod sending;
+mod shutdown;
+mod state_lock;
 
 pub use boundary::Site;
 pub use channel::Channel;
@@ -28,13 +31,15 @@ pub use handlers::{Component, Handled, PortType, Provide, Receive, Require, Supe
 pub use port::{Inlet, Outlet, Provided, Required};
 pub use reference::ComponentRef;
 pub use scheduled::Scheduled;
-pub use system::{Listener, ShutdownError, System};
 
 pub(crate) use boundary::{Crossing, Endpoint, Host, Kind, Recipients};
-pub(crate) use cell::{Cell, WorkCount};
-pub(crate) use channel::{Filters, connect};
-pub(crate) use identity::{Identity, PortInfo};
-pub(crate) use lock_step::{Deadline, Overrun, Role, Scheduler, Start, Task};
+pub(crate) use cell::Cell;
+pub(crate) use channel::{Filters, connect, listen};
+pub(crate) use idle::until_idle;
 pub(crate) use port::sealed;
+pub(crate) use registry::Registry;
 pub(crate) use route::Route;
-pub(crate) use runtime::{Patience, Runtime};
+pub(crate) use runtime::{Runtime, Timeouts};
+pub(crate) use shutdown::stop_in_order;
+
+pub(crate) use crate::base::PortInfo;

@@ -6,10 +6,12 @@ use std::marker::PhantomData;
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
 
-use super::cell::{Cell, Handler};
+use super::boundary::Site;
+use super::cell::Cell;
 use super::context::Hosted;
+use super::handlers::{PortType, Provide, Require};
+use super::mailbox::Handler;
 use super::routing::Port;
-use super::{PortType, Provide, Require, Site};
 use crate::base::downcast;
 
 pub(crate) mod sealed {
@@ -73,7 +75,7 @@ macro_rules! port_handle {
                     let (component, ctx) = Hosted::<C>::enter(instance, reply_to);
                     <C as $role<P>>::handle(component, downcast(payload), ctx)
                 };
-                let new = || Port::new(cell, type_name::<P>(), $provided, handler);
+                let new = || Port::new(&cell.mailbox, type_name::<P>(), $provided, handler);
                 let port = cell.port((TypeId::of::<P>(), $provided), new);
                 Self { port, port_type: PhantomData }
             }

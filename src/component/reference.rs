@@ -4,16 +4,23 @@ use std::fmt;
 use std::marker::PhantomData;
 use std::panic::Location;
 use std::sync::Arc;
-use std::sync::atomic::Ordering;
 
 use futures::channel::oneshot;
 use futures::future::join;
+use tokio::sync::MutexGuard;
 use tokio::task::coop::unconstrained;
+use tokio::time::timeout;
 
-use super::cell::{Cell, Mail, State};
+use super::cell::Cell;
 use super::context::Hosted;
-use super::{Component, PortType, Provide, Provided, Require, Required};
-use crate::base::{FOREVER, WallLimit, lock};
+use super::fault::Fault;
+use super::handlers::{Component, PortType, Provide, Require};
+use super::idle::until_idle;
+use super::mailbox::{Instance, Mail};
+use super::port::{Provided, Required};
+use super::state_lock::State;
+use crate::base::{FOREVER, Line, WallLimit, lock};
+use crate::scheduler::Work;
 
 /// A handle to a component, for its ports and its state. Dropping it changes nothing.
 ///
@@ -72,24 +79,7 @@ impl<C: Component> ComponentRef<C> {
         let (this, line) = (self.clone(), Location::caller());
         async move {
             let name = &this.cell.info.owner;
-            let patience = *lock(&this.cell.runtime.patience);
-            let access = async {
-                catch_up(&this.cell).await;
-                // A parallel runner keeps the lock until a barrier, so queue for it before sending
-                // one.
-                let ask_runner = async {
-                    if this.cell.runtime.scheduler.is_none() {
-                        this.cell.post(Mail::Barrier(oneshot::channel().0));
-                    }
-                };
-                join(unconstrained(this.state.lock()), ask_runner).await.0
-            };
-            let access = tokio::time::timeout(patience.timeout.min(FOREVER), access);
-            let Ok(Ok(state)) = WallLimit::new(patience.time_limit).guard(access).await else {
-                let family = this.cell.family();
-                let stuck = family.iter().find(|cell| cell.is_working()).unwrap_or(&this.cell);
-                panic!("`read` at {line} timed out: {}", stuck.describe_work());
-            };
+            let state = lock_when_idle(&this.cell, &this.state, line).await;
             match state.as_deref() {
                 Some(instance) => look(Hosted::<C>::component(instance)),
                 None => panic!("`read` at {line}: {name} has stopped, and its state is gone"),
@@ -104,22 +94,50 @@ impl<C: Component> ComponentRef<C> {
     }
 }
 
-/// In a test, waits for the whole family to be idle. A parallel system may never be.
-async fn catch_up(cell: &Arc<Cell>) {
-    let scheduler = cell.runtime.scheduler.as_ref().inspect(|scheduler| scheduler.end_set_up());
-    loop {
-        for member in cell.family() {
-            if scheduler.is_some_and(|scheduler| !scheduler.keep_running()) {
-                return;
-            }
-            if member.running.load(Ordering::Acquire) {
-                member.catch_up().await;
-            }
-        }
-        if scheduler.is_none() || !cell.family().iter().any(|member| member.is_working()) {
-            return;
-        }
+impl Fault {
+    /// Whether it happened in `component` itself, not in one of its children.
+    pub fn is_from<C>(&self, component: &ComponentRef<C>) -> bool {
+        Arc::ptr_eq(self.culprit(), &component.cell.info.owner)
     }
+}
+
+async fn lock_when_idle<'s>(
+    cell: &Arc<Cell>,
+    state: &'s State,
+    line: Line,
+) -> MutexGuard<'s, Option<Box<Instance>>> {
+    let (mailbox, scheduler) = (&cell.mailbox, &cell.mailbox.runtime.scheduler);
+    let timeouts = *lock(&mailbox.runtime.timeouts);
+    let limit = timeouts.timeout.min(FOREVER);
+    let in_lock_step = async {
+        scheduler.end_set_up();
+        if scheduler.keep_running() {
+            until_idle(|| cell.family(), Work::is_busy, limit).await.ok()?;
+        }
+        timeout(limit, unconstrained(state.lock())).await.ok()
+    };
+    // A parallel system may never be idle, so it only catches up with what it has been given.
+    let in_parallel = async {
+        for member in cell.family().iter().filter(|member| member.mailbox.work.is_running()) {
+            member.mailbox.flush().await;
+        }
+        // Its runner keeps the lock until a barrier, so queue for the lock before sending one.
+        let ask_runner = async { mailbox.post(Mail::Barrier(oneshot::channel().0)) };
+        join(unconstrained(state.lock()), ask_runner).await.0
+    };
+    let access = async {
+        if scheduler.is_lock_step() {
+            in_lock_step.await
+        } else {
+            timeout(limit, in_parallel).await.ok()
+        }
+    };
+    let Ok(Some(state)) = WallLimit::new(timeouts.time_limit).guard(access).await else {
+        let family = cell.family();
+        let stuck = family.iter().find(|member| member.is_busy()).unwrap_or(cell);
+        panic!("`read` at {line} timed out: {}", stuck.mailbox.describe_work());
+    };
+    state
 }
 
 impl<C> Clone for ComponentRef<C> {

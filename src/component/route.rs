@@ -1,7 +1,5 @@
 //! The way back to the sender of a request.
 
-use super::routing::{Link, Target};
-
 /// The links that an event has crossed. A reply crosses those of its request, backwards.
 ///
 /// Every event carries one, so it is two words, and allocates only in a hierarchy.
@@ -14,8 +12,13 @@ pub(crate) struct Route {
 
 const REPLY: u64 = 1 << 63;
 
-fn code(link: &Link) -> u64 {
-    u64::from(link.id) + 1
+/// Which of a port's links an event may take.
+pub(super) enum Heading {
+    All,
+    /// It is the reply to a request that came by this link.
+    Back(u32),
+    /// It is the reply to a request from outside the components, which is where listeners are.
+    Outside,
 }
 
 impl Route {
@@ -27,26 +30,25 @@ impl Route {
         self.last & REPLY != 0
     }
 
-    fn is_empty(&self) -> bool {
-        self.last & !REPLY == 0
+    fn last_link(&self) -> Option<u32> {
+        (self.last & !REPLY).checked_sub(1).map(|link| link as u32)
     }
 
-    pub(super) fn admits(&self, link: &Link) -> bool {
+    pub(super) fn heading(&self) -> Heading {
         match self.is_reply() {
-            false => true,
-            // The request came from outside the components, which is where listeners are.
-            true if self.is_empty() => matches!(link.target, Target::Listener(_)),
-            true => self.last == code(link) | REPLY,
+            false => Heading::All,
+            true => self.last_link().map_or(Heading::Outside, Heading::Back),
         }
     }
 
-    pub(super) fn across(self, link: &Link) -> Self {
+    pub(super) fn across(self, link: u32, is_to_parent: bool) -> Self {
         if !self.is_reply() {
-            return Self { last: code(link), earlier: (!self.is_empty()).then(|| Box::new(self)) };
+            let earlier = self.last_link().map(|_| Box::new(self));
+            return Self { last: u64::from(link) + 1, earlier };
         }
         match self.earlier {
             Some(earlier) => Self { last: earlier.last | REPLY, earlier: earlier.earlier },
-            None if matches!(link.target, Target::Parent(_)) => Self::default().reversed(),
+            None if is_to_parent => Self::default().reversed(),
             // Back where the request was sent, it is delivered like any other event.
             None => Self::default(),
         }

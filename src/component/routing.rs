@@ -5,17 +5,17 @@ use std::sync::{Arc, Weak};
 
 use tokio::sync::mpsc;
 
-use super::cell::{Cell, Handler, Mail};
-use super::links::Links;
-use super::{Crossing, Endpoint, Kind, PortInfo, Recipients, Route};
-use crate::base::{Event, Payload};
+use super::boundary::{Crossing, Endpoint, Kind, Recipients};
+use super::links::{CopyOnWrite, LinkList};
+use super::mailbox::{Dispatcher, Handler, Mail, Mailbox};
+use super::route::{Heading, Route};
+use crate::base::{Event, Payload, PortInfo};
 
 pub(super) type Filter = Arc<dyn Fn(&dyn Event) -> bool + Send + Sync>;
 
 /// One direction of a channel or of a delegation. Both directions have the same number.
 #[derive(Clone)]
 pub(super) struct Link {
-    pub(super) id: u32,
     pub(super) target: Target,
     pub(super) filter: Option<Filter>,
     pub(super) copy: fn(&dyn Event) -> Payload,
@@ -41,13 +41,37 @@ impl Target {
     }
 }
 
+#[derive(Clone, Default)]
+pub(super) struct Links {
+    /// For what the port sends.
+    channels: LinkList<Link>,
+    listeners: LinkList<Link>,
+    /// For what it receives.
+    delegates: LinkList<Link>,
+}
+
+type NumberedLink = (u32, Link);
+
+/// The links that an event with this route may leave by.
+fn outward<'l>(
+    links: Option<&'l Links>,
+    route: &Route,
+) -> impl Iterator<Item = &'l NumberedLink> + use<'l> {
+    let listeners = match route.heading() {
+        Heading::Back(_) => None,
+        Heading::All | Heading::Outside => links.map(|it| it.listeners.towards(Heading::All)),
+    };
+    let channels = links.map(|it| it.channels.towards(route.heading()));
+    channels.unwrap_or_default().chain(listeners.unwrap_or_default())
+}
+
 pub(super) struct Port {
     pub(super) info: Arc<PortInfo>,
-    pub(super) cell: Arc<Cell>,
+    pub(super) mailbox: Arc<Mailbox>,
     this: Weak<Self>,
     handler: Handler,
     provided: bool,
-    pub(super) links: Links,
+    pub(super) links: CopyOnWrite<Links>,
     /// Whether it was ever linked to a child. Most ports are spared a look at their links.
     faces_children: AtomicBool,
     /// Whether anybody but its own component has asked for it, and so may watch or connect it.
@@ -56,89 +80,99 @@ pub(super) struct Port {
 
 impl Port {
     pub(super) fn new(
-        cell: &Arc<Cell>,
+        mailbox: &Arc<Mailbox>,
         port_type: &'static str,
         provided: bool,
         handler: Handler,
     ) -> Arc<Self> {
-        let owner = Arc::clone(&cell.info.owner);
+        let owner = Arc::clone(&mailbox.info.owner);
         Arc::new_cyclic(|this| Self {
             this: Weak::clone(this),
             info: Arc::new(PortInfo { owner, port_type: Some(port_type) }),
-            cell: Arc::clone(cell),
+            mailbox: Arc::clone(mailbox),
             handler,
             provided,
-            links: Links::default(),
+            links: CopyOnWrite::default(),
             faces_children: AtomicBool::new(false),
             is_exposed: AtomicBool::new(false),
         })
     }
 
-    pub(super) fn add(&self, link: Link) {
-        if self.is_inward(&link) {
+    pub(super) fn add(&self, id: u32, link: Link) {
+        if self.leads_to_child(&link) {
             self.faces_children.store(true, Ordering::Release);
         }
-        self.links.replace(|old| old.iter().cloned().chain([link]).collect());
+        self.links.update(|links| match link.target {
+            Target::Port(_) | Target::Parent(_) => links.channels.insert(id, link),
+            Target::Child(_) => links.delegates.insert(id, link),
+            Target::Listener(_) => links.listeners.insert(id, link),
+        });
     }
 
     pub(super) fn cut(&self, id: u32) {
-        self.links.replace(|old| old.iter().filter(|link| link.id != id).cloned().collect());
+        self.links.update(|it| {
+            [&mut it.channels, &mut it.delegates, &mut it.listeners].map(|list| list.remove(id))
+        });
     }
 
-    pub(super) fn cut_all(&self) {
-        for link in self.links.replace(|_| Arc::default()).iter() {
-            if let Some(other) = link.target.port() {
-                other.cut(link.id);
-            }
+    /// Drops its own links, and with `both_ends` those that lead to it.
+    pub(super) fn cut_all(&self, both_ends: bool) {
+        let Some(links) = self.links.take().filter(|_| both_ends) else { return };
+        let lists = [&links.channels, &links.delegates];
+        for (id, link) in lists.into_iter().flat_map(|list| list.towards(Heading::All)) {
+            link.target.port().into_iter().for_each(|other| other.cut(*id));
         }
     }
 
-    fn is_inward(&self, link: &Link) -> bool {
-        link.target.port().is_some_and(|other| self.cell.is_parent_of(&other.cell))
+    fn leads_to_child(&self, link: &Link) -> bool {
+        link.target.port().is_some_and(|other| self.info.owner.is_parent_of(&other.info.owner))
     }
 
-    fn is_outward(&self, link: &Link) -> bool {
-        !matches!(link.target, Target::Child(_))
-    }
-
-    /// Sends an event out of this port, whose current `links` the caller has at hand.
-    pub(super) fn send(self: &Arc<Self>, links: &[Link], payload: Payload, route: Route) {
+    /// Sends an event out of this port. `links` gives its current links, if they are needed.
+    pub(super) fn send<L: std::ops::Deref<Target = Links>>(
+        self: &Arc<Self>,
+        links: impl FnOnce() -> Option<L>,
+        payload: Payload,
+        route: Route,
+    ) {
         if !self.info.owner.observed {
-            return self.spread(links, payload, route, None, |link| self.is_outward(link));
+            return self.spread(outward(links().as_deref(), &route), payload, route, None);
         }
         if self.faces_children.load(Ordering::Acquire) {
             // What a parent says to its children is inside the component, and not observed.
-            let to_child = |link: &Link| self.is_outward(link) && self.is_inward(link);
-            if let Some(link) = links.iter().find(|link| to_child(link) && route.admits(link)) {
+            let links = links();
+            let inward = outward(links.as_deref(), &route).filter(|it| self.leads_to_child(&it.1));
+            let mut inward = inward.peekable();
+            if let Some((_, link)) = inward.peek() {
                 if route.is_reply() || !self.is_exposed.load(Ordering::Acquire) {
-                    return self.spread(links, payload, route, None, to_child);
+                    return self.spread(inward, payload, route, None);
                 }
-                self.spread(links, (link.copy)(&*payload), route.clone(), None, to_child);
+                let copy = (link.copy)(&*payload);
+                self.spread(inward, copy, route.clone(), None);
             }
         }
         let crossing = Crossing::new(Arc::<Self>::clone(self), Kind::Sent, payload);
-        self.cell.runtime.host.hold(Crossing { route, ..crossing });
+        self.mailbox.runtime.host.hold(Crossing { route, ..crossing });
     }
 
-    /// Gives the event to each chosen link that admits it. The last one gets the original.
-    fn spread(
+    /// Gives the event to each of the links whose filter accepts it. The last one gets the original.
+    fn spread<'l>(
         &self,
-        links: &[Link],
+        links: impl Iterator<Item = &'l NumberedLink>,
         payload: Payload,
         route: Route,
         mut recipients: Option<&mut Recipients>,
-        chosen: impl Fn(&Link) -> bool,
     ) {
-        let mut previous: Option<&Link> = None;
-        for link in links.iter().filter(|link| chosen(link) && route.admits(link)) {
+        let mut previous: Option<&NumberedLink> = None;
+        for numbered @ (_, link) in links {
             if link.filter.as_ref().is_some_and(|passes| !passes(&*payload)) {
                 continue;
             }
             if let (Some(recipients), Some(port)) = (&mut recipients, link.target.port()) {
                 recipients.push(Arc::clone(&port.info));
             }
-            if let Some(earlier) = previous.replace(link) {
-                self.cross(earlier, (earlier.copy)(&*payload), route.clone());
+            if let Some(earlier) = previous.replace(numbered) {
+                self.cross(earlier, (earlier.1.copy)(&*payload), route.clone());
             }
         }
         if let Some(last) = previous {
@@ -146,21 +180,21 @@ impl Port {
         }
     }
 
-    fn cross(&self, link: &Link, payload: Payload, route: Route) {
-        let route = route.across(link);
+    fn cross(&self, (id, link): &NumberedLink, payload: Payload, route: Route) {
+        let route = route.across(*id, matches!(link.target, Target::Parent(_)));
         match &link.target {
             Target::Port(port)
-                if port.info.owner.observed && !port.cell.is_parent_of(&self.cell) =>
+                if port.info.owner.observed && !port.info.owner.is_parent_of(&self.info.owner) =>
             {
                 let crossing = Crossing::new(Arc::<Self>::clone(port), Kind::Received, payload);
-                let origin = Some((link.id, Arc::clone(&self.info)));
-                port.cell.runtime.host.hold(Crossing { route, origin, ..crossing });
+                let origin = Some((*id, Arc::clone(&self.info)));
+                port.mailbox.runtime.host.hold(Crossing { route, origin, ..crossing });
             }
             Target::Port(port) | Target::Child(port) => port.deliver(payload, route),
-            Target::Parent(port) => port.send(&port.links.get(), payload, route),
+            Target::Parent(port) => port.send(|| port.links.get(), payload, route),
             Target::Listener(listener) => {
                 if listener.send(payload).is_err() {
-                    self.cut(link.id);
+                    self.cut(*id);
                 }
             }
         }
@@ -168,25 +202,23 @@ impl Port {
 
     fn deliver(&self, payload: Payload, route: Route) {
         // `on_start` may yet delegate the port, and later events must not overtake this one.
-        if self.cell.undispatched.load(Ordering::Acquire) > 0
+        if self.mailbox.undispatched.load(Ordering::Acquire) > 0
             && let Some(port) = self.this.upgrade()
         {
-            self.cell.undispatched.fetch_add(1, Ordering::AcqRel);
-            self.cell.post(Mail::Early { port, payload, route });
+            self.mailbox.undispatched.fetch_add(1, Ordering::AcqRel);
+            self.mailbox.post(Mail::Early { port, payload, route });
         } else if let Some(mail) = self.dispatch(payload, route) {
-            self.cell.post(mail);
+            self.mailbox.post(mail);
         }
     }
+}
 
-    /// Hands an event to the children that the port is delegated to, or else addresses it to the
-    /// port's handler.
-    pub(super) fn dispatch(&self, payload: Payload, route: Route) -> Option<Mail> {
-        let delegates = |link: &Link| !self.is_outward(link);
+impl Dispatcher for Port {
+    fn dispatch(&self, payload: Payload, route: Route) -> Option<Mail> {
         if self.faces_children.load(Ordering::Acquire)
-            && let links = self.links.get()
-            && links.iter().any(delegates)
+            && let Some(links) = self.links.get().filter(|links| !links.delegates.is_empty())
         {
-            self.spread(&links, payload, route, None, delegates);
+            self.spread(links.delegates.towards(route.heading()), payload, route, None);
             return None;
         }
         let reply_route = self.provided.then_some(route);
@@ -204,15 +236,16 @@ impl Endpoint for Port {
     }
 
     fn emit(self: Arc<Self>, payload: Payload) {
-        self.send(&self.links.get(), payload, Route::default());
+        self.send(|| self.links.get(), payload, Route::default());
     }
 
     fn pass_on(&self, kind: Kind, payload: Payload, route: Route, to: &mut Recipients) {
-        match kind {
-            Kind::Sent => self
-                .spread(&self.links.get(), payload, route, Some(to), |link| !self.is_inward(link)),
-            _ => self.deliver(payload, route),
+        if kind != Kind::Sent {
+            return self.deliver(payload, route);
         }
+        let links = self.links.get();
+        let leaving = outward(links.as_deref(), &route).filter(|it| !self.leads_to_child(&it.1));
+        self.spread(leaving, payload, route, Some(to));
     }
 
     fn rank(&self) -> u32 {

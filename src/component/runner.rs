@@ -11,12 +11,16 @@ use futures::future::BoxFuture;
 use tokio::sync::mpsc;
 use tokio::task::coop::unconstrained;
 
-use super::cell::{Cell, Instance, Mail, State};
+use super::boundary::Endpoint;
+use super::cell::Cell;
 use super::context::Hosted;
-use super::routing::Port;
-use super::tenure::Tenure;
-use super::{Component, Endpoint, Fault, Handled, Route, Supervision};
-use crate::base::{Payload, catch, debug_into, lock, yield_in_place};
+use super::fault::Fault;
+use super::handlers::{Component, Handled, Supervision};
+use super::mailbox::{Dispatcher, Instance, Mail, Mailbox};
+use super::registry::Registry;
+use super::route::Route;
+use super::state_lock::{State, StateLock};
+use crate::base::{Payload, catch, yield_in_place};
 
 /// After this many messages in a row, other tasks get a turn.
 const MAIL_PER_TURN: u32 = 128;
@@ -48,35 +52,39 @@ impl Lifecycle {
 }
 
 pub(super) struct Runner {
+    registry: Arc<Registry>,
     cell: Arc<Cell>,
-    tenure: Tenure,
+    mailbox: Arc<Mailbox>,
+    state: StateLock,
     lifecycle: Lifecycle,
-    mailbox: mpsc::UnboundedReceiver<Mail>,
+    mail: mpsc::UnboundedReceiver<Mail>,
     /// Mail that came while the component was waiting for a decision on its fault.
     postponed: VecDeque<Mail>,
     /// The child whose fault this component has made its own.
-    escalated: Option<Arc<Cell>>,
+    escalated: Option<Arc<Mailbox>>,
+    is_lock_step: bool,
 }
 
 impl Runner {
-    pub(super) fn new(
-        cell: Arc<Cell>,
-        state: State,
+    pub(super) fn task(
+        registry: &Arc<Registry>,
+        cell: &Arc<Cell>,
+        state: &State,
         lifecycle: Lifecycle,
-        mailbox: mpsc::UnboundedReceiver<Mail>,
-    ) -> Self {
-        Self {
-            cell,
-            tenure: Tenure::new(state),
+        mail: mpsc::UnboundedReceiver<Mail>,
+    ) -> BoxFuture<'static, ()> {
+        let runner = Self {
+            registry: Arc::clone(registry),
+            cell: Arc::clone(cell),
+            mailbox: Arc::clone(&cell.mailbox),
+            state: StateLock::new(Arc::clone(state)),
             lifecycle,
-            mailbox,
+            mail,
             postponed: VecDeque::new(),
             escalated: None,
-        }
-    }
-
-    pub(super) fn into_task(self) -> BoxFuture<'static, ()> {
-        Box::pin(self.run())
+            is_lock_step: registry.runtime.scheduler.is_lock_step(),
+        };
+        Box::pin(runner.run())
     }
 
     async fn run(mut self) {
@@ -95,8 +103,8 @@ impl Runner {
                 Mail::Resume => self.resume(),
                 Mail::Barrier(signal) => {
                     // In this order, or whoever waits would count the barrier as work.
-                    self.tenure.release();
-                    self.cell.work.finish();
+                    self.state.release();
+                    self.mailbox.work.finish();
                     drop(signal);
                     continue;
                 }
@@ -104,28 +112,28 @@ impl Runner {
                     self.postponed.push_back(mail);
                     continue;
                 }
-                Mail::Event { scheduled: Some(id), .. } if !self.cell.redeem(id) => {}
+                Mail::Event { scheduled: Some(id), .. } if !self.cell.later.accept(id) => {}
                 Mail::Event { handler, payload, reply_route, .. } => {
                     // Only a test pays for the event's text, which must be made before it is moved.
-                    if self.is_lock_step() {
-                        self.announce("while handling ", Some(&payload));
+                    if self.is_lock_step {
+                        self.mailbox.set_activity("while handling ", Some(&*payload));
                     }
-                    if !self.tenure.try_hold() {
-                        self.tenure.hold().await;
+                    if !self.state.try_hold() {
+                        self.state.hold().await;
                     }
                     let outcome =
-                        guarded(|| handler(self.tenure.instance(), payload, reply_route)).await;
+                        guarded(|| handler(self.state.instance(), payload, reply_route)).await;
                     self.conclude(outcome);
                 }
                 Mail::Early { port, payload, route } => {
-                    if self.dispatch(&port, payload, route) {
+                    if self.dispatch(&*port, payload, route) {
                         continue;
                     }
                 }
                 Mail::OwnFault(fault) => self.raise(fault),
                 Mail::ChildFault(child, fault) => Box::pin(self.supervise(child, fault)).await,
             }
-            self.cell.work.finish();
+            self.mailbox.work.finish();
             in_a_row += 1;
             if in_a_row % MAIL_PER_TURN == 0 {
                 yield_in_place().await;
@@ -134,15 +142,15 @@ impl Runner {
     }
 
     fn poll_mail(&mut self, cx: &mut Context<'_>) -> Poll<Option<Mail>> {
-        if self.is_lock_step() {
+        if self.is_lock_step {
             // Outside tokio's budget, so that `Pending` here always means "no mail".
-            return pin!(unconstrained(self.mailbox.recv())).poll(cx);
+            return pin!(unconstrained(self.mail.recv())).poll(cx);
         }
-        self.mailbox.poll_recv(cx)
+        self.mail.poll_recv(cx)
     }
 
     fn is_running(&self) -> bool {
-        self.cell.running.load(Ordering::Acquire)
+        self.mailbox.work.is_running()
     }
 
     fn waiting_mail(&mut self) -> Option<Mail> {
@@ -150,62 +158,49 @@ impl Runner {
             return self.postponed.pop_front();
         }
         // The count is cheaper to ask than an empty mailbox.
-        if self.cell.work.get() == 0 { None } else { self.mailbox.try_recv().ok() }
+        if self.mailbox.work.left() == 0 { None } else { self.mail.try_recv().ok() }
     }
 
     async fn start(&mut self) {
-        self.cell.running.store(true, Ordering::Release);
-        self.announce("in `on_start`", None);
+        self.mailbox.work.set_running(true);
+        self.mailbox.set_activity("in `on_start`", None);
         let outcome = self.call(self.lifecycle.on_start).await;
         self.conclude(outcome);
-        self.announce("in a handler", None);
-        self.cell.undispatched.fetch_sub(1, Ordering::AcqRel);
-        self.cell.work.finish();
+        self.mailbox.set_activity("in a handler", None);
+        self.mailbox.undispatched.fetch_sub(1, Ordering::AcqRel);
+        self.mailbox.work.finish();
     }
 
     /// True if the event is for the component's own handler, and so is the next mail.
-    fn dispatch(&mut self, port: &Port, payload: Payload, route: Route) -> bool {
+    fn dispatch(&mut self, port: &dyn Dispatcher, payload: Payload, route: Route) -> bool {
         let mail = catch(|| port.dispatch(payload, route)).unwrap_or_else(|panic| {
             let activity = "while it passed an event on".to_owned();
             Some(Mail::OwnFault(Fault::panicked(&self.cell.info.owner, activity, panic)))
         });
-        self.cell.undispatched.fetch_sub(1, Ordering::AcqRel);
+        self.mailbox.undispatched.fetch_sub(1, Ordering::AcqRel);
         mail.map(|mail| self.postponed.push_front(mail)).is_some()
-    }
-
-    fn is_lock_step(&self) -> bool {
-        self.cell.runtime.scheduler.is_some()
     }
 
     async fn call<T>(
         &mut self,
         handler: impl FnOnce(&mut Instance) -> BoxFuture<'_, T>,
     ) -> Result<T, String> {
-        self.tenure.hold().await;
-        let outcome = guarded(|| handler(self.tenure.instance())).await;
-        self.tenure.release();
+        self.state.hold().await;
+        let outcome = guarded(|| handler(self.state.instance())).await;
+        self.state.release();
         outcome
     }
 
-    fn announce(&self, phrase: &'static str, event: Option<&Payload>) {
-        let mut activity = lock(&self.cell.activity);
-        activity.phrase = phrase;
-        match event {
-            Some(event) => debug_into(&mut activity.event, &**event),
-            None => activity.event.clear(),
-        }
-    }
-
     fn fault_of(&self, outcome: Result<Handled, String>) -> Option<Fault> {
-        Fault::of(outcome, &self.cell.info.owner, || self.cell.activity())
+        Fault::of(outcome, &self.cell.info.owner, || self.mailbox.activity())
     }
 
     fn conclude(&mut self, outcome: Result<Handled, String>) {
         // An `inspect` cannot wait for the lock.
-        if self.is_lock_step() {
-            self.tenure.release();
+        if self.is_lock_step {
+            self.state.release();
         }
-        self.cell.start_newborn();
+        self.cell.start_new_children();
         if !matches!(outcome, Ok(Ok(())))
             && let Some(fault) = self.fault_of(outcome)
         {
@@ -215,25 +210,25 @@ impl Runner {
 
     /// Handles nothing more until the parent or the host has decided.
     fn raise(&mut self, fault: Fault) {
-        self.cell.running.store(false, Ordering::Release);
-        self.cell.report(fault);
+        self.mailbox.work.set_running(false);
+        self.mailbox.report(fault);
     }
 
     fn resume(&mut self) {
-        self.cell.running.store(true, Ordering::Release);
+        self.mailbox.work.set_running(true);
         if let Some(child) = self.escalated.take() {
             child.post(Mail::Resume);
         }
     }
 
-    async fn supervise(&mut self, child: Arc<Cell>, fault: Fault) {
-        self.announce("in `on_child_fault`", None);
+    async fn supervise(&mut self, child: Arc<Mailbox>, fault: Fault) {
+        self.mailbox.set_activity("in `on_child_fault`", None);
         let decide = self.lifecycle.on_child_fault;
         let shown = fault.clone();
         let decision =
             self.call(|instance| Box::pin(async move { decide(instance, &shown).await })).await;
-        self.announce("in a handler", None);
-        self.cell.start_newborn();
+        self.mailbox.set_activity("in a handler", None);
+        self.cell.start_new_children();
         let fault = match decision {
             Ok(Supervision::Resume) => return child.post(Mail::Resume),
             Ok(Supervision::Stop) => return child.stop(),
@@ -248,33 +243,33 @@ impl Runner {
     }
 
     async fn stop(mut self) {
-        self.cell.running.store(true, Ordering::Release);
-        self.announce("in `on_stop`", None);
+        self.mailbox.work.set_running(true);
+        self.mailbox.set_activity("in `on_stop`", None);
         let outcome = self.call(self.lifecycle.on_stop).await;
         if let Some(fault) = self.fault_of(outcome) {
-            self.cell.report(fault);
+            self.mailbox.report(fault);
         }
-        self.cell.start_newborn();
-        self.mailbox.close();
-        while let Some(mail) = self.postponed.pop_front().or_else(|| self.mailbox.try_recv().ok()) {
+        self.cell.start_new_children();
+        self.mail.close();
+        while let Some(mail) = self.postponed.pop_front().or_else(|| self.mail.try_recv().ok()) {
             match mail {
-                Mail::OwnFault(fault) => self.cell.report(fault),
+                Mail::OwnFault(fault) => self.mailbox.report(fault),
                 Mail::ChildFault(child, fault) => child.report_to_host(fault),
-                _ => {}
+                mail => self.mailbox.discard(mail),
             }
         }
-        let children: Vec<_> = lock(&self.cell.ties).children.values().cloned().collect();
-        children.iter().for_each(|child| child.stop());
+        let children = self.cell.children();
+        children.iter().for_each(|child| child.mailbox.stop());
         // Its delegated ports must last as long as its children can use them.
         for child in &children {
             child.stopped().await;
         }
 
-        self.announce("in `Drop`", None);
-        self.tenure.hold().await;
-        let instance = self.tenure.end();
+        self.mailbox.set_activity("in `Drop`", None);
+        self.state.hold().await;
+        let instance = self.state.end();
         if let Some(fault) = self.fault_of(catch(|| drop(instance)).map(Ok)) {
-            self.cell.report(fault);
+            self.mailbox.report(fault);
         }
     }
 }
@@ -296,9 +291,10 @@ where
 
 impl Drop for Runner {
     fn drop(&mut self) {
-        self.cell.dispose();
+        let _parts = self.cell.dispose();
+        self.registry.remove(&self.cell);
         // Users' handles share the state, and must not keep the component alive.
-        self.tenure.try_hold();
-        drop(self.tenure.end());
+        self.state.try_hold();
+        drop(self.state.end());
     }
 }

@@ -3,17 +3,16 @@
 use std::collections::BTreeMap;
 use std::fmt;
 use std::panic::AssertUnwindSafe;
-use std::sync::{Arc, Weak};
+use std::sync::{Arc, Mutex, Weak};
 use std::time::Duration;
 
 use futures::FutureExt;
 use futures::future::{AbortHandle, Abortable, BoxFuture};
-use tokio::time::{Instant, sleep_until};
 
-use super::cell::{Cell, Handler, Mail};
-use super::lock_step::Timer;
-use super::{Fault, Role, Start, Task};
+use super::fault::Fault;
+use super::mailbox::{Handler, Mail, Mailbox};
 use crate::base::{FOREVER, Line, Payload, catch, lock, panic_message};
+use crate::scheduler::{Role, Start, Timer};
 
 /// A handle to a timer or a spawned future. Dropping it cancels nothing.
 ///
@@ -21,17 +20,17 @@ use crate::base::{FOREVER, Line, Payload, catch, lock, panic_message};
 /// [`spawn`](crate::Context::spawn).
 #[derive(Clone)]
 pub struct Scheduled {
-    cell: Weak<Cell>,
+    messages: Weak<LaterMessages>,
     id: u64,
 }
 
 impl Scheduled {
     /// Makes sure that the message is never handled, even if it is in the mailbox already.
     pub fn cancel(&self) {
-        if let Some(cell) = self.cell.upgrade() {
-            let entry = lock(&cell.agenda).remove(&self.id);
-            if let Some(entry) = entry {
-                cell.withdraw(self.id, &entry);
+        if let Some(messages) = self.messages.upgrade() {
+            let source = lock(&messages.wanted).remove(&self.id);
+            if let Some(source) = source {
+                messages.cancel(self.id, &source);
             }
         }
     }
@@ -43,16 +42,23 @@ impl fmt::Debug for Scheduled {
     }
 }
 
-/// The timers and futures whose messages a component still wants.
-pub(super) type Agenda = BTreeMap<u64, Entry>;
-
-pub(super) struct Entry {
-    repeats: bool,
-    /// `None` for a timer on the lock-step clock, which is not a task.
-    task: Option<AbortHandle>,
+/// A component's timers and spawned futures.
+pub(super) struct LaterMessages {
+    mailbox: Arc<Mailbox>,
+    /// Those whose messages it still wants, by their numbers.
+    wanted: Mutex<BTreeMap<u64, Source>>,
 }
 
-impl Cell {
+enum Source {
+    Timer { repeats: bool },
+    Future(AbortHandle),
+}
+
+impl LaterMessages {
+    pub(super) fn new(mailbox: Arc<Mailbox>) -> Arc<Self> {
+        Arc::new(Self { mailbox, wanted: Mutex::default() })
+    }
+
     /// Posts a message after `delay`, and again after each further `delay` if it `repeats`.
     pub(super) fn set_timer(
         self: &Arc<Self>,
@@ -62,36 +68,18 @@ impl Cell {
         mut message: impl FnMut() -> Payload + Send + 'static,
         line: Line,
     ) -> Scheduled {
-        let (cell, id, delay) = (Arc::clone(self), self.runtime.next_id(), delay.min(FOREVER));
-        let mut ring = move || {
+        let handle = self.add(Source::Timer { repeats });
+        let (this, id, delay) = (Arc::clone(self), handle.id, delay.min(FOREVER));
+        let ring = Box::new(move || {
             match catch(&mut message) {
-                Ok(payload) => cell.post(Mail::Event {
-                    handler,
-                    payload,
-                    reply_route: None,
-                    scheduled: Some(id),
-                }),
-                Err(panic) => cell.fail(format!("in the timer set at {line}"), panic),
+                Ok(payload) => this.post(id, handler, payload),
+                Err(panic) => this.fail(format!("in the timer set at {line}"), panic),
             }
-            repeats && lock(&cell.agenda).contains_key(&id)
-        };
-        if let Some(scheduler) = &self.runtime.scheduler {
-            let (owner, period) = (Arc::clone(&self.info), repeats.then_some(delay));
-            let handle = self.enter(id, Entry { repeats, task: None });
-            scheduler.set_timer(id, delay, Timer { owner, line, period, ring: Box::new(ring) });
-            return handle;
-        }
-        let mut due = Instant::now() + delay;
-        let timer = async move {
-            loop {
-                sleep_until(due).await;
-                if !ring() {
-                    return;
-                }
-                due += delay;
-            }
-        };
-        self.track(id, repeats, Box::pin(timer), line)
+            repeats && lock(&this.wanted).contains_key(&id)
+        });
+        let (owner, period) = (Arc::clone(&self.mailbox.info), repeats.then_some(delay));
+        self.mailbox.runtime.scheduler.set_timer(id, delay, Timer { owner, line, period, ring });
+        handle
     }
 
     pub(super) fn spawn(
@@ -100,78 +88,58 @@ impl Cell {
         future: BoxFuture<'static, Payload>,
         line: Line,
     ) -> Scheduled {
-        let (cell, id) = (Arc::clone(self), self.runtime.next_id());
-        let task = future.map(move |payload| {
-            cell.post(Mail::Event { handler, payload, reply_route: None, scheduled: Some(id) })
-        });
-        self.track(id, false, Box::pin(task), line)
-    }
-
-    fn track(
-        self: &Arc<Self>,
-        id: u64,
-        repeats: bool,
-        task: BoxFuture<'static, ()>,
-        line: Line,
-    ) -> Scheduled {
         let (abort, registration) = AbortHandle::new_pair();
-        let handle = self.enter(id, Entry { repeats, task: Some(abort) });
-        let cell = Arc::clone(self);
+        let handle = self.add(Source::Future(abort));
+        let (this, id) = (Arc::clone(self), handle.id);
         let task = async move {
+            let posting = future.map(|payload| this.post(id, handler, payload));
             // The inner block drops a cancelled future inside `catch_unwind`.
-            let cancellable = async { Abortable::new(task, registration).await };
+            let cancellable = async { Abortable::new(posting, registration).await };
             if let Err(panic) = AssertUnwindSafe(cancellable).catch_unwind().await {
-                lock(&cell.agenda).remove(&id);
-                cell.fail(format!("in the future spawned at {line}"), panic_message(panic));
+                lock(&this.wanted).remove(&id);
+                this.fail(format!("in the future spawned at {line}"), panic_message(panic));
             }
         };
-        match &self.runtime.scheduler {
-            Some(scheduler) => {
-                let role = Role::Source(Arc::clone(&self.info), Task::Spawned(line));
-                scheduler.spawn(Box::pin(task), role, Start::Now);
-            }
-            None => drop(tokio::spawn(task)),
-        }
+        let Mailbox { runtime, info, .. } = &*self.mailbox;
+        runtime.scheduler.spawn(Box::pin(task), info, Role::Spawned(line), Start::Now);
         handle
     }
 
-    fn enter(self: &Arc<Self>, id: u64, entry: Entry) -> Scheduled {
-        let mut agenda = lock(&self.agenda);
-        agenda.insert(id, entry);
-        if let Some(scheduler) = &self.runtime.scheduler {
-            scheduler.note_backlog(agenda.len(), &self.info);
-        }
-        Scheduled { cell: Arc::downgrade(self), id }
+    fn add(self: &Arc<Self>, source: Source) -> Scheduled {
+        let Mailbox { runtime, info, .. } = &*self.mailbox;
+        let (id, mut wanted) = (runtime.next_id(), lock(&self.wanted));
+        wanted.insert(id, source);
+        runtime.scheduler.note_backlog(wanted.len(), info);
+        Scheduled { messages: Arc::downgrade(self), id }
     }
 
-    fn fail(self: &Arc<Self>, activity: String, panic: String) {
-        let fault = Fault::panicked(&self.info.owner, activity, panic);
-        if self.try_post(Mail::OwnFault(fault.clone())).is_err() {
-            self.report(fault);
+    fn post(&self, id: u64, handler: Handler, payload: Payload) {
+        self.mailbox.post(Mail::Event { handler, payload, reply_route: None, scheduled: Some(id) });
+    }
+
+    fn fail(&self, activity: String, panic: String) {
+        let fault = Fault::panicked(&self.mailbox.info.owner, activity, panic);
+        if self.mailbox.try_post(Mail::OwnFault(fault.clone())).is_err() {
+            self.mailbox.report(fault);
         }
     }
 
-    /// Whether a message from this timer or future is still wanted.
-    pub(super) fn redeem(&self, id: u64) -> bool {
-        let mut agenda = lock(&self.agenda);
-        match agenda.get(&id) {
-            Some(entry) if entry.repeats => true,
-            _ => agenda.remove(&id).is_some(),
-        }
+    /// Whether a message from this timer or future, which is about to be handled, is still wanted.
+    pub(super) fn accept(&self, id: u64) -> bool {
+        let mut wanted = lock(&self.wanted);
+        matches!(wanted.get(&id), Some(Source::Timer { repeats: true }))
+            || wanted.remove(&id).is_some()
     }
 
     pub(super) fn cancel_all(&self) {
-        let agenda = std::mem::take(&mut *lock(&self.agenda));
-        for (id, entry) in &agenda {
-            self.withdraw(*id, entry);
-        }
+        let wanted = std::mem::take(&mut *lock(&self.wanted));
+        wanted.iter().for_each(|(id, source)| self.cancel(*id, source));
     }
 
-    fn withdraw(&self, id: u64, entry: &Entry) {
-        if let Some(task) = &entry.task {
-            task.abort();
-        } else if let Some(scheduler) = &self.runtime.scheduler {
-            scheduler.cancel_timer(id);
+    fn cancel(&self, id: u64, source: &Source) {
+        match source {
+            Source::Future(task) => task.abort(),
+            Source::Timer { .. } => self.mailbox.runtime.scheduler.cancel_timer(id),
         }
     }
 }

@@ -4,16 +4,15 @@ use std::panic::Location;
 
 use futures::FutureExt;
 
-use super::TestContext;
-use super::driver::{self, Driver, Feed, Setup};
-use super::order::Log;
-use super::validate::invalid;
+use super::test_context::TestContext;
 use crate::base::Line;
+use crate::driver::order::Log;
+use crate::driver::{self, Driver, Feed, Setup, invalid};
 use crate::report::{Diagnosis, Failure, Report};
 use crate::spec::{IntoSpec, Spec};
 
 /// A verdict, and the choices on the way to it if the check had a plan.
-pub(super) type Outcome = (Result<Report, Failure>, Log);
+pub(crate) type Outcome = (Result<Report, Failure>, Log);
 
 /// # Verdicts
 impl TestContext {
@@ -63,7 +62,7 @@ impl TestContext {
     async fn run_shutdown(&mut self, line: Line) -> Result<(), Failure> {
         let has_failed = self.ended.replace("it has been shut down").is_some();
         let unchecked = std::mem::take(&mut self.bodies);
-        let stopped = driver::shut_down(&self.stage, &self.settings, has_failed, line).await;
+        let stopped = driver::shut_down(&self.world, &self.settings, has_failed, line).await;
         let verdict = match unchecked.first() {
             Some((_, line)) => Err(invalid("this body was never checked", line)),
             None => stopped.map_err(|diagnosis| *diagnosis),
@@ -72,14 +71,14 @@ impl TestContext {
     }
 
     /// With a `feed`, the events are the items of a bare stream.
-    pub(super) async fn run_check(&mut self, feed: Option<&Feed>, line: Line) -> Outcome {
+    pub(crate) async fn run_check(&mut self, feed: Option<&dyn Feed>, line: Line) -> Outcome {
         let refuse =
             |diagnosis: Box<Diagnosis>| (Err(Failure::without_events(*diagnosis)), Log::default());
         let spec = self.take_body(line);
         // It stands if this future is dropped half-way.
         let ended = self.ended.replace("its last check was cancelled");
         let setup = |spec| Setup {
-            stage: &self.stage,
+            world: &self.world,
             settings: &self.settings,
             constraints: &self.constraints,
             losable: &self.losable,
@@ -127,7 +126,7 @@ impl TestContext {
 
 impl Drop for TestContext {
     fn drop(&mut self) {
-        let faults = self.stage.close();
+        let faults = self.world.close();
         if std::thread::panicking() || self.is_checked_by_owner {
             return;
         }

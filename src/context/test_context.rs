@@ -5,14 +5,12 @@ use std::fmt;
 use std::panic::Location;
 use std::time::Duration;
 
-use super::order::Plan;
-use super::settings::{Limit, Settings};
-use super::stage::Stage;
-use super::validate::invalid;
 use crate::base::{FOREVER, Line, lock};
 use crate::component::{
     Channel, Component, ComponentRef, Filters, PortType, Provided, Required, connect,
 };
+use crate::driver::order::Plan;
+use crate::driver::{Limit, Settings, World, invalid};
 use crate::report::{Diagnosis, Schedule};
 use crate::spec::{Captures, Comparators, Constraint, Filter, IntoSpec, Pattern, Rule, Spec};
 
@@ -43,23 +41,23 @@ use crate::spec::{Captures, Comparators, Constraint, Filter, IntoSpec, Pattern, 
 /// When it is dropped with a body that was never checked, or a component's `Drop` panics
 /// and no check has failed.
 pub struct TestContext {
-    pub(super) stage: Stage,
-    pub(super) settings: Settings,
-    pub(super) constraints: Vec<Constraint>,
-    pub(super) losable: Vec<Filter>,
-    pub(super) comparators: Comparators,
+    pub(crate) world: World,
+    pub(crate) settings: Settings,
+    pub(crate) constraints: Vec<Constraint>,
+    pub(crate) losable: Vec<Filter>,
+    pub(crate) comparators: Comparators,
     /// What the checks so far have captured.
-    pub(super) captures: Captures,
+    pub(crate) captures: Captures,
     /// The specs for the next check, each with the line of its `body` call.
-    pub(super) bodies: Vec<(Spec, Line)>,
+    pub(crate) bodies: Vec<(Spec, Line)>,
     /// The order for the next check, if it is not simply the plain one.
-    pub(super) plan: Option<Plan>,
+    pub(crate) plan: Option<Plan>,
     /// Whether `explore` made it, which checks it at once unless it is cancelled.
-    pub(super) is_checked_by_owner: bool,
+    pub(crate) is_checked_by_owner: bool,
     /// The first mistake in the set-up, which the next check reports.
-    pub(super) misuse: Option<Box<Diagnosis>>,
+    pub(crate) misuse: Option<Box<Diagnosis>>,
     /// Completes "cannot check again: …" once no further check is possible.
-    pub(super) ended: Option<&'static str>,
+    pub(crate) ended: Option<&'static str>,
 }
 
 /// # Components
@@ -67,7 +65,7 @@ impl TestContext {
     /// A context with nothing in it.
     pub fn new() -> Self {
         let mut this = Self {
-            stage: Stage::new(),
+            world: World::new(),
             settings: Settings::new(),
             constraints: Vec::new(),
             losable: Vec::new(),
@@ -85,12 +83,12 @@ impl TestContext {
 
     /// Adds a component whose events the spec must account for. It starts at the next check.
     pub fn under_test<C: Component>(&mut self, component: C) -> ComponentRef<C> {
-        self.stage.runtime.add_root(component, true)
+        self.world.registry.add_root(component, true)
     }
 
     /// Adds a component that runs unobserved. It starts at the next check.
     pub fn peer<C: Component>(&mut self, component: C) -> ComponentRef<C> {
-        self.stage.runtime.add_root(component, false)
+        self.world.registry.add_root(component, false)
     }
 
     /// Makes a channel between two ports of one port type.
@@ -99,7 +97,7 @@ impl TestContext {
     where
         P: PortType<Request: Clone, Indication: Clone>,
     {
-        self.keep_channel(connect(self.stage.runtime.id, provided, required, Filters::none()))
+        self.keep_channel(connect(self.world.runtime.id, provided, required, Filters::none()))
     }
 
     /// Makes a channel that carries only the events that the filters accept, as a network does that
@@ -126,7 +124,7 @@ impl TestContext {
         P: PortType<Request: Clone, Indication: Clone>,
     {
         let filters = Filters::new(requests, indications);
-        self.keep_channel(connect(self.stage.runtime.id, provided, required, filters))
+        self.keep_channel(connect(self.world.runtime.id, provided, required, filters))
     }
 
     #[track_caller]
@@ -247,10 +245,10 @@ impl TestContext {
     }
 
     /// Components run between checks too, so the runtime gets its part at once.
-    pub(super) fn configure(&mut self, change: impl FnOnce(&mut Settings)) -> &mut Self {
+    pub(crate) fn configure(&mut self, change: impl FnOnce(&mut Settings)) -> &mut Self {
         change(&mut self.settings);
-        *lock(&self.stage.runtime.patience) = self.settings.patience();
-        self.stage
+        *lock(&self.world.runtime.timeouts) = self.settings.timeouts();
+        self.world
             .scheduler
             .set_limits(self.settings.limit(Limit::Queued), self.settings.rally_limit());
         self
@@ -266,7 +264,7 @@ impl Default for TestContext {
 impl fmt::Debug for TestContext {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("TestContext")
-            .field("components", &self.stage.runtime.cells().len())
+            .field("components", &self.world.registry.cells().len())
             .field("unchecked_bodies", &self.bodies.len())
             .finish_non_exhaustive()
     }

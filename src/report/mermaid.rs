@@ -3,24 +3,54 @@
 use std::sync::Arc;
 
 use super::{Direction, Fate, Trace, TraceEntry};
-use crate::base::{clipped, plural};
-use crate::component::{Identity, PortInfo};
+use crate::base::{Identity, PortInfo, clipped, plural};
 
 const LABEL_BYTES: usize = 120;
 
 /// The lifeline of the test itself.
 const TEST: &str = "T";
 
+/// Mermaid's default `maxTextSize`. It draws nothing longer.
+const MAX_SOURCE: usize = 50_000;
+
+/// The length to which events are cut before any is left out.
+const SHORT_LABEL_BYTES: usize = 40;
+
 impl Trace {
     /// The source of a [Mermaid](https://mermaid.js.org) sequence diagram of these events.
     ///
-    /// Names and events are escaped, so none can change the diagram's structure.
+    /// Names and events are escaped, so none can change the diagram's structure. To stay within the
+    /// 50,000 characters that Mermaid draws, it cuts events shorter and then leaves out the oldest,
+    /// and says so in a note.
     pub fn to_mermaid(&self) -> String {
-        let mut diagram = Diagram::default();
-        if self.left_out() > 0 {
-            diagram.note(TEST, &format!("{} left out", plural(self.left_out(), "earlier event")));
+        // No entry takes fewer than 16 characters.
+        let mut count = self.len().min(MAX_SOURCE / 16);
+        let mut label_bytes = LABEL_BYTES;
+        loop {
+            let source = self.diagram(count, label_bytes);
+            if source.len() <= MAX_SOURCE {
+                return source;
+            } else if label_bytes > SHORT_LABEL_BYTES {
+                label_bytes -= 20;
+            } else {
+                count = (count - 1).min(count * MAX_SOURCE / source.len());
+            }
         }
-        self.iter().for_each(|entry| diagram.draw(entry));
+    }
+
+    /// The last `count` entries, each cut after `label_bytes`.
+    fn diagram(&self, count: usize, label_bytes: usize) -> String {
+        let mut diagram = Diagram { label_bytes, ..Diagram::default() };
+        let (skipped, shown) = (self.len() - count, || self.iter().skip(self.len() - count));
+        if self.left_out() + skipped > 0 {
+            let left_out = plural(self.left_out() + skipped, "earlier event");
+            diagram.note(TEST, &format!("{left_out} left out"));
+        }
+        if label_bytes < LABEL_BYTES && shown().any(|entry| entry.event().len() > label_bytes) {
+            diagram
+                .note(TEST, &format!("the text after {label_bytes} bytes of an event is left out"));
+        }
+        shown().for_each(|entry| diagram.draw(entry));
         let mut source = format!("sequenceDiagram\n    participant {TEST} as test\n");
         for (number, owner) in diagram.lifelines.iter().enumerate() {
             source += &format!("    participant P{number} as {}\n", as_text(&owner.to_string()));
@@ -31,6 +61,7 @@ impl Trace {
 
 #[derive(Default)]
 struct Diagram {
+    label_bytes: usize,
     lifelines: Vec<Arc<Identity>>,
     body: String,
 }
@@ -57,7 +88,7 @@ impl Diagram {
 
     fn draw(&mut self, entry: &TraceEntry) {
         let fate = entry.fate();
-        let label = format!("{} ({fate})", clipped(entry.event(), LABEL_BYTES));
+        let label = format!("{} ({fate})", clipped(entry.event(), self.label_bytes));
         let own = entry.place.as_ref().map_or(TEST.to_owned(), |place| self.lifeline(place));
         match (entry.direction(), entry.counterparts.as_slice()) {
             _ if fate == Fate::Emitted => self.note(&own, &label),

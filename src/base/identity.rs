@@ -1,0 +1,84 @@
+//! Who a task, component or port is, for matching and for reports.
+
+use std::fmt;
+use std::sync::{Arc, Mutex};
+
+use super::{lock, short_type_name};
+
+/// A component, a tracked task or a plain channel. Two are the same only if they share an address.
+#[derive(Debug)]
+pub(crate) struct Identity {
+    /// The runtime that it belongs to.
+    pub(crate) runtime: u64,
+    /// Whether specs see what crosses its boundary.
+    pub(crate) observed: bool,
+    /// The type's name, and its rank among the runtime's components of that type.
+    pub(crate) kind: (&'static str, u32),
+    pub(crate) parent: Option<Arc<Identity>>,
+    pub(crate) given_name: Mutex<Option<String>>,
+}
+
+impl Identity {
+    /// An observed part of plain tokio code, which has only the name that the test gave it.
+    pub(crate) fn plain(runtime: u64, name: String) -> Arc<Self> {
+        let given_name = Mutex::new(Some(name));
+        Arc::new(Self { runtime, observed: true, kind: ("", 0), parent: None, given_name })
+    }
+
+    pub(crate) fn is_plain(&self) -> bool {
+        self.kind.0.is_empty()
+    }
+
+    pub(crate) fn is_parent_of(&self, other: &Self) -> bool {
+        other.parent.as_deref().is_some_and(|parent| std::ptr::eq(parent, self))
+    }
+}
+
+impl fmt::Display for Identity {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        if let Some(name) = &*lock(&self.given_name) {
+            return f.write_str(name);
+        }
+        if let Some(parent) = &self.parent {
+            write!(f, "{parent}/")?;
+        }
+        let (type_name, rank) = self.kind;
+        f.write_str(&short_type_name(type_name))?;
+        if rank > 1 { write!(f, "#{rank}") } else { Ok(()) }
+    }
+}
+
+/// A place where events are seen. Two are the same only if they share an address.
+#[derive(Debug)]
+pub(crate) struct PortInfo {
+    pub(crate) owner: Arc<Identity>,
+    /// `None` for a plain channel, and for the place of a component's faults.
+    pub(crate) port_type: Option<&'static str>,
+}
+
+impl PortInfo {
+    pub(crate) fn of(owner: Arc<Identity>) -> Arc<Self> {
+        Arc::new(Self { owner, port_type: None })
+    }
+
+    pub(crate) fn port_name(&self) -> Option<String> {
+        self.port_type.map(short_type_name)
+    }
+
+    /// "Ponger sends Pong(1) on PingPong", for the verb "sends".
+    pub(crate) fn sentence(&self, verb: &str, object: &str) -> String {
+        match self.port_name() {
+            Some(port) => format!("{} {verb} {object} on {port}", self.owner),
+            None => format!("{} {verb} {object}", self.owner),
+        }
+    }
+}
+
+impl fmt::Display for PortInfo {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self.port_name() {
+            Some(port) => write!(f, "{}.{port}", self.owner),
+            None => self.owner.fmt(f),
+        }
+    }
+}

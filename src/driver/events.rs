@@ -1,0 +1,215 @@
+//! One event's trip: from the proxy, through the matcher and the trace, to its recipients.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use super::check::Driver;
+use super::problem::{Problem, Refusal, Step};
+use crate::base::{Line, Payload, catch};
+use crate::component::{Crossing, Endpoint, Kind};
+use crate::driver::order::{Choice, Chooser};
+use crate::driver::proxy::Held;
+use crate::driver::settings::Limit;
+use crate::matcher::{Outcome, Response, Taking};
+use crate::report::{Direction, Fate, Happening};
+use crate::spec::{Panic, Rule};
+
+impl<'s> Driver<'s> {
+    pub(super) fn next_event(&mut self) -> Step<'s, Option<Held>> {
+        if self.chooser.is_none() {
+            return Ok(self.setup.world.proxy.pop());
+        }
+        Ok(self.take_from_queue()?.map(|(_, held)| held))
+    }
+
+    /// The next event, with the index at which it can be put back.
+    pub(super) fn take_from_queue(&mut self) -> Step<'s, Option<(usize, Held)>> {
+        let proxy = &self.setup.world.proxy;
+        loop {
+            let Some(chooser) = &mut self.chooser else {
+                return Ok(proxy.pop().map(|held| (0, held)));
+            };
+            let (setup, captures) = (&self.setup, self.matcher.captures());
+            let is_losable = |held: &Held| {
+                let mut fits = setup
+                    .losable
+                    .iter()
+                    .map(|it| it.apply(held.observed(), setup.comparators, captures));
+                fits.find_map(Result::transpose).transpose().map(|fit| fit.is_some())
+            };
+            let mut queue = proxy.queue();
+            match chooser.choose(&mut queue.events, is_losable)? {
+                Choice::At(index) => {
+                    return Ok(queue.events.remove(index).map(|held| (index, held)));
+                }
+                Choice::Empty => return Ok(None),
+                Choice::Misfit(misfit) => return Err(Problem::Misfit(misfit).into()),
+                Choice::Lost(held) => {
+                    drop(queue);
+                    self.record(&held, Fate::Lost, None);
+                    discard(held.crossing.payload, self.setup.line)?;
+                }
+            }
+        }
+    }
+
+    /// Offers an event to the spec and does what that says. A refused event is given back.
+    pub(super) fn offer(
+        &mut self,
+        mut held: Held,
+        waited: Duration,
+    ) -> Step<'s, Option<Refusal<'s>>> {
+        self.tell_chooser(|chooser| chooser.commit(&mut held));
+        if held.crossing.kind == Kind::Broken || !held.place().owner.observed {
+            return Ok(Some(Refusal { held, disallowed_by: None, act_first: false }));
+        }
+        let outcome = match self.matcher.offer(held.observed(), waited) {
+            Ok(outcome) => outcome,
+            Err(halt) => {
+                self.record(&held, Fate::Failed, None);
+                // The halt is the news, not a panic in the event's `Drop`.
+                let _ = discard(held.crossing.payload, self.setup.line);
+                return Err(halt.into());
+            }
+        };
+        match outcome {
+            Outcome::Taken(line, taking) => {
+                self.note_step();
+                self.tell_chooser(Chooser::note_progress);
+                self.take(held, line, taking)?;
+            }
+            Outcome::Tolerated(constraint) => {
+                if constraint.rule == Rule::Allow {
+                    self.record(&held, Fate::Allowed, Some(constraint.line));
+                    self.deliver(held, constraint.line)?;
+                } else {
+                    self.record(&held, Fate::Dropped, Some(constraint.line));
+                    discard(self.withhold(held), constraint.line)?;
+                }
+                self.tolerated += 1;
+                if self.tolerated > self.setup.settings.limit(Limit::Tolerated) {
+                    return Err(Problem::Tolerated(constraint).into());
+                }
+            }
+            Outcome::Refused { disallowed_by, act_first } => {
+                return Ok(Some(Refusal { held, disallowed_by, act_first }));
+            }
+        }
+        Ok(None)
+    }
+
+    fn take(&mut self, held: Held, line: Line, taking: Taking<'s>) -> Step<'s> {
+        let fate = match taking {
+            Taking::Deliver => Fate::Matched,
+            Taking::Answer { .. } => Fate::Answered,
+            Taking::Consume(..) => Fate::Consumed,
+        };
+        self.record(&held, fate, Some(line));
+        self.matcher.run_hooks()?;
+        match taking {
+            Taking::Deliver => self.deliver(held, line),
+            Taking::Answer { response, batched } => {
+                discard(self.withhold(held), line)?;
+                if batched {
+                    self.batch.push(response);
+                    return Ok(());
+                }
+                self.respond(response)
+            }
+            Taking::Consume(take, captures) => {
+                let payload = self.withhold(held);
+                self.note_own_step();
+                Ok(captures.call("the closure of `consume`", line, || take(payload))?)
+            }
+        }
+    }
+
+    fn deliver(&mut self, held: Held, line: Line) -> Step<'s> {
+        let Crossing { endpoint, kind, payload, route, .. } = held.crossing;
+        if kind == Kind::Fault {
+            endpoint.resume();
+            return Ok(());
+        }
+        let passed = routing(line, || endpoint.pass_on(kind, payload, route, &mut self.recipients));
+        self.trace.add_counterparts(&mut self.recipients);
+        passed
+    }
+
+    fn withhold(&mut self, held: Held) -> Payload {
+        self.tell_chooser(Chooser::note_steering);
+        if held.crossing.kind == Kind::Fault {
+            held.crossing.endpoint.resume();
+        }
+        held.crossing.payload
+    }
+
+    pub(super) fn respond(&mut self, Response { to, payload, line }: Response<'s>) -> Step<'s> {
+        self.trigger(to, payload, line)
+    }
+
+    pub(super) fn trigger(
+        &mut self,
+        port: &Arc<dyn Endpoint>,
+        payload: Payload,
+        line: Line,
+    ) -> Step<'s> {
+        self.note_own_step();
+        self.tell_chooser(Chooser::note_steering);
+        let (place, direction) = (Some(port.info()), Direction::In);
+        let happening = Happening { place, direction, fate: Fate::Triggered, line: Some(line) };
+        self.trace.record(self.elapsed(), happening, &*payload);
+        routing(line, || port.inject(payload))
+    }
+
+    pub(super) fn emit(
+        &mut self,
+        port: &Arc<dyn Endpoint>,
+        payload: Payload,
+        line: Line,
+    ) -> Step<'s> {
+        let proxy = &self.setup.world.proxy;
+        self.tell_chooser(|chooser| chooser.note_emit(&mut proxy.queue().events));
+        self.tell_chooser(Chooser::note_steering);
+        let (place, direction) = (Some(port.info()), Direction::Out);
+        let happening = Happening { place, direction, fate: Fate::Emitted, line: Some(line) };
+        self.trace.record(self.elapsed(), happening, &*payload);
+        routing(line, || Arc::clone(port).emit(payload))
+    }
+
+    pub(super) fn note_own_step(&mut self) {
+        let proxy = &self.setup.world.proxy;
+        self.tell_chooser(|chooser| chooser.note_own_step(&mut proxy.queue().events));
+    }
+
+    fn tell_chooser(&mut self, tell: impl FnOnce(&mut Chooser)) {
+        if let Some(chooser) = &mut self.chooser {
+            tell(chooser);
+        }
+    }
+
+    pub(super) fn record(&mut self, held: &Held, fate: Fate, line: Option<Line>) {
+        let time = held.came_at.map_or(self.elapsed(), |time| time.saturating_sub(self.began));
+        let trace = &mut self.trace;
+        let Crossing { kind, payload, origin, .. } = &held.crossing;
+        let happening =
+            Happening { place: Some(held.place()), direction: (*kind).into(), fate, line };
+        let entry = match held.fault().map(|fault| fault.message()).or(held.breakage()) {
+            Some(message) => trace.record(time, happening, &format_args!("{message}")),
+            None => trace.record(time, happening, &**payload),
+        };
+        if let (Some(entry), Some((_, sender))) = (entry, origin) {
+            entry.counterparts.push(Arc::clone(sender));
+        }
+    }
+}
+
+/// Sending an event on runs users' code in the driver's task.
+fn routing<'s>(line: Line, send: impl FnOnce()) -> Step<'s> {
+    let role = "a channel's filter, or an event's `Clone` or `Drop`,";
+    catch(send).map_err(|message| Panic { role, line, message }.into())
+}
+
+fn discard<'s>(payload: Payload, line: Line) -> Step<'s> {
+    catch(|| drop(payload))
+        .map_err(|message| Panic { role: "an event's `Drop`", line, message }.into())
+}

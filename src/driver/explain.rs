@@ -1,0 +1,181 @@
+//! Words for the problems that need no knowledge of where the spec stands.
+
+use std::time::Duration;
+
+use crate::base::{Line, plural};
+use crate::component::{Fault, Kind};
+use crate::driver::order::Misfit;
+use crate::driver::proxy::Held;
+use crate::driver::settings::{Limit, Settings};
+use crate::driver::validate::invalid;
+use crate::driver::world::World;
+use crate::matcher::Halt;
+use crate::report::{Departure, Diagnosis, FailureKind, Item};
+use crate::scheduler::{Overrun, is_clock_paused};
+use crate::spec::{EMPTY_SLOT, Panic};
+
+pub(super) fn halt(halt: Halt, settings: &Settings, check: Line) -> Diagnosis {
+    let over = |which, what: &str, line| limit(which, &format!("{what} is over"), settings, line);
+    match halt {
+        Halt::Invalid { reason, line } => invalid(reason, line),
+        Halt::Ambiguous { reason, involved } => {
+            let line = involved.first().map_or(check, |(_, line)| *line);
+            let item = |(text, line)| Item { text, line: Some(line), ..Item::default() };
+            Diagnosis::new(FailureKind::Ambiguous, reason, line)
+                .listing("the statements involved", involved.into_iter().map(item).collect())
+                .hinting(
+                    "let an event decide: begin each choice with a different \
+                     `expect`, or use a fixed count",
+                )
+        }
+        Halt::Panicked(panic) => panicked(FailureKind::Panicked, panic),
+        Halt::TooDeep(line) => over(Limit::Depth, "the depth of nested blocks", line),
+        Halt::TooLarge(line) => over(Limit::Size, "the size of the spec", line),
+        Halt::TooManyReadings => {
+            over(Limit::Readings, "the number of live readings of the spec", check)
+        }
+    }
+}
+
+/// An empty slot is the test's own mistake, whichever closure read it.
+pub(super) fn panicked(kind: FailureKind, Panic { role, line, message }: Panic) -> Diagnosis {
+    if message.starts_with(EMPTY_SLOT) {
+        return Diagnosis::new(FailureKind::Panicked, format!("{role} read an empty slot"), line)
+            .saying(message)
+            .hinting(
+                "a slot is filled when its `.capture` pattern matches; \
+                 `try_get` allows for an empty one",
+            );
+    }
+    Diagnosis::new(kind, format!("{role} panicked"), line).saying(message)
+}
+
+/// `what` is completed by "the limit of 1000".
+pub(super) fn limit(which: Limit, what: &str, settings: &Settings, line: Line) -> Diagnosis {
+    Diagnosis::new(
+        FailureKind::Limit,
+        format!("{what} the limit of {}", settings.limit(which)),
+        line,
+    )
+    .hinting(raise(which))
+}
+
+fn raise(which: Limit) -> String {
+    format!("if that is intended, raise it with `tc.set_limit(Limit::{which:?}, ..)`")
+}
+
+pub(super) fn overrun(
+    overrun: &Overrun,
+    world: &World,
+    settings: &Settings,
+    line: Line,
+) -> Diagnosis {
+    let diagnosis = match overrun {
+        Overrun::Flood(place) => {
+            let what = format!("a flood at {place}: the number of queued events is over");
+            return limit(Limit::Queued, &what, settings, line);
+        }
+        Overrun::Crashed(crash) => return fault(&Fault::of_drop(crash.clone()), line),
+        Overrun::Rally => {
+            let turns = plural(settings.rally_limit(), "turn");
+            let headline =
+                format!("an endless rally: tasks took {turns} with no progress in the spec");
+            Diagnosis::new(FailureKind::Limit, headline, line).hinting(raise(Limit::Tolerated))
+        }
+        Overrun::TimeUp => {
+            let headline = format!(
+                "the check ran past its time limit of {:?}",
+                settings.timeouts().time_limit
+            );
+            let mut diagnosis = Diagnosis::new(FailureKind::Limit, headline, line);
+            if is_clock_paused() {
+                diagnosis = diagnosis.hinting(
+                    "tokio's clock is paused; if a timeout should have fired, \
+                     `spawn_blocking` or a `yield_now` loop has stopped that clock",
+                );
+            }
+            diagnosis.hinting(
+                "if it needs longer, use `tc.set_time_limit` or set KOMPICS_TESTING_TIME_FACTOR",
+            )
+        }
+    };
+    diagnosis.noting(world.still_running())
+}
+
+/// A bare stream has no context: `tc.set_timeout` is `.with_timeout` there, and so on.
+pub(super) fn for_bare_stream(mut diagnosis: Diagnosis) -> Diagnosis {
+    for advice in diagnosis.notes.iter_mut().chain(&mut diagnosis.hints) {
+        *advice = advice.replace("`tc.set_", "`.with_");
+    }
+    diagnosis
+}
+
+/// `waiter` is what the work keeps waiting.
+pub(super) fn stuck(world: &World, waiter: &str, settings: &Settings, line: Line) -> Diagnosis {
+    stuck_after(world, waiter, settings.timeouts().timeout, line)
+}
+
+pub(super) fn stuck_after(world: &World, waiter: &str, timeout: Duration, line: Line) -> Diagnosis {
+    let mut notes = world.still_running();
+    let headline =
+        if notes.is_empty() { "a component has not stopped".to_owned() } else { notes.remove(0) };
+    notes.insert(0, format!("{waiter} waited for it until the timeout of {timeout:?}"));
+    Diagnosis::new(FailureKind::Stuck, headline, line).noting(notes)
+}
+
+pub(crate) fn fault(fault: &Fault, line: Line) -> Diagnosis {
+    Diagnosis::new(FailureKind::Fault, fault.summary(), line).saying(fault.message())
+}
+
+/// For an event that says itself that something went wrong.
+pub(super) fn mishap(held: &Held, line: Line) -> Option<Diagnosis> {
+    let endpoint = &held.crossing.endpoint;
+    match held.crossing.kind {
+        Kind::Fault => held.fault().map(|it| fault(it, line)),
+        Kind::Broken => Some(Diagnosis::new(FailureKind::Channel, held.describe(), line)),
+        Kind::Closed => endpoint.asked_at().map(|ask| {
+            let headline =
+                format!("the reply sender for {} was dropped without a reply", held.place());
+            Diagnosis::new(FailureKind::Channel, headline, ask).hinting(
+                "if that is intended, match it with `expect(replies.closes())`; if the spec \
+                     took the request, `consume` it to keep its sender",
+            )
+        }),
+        Kind::Sent | Kind::Received => None,
+    }
+}
+
+pub(crate) fn misfit(misfit: Misfit, is_replay: bool, line: Line) -> Diagnosis {
+    let diagnosis = if is_replay {
+        Diagnosis::new(FailureKind::Replay, "the schedule does not fit this test", line).hinting(
+            "if the test or the names of its components have changed, run \
+             `explore` again for a new schedule",
+        )
+    } else {
+        Diagnosis::new(
+            FailureKind::Replay,
+            "the test is not deterministic: its choices differ between runs",
+            line,
+        )
+        .hinting(
+            "build the same test in every run, seed its randomness, and \
+             spawn its tasks with `tc.spawn`",
+        )
+    };
+    diagnosis.noting([describe_misfit(misfit)])
+}
+
+pub(super) fn describe_misfit(misfit: Misfit) -> String {
+    match misfit {
+        Misfit::Diverged => "the same choices as in an earlier run led to other events".to_owned(),
+        Misfit::Unavailable(departure @ Departure::Deliver { number, .. }) => {
+            format!(
+                "`{departure}` wants incoming event {} from a channel that had none then",
+                u64::from(number) + 1
+            )
+        }
+        Misfit::Unavailable(departure) => {
+            format!("`{departure}` loses an event that did not come, or that no `may_drop` matches")
+        }
+    }
+}

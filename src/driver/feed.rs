@@ -1,0 +1,17 @@
+//! A source of events that the driver cannot own, and that gives one only when it is asked.
+
+use super::validate::Target;
+
+pub(crate) trait Feed: Send + Sync {
+    /// What its events are.
+    fn target(&self) -> Target;
+
+    fn is_open(&self) -> bool;
+
+    /// Whether its events go on to a consumer, who polls the check and may be slow to.
+    fn has_consumer(&self) -> bool;
+
+    /// Asks for an event. If that is news to it, the check must return `Pending`, and is then
+    /// polled again with no wake-up.
+    fn request(&self) -> bool;
+}

@@ -1,0 +1,210 @@
+//! Guesses at the usual mistakes behind a failure.
+
+use std::cmp::Reverse;
+
+use super::check::Driver;
+use crate::base::{BRIEF_TEXT, Event, debug_text};
+use crate::component::Kind;
+use crate::driver::proxy::Held;
+use crate::matcher::Prospect;
+use crate::report::{Diagnosis, Direction, Fate, TraceEntry, diff, likeness};
+use crate::scheduler::is_clock_paused;
+use crate::spec::{Filter, Observed, Subject};
+
+/// How many of the pending patterns are looked at.
+const MAX_CANDIDATES: usize = 1000;
+
+/// How many earlier events they are compared with.
+const MAX_ENTRIES: usize = 64;
+
+const TOLERATED: [Fate; 2] = [Fate::Allowed, Fate::Dropped];
+
+fn pending_filters<'p, 's>(
+    prospects: &'p [Prospect<'s>],
+) -> impl Iterator<Item = &'s Filter> + use<'p, 's> {
+    let statements =
+        prospects.iter().flat_map(|it| std::iter::once(&it.statement).chain(&it.members));
+    statements.filter_map(|statement| statement.filter).take(MAX_CANDIDATES)
+}
+
+fn text_of(value: &dyn Event) -> String {
+    debug_text(format_args!("{value:?}"), BRIEF_TEXT)
+}
+
+/// Whether the pattern may have fitted an event that is gone, going by its place and its text.
+fn resembles(filter: &Filter, entry: &TraceEntry) -> bool {
+    let kind = match entry.direction() {
+        Direction::Out => Kind::Sent,
+        Direction::In => Kind::Received,
+        Direction::Fault => Kind::Fault,
+        Direction::Closed => Kind::Closed,
+        Direction::Step => return false,
+    };
+    !matches!(filter.subject, Subject::Anything)
+        && entry.place.as_ref().is_some_and(|place| filter.subject.covers(place, kind))
+        && filter.with_value(text_of).is_none_or(|text| text == entry.event())
+}
+
+/// A predicate cannot be run on an event that is gone, but the text of a `sends!` names a variant.
+fn shared_words(filter: &Filter, entry: &TraceEntry) -> usize {
+    fn words(text: &str) -> impl Iterator<Item = &str> {
+        text.split(|c: char| !c.is_alphanumeric()).filter(|word| !word.is_empty())
+    }
+    let pattern = filter.to_string();
+    words(entry.event()).take(4).filter(|word| words(&pattern).any(|own| own == *word)).count()
+}
+
+/// For an event that has a pending value, but not its port or direction.
+fn elsewhere_hint(prospects: &[Prospect<'_>], event: Observed<'_>, text: &str) -> Option<String> {
+    let filter = pending_filters(prospects)
+        .filter(|filter| !filter.subject.covers(event.port, event.kind))
+        .find(|filter| filter.with_value(text_of).is_some_and(|value| value == text))?;
+    Some(format!(
+        "the pattern at {} has this value, but is for another port or direction",
+        filter.line
+    ))
+}
+
+/// For an event that the spec says nothing about.
+fn unaccounted_hint(held: &Held, prospects: &[Prospect<'_>]) -> Option<&'static str> {
+    if held.crossing.origin.as_ref().is_some_and(|(_, sender)| sender.owner.observed) {
+        return Some(
+            "an event between two components under test is observed twice; `expect` or `allow` \
+             it as it is received too",
+        );
+    }
+    prospects.iter().all(|prospect| prospect.is_end).then_some(
+        "a spec accounts for every event; if this one is intended, add an `expect`, `allow` or \
+         `drop` for it",
+    )
+}
+
+impl Driver<'_> {
+    pub(super) fn with_unexpected_hints(
+        &self,
+        mut diagnosis: Diagnosis,
+        held: &Held,
+        prospects: &[Prospect<'_>],
+    ) -> Diagnosis {
+        let event = held.observed();
+        if let Some((line, limit)) = self.matcher.expired_taker(event, self.control.waited()) {
+            let waited = self.control.waited();
+            return diagnosis.noting([format!(
+                "the step at {line} fits it, but allows {limit:?}, and it came after {waited:?}"
+            )]);
+        }
+        let actual = text_of(event.value);
+        let alike = pending_filters(prospects)
+            .filter(|filter| filter.subject.covers(event.port, event.kind));
+        let scored = alike
+            .filter_map(|filter| Some((likeness(&filter.with_value(text_of)?, &actual), filter)));
+        if let Some((_, nearest)) = scored.min_by_key(|(score, _)| Reverse(*score)) {
+            diagnosis.diff =
+                nearest.with_value(|expected| diff(expected, event.value)).unwrap_or_default();
+            if diagnosis.diff.is_empty() {
+                diagnosis.notes.push(format!(
+                    "it prints like the value at {}, and is not equal to it",
+                    nearest.line
+                ));
+            }
+        }
+        diagnosis.hints.extend(self.trigger_hint(prospects));
+        diagnosis.hints.extend(elsewhere_hint(prospects, event, &actual));
+        diagnosis.hints.extend(self.order_hint(event));
+        if let Some(constraint) = self.matcher.ended_constraint(event) {
+            let (keyword, line) = (constraint.rule.keyword(), constraint.line);
+            diagnosis.hints.push(format!(
+                "the `{keyword}` at {line} fits this event, but its block had ended; \
+                 move it to an outer block or to the context"
+            ));
+        }
+        diagnosis.hints.extend(self.swallowed_hint(prospects));
+        if event.kind == Kind::Closed {
+            diagnosis.hints.push(
+                "the closing of a channel is an event too: `expect` or `allow` its `.closes()`"
+                    .to_owned(),
+            );
+        }
+        if diagnosis.hints.is_empty() {
+            diagnosis.hints.extend(unaccounted_hint(held, prospects).map(str::to_owned));
+        }
+        diagnosis
+    }
+
+    pub(super) fn with_missing_hints(
+        &self,
+        mut diagnosis: Diagnosis,
+        prospects: &[Prospect<'_>],
+    ) -> Diagnosis {
+        diagnosis.hints.extend(self.trigger_hint(prospects));
+        diagnosis.hints.extend(self.swallowed_hint(prospects));
+        self.with_clock_hint(diagnosis)
+    }
+
+    pub(super) fn with_fault_hint(&self, diagnosis: Diagnosis, held: &Held) -> Diagnosis {
+        let owner = &held.place().owner;
+        let is_plain_code = owner.is_plain();
+        match held.fault() {
+            Some(_) if is_plain_code => diagnosis.hinting(
+                "if a task from `tc.spawn` is meant to panic, `expect` \
+                 the `.faults()` of its handle",
+            ),
+            Some(_) if owner.observed => diagnosis
+                .hinting("if this fault is intended, match it with `expect(component.faults())`"),
+            Some(_) => diagnosis.noting(["a fault of a peer always fails the check".to_owned()]),
+            None => diagnosis,
+        }
+    }
+
+    pub(super) fn with_clock_hint(&self, diagnosis: Diagnosis) -> Diagnosis {
+        if self.control.waited().is_zero() || !self.has_outside_causes() || !is_clock_paused() {
+            return diagnosis;
+        }
+        diagnosis.hinting(
+            "if this waits for a thread or a socket, the paused clock ran ahead \
+             of it; use a real clock for such a test",
+        )
+    }
+
+    /// The entry with such a fate that a pending pattern resembles most, and of those the latest.
+    fn lookalike(&self, prospects: &[Prospect<'_>], fates: &[Fate]) -> Option<&TraceEntry> {
+        // The pending patterns have seen, and turned down, what was tolerated since the last step.
+        let earlier = self.trace.iter().rev().skip_while(|it| TOLERATED.contains(&it.fate()));
+        let candidates = earlier.filter(|entry| fates.contains(&entry.fate())).take(MAX_ENTRIES);
+        let scored = candidates.filter_map(|entry| {
+            let alike = pending_filters(prospects).filter(|filter| resembles(filter, entry));
+            Some((alike.map(|filter| shared_words(filter, entry)).max()?, entry))
+        });
+        scored.min_by_key(|(score, _)| Reverse(*score)).map(|(_, entry)| entry)
+    }
+
+    fn order_hint(&self, event: Observed<'_>) -> Option<String> {
+        let line = self.matcher.later_taker(event)?;
+        let advice = match self.quiet_until {
+            Some(end) => {
+                format!("it came {:?} before the end of the `quiet`", end - self.elapsed())
+            }
+            None => "if the order does not matter, use `unordered`".to_owned(),
+        };
+        Some(format!("the later step at {line} expects this event; {advice}"))
+    }
+
+    fn trigger_hint(&self, prospects: &[Prospect<'_>]) -> Option<String> {
+        let line = self.lookalike(prospects, &[Fate::Triggered])?.location()?;
+        Some(format!(
+            "the spec does not observe the event triggered at {line}; remove the \
+             `receives` step, or `emit` it from a connected peer"
+        ))
+    }
+
+    fn swallowed_hint(&self, prospects: &[Prospect<'_>]) -> Option<String> {
+        let entry = self.lookalike(prospects, &TOLERATED)?;
+        let keyword = if entry.fate() == Fate::Allowed { "allow" } else { "drop" };
+        let event = debug_text(format_args!("{}", entry.event()), 80);
+        Some(format!(
+            "{event} came earlier, and the `{keyword}` at {} swallowed it; if that \
+             was the awaited event, try `unordered` or `block_expect`",
+            entry.location()?
+        ))
+    }
+}

@@ -1,0 +1,63 @@
+//! The loop of a check, and what it does when no event is queued.
+
+use super::check::Driver;
+use super::problem::{Problem, Step};
+use crate::scheduler::{IdleWatch, Until};
+use crate::spec::Captures;
+
+impl<'s> Driver<'s> {
+    /// On a pass it gives the captures of the reading that reached the end.
+    pub(super) async fn drive(&mut self) -> Step<'s, Captures> {
+        loop {
+            self.settle().await?;
+            if self.matcher.must_act() {
+                self.act().await?;
+            } else if let Some(held) = self.next_event()? {
+                if let Some(refusal) = self.offer(held, self.control.waited())? {
+                    if !refusal.act_first {
+                        return Err(Problem::Refused(refusal).into());
+                    }
+                    self.setup.world.proxy.put_back(0, refusal.held);
+                    self.act().await?;
+                }
+            } else if let Some(captures) = Box::pin(self.on_empty_queue()).await? {
+                return Ok(captures);
+            }
+        }
+    }
+
+    /// Waits, or else deals with the silence. `Some` is a pass.
+    async fn on_empty_queue(&mut self) -> Step<'s, Option<Captures>> {
+        self.note_own_step();
+        let (can_end, timeout) = (self.matcher.accepted().is_some(), self.timeouts.timeout);
+        let is_monitoring = self.setup.feed.is_some_and(|it| it.has_consumer() && it.is_open());
+        let until = if can_end && is_monitoring {
+            Until::Forever
+        } else if can_end || self.matcher.can_act() {
+            let quiet_period = self.matcher.patience(self.setup.settings.quiet_period);
+            Until::TestOrRealTime(quiet_period, timeout)
+        } else {
+            Until::TestTime(self.matcher.patience(timeout))
+        };
+        if self.could_bring_event() && self.wait_for_event(until).await? {
+            return Ok(None);
+        }
+        if can_end {
+            return self.finish_last_work().await;
+        }
+        if !self.matcher.can_act() {
+            return Err(Problem::Missing.into());
+        }
+        self.act().await.map(|()| None)
+    }
+
+    async fn finish_last_work(&mut self) -> Step<'s, Option<Captures>> {
+        let busy = self.setup.world.scheduler.busy_workers();
+        let watch = self.last_work.get_or_insert_with(|| IdleWatch::new(self.timeouts.timeout));
+        match watch.look(busy, self.control.waited()) {
+            None => Ok(self.matcher.accepted().cloned()),
+            Some(limit) if self.wait_for_event(Until::TestTime(limit)).await? => Ok(None),
+            Some(_) => Err(Problem::Stuck(None).into()),
+        }
+    }
+}

@@ -1,0 +1,57 @@
+//! The ways in which a check ends without a pass, before they are put into words.
+
+use std::time::Duration;
+
+use crate::base::Line;
+use crate::driver::order::Misfit;
+use crate::driver::proxy::Held;
+use crate::matcher::Halt;
+use crate::scheduler::Overrun;
+use crate::spec::{Action, Constraint, Panic};
+
+/// The error is boxed, as the driver passes these results up for every event.
+pub(super) type Step<'s, T = ()> = Result<T, Box<Problem<'s>>>;
+
+/// An event that no reading takes or tolerates.
+pub(super) struct Refusal<'s> {
+    pub(super) held: Held,
+    pub(super) disallowed_by: Option<&'s Constraint>,
+    /// Whether some reading may still take it after an action.
+    pub(super) act_first: bool,
+}
+
+pub(super) enum Problem<'s> {
+    Refused(Refusal<'s>),
+    Missing,
+    /// `Ok(())` if the closure returned `false`.
+    Inspection(&'s Action, Result<(), Panic>),
+    /// The component of this `inspect` has stopped.
+    Stopped(&'s Action),
+    /// Work that does not end keeps this `inspect`, or else the pass, waiting.
+    Stuck(Option<&'s Action>),
+    /// The future of the `run` on this line has not finished in this time.
+    Unfinished(Line, Duration),
+    /// This constraint has tolerated one event too many.
+    Tolerated(&'s Constraint),
+    Overrun(Overrun),
+    Halt(Halt),
+    Misfit(Misfit),
+}
+
+impl From<Halt> for Box<Problem<'_>> {
+    fn from(halt: Halt) -> Self {
+        Self::new(Problem::Halt(halt))
+    }
+}
+
+impl From<Panic> for Box<Problem<'_>> {
+    fn from(panic: Panic) -> Self {
+        Halt::Panicked(panic).into()
+    }
+}
+
+impl From<Overrun> for Box<Problem<'_>> {
+    fn from(overrun: Overrun) -> Self {
+        Self::new(Problem::Overrun(overrun))
+    }
+}

@@ -1,0 +1,106 @@
+//! How long a check waits, and how much it puts up with.
+
+use std::env;
+use std::time::Duration;
+
+use crate::base::{FOREVER, clipped};
+use crate::component::Timeouts;
+use crate::matcher::Bounds;
+
+const TIME_FACTOR: &str = "KOMPICS_TESTING_TIME_FACTOR";
+
+/// A count that ends a runaway check as a `Limit` failure.
+///
+/// The limit on wall-clock time has a setter of its own,
+/// [`set_time_limit`](crate::TestContext::set_time_limit).
+///
+/// ```
+/// # use kompics_testing::prelude::*;
+/// let mut tc = TestContext::new();
+/// tc.set_limit(Limit::Queued, 10_000_000);
+/// ```
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Limit {
+    /// Events allowed or dropped in a row, with no step taken and no time passed: 1,000,000.
+    ///
+    /// It also bounds the turns that peers and children may take without a pause, though never
+    /// below 10,000.
+    Tolerated,
+    /// Events waiting in the proxy, or in one mailbox, or as one component's timers: 1,000,000.
+    Queued,
+    /// Ways of reading the spec that are alive at once: 100,000.
+    Readings,
+    /// Blocks inside each other, not counting a `seq` with no header: 1,000.
+    Depth,
+    /// Parts of a spec, a shared one counted for each use: 10,000,000.
+    Size,
+}
+
+#[derive(Clone)]
+pub(crate) struct Settings {
+    pub(crate) quiet_period: Duration,
+    pub(crate) trace_length: usize,
+    pub(crate) max_losses: usize,
+    /// As the test has set it, before scaling.
+    pub(crate) unscaled: Timeouts,
+    /// The error says what is wrong with the variable.
+    pub(crate) time_factor: Result<f64, String>,
+    /// Indexed by `Limit`.
+    limits: [usize; 5],
+}
+
+impl Settings {
+    pub(crate) fn new() -> Self {
+        let factor = env::var_os(TIME_FACTOR).unwrap_or_default();
+        Self {
+            quiet_period: Duration::from_millis(100),
+            trace_length: 256,
+            max_losses: 1,
+            unscaled: Timeouts::default(),
+            time_factor: parse_factor(&factor.to_string_lossy()),
+            limits: [1_000_000, 1_000_000, 100_000, 1_000, 10_000_000],
+        }
+    }
+
+    pub(crate) fn limit(&self, limit: Limit) -> usize {
+        self.limits[limit as usize]
+    }
+
+    pub(crate) fn set_limit(&mut self, limit: Limit, count: usize) {
+        self.limits[limit as usize] = count;
+    }
+
+    /// Starting a handful of components must not count as a rally, however low the limit is.
+    pub(crate) fn rally_limit(&self) -> usize {
+        self.limit(Limit::Tolerated).max(10_000)
+    }
+
+    pub(crate) fn bounds(&self) -> Bounds {
+        Bounds { depth: self.limit(Limit::Depth), size: self.limit(Limit::Size) }
+    }
+
+    pub(crate) fn timeouts(&self) -> Timeouts {
+        let scale = |duration: Duration| match self.time_factor {
+            Ok(1.0) | Err(_) => duration.min(FOREVER),
+            Ok(factor) => Duration::try_from_secs_f64(duration.as_secs_f64() * factor)
+                .map_or(FOREVER, |scaled| scaled.min(FOREVER)),
+        };
+        Timeouts {
+            timeout: scale(self.unscaled.timeout),
+            time_limit: scale(self.unscaled.time_limit),
+        }
+    }
+}
+
+/// CI systems set a variable to nothing when they mean to leave it out.
+fn parse_factor(text: &str) -> Result<f64, String> {
+    match text.trim().parse::<f64>() {
+        Ok(factor) if factor.is_finite() && factor > 0.0 => Ok(factor),
+        _ if text.is_empty() => Ok(1.0),
+        _ => Err(format!(
+            "{TIME_FACTOR} must be a number above zero, such as 2.5, not `{}`",
+            clipped(text, 60)
+        )),
+    }
+}

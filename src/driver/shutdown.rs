@@ -1,0 +1,55 @@
+//! Stopping everything, and finding what went wrong since the last check.
+
+use super::explain;
+use super::settings::Settings;
+use super::validate::Validity;
+use super::world::World;
+use crate::base::Line;
+use crate::component::stop_in_order;
+use crate::report::Diagnosis;
+use crate::scheduler::{Control, Overrun};
+
+/// `has_failed` says that the last check did not pass.
+pub(crate) async fn shut_down(
+    world: &World,
+    settings: &Settings,
+    has_failed: bool,
+    line: Line,
+) -> Validity {
+    let mut problems = Vec::new();
+    // A limit that has halted the tasks has been reported, and the faults since are its doing.
+    if !(has_failed && world.scheduler.is_halted()) {
+        let serial = world.proxy.serial();
+        let stopped = stop_components(world, settings).await;
+        let queue = world.proxy.queue();
+        // Stopping a component drops the reply senders that it has kept.
+        let events = queue.events.iter().filter(|held| !held.is_closing_since(serial));
+        problems.extend(events.filter_map(|held| explain::mishap(held, line)));
+        drop(queue);
+        match stopped {
+            Ok(true) => {}
+            Ok(false) => problems.push(explain::stuck(world, "the shutdown", settings, line)),
+            Err(overrun) => problems = vec![explain::overrun(&overrun, world, settings, line)],
+        }
+    }
+    problems.extend(world.close().iter().map(|fault| explain::fault(fault, line)));
+    let mut problems = problems.into_iter();
+    let Some(first) = problems.next() else {
+        return Ok(());
+    };
+    let also = |other: Diagnosis| match other.message {
+        Some(message) => format!("also, {}: {message}", other.headline),
+        None => format!("also, {}", other.headline),
+    };
+    Err(first.noting(problems.map(also)).into())
+}
+
+async fn stop_components(world: &World, settings: &Settings) -> Result<bool, Overrun> {
+    let timeouts = settings.timeouts();
+    let mut control = Control::take(&world.scheduler, timeouts.time_limit);
+    world.scheduler.start_last_tasks();
+    control.settle().await?;
+    let mut roots = world.registry.roots();
+    roots.retain(|root| root.mailbox.has_started());
+    stop_in_order(roots, &mut control, timeouts.timeout).await
+}

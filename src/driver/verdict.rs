@@ -1,0 +1,270 @@
+//! From the end of the loop to a `Report` or a `Failure`.
+
+use std::sync::Arc;
+
+use super::check::Driver;
+use super::explain;
+use super::problem::{Problem, Refusal};
+use crate::base::{Line, catch, plural};
+use crate::driver::order::{Chooser, Log};
+use crate::driver::proxy::Held;
+use crate::driver::settings::Limit;
+use crate::matcher::{Prospect, Statement};
+use crate::report::{Diagnosis, Failure, FailureKind, Fate, Item, Report};
+use crate::scheduler::Overrun;
+use crate::spec::{Captures, Times};
+
+/// How many of the events that are left in the queue get a line in the trace.
+const QUEUED_SHOWN: usize = 3;
+
+/// How many of them are searched for a fault that explains the failure.
+const QUEUED_SEARCHED: usize = 1000;
+
+impl<'s> Driver<'s> {
+    /// Runs the check. A pass leaves its captures in `captures`, and in their slots.
+    pub(crate) async fn run(mut self, captures: &mut Captures) -> (Result<Report, Failure>, Log) {
+        let mut outcome = self.drive().await;
+        if let (Ok(_), Some(misfit)) =
+            (&outcome, self.chooser.as_deref_mut().and_then(Chooser::unfollowed))
+        {
+            outcome = Err(Problem::Misfit(misfit).into());
+        }
+        let misfit = match outcome.as_ref().map_err(|problem| &**problem) {
+            Err(Problem::Misfit(misfit)) => Some(*misfit),
+            _ => None,
+        };
+        let outcome = outcome.map_err(|problem| self.diagnose(*problem));
+        let elapsed = self.elapsed();
+        let log = self.chooser.map(|chooser| chooser.into_log(misfit)).unwrap_or_default();
+        let verdict = match outcome {
+            Ok(accepted) => {
+                accepted.publish();
+                *captures = accepted;
+                Ok(Report { trace: self.trace, elapsed })
+            }
+            Err(diagnosis) => Err(Failure::new(diagnosis, self.trace, log.schedule.clone())),
+        };
+        (verdict, log)
+    }
+
+    fn diagnose(&mut self, problem: Problem<'s>) -> Diagnosis {
+        let is_aftermath = matches!(
+            problem,
+            Problem::Inspection(..) | Problem::Stuck(_) | Problem::Unfinished(..)
+        );
+        let is_limit = matches!(problem, Problem::Overrun(_));
+        let mut diagnosis = self.describe(problem);
+        if self.setup.feed.is_some() {
+            diagnosis = explain::for_bare_stream(diagnosis);
+        }
+        if !is_limit {
+            diagnosis = self.with_queue(diagnosis, is_aftermath);
+        }
+        let Some(chooser) = self.chooser.as_deref_mut().filter(|chooser| chooser.is_replay())
+        else {
+            return diagnosis;
+        };
+        if let Some(misfit) = chooser.unfollowed().filter(|_| diagnosis.kind != FailureKind::Replay)
+        {
+            let misfit = explain::describe_misfit(misfit);
+            diagnosis
+                .notes
+                .push(format!("the check ended before the whole schedule was used: {misfit}"));
+        }
+        if chooser.story.is_empty() {
+            return diagnosis;
+        }
+        let story = chooser.story.drain(..).map(|text| Item { text, ..Item::default() });
+        diagnosis.listing("how this order departs from the plain one", story.collect())
+    }
+
+    fn describe(&mut self, problem: Problem<'s>) -> Diagnosis {
+        let (world, settings, check) = (self.setup.world, self.setup.settings, self.setup.line);
+        match problem {
+            Problem::Refused(refusal) => {
+                let diagnosis = self.refused(&refusal);
+                // A panic in the event's `Drop` must not take the place of the report.
+                let _ = catch(|| drop(refusal));
+                diagnosis
+            }
+            Problem::Missing => self.missing(),
+            Problem::Inspection(action, Ok(())) => {
+                let headline = format!("the closure of `{action}` returned false");
+                self.at_inspect(Diagnosis::new(FailureKind::Inspection, headline, action.line))
+                    .hinting("with `assert_eq!` in the closure, the report shows the values")
+            }
+            Problem::Inspection(_, Err(panic)) => {
+                self.at_inspect(explain::panicked(FailureKind::Inspection, panic))
+            }
+            Problem::Stopped(action) => {
+                let headline = format!("cannot {action}: it has stopped, and its state is gone");
+                self.at_inspect(Diagnosis::new(FailureKind::Inspection, headline, action.line))
+            }
+            Problem::Stuck(None) => {
+                self.with_clock_hint(explain::stuck(world, "the end of the check", settings, check))
+            }
+            Problem::Stuck(Some(action)) => self.with_clock_hint(explain::stuck_after(
+                world,
+                &format!("`{action}`"),
+                self.matcher.patience(self.timeouts.timeout),
+                action.line,
+            )),
+            Problem::Unfinished(line, limit) => {
+                let headline = format!("the future of this `run` step did not finish in {limit:?}");
+                Diagnosis::new(FailureKind::Stuck, headline, line)
+                    .noting(world.describe_work())
+                    .hinting("no event is delivered during a `run`; `.within` gives it more time")
+            }
+            Problem::Tolerated(constraint) => {
+                let what =
+                    "an endless rally: the number of events tolerated with no progress is over";
+                self.with_prospects(explain::limit(
+                    Limit::Tolerated,
+                    what,
+                    settings,
+                    constraint.line,
+                ))
+            }
+            Problem::Overrun(overrun) => {
+                let diagnosis = explain::overrun(&overrun, world, settings, check);
+                world.scheduler.halt(Overrun::TimeUp);
+                self.with_prospects(diagnosis)
+            }
+            Problem::Halt(halt) => explain::halt(halt, settings, check),
+            Problem::Misfit(misfit) => explain::misfit(
+                misfit,
+                self.chooser.as_deref().is_some_and(Chooser::is_replay),
+                check,
+            ),
+        }
+    }
+
+    fn refused(&mut self, Refusal { held, disallowed_by, .. }: &Refusal<'s>) -> Diagnosis {
+        let prospects = self.matcher.prospects();
+        let line =
+            disallowed_by.map(|constraint| constraint.line).or_else(|| self.trigger_of(held));
+        let line = line.unwrap_or_else(|| self.line_of(&prospects));
+        let mishap = explain::mishap(held, line);
+        let is_spec_involved = mishap.is_none() || prospects.iter().any(|it| !it.is_end);
+        let diagnosis = match (mishap, disallowed_by) {
+            (Some(mishap), _) => self.with_fault_hint(mishap, held),
+            (None, Some(constraint)) => {
+                Diagnosis::new(FailureKind::Disallowed, held.describe(), line)
+                    .noting([format!("it fits `disallow`: {}", constraint.filter)])
+            }
+            (None, None) => {
+                let diagnosis = Diagnosis::new(FailureKind::Unexpected, held.describe(), line);
+                self.with_unexpected_hints(diagnosis, held, &prospects)
+            }
+        };
+        self.record(held, Fate::Failed, None);
+        if is_spec_involved { self.with_prospects(diagnosis) } else { diagnosis }
+    }
+
+    /// The line that triggered the event which a broken input says it has lost.
+    fn trigger_of(&self, held: &Held) -> Option<Line> {
+        let breakage = held.breakage()?;
+        let mut triggers = self.trace.iter().rev().filter(|entry| {
+            entry.fate() == Fate::Triggered
+                && entry.place.as_ref().is_some_and(|place| Arc::ptr_eq(place, held.place()))
+        });
+        triggers.find(|entry| breakage.contains(&format!(" {} ", entry.event())))?.location()
+    }
+
+    fn missing(&self) -> Diagnosis {
+        let prospects = self.matcher.prospects();
+        let headline = match prospects.as_slice() {
+            [only] => match only.members.as_slice() {
+                [] => only.statement.text.clone(),
+                [last] => last.text.clone(),
+                members => format!("{} of a group did not come", plural(members.len(), "member")),
+            },
+            all => format!("nothing came for any of the {} statements below", all.len()),
+        };
+        let mut diagnosis =
+            Diagnosis::new(FailureKind::Missing, headline, self.line_of(&prospects));
+        if self.could_bring_event() {
+            let waited = self.control.waited();
+            diagnosis.notes.push(format!(
+                "the step waited for {waited:?}; `.within` and `tc.set_timeout` change that"
+            ));
+            diagnosis.notes.extend(self.setup.world.still_running());
+        } else if self.setup.feed.is_some() {
+            diagnosis.notes.push("the stream has ended".to_owned());
+        } else {
+            diagnosis.notes.push(
+                "no further event can come: everything is idle, and no timer is set".to_owned(),
+            );
+        }
+        self.with_prospects(self.with_missing_hints(diagnosis, &prospects))
+    }
+
+    fn line_of(&self, prospects: &[Prospect<'_>]) -> Line {
+        let step = prospects.iter().find(|prospect| !prospect.is_end);
+        step.map_or(self.setup.line, |prospect| prospect.statement.line)
+    }
+
+    fn with_prospects(&self, diagnosis: Diagnosis) -> Diagnosis {
+        diagnosis.listing(
+            "what could have come next",
+            self.matcher.prospects().into_iter().map(item).collect(),
+        )
+    }
+
+    /// Says which fragment and iteration an `inspect` is in, and what it did not wait for.
+    fn at_inspect(&self, diagnosis: Diagnosis) -> Diagnosis {
+        let places = self.matcher.prospects().first().map(surroundings).filter(|it| !it.is_empty());
+        let timer = self.setup.world.scheduler.describe_next_timer();
+        diagnosis.noting(places.map(|places| format!("this step is {}", places.join(", ")))).noting(
+            timer.map(|timer| {
+                format!("`inspect` does not wait for timers, as `quiet` does: {timer}")
+            }),
+        )
+    }
+
+    /// Shows what is left in the queue. A fault there that no step expects is the likelier cause of
+    /// a wrong state or a stuck step, so it becomes the verdict.
+    fn with_queue(&mut self, mut diagnosis: Diagnosis, is_aftermath: bool) -> Diagnosis {
+        let proxy = &self.setup.world.proxy;
+        let queue = proxy.queue();
+        let mut mishaps = queue.events.iter().take(QUEUED_SEARCHED);
+        match mishaps.find_map(|held| Some((held, explain::mishap(held, diagnosis.line)?))) {
+            Some((held, mishap))
+                if is_aftermath && self.matcher.later_taker(held.observed()).is_none() =>
+            {
+                diagnosis = mishap.noting([format!("after that, {}", diagnosis.headline)]);
+            }
+            Some((held, _)) => {
+                diagnosis.notes.push(format!("further back in the queue: {}", held.describe()))
+            }
+            None => {}
+        }
+        let shown = QUEUED_SHOWN.min(self.setup.settings.trace_length / 4);
+        queue.events.iter().take(shown).for_each(|held| self.record(held, Fate::Queued, None));
+        if queue.events.len() > shown {
+            diagnosis.notes.push(format!("{} still queued", plural(queue.events.len(), "event")));
+        }
+        diagnosis
+    }
+}
+
+fn item(prospect: Prospect<'_>) -> Item {
+    let member = |statement: Statement<'_>| (statement.text, statement.line);
+    Item {
+        surroundings: surroundings(&prospect),
+        line: (!prospect.is_end).then_some(prospect.statement.line),
+        text: prospect.statement.text,
+        members: prospect.members.into_iter().map(member).collect(),
+    }
+}
+
+fn surroundings(prospect: &Prospect<'_>) -> Vec<String> {
+    let names = prospect.names.iter().map(|name| format!("in \"{name}\""));
+    let iteration = |(number, times): &(usize, Times)| match times.most {
+        Some(most) if times.is_fixed() => format!("iteration {number} of {most}"),
+        Some(most) => format!("iteration {number} of at most {most}"),
+        None => format!("iteration {number}"),
+    };
+    let within = prospect.within.map(|limit| format!("within {limit:?}"));
+    names.chain(prospect.iterations.iter().map(iteration)).chain(within).collect()
+}

@@ -1,0 +1,71 @@
+//! Letting the tasks settle, and waiting for work or for an event.
+
+use std::future::poll_fn;
+use std::task::{Context, Poll};
+
+use futures::StreamExt;
+
+use super::check::Driver;
+use super::feed::Feed;
+use super::problem::Step;
+use super::proxy::Proxy;
+use crate::base::FOREVER;
+use crate::scheduler::Until;
+
+impl<'s> Driver<'s> {
+    /// Runs tracked tasks until none is runnable.
+    pub(super) async fn settle(&mut self) -> Step<'s> {
+        self.excuse_consumer(Until::TestTime(FOREVER));
+        Ok(self.control.settle().await?)
+    }
+
+    /// A monitor runs only when its consumer polls it, so it has the time limit for each wait.
+    fn excuse_consumer(&mut self, until: Until) {
+        if self.setup.feed.is_some_and(Feed::has_consumer) {
+            let is_endless = matches!(until, Until::Forever);
+            let limit = if is_endless { FOREVER } else { self.timeouts.time_limit };
+            self.control.restart_time_limit(limit);
+        }
+    }
+
+    /// Waits until something happens. False if the step has waited long enough.
+    pub(super) async fn wait_for_work(&mut self, until: Until) -> Step<'s, bool> {
+        self.wait(until, |_| Poll::Pending).await
+    }
+
+    /// Like `wait_for_work`, for when the queue is empty and an event is wanted.
+    pub(super) async fn wait_for_event(&mut self, until: Until) -> Step<'s, bool> {
+        if self.setup.feed.is_some_and(Feed::request) {
+            let mut poll = Poll::Pending;
+            poll_fn(|_| std::mem::replace(&mut poll, Poll::Ready(()))).await;
+            return Ok(true);
+        }
+        let proxy = &*self.setup.world.proxy;
+        self.wait(until, |cx| poll_arrival(proxy, cx)).await
+    }
+
+    pub(super) async fn wait(
+        &mut self,
+        until: Until,
+        mut also: impl FnMut(&mut Context<'_>) -> Poll<()> + Send,
+    ) -> Step<'s, bool> {
+        let (before, open_feed) = (self.control.now(), self.setup.feed.filter(|it| it.is_open()));
+        self.excuse_consumer(until);
+        self.setup.world.proxy.stamp(before);
+        self.control.has_other_source = open_feed.is_some();
+        let also = |cx: &mut Context<'_>| match open_feed {
+            Some(feed) if !feed.is_open() => Poll::Ready(()),
+            _ => also(cx),
+        };
+        let goes_on = self.control.wait(until, also).await?;
+        if self.control.now() > before {
+            self.tolerated = 0;
+        }
+        Ok(goes_on)
+    }
+}
+
+/// Ready when the proxy has an event, which stays there until the tasks have settled.
+fn poll_arrival(mut proxy: &Proxy, cx: &mut Context<'_>) -> Poll<()> {
+    proxy.poll_next_unpin(cx).map(|event| event.into_iter().for_each(|it| proxy.put_back(0, it)))
+}

@@ -1,0 +1,305 @@
+//! The scheduler's state, and what others may add to it or ask about it.
+
+use std::collections::BTreeMap;
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
+use std::sync::{Arc, Mutex, MutexGuard};
+use std::task::{Context, Poll, Waker};
+use std::time::Duration;
+
+use futures::future::BoxFuture;
+use tokio::task::AbortHandle;
+
+use super::clock::Clock;
+use super::parallel::ParallelTasks;
+use super::run_queue::{RunQueue, Start};
+use super::task::{DropPanic, Queue, Role, Task};
+use super::timers::{Timer, TimerQueue};
+use super::work::Work;
+use crate::base::{PortInfo, catch, lock, remember_waker};
+
+/// Why the scheduler has halted.
+#[derive(Clone)]
+pub(crate) enum Overrun {
+    /// Too many events are waiting here.
+    Flood(Arc<PortInfo>),
+    /// Tasks keep waking each other.
+    Rally,
+    /// A panic has ended a task, which nothing can make up for.
+    Crashed(DropPanic),
+    TimeUp,
+}
+
+/// Who is giving tasks their turns.
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+pub(super) enum Poller {
+    #[default]
+    Nobody,
+    Control,
+    Background,
+}
+
+pub(crate) struct Scheduler {
+    state: Mutex<State>,
+    /// `None` in lock-step.
+    parallel: Option<Arc<ParallelTasks>>,
+    pub(super) background: Mutex<Option<AbortHandle>>,
+    halted: AtomicBool,
+    backlog_limit: AtomicUsize,
+    pub(super) rally_limit: AtomicUsize,
+}
+
+#[derive(Default)]
+pub(super) struct State {
+    tasks: BTreeMap<u64, Arc<Task>>,
+    next_id: u64,
+    sources: usize,
+    /// The workers whose last turn left work undone.
+    pub(super) unfinished: BTreeMap<u64, Arc<Work>>,
+    pub(super) queue: RunQueue,
+    pub(super) clock: Clock,
+    pub(super) timers: TimerQueue,
+    /// Whether a timer was set that whoever waits does not know of.
+    pub(super) has_new_timer: bool,
+    /// Whether, since the clock last ran, a task may have started one of tokio's timers.
+    pub(super) may_have_slept: bool,
+    /// How long the clock had run when the last `Control` ended.
+    pub(super) released_at: Duration,
+    pub(super) poller: Poller,
+    /// Whether a `Control` decides when tasks run.
+    pub(super) is_controlled: bool,
+    /// Until then no task gets a turn without a check.
+    pub(super) setting_up_until: Option<tokio::time::Instant>,
+    pub(super) is_closed: bool,
+    pub(super) overrun: Option<Overrun>,
+    pub(super) control_waker: Option<Waker>,
+    pub(super) background_waker: Option<Waker>,
+}
+
+impl State {
+    pub(super) fn has_turns(&self) -> bool {
+        self.overrun.is_none() && (!self.queue.is_empty() || self.timers.has_due(self.clock.now()))
+    }
+
+    pub(super) fn retire(&mut self, task: &Task) {
+        if self.tasks.remove(&task.id).is_some() {
+            self.sources -= usize::from(task.role.is_source());
+            self.unfinished.remove(&task.id);
+        }
+    }
+
+    /// Whether a task may do something without being given an event.
+    pub(super) fn has_live_tasks(&self) -> bool {
+        self.sources > 0 || self.unfinished.values().any(|work| work.is_busy())
+    }
+}
+
+/// Releases the lock, and tells whoever has to find the new work.
+pub(super) fn notify(mut state: MutexGuard<'_, State>) {
+    if state.poller == Poller::Nobody {
+        let waker = match state.is_controlled {
+            true => state.control_waker.take(),
+            false => state.background_waker.take(),
+        };
+        drop(state);
+        waker.into_iter().for_each(Waker::wake);
+    }
+}
+
+impl Queue for Scheduler {
+    fn enqueue(&self, task: Arc<Task>) {
+        let mut state = self.state();
+        if !state.is_closed {
+            state.queue.add(task, Start::Now);
+            notify(state);
+        }
+    }
+}
+
+/// Tasks.
+impl Scheduler {
+    pub(crate) fn lock_step() -> Arc<Self> {
+        Self::new(None)
+    }
+
+    pub(crate) fn parallel() -> Arc<Self> {
+        Self::new(Some(Arc::default()))
+    }
+
+    fn new(parallel: Option<Arc<ParallelTasks>>) -> Arc<Self> {
+        Arc::new(Self {
+            state: Mutex::default(),
+            parallel,
+            background: Mutex::default(),
+            halted: false.into(),
+            backlog_limit: usize::MAX.into(),
+            rally_limit: usize::MAX.into(),
+        })
+    }
+
+    pub(super) fn state(&self) -> MutexGuard<'_, State> {
+        lock(&self.state)
+    }
+
+    pub(crate) fn is_lock_step(&self) -> bool {
+        self.parallel.is_none()
+    }
+
+    pub(crate) fn spawn(
+        self: &Arc<Self>,
+        future: BoxFuture<'static, ()>,
+        place: &Arc<PortInfo>,
+        role: Role,
+        start: Start,
+    ) {
+        match (&self.parallel, start) {
+            (Some(tasks), Start::WithCheck) => return tasks.spawn_later(future),
+            (Some(tasks), _) => return tasks.spawn(future),
+            (None, _) => {}
+        }
+        let mut state = self.state();
+        if state.is_closed {
+            // Released first, because dropping the future may wake other tasks.
+            return drop(state);
+        }
+        state.sources += usize::from(role.is_source());
+        state.next_id += 1;
+        let queue = Arc::<Self>::clone(self);
+        let task = Task::new(state.next_id, Arc::clone(place), role, future, queue);
+        state.tasks.insert(task.id, Arc::clone(&task));
+        let is_its_time = start == Start::Last && state.is_controlled;
+        state.queue.add(task, if is_its_time { Start::WhenIdle } else { start });
+        notify(state);
+    }
+
+    /// Starts the tasks that wait for a check, or for the start of a `System`.
+    pub(crate) fn start_waiting_tasks(&self) {
+        match &self.parallel {
+            Some(tasks) => tasks.take_unstarted().into_iter().for_each(|it| tasks.spawn(it)),
+            None => self.state().queue.start_with_check(),
+        }
+    }
+
+    /// Lets the tasks that come after all others start.
+    pub(crate) fn start_last_tasks(&self) {
+        self.state().queue.start_last();
+    }
+
+    /// Drops the tasks of a `System` that were never started.
+    pub(crate) fn discard_unstarted(&self) {
+        drop(self.parallel.as_ref().map(|tasks| tasks.take_unstarted()));
+    }
+
+    /// Ready when a task has been woken, or a timer set, from outside.
+    pub(super) fn poll_woken(&self, cx: &Context<'_>) -> Poll<()> {
+        let mut state = self.state();
+        if state.has_turns() || state.has_new_timer || state.overrun.is_some() {
+            return Poll::Ready(());
+        }
+        remember_waker(&mut state.control_waker, cx.waker());
+        Poll::Pending
+    }
+
+    /// Whether a task may do something without being given an event.
+    pub(crate) fn has_live_tasks(&self) -> bool {
+        self.state().has_live_tasks()
+    }
+
+    /// The workers that are in the middle of their work, once the tasks have settled.
+    pub(crate) fn busy_workers(&self) -> Vec<Arc<Work>> {
+        self.state().unfinished.values().filter(|work| work.is_busy()).cloned().collect()
+    }
+
+    /// The tasks that have not ended, oldest first.
+    pub(crate) fn tasks(&self) -> Vec<(Arc<PortInfo>, Role)> {
+        let state = self.state();
+        state.tasks.values().map(|task| (Arc::clone(&task.place), task.role.clone())).collect()
+    }
+
+    /// Drops every task and timer, and gives the panics that this caused.
+    pub(crate) fn close(&self) -> Vec<DropPanic> {
+        let closed = State { is_closed: true, ..State::default() };
+        let old = std::mem::replace(&mut *self.state(), closed);
+        self.halted.store(true, Ordering::Release);
+        lock(&self.background).take().iter().for_each(AbortHandle::abort);
+        self.parallel.iter().for_each(|tasks| tasks.close());
+        let mut panics: Vec<_> = old.tasks.values().filter_map(|it| it.discard().err()).collect();
+        for Timer { owner, ring, .. } in old.timers.into_timers() {
+            let panic = catch(|| drop(ring)).err();
+            panics.extend(panic.map(|message| DropPanic {
+                place: owner,
+                is_message: true,
+                message,
+            }));
+        }
+        panics
+    }
+}
+
+/// Timers.
+impl Scheduler {
+    pub(crate) fn set_timer(self: &Arc<Self>, id: u64, delay: Duration, timer: Timer) {
+        let mut state = self.state();
+        if state.is_closed {
+            return drop(state);
+        }
+        if self.is_lock_step() {
+            let due = state.clock.moment().after(delay);
+            return state.timers.set(id, due, timer);
+        }
+        state.clock.run();
+        let due = state.clock.moment_in_parallel().after(delay);
+        let is_next = state.timers.first().is_none_or(|(first, _)| due.time < first);
+        state.timers.set(id, due, timer);
+        if is_next {
+            state.has_new_timer = true;
+            notify(state);
+            self.keep_running();
+        }
+    }
+
+    pub(crate) fn cancel_timer(&self, id: u64) {
+        let timer = self.state().timers.cancel(id);
+        drop(timer);
+    }
+
+    pub(crate) fn has_timers(&self) -> bool {
+        self.state().timers.first().is_some()
+    }
+
+    pub(crate) fn describe_next_timer(&self) -> Option<String> {
+        let state = self.state();
+        let (due, Timer { owner, line, .. }) = state.timers.first()?;
+        let left = due.saturating_sub(state.clock.now());
+        Some(format!("the next timer is due in {left:?}; {owner} set it at {line}"))
+    }
+}
+
+/// Halting.
+impl Scheduler {
+    pub(crate) fn set_limits(&self, backlog: usize, rally: usize) {
+        self.backlog_limit.store(backlog, Ordering::Relaxed);
+        self.rally_limit.store(rally, Ordering::Relaxed);
+    }
+
+    pub(crate) fn note_backlog(&self, waiting: usize, place: &Arc<PortInfo>) {
+        if waiting > self.backlog_limit.load(Ordering::Relaxed) {
+            self.halt(Overrun::Flood(Arc::clone(place)));
+        }
+    }
+
+    /// No task gets another turn. The first reason stands.
+    pub(crate) fn halt(&self, reason: Overrun) {
+        let mut state = self.state();
+        state.overrun.get_or_insert(reason);
+        self.halted.store(true, Ordering::Release);
+        notify(state);
+    }
+
+    pub(crate) fn is_halted(&self) -> bool {
+        self.halted.load(Ordering::Acquire)
+    }
+
+    pub(super) fn overrun(&self) -> Option<Overrun> {
+        self.is_halted().then(|| self.state().overrun.clone()).flatten()
+    }
+}

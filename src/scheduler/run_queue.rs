@@ -1,0 +1,113 @@
+//! The order in which tasks get their turns. Stored schedules depend on it.
+
+use std::collections::VecDeque;
+use std::sync::Arc;
+
+use super::task::{Role, Task};
+
+/// When a new task gets its first turn.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Start {
+    /// After the tasks that are runnable now.
+    Now,
+    /// When nothing else is runnable, with or without a check.
+    WhenIdle,
+    /// When the next check begins, and nothing else is runnable.
+    WithCheck,
+    /// During a check, after every task that is waiting to start.
+    Last,
+    /// Like `WhenIdle`, but never if a check begins first.
+    BeforeCheck,
+}
+
+#[derive(Default)]
+pub(super) struct RunQueue {
+    woken: VecDeque<Arc<Task>>,
+    starting: VecDeque<Arc<Task>>,
+    with_check: Vec<Arc<Task>>,
+    last: Vec<Arc<Task>>,
+    before_check: VecDeque<Arc<Task>>,
+    /// Woken for a test time that has not come yet.
+    postponed: VecDeque<Arc<Task>>,
+}
+
+impl RunQueue {
+    pub(super) fn add(&mut self, task: Arc<Task>, start: Start) {
+        match start {
+            Start::Now => self.woken.push_back(task),
+            Start::WhenIdle => self.starting.push_back(task),
+            Start::WithCheck => self.with_check.push(task),
+            Start::Last => self.last.push(task),
+            Start::BeforeCheck => self.before_check.push_back(task),
+        }
+    }
+
+    pub(super) fn is_empty(&self) -> bool {
+        self.woken.is_empty() && self.starting.is_empty() && self.before_check.is_empty()
+    }
+
+    pub(super) fn pop(&mut self) -> Option<Arc<Task>> {
+        let next = self.woken.pop_front().or_else(|| self.starting.pop_front());
+        next.or_else(|| self.before_check.pop_front())
+    }
+
+    /// How many woken tasks wait. Those that a turn wakes come after them.
+    pub(super) fn woken(&self) -> usize {
+        self.woken.len()
+    }
+
+    pub(super) fn start_with_check(&mut self) {
+        self.starting.extend(self.with_check.drain(..));
+    }
+
+    pub(super) fn start_last(&mut self) {
+        self.starting.extend(self.last.drain(..));
+    }
+
+    pub(super) fn take_before_check(&mut self) -> VecDeque<Arc<Task>> {
+        std::mem::take(&mut self.before_check)
+    }
+
+    /// Stops waiting for an idle moment, which a task that only yields would never leave.
+    pub(super) fn start_all(&mut self) {
+        self.woken.append(&mut self.starting);
+        self.woken.append(&mut self.before_check);
+    }
+
+    /// Puts the woken tasks from this index on in the order of creation.
+    pub(super) fn sort_from(&mut self, index: usize) {
+        if self.woken.len() > index + 1 {
+            self.woken.make_contiguous()[index..].sort_by_key(|task| task.id);
+        }
+    }
+
+    /// Gives the next turn to a task that has only run out of tokio's budget, so that the order
+    /// does not depend on who spent the budget before. Its turn woke the tasks from `index` on.
+    ///
+    /// Those that may be reading what it sends go first, as on tokio, or a `broadcast` would lag.
+    pub(super) fn resume(&mut self, task: Arc<Task>, index: usize) {
+        let is_plain = matches!(task.role, Role::Plain);
+        let goes_first = |(at, other): &(usize, Arc<Task>)| match other.role {
+            Role::Output { can_lag } => can_lag,
+            Role::Plain => is_plain && *at >= index,
+            _ => false,
+        };
+        let (first, rest): (Vec<_>, Vec<_>) =
+            self.woken.drain(..).enumerate().partition(goes_first);
+        self.woken.extend(first.into_iter().chain([(0, task)]).chain(rest).map(|(_, it)| it));
+    }
+
+    pub(super) fn postpone_woken(&mut self) {
+        self.postponed.append(&mut self.woken);
+    }
+
+    pub(super) fn has_postponed(&self) -> bool {
+        !self.postponed.is_empty()
+    }
+
+    pub(super) fn restore_postponed(&mut self) {
+        while let Some(task) = self.postponed.pop_back() {
+            self.woken.push_front(task);
+        }
+    }
+}

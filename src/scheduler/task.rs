@@ -1,0 +1,133 @@
+//! One tracked future, which is also its own waker.
+
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, Mutex, TryLockError};
+use std::task::{Context, Poll};
+
+use futures::future::BoxFuture;
+use futures::task::{ArcWake, waker_ref};
+
+use super::Work;
+use crate::base::{Line, PortInfo, catch, lock};
+
+/// What a task is for, which decides how it is waited for.
+#[derive(Clone)]
+pub(crate) enum Role {
+    /// Handles a mailbox.
+    Worker(Arc<Work>),
+    /// A future that a worker spawned on this line.
+    Spawned(Line),
+    /// A future that the test spawned.
+    Plain,
+    /// Sends into a plain channel. A `watch` wakes its receivers at random, so they are sorted.
+    Input { work: Arc<Work>, sorts_woken: bool },
+    /// Reads a plain channel. One that `can_lag` must not be kept waiting by its sender.
+    Output { can_lag: bool },
+    /// Waits for the reply to the `ask` on this line.
+    Reply(Line),
+    /// Keeps a plain channel from filling up before the first check.
+    ReadAhead,
+}
+
+impl Role {
+    pub(super) fn work(&self) -> Option<&Arc<Work>> {
+        match self {
+            Self::Worker(work) | Self::Input { work, .. } => Some(work),
+            _ => None,
+        }
+    }
+
+    /// Whether it may bring an event at any time, for as long as it lives.
+    pub(super) fn is_source(&self) -> bool {
+        matches!(self, Self::Spawned(_) | Self::Plain | Self::Output { .. } | Self::Reply(_))
+    }
+}
+
+/// A panic in the `Drop` of a task or of a timer's message.
+#[derive(Clone)]
+pub(crate) struct DropPanic {
+    pub(crate) place: Arc<PortInfo>,
+    pub(crate) is_message: bool,
+    pub(crate) message: String,
+}
+
+pub(super) enum Turn {
+    Finished,
+    /// Handlers catch their own panics, so this one came from dropping a message.
+    Crashed(DropPanic),
+    /// It waits for work, so no wake-up of its can have been put off.
+    Idle,
+    /// It waits for something in users' code.
+    Suspended,
+}
+
+/// Where a woken task goes.
+pub(super) trait Queue: Send + Sync {
+    fn enqueue(&self, task: Arc<Task>);
+}
+
+pub(super) struct Task {
+    /// In the order of creation.
+    pub(super) id: u64,
+    pub(super) place: Arc<PortInfo>,
+    pub(super) role: Role,
+    /// Whether it is in one of the scheduler's queues.
+    pub(super) queued: AtomicBool,
+    future: Mutex<Option<BoxFuture<'static, ()>>>,
+    queue: Arc<dyn Queue>,
+}
+
+impl Task {
+    pub(super) fn new(
+        id: u64,
+        place: Arc<PortInfo>,
+        role: Role,
+        future: BoxFuture<'static, ()>,
+        queue: Arc<dyn Queue>,
+    ) -> Arc<Self> {
+        let future = Mutex::new(Some(future));
+        Arc::new(Self { id, place, role, queued: true.into(), future, queue })
+    }
+
+    pub(super) fn take_turn(self: &Arc<Self>) -> Turn {
+        let mut slot = lock(&self.future);
+        let Some(future) = slot.as_mut() else {
+            return Turn::Finished;
+        };
+        self.queued.swap(false, Ordering::AcqRel);
+        match catch(|| future.as_mut().poll(&mut Context::from_waker(&waker_ref(self)))) {
+            Ok(Poll::Pending) => {}
+            Ok(Poll::Ready(())) => {
+                *slot = None;
+                return Turn::Finished;
+            }
+            Err(panic) => return Turn::Crashed(self.drop_panic(panic)),
+        }
+        match self.role.work().inspect(|work| work.note_turn()) {
+            Some(work) if work.left() == 0 => Turn::Idle,
+            _ => Turn::Suspended,
+        }
+    }
+
+    /// Drops the future, unless another thread is polling it.
+    pub(super) fn discard(&self) -> Result<(), DropPanic> {
+        let future = match self.future.try_lock() {
+            Ok(mut slot) => slot.take(),
+            Err(TryLockError::Poisoned(slot)) => slot.into_inner().take(),
+            Err(TryLockError::WouldBlock) => None,
+        };
+        catch(|| drop(future)).map_err(|panic| self.drop_panic(panic))
+    }
+
+    fn drop_panic(&self, message: String) -> DropPanic {
+        DropPanic { place: Arc::clone(&self.place), is_message: false, message }
+    }
+}
+
+impl ArcWake for Task {
+    fn wake_by_ref(task: &Arc<Self>) {
+        if !task.queued.swap(true, Ordering::AcqRel) {
+            task.queue.enqueue(Arc::clone(task));
+        }
+    }
+}

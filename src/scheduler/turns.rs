@@ -1,0 +1,143 @@
+//! Giving tasks their turns until none is runnable.
+
+use std::sync::Arc;
+use std::sync::atomic::Ordering;
+use std::task::Waker;
+
+use tokio::task::coop::has_budget_remaining;
+
+use super::clock::Moment;
+use super::deferred::Deferred;
+use super::queues::{Overrun, Poller, Scheduler, State};
+use super::task::{Role, Task, Turn};
+use super::timers::Timer;
+
+/// After this many turns in a row, tokio's other tasks get one.
+const TURNS_PER_YIELD: u32 = 64;
+
+/// A task that runs out of tokio's budget keeps its turn. After this many times it is an endless
+/// loop, and goes to the back.
+const BUDGETS_PER_TURN: u32 = 64;
+
+/// Tasks that suspend this often without all coming to rest may be waiting for one that has not
+/// started, or for a timer that is due.
+const SUSPENSIONS_BEFORE_STARTING: u32 = 2048;
+
+enum Next {
+    /// With the number of tasks that were woken before its turn.
+    Task(Arc<Task>, usize),
+    Timer(u64, Moment, Timer),
+}
+
+impl Scheduler {
+    /// Runs tasks and due timers until none is left, or the scheduler halts.
+    pub(super) async fn take_turns(&self, on_threads: bool) {
+        let mut deferred = Deferred::new(on_threads);
+        let (mut turns, mut suspensions, mut handovers) = (0, 0, 0);
+        // The task that last ran out of budget, and how often in a row it did.
+        let mut spender = (0, 0);
+        let mut idled = None;
+        while let Some(next) = self.next(idled.take(), &mut suspensions) {
+            turns += 1;
+            let mut suspended = None;
+            match next {
+                Next::Timer(id, due, timer) => self.ring(id, due, timer),
+                Next::Task(task, woken) => {
+                    deferred.before_turn();
+                    let turn = task.take_turn();
+                    if matches!(task.role, Role::Input { sorts_woken: true, .. }) {
+                        self.state().queue.sort_from(woken);
+                    }
+                    match turn {
+                        Turn::Finished => self.state().retire(&task),
+                        Turn::Crashed(panic) => self.halt(Overrun::Crashed(panic)),
+                        // The context was dropped on another thread, and could not take this future.
+                        _ if self.is_halted() && self.state().is_closed => drop(task.discard()),
+                        Turn::Idle => idled = Some(task),
+                        Turn::Suspended => {
+                            self.suspend(&task, woken, &mut spender);
+                            suspensions += 1;
+                            suspended = Some(task);
+                        }
+                    }
+                }
+            }
+            if suspended.is_some() || turns % TURNS_PER_YIELD == 0 {
+                turns = 0;
+                deferred.flush().await;
+            }
+            // A task that only yields may be waiting for a thread, which is no rally.
+            if !suspended.is_some_and(|task| task.queued.load(Ordering::Acquire)) {
+                handovers += 1;
+                if handovers > self.rally_limit.load(Ordering::Relaxed) {
+                    self.halt(Overrun::Rally);
+                }
+            }
+        }
+    }
+
+    /// `idled` is the worker that the last turn left with nothing to do.
+    fn next(&self, idled: Option<Arc<Task>>, suspensions: &mut u32) -> Option<Next> {
+        let mut state = self.state();
+        if let Some(task) = idled {
+            state.unfinished.remove(&task.id);
+        }
+        if state.overrun.is_none() {
+            if *suspensions >= SUSPENSIONS_BEFORE_STARTING {
+                state.queue.start_all();
+                match state.due_timer() {
+                    None => *suspensions = 0,
+                    timer => return timer,
+                }
+            }
+            if let Some(task) = state.queue.pop() {
+                state.may_have_slept |= !matches!(task.role, Role::Worker(_));
+                return Some(Next::Task(task, state.queue.woken()));
+            }
+            if let timer @ Some(_) = state.due_timer() {
+                return timer;
+            }
+        }
+        let in_background = std::mem::take(&mut state.poller) == Poller::Background;
+        let control = state.control_waker.take_if(|_| in_background);
+        drop(state);
+        control.into_iter().for_each(Waker::wake);
+        None
+    }
+
+    fn suspend(&self, task: &Arc<Task>, woken: usize, spender: &mut (u64, u32)) {
+        let budgets = if spender.0 == task.id { spender.1 } else { 0 };
+        let keeps_turn = budgets < BUDGETS_PER_TURN && !has_budget_remaining();
+        if keeps_turn || spender.0 == task.id {
+            *spender = (task.id, if keeps_turn { budgets + 1 } else { 0 });
+        }
+        let mut state = self.state();
+        if state.is_closed {
+            return;
+        }
+        state.may_have_slept = true;
+        if let Some(work) = task.role.work() {
+            state.unfinished.insert(task.id, Arc::clone(work));
+        }
+        if keeps_turn && !task.queued.swap(true, Ordering::AcqRel) {
+            state.queue.resume(Arc::clone(task), woken);
+        }
+    }
+
+    fn ring(&self, id: u64, due: Moment, mut timer: Timer) {
+        let is_wanted = (timer.ring)();
+        if let Some(period) = timer.period.filter(|_| is_wanted) {
+            let mut state = self.state();
+            if !state.is_closed {
+                state.timers.set(id, due.after(period), timer);
+            }
+        }
+    }
+}
+
+impl State {
+    fn due_timer(&mut self) -> Option<Next> {
+        let (id, due, timer) = self.timers.pop_due(self.clock.now())?;
+        Some(Next::Timer(id, due, timer))
+    }
+}

@@ -1,0 +1,100 @@
+//! One check of a bare stream: the driver's future, and the polling that feeds it.
+
+use std::pin::Pin;
+use std::sync::{Arc, Mutex};
+use std::task::{Context, Poll};
+
+use futures::Stream;
+use futures::future::BoxFuture;
+
+use super::feed::StreamFeed;
+use crate::base::{Event, Line, Payload, lock};
+use crate::context::TestContext;
+use crate::report::{Failure, Report};
+use crate::spec::Spec;
+
+pub(super) type Verdict = Result<Report, Failure>;
+
+pub(super) enum Output {
+    Item(Payload),
+    Verdict(Verdict),
+}
+
+pub(super) struct Session {
+    feed: Arc<StreamFeed>,
+    /// In a lock only to make the combinators `Sync`.
+    phase: Mutex<Phase>,
+}
+
+enum Phase {
+    /// The spec is not the context's body yet, so dropping this is no unchecked body.
+    Unpolled(Box<TestContext>, Spec, Line),
+    Running(BoxFuture<'static, Verdict>),
+    /// Kept until the last item has been passed on.
+    Decided(Verdict),
+    Over,
+}
+
+impl Session {
+    pub(super) fn new<T: Event>(spec: Spec, is_monitor: bool, line: Line) -> Self {
+        let context = Box::new(TestContext::new());
+        let feed = StreamFeed::new::<T>(&context.world, is_monitor);
+        Self { feed, phase: Mutex::new(Phase::Unpolled(context, spec, line)) }
+    }
+
+    /// Has no effect after the first poll.
+    pub(super) fn configure(&mut self, change: impl FnOnce(&mut TestContext) -> &mut TestContext) {
+        if let Phase::Unpolled(context, ..) = &mut *lock(&self.phase) {
+            change(context);
+        }
+    }
+
+    pub(super) fn is_over(&self) -> bool {
+        matches!(*lock(&self.phase), Phase::Over)
+    }
+
+    /// `None` once the verdict has been given.
+    pub(super) fn poll<S: Stream<Item: Event>>(
+        &mut self,
+        mut stream: Pin<&mut S>,
+        cx: &mut Context<'_>,
+    ) -> Poll<Option<Output>> {
+        let (feed, phase) = (&self.feed, &mut *lock(&self.phase));
+        let mut is_waiting = false;
+        loop {
+            if let Some(item) = feed.take_passed() {
+                return Poll::Ready(Some(Output::Item(item)));
+            }
+            if is_waiting {
+                return Poll::Pending;
+            }
+            *phase = match std::mem::replace(phase, Phase::Over) {
+                Phase::Unpolled(context, spec, line) => {
+                    start(context, spec, Arc::clone(feed), line)
+                }
+                Phase::Running(mut check) => {
+                    if feed.is_wanted()
+                        && let Poll::Ready(item) = stream.as_mut().poll_next(cx)
+                    {
+                        feed.supply(item.map(|item| Box::new(item) as Payload));
+                    }
+                    match check.as_mut().poll(cx) {
+                        Poll::Ready(verdict) => Phase::Decided(verdict),
+                        Poll::Pending => {
+                            is_waiting = !feed.take_request();
+                            Phase::Running(check)
+                        }
+                    }
+                }
+                Phase::Decided(verdict) => return Poll::Ready(Some(Output::Verdict(verdict))),
+                Phase::Over => return Poll::Ready(None),
+            };
+        }
+    }
+}
+
+fn start(mut context: Box<TestContext>, spec: Spec, feed: Arc<StreamFeed>, line: Line) -> Phase {
+    Phase::Running(Box::pin(
+        async move { context.body(spec).run_check(Some(&*feed), line).await.0 },
+    ))
+}
