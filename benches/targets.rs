@@ -8,8 +8,8 @@ use std::time::{Duration, Instant};
 
 use futures::FutureExt;
 use tokio::runtime::Runtime;
-use workloads::support::threaded_runtime;
-use workloads::{Work, growth, rounds};
+use workloads::support::{paused_runtime, threaded_runtime};
+use workloads::{Work, crowds, growth, rounds};
 
 /// Work and baseline take turns this many times, so that a busy moment hits both.
 const PAIRS: usize = 21;
@@ -82,6 +82,7 @@ fn rows() -> Vec<Row> {
     };
     rows.extend(growth::LINEAR.map(|work| tenfold(work, 10_000, 15.0)));
     rows.extend(growth::GROUPS.map(|work| tenfold(work, 100, 100.0)));
+    rows.extend(crowds::CROWDS.map(|it| Row { runtime: paused_runtime, ..tenfold(it, 300, 15.0) }));
     rows
 }
 

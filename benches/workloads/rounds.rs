@@ -10,7 +10,7 @@ use super::support::{Ping, PingPong, Pinger, Pong};
 
 #[derive(Default)]
 pub struct Server {
-    served: usize,
+    pub served: usize,
 }
 
 impl Component for Server {}

@@ -61,6 +61,8 @@ pub(crate) struct Mailbox {
     /// Its `Early` mail, and one more until `on_start` has finished.
     pub(super) undispatched: AtomicUsize,
     undelivered: AtomicUsize,
+    /// How much of its work is no event, but an order such as `Stop`.
+    pub(super) orders: AtomicUsize,
     pub(super) is_gone: AtomicBool,
     activity: Mutex<Activity>,
 }
@@ -87,6 +89,7 @@ impl Mailbox {
             sender,
             undispatched: 1.into(),
             undelivered: 0.into(),
+            orders: 0.into(),
             is_gone: false.into(),
             activity: Mutex::default(),
         });
@@ -111,6 +114,16 @@ impl Mailbox {
         if let Err(refused) = self.try_post(mail) {
             self.discard(refused);
         }
+    }
+
+    pub(super) fn order(&self, order: Mail) {
+        self.orders.fetch_add(1, Ordering::AcqRel);
+        self.post(order);
+    }
+
+    /// How many events it has not finished with.
+    pub(crate) fn events_left(&self) -> usize {
+        self.work.left().saturating_sub(self.orders.load(Ordering::Acquire))
     }
 
     /// Drops mail that came too late.
@@ -144,7 +157,7 @@ impl Mailbox {
     /// Resolves once the mail posted so far has been handled, or has to wait for a supervisor.
     pub(super) async fn flush(&self) {
         let (reached, signal) = oneshot::channel();
-        self.post(Mail::Barrier(reached));
+        self.order(Mail::Barrier(reached));
         let _ = signal.await;
     }
 
@@ -175,7 +188,7 @@ impl Mailbox {
     pub(crate) fn describe_work(&self) -> String {
         let (name, activity) = (&self.info.owner, self.activity());
         let doing = activity.trim_start_matches("while ").trim_start_matches("in ");
-        match self.work.left() {
+        match self.events_left() {
             0 | 1 => format!("{name} has not finished {doing}"),
             count => {
                 format!("{name} has not finished {doing}, with {} more in its mailbox", count - 1)
@@ -190,10 +203,10 @@ impl Endpoint for Mailbox {
     }
 
     fn resume(&self) {
-        self.post(Mail::Resume);
+        self.order(Mail::Resume);
     }
 
     fn stop(&self) {
-        self.post(Mail::Stop);
+        self.order(Mail::Stop);
     }
 }

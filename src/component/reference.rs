@@ -122,7 +122,7 @@ async fn lock_when_idle<'s>(
             member.mailbox.flush().await;
         }
         // Its runner keeps the lock until a barrier, so queue for the lock before sending one.
-        let ask_runner = async { mailbox.post(Mail::Barrier(oneshot::channel().0)) };
+        let ask_runner = async { mailbox.order(Mail::Barrier(oneshot::channel().0)) };
         join(unconstrained(state.lock()), ask_runner).await.0
     };
     let access = async {

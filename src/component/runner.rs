@@ -98,6 +98,9 @@ impl Runner {
                     poll_fn(|cx| self.poll_mail(cx)).await.unwrap_or(Mail::Stop)
                 }
             };
+            if matches!(mail, Mail::Stop | Mail::Resume | Mail::Barrier(_)) {
+                self.mailbox.orders.fetch_sub(1, Ordering::AcqRel);
+            }
             match mail {
                 Mail::Stop => return Box::pin(self.stop()).await,
                 Mail::Resume => self.resume(),
@@ -217,7 +220,7 @@ impl Runner {
     fn resume(&mut self) {
         self.mailbox.work.set_running(true);
         if let Some(child) = self.escalated.take() {
-            child.post(Mail::Resume);
+            child.resume();
         }
     }
 
@@ -230,7 +233,7 @@ impl Runner {
         self.mailbox.set_activity("in a handler", None);
         self.cell.start_new_children();
         let fault = match decision {
-            Ok(Supervision::Resume) => return child.post(Mail::Resume),
+            Ok(Supervision::Resume) => return child.resume(),
             Ok(Supervision::Stop) => return child.stop(),
             Ok(Supervision::Escalate) => fault,
             Err(panic) => {

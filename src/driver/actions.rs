@@ -88,7 +88,7 @@ impl<'s> Driver<'s> {
             let until = watch.look(busy, self.control.waited()).or(cell.is_busy().then_some(limit));
             let Some(until) = until else { break };
             if !self.wait_for_work(Until::TestTime(until)).await? {
-                return Err(Problem::Stuck(Some(action)).into());
+                return Err(Problem::Stuck(Some(action), watch.slowest()).into());
             }
         }
         let outcome = self.matcher.captures().call("the closure of `inspect`", action.line, holds);

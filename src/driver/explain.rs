@@ -1,5 +1,6 @@
 //! Words for the problems that need no knowledge of where the spec stands.
 
+use std::sync::Arc;
 use std::time::Duration;
 
 use crate::base::{Line, plural};
@@ -11,7 +12,7 @@ use crate::driver::validate::invalid;
 use crate::driver::world::World;
 use crate::matcher::Halt;
 use crate::report::{Departure, Diagnosis, FailureKind, Item};
-use crate::scheduler::{Overrun, is_clock_paused};
+use crate::scheduler::{Overrun, Work, is_clock_paused};
 use crate::spec::{EMPTY_SLOT, Panic};
 
 pub(super) fn halt(halt: Halt, settings: &Settings, check: Line) -> Diagnosis {
@@ -110,15 +111,21 @@ pub(super) fn for_bare_stream(mut diagnosis: Diagnosis) -> Diagnosis {
     diagnosis
 }
 
-/// `waiter` is what the work keeps waiting.
-pub(super) fn stuck(world: &World, waiter: &str, settings: &Settings, line: Line) -> Diagnosis {
-    stuck_after(world, waiter, settings.timeouts().timeout, line)
-}
-
-pub(super) fn stuck_after(world: &World, waiter: &str, timeout: Duration, line: Line) -> Diagnosis {
-    let mut notes = world.still_running();
-    let headline =
-        if notes.is_empty() { "a component has not stopped".to_owned() } else { notes.remove(0) };
+/// `waiter` is what the work keeps waiting, and `slowest` the work that it has waited for longest.
+pub(super) fn stuck(
+    world: &World,
+    slowest: Option<Arc<Work>>,
+    waiter: &str,
+    timeout: Duration,
+    line: Line,
+) -> Diagnosis {
+    let (mut notes, slowest) = (world.still_running(), slowest.and_then(|it| world.describe(&it)));
+    let first = notes.iter().position(|note| Some(note) == slowest.as_ref()).unwrap_or(0);
+    let headline = if notes.is_empty() {
+        "a component has not stopped".to_owned()
+    } else {
+        notes.remove(first)
+    };
     notes.insert(0, format!("{waiter} waited for it until the timeout of {timeout:?}"));
     Diagnosis::new(FailureKind::Stuck, headline, line).noting(notes)
 }

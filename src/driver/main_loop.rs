@@ -54,10 +54,11 @@ impl<'s> Driver<'s> {
     async fn finish_last_work(&mut self) -> Step<'s, Option<Captures>> {
         let busy = self.setup.world.scheduler.busy_workers();
         let watch = self.last_work.get_or_insert_with(|| IdleWatch::new(self.timeouts.timeout));
-        match watch.look(busy, self.control.waited()) {
+        let (limit, slowest) = (watch.look(busy, self.control.waited()), watch.slowest());
+        match limit {
             None => Ok(self.matcher.accepted().cloned()),
             Some(limit) if self.wait_for_event(Until::TestTime(limit)).await? => Ok(None),
-            Some(_) => Err(Problem::Stuck(None).into()),
+            Some(_) => Err(Problem::Stuck(None, slowest).into()),
         }
     }
 }

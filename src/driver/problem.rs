@@ -1,12 +1,13 @@
 //! The ways in which a check ends without a pass, before they are put into words.
 
+use std::sync::Arc;
 use std::time::Duration;
 
 use crate::base::Line;
 use crate::driver::order::Misfit;
 use crate::driver::proxy::Held;
 use crate::matcher::Halt;
-use crate::scheduler::Overrun;
+use crate::scheduler::{Overrun, Work};
 use crate::spec::{Action, Constraint, Panic};
 
 /// The error is boxed, as the driver passes these results up for every event.
@@ -28,7 +29,7 @@ pub(super) enum Problem<'s> {
     /// The component of this `inspect` has stopped.
     Stopped(&'s Action),
     /// Work that does not end keeps this `inspect`, or else the pass, waiting.
-    Stuck(Option<&'s Action>),
+    Stuck(Option<&'s Action>, Option<Arc<Work>>),
     /// The future of the `run` on this line has not finished in this time.
     Unfinished(Line, Duration),
     /// This constraint has tolerated one event too many.

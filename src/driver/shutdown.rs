@@ -28,7 +28,10 @@ pub(crate) async fn shut_down(
         drop(queue);
         match stopped {
             Ok(true) => {}
-            Ok(false) => problems.push(explain::stuck(world, "the shutdown", settings, line)),
+            Ok(false) => {
+                let timeout = settings.timeouts().timeout;
+                problems.push(explain::stuck(world, None, "the shutdown", timeout, line));
+            }
             Err(overrun) => problems = vec![explain::overrun(&overrun, world, settings, line)],
         }
     }

@@ -50,7 +50,7 @@ impl<'s> Driver<'s> {
     fn diagnose(&mut self, problem: Problem<'s>) -> Diagnosis {
         let is_aftermath = matches!(
             problem,
-            Problem::Inspection(..) | Problem::Stuck(_) | Problem::Unfinished(..)
+            Problem::Inspection(..) | Problem::Stuck(..) | Problem::Unfinished(..)
         );
         let is_limit = matches!(problem, Problem::Overrun(_));
         let mut diagnosis = self.describe(problem);
@@ -100,15 +100,14 @@ impl<'s> Driver<'s> {
                 let headline = format!("cannot {action}: it has stopped, and its state is gone");
                 self.at_inspect(Diagnosis::new(FailureKind::Inspection, headline, action.line))
             }
-            Problem::Stuck(None) => {
-                self.with_clock_hint(explain::stuck(world, "the end of the check", settings, check))
+            Problem::Stuck(action, slowest) => {
+                let timeout = self.timeouts.timeout;
+                let (waiter, timeout, line) = match action {
+                    Some(it) => (format!("`{it}`"), self.matcher.patience(timeout), it.line),
+                    None => ("the end of the check".to_owned(), timeout, check),
+                };
+                self.with_clock_hint(explain::stuck(world, slowest, &waiter, timeout, line))
             }
-            Problem::Stuck(Some(action)) => self.with_clock_hint(explain::stuck_after(
-                world,
-                &format!("`{action}`"),
-                self.matcher.patience(self.timeouts.timeout),
-                action.line,
-            )),
             Problem::Unfinished(line, limit) => {
                 let headline = format!("the future of this `run` step did not finish in {limit:?}");
                 Diagnosis::new(FailureKind::Stuck, headline, line)

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::proxy::Proxy;
 use crate::component::{Fault, Registry, Runtime};
-use crate::scheduler::{Role, Scheduler};
+use crate::scheduler::{Role, Scheduler, Work};
 
 /// Something other than a component that finishes work which the test gave it.
 pub(crate) trait Worker: Send + Sync {
@@ -33,6 +33,12 @@ impl World {
         let mut work = self.registry.describe_work();
         work.extend(self.workers.iter().filter_map(|worker| worker.unfinished()));
         work
+    }
+
+    /// The sentence about one component's work.
+    pub(super) fn describe(&self, work: &Arc<Work>) -> Option<String> {
+        let cell = self.registry.cells().into_iter().find(|it| Arc::ptr_eq(&it.mailbox.work, work));
+        cell.map(|cell| cell.mailbox.describe_work())
     }
 
     /// A sentence for each handler, timer and task that could still bring an event.

@@ -85,6 +85,8 @@ pub(crate) struct IdleWatch {
 
 struct Seen {
     work: Arc<Work>,
+    /// Its place in the list of the last look.
+    rank: usize,
     given: usize,
     progress: usize,
     times_idle: usize,
@@ -110,7 +112,7 @@ impl IdleWatch {
             Some(seen) => (waited < self.timeout && seen.values().any(has_moved)).then_some(waited),
         };
         let before = self.busy.take().unwrap_or_default();
-        let see = |work: Arc<Work>| {
+        let see = |(rank, work): (usize, Arc<Work>)| {
             let (address, given) = (Arc::as_ptr(&work).addr(), work.total());
             let times_idle = work.times_idle.load(Ordering::Acquire);
             let awaited_since = match before.get(&address).filter(|it| it.times_idle == times_idle)
@@ -118,10 +120,20 @@ impl IdleWatch {
                 Some(seen) => seen.awaited_since.or(awaited_from.filter(|_| seen.given != given)),
                 None => awaited_from,
             };
-            (address, Seen { given, progress: work.progress(), times_idle, awaited_since, work })
+            (
+                address,
+                Seen { rank, given, progress: work.progress(), times_idle, awaited_since, work },
+            )
         };
-        let busy = self.busy.insert(busy.into_iter().map(see).collect());
+        let busy = self.busy.insert(busy.into_iter().enumerate().map(see).collect());
         busy.values().filter_map(|it| it.awaited_since).min().map(|since| since + self.timeout)
+    }
+
+    /// The worker that has been awaited for longest.
+    pub(crate) fn slowest(&self) -> Option<Arc<Work>> {
+        let awaited = self.busy.iter().flatten().filter(|(_, it)| it.awaited_since.is_some());
+        let slowest = awaited.min_by_key(|(_, it)| (it.awaited_since, it.rank));
+        slowest.map(|(_, it)| Arc::clone(&it.work))
     }
 
     /// Whether the last look found this worker busy with awaited work.

@@ -26,7 +26,7 @@ pub(super) async fn finish_and_stop(registry: &Registry) -> Vec<String> {
     // Components that never run out of events are stopped all the same.
     runtime.counts_undelivered.store(!is_idle, Ordering::Release);
     let cells = registry.cells();
-    let backlog = cells.iter().map(|cell| (&cell.info, cell.mailbox.work.left()));
+    let backlog = cells.iter().map(|cell| (&cell.info, cell.mailbox.events_left()));
     let backlog: Vec<_> = backlog.filter(|(_, left)| *left > 0).collect();
     // Nothing halts a parallel scheduler, and what has not stopped is reported below.
     let _ = stop_in_order(registry.roots(), &mut control, timeout).await;

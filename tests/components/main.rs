@@ -5,8 +5,10 @@ mod support;
 
 mod channels;
 mod checks;
+mod clock;
 mod faults;
 mod hierarchy;
+mod idle;
 mod inner_ports;
 mod inspection;
 mod lock_step;
@@ -20,5 +22,6 @@ mod slow_handlers;
 mod supervision;
 mod swim;
 mod system;
+mod system_shutdown;
 mod timers;
 mod waiting_steps;

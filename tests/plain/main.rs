@@ -7,6 +7,7 @@ mod fixtures;
 
 mod backpressure;
 mod closing;
+mod fairness;
 mod inputs;
 mod monitored;
 mod outputs;

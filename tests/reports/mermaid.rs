@@ -59,3 +59,19 @@ async fn users_text_cannot_change_the_diagram() -> Result<(), Failure> {
     }
     Ok(())
 }
+
+#[tokio::test]
+async fn a_diagram_fits_what_mermaid_draws_and_says_what_that_cost() -> Result<(), Failure> {
+    let line = |n| format!(r#"{{"jsonrpc":"2.0","id":{n},"method":"put","params":{{"key":"k"}}}}"#);
+    for (kept, note) in [(256, "bytes of an event is left out"), (5_000, "earlier events left out")]
+    {
+        let lines = futures::stream::iter((1..=kept).map(line));
+        let report = lines.satisfies(().allow(anything())).with_trace_length(kept).await?;
+        let diagram = report.to_mermaid();
+        assert!((30_000..=50_000).contains(&diagram.len()), "{}", diagram.len());
+        assert!(diagram.contains(note), "{diagram}");
+        assert_eq!(diagram.contains("earlier events"), kept > 256);
+        assert!(diagram.lines().last().unwrap().contains(&kept.to_string()));
+    }
+    Ok(())
+}
