@@ -23,15 +23,19 @@ pub use component::{
 pub use context::TestContext;
 pub use driver::Limit;
 pub use explore::{Exploration, Explore, explore};
-pub use plain::{ChannelReceiver, ChannelSender, Input, Output, Spawned, ask, close};
+pub use plain::{
+    Call, ChannelReceiver, ChannelSender, Handle, HandleMut, HandleRef, Input, Output, Spawned,
+    Task, ask, close,
+};
 pub use report::{
     Direction, Failure, FailureKind, Fate, ParseScheduleError, Report, Schedule, Trace, TraceEntry,
     TraceIter,
 };
 pub use spec::{
     AnyEvent, Branches, Closed, Inspection, IntoSpec, Members, Pattern, Slot, Spec, Times, answer,
-    answer_on, anything, consume, either, emit, exchange, expect, inspect, item, item_if, one_of,
-    quiet, repeat, run, seq, trigger, trigger_with, unordered,
+    answer_on, anything, consume, either, emit, emit_with, end_of_stream, exchange, expect,
+    inspect, item, item_if, once, one_of, quiet, repeat, run, seq, trigger, trigger_with,
+    unordered,
 };
 pub use stream::{Monitored, Satisfies, SpecStreamExt};
 pub use system::{Listener, ShutdownError, System};

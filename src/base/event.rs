@@ -4,7 +4,12 @@ use std::any::Any;
 use std::fmt::Debug;
 
 /// Anything that can travel through a port.
-pub(crate) trait Event: Any + Debug + Send {}
+pub(crate) trait Event: Any + Debug + Send {
+    /// Whether dropping it runs code, which may wake a task.
+    fn has_drop(&self) -> bool {
+        std::mem::needs_drop::<Self>()
+    }
+}
 
 impl<T: Any + Debug + Send> Event for T {}
 

@@ -1,6 +1,7 @@
 //! Who a task, component or port is, for matching and for reports.
 
 use std::fmt;
+use std::sync::atomic::AtomicBool;
 use std::sync::{Arc, Mutex};
 
 use super::{lock, short_type_name};
@@ -54,11 +55,17 @@ pub(crate) struct PortInfo {
     pub(crate) owner: Arc<Identity>,
     /// `None` for a plain channel, and for the place of a component's faults.
     pub(crate) port_type: Option<&'static str>,
+    /// Whether it has ever had a channel that brings events to be observed.
+    pub(crate) has_channel: AtomicBool,
 }
 
 impl PortInfo {
     pub(crate) fn of(owner: Arc<Identity>) -> Arc<Self> {
-        Arc::new(Self { owner, port_type: None })
+        Self::of_type(owner, None)
+    }
+
+    pub(crate) fn of_type(owner: Arc<Identity>, port_type: Option<&'static str>) -> Arc<Self> {
+        Arc::new(Self { owner, port_type, has_channel: false.into() })
     }
 
     pub(crate) fn port_name(&self) -> Option<String> {

@@ -4,6 +4,7 @@ mod alarm;
 mod event;
 mod hash;
 mod identity;
+mod panic_hook;
 mod panics;
 mod sync;
 mod text;
@@ -13,6 +14,7 @@ pub(crate) use alarm::Alarm;
 pub(crate) use event::{Event, Payload, downcast, view};
 pub(crate) use hash::StableHash;
 pub(crate) use identity::{Identity, PortInfo};
+pub(crate) use panic_hook::{PanicWatch, SeenPanic};
 pub(crate) use panics::{catch, panic_message};
 pub(crate) use sync::{lock, remember_waker, yield_in_place};
 pub(crate) use text::{

@@ -15,6 +15,8 @@ pub(crate) enum Kind {
     Received,
     /// The payload is a `Fault`.
     Fault,
+    /// A task or a call has ended. The payload is its output.
+    Returned,
     /// A plain output has ended.
     Closed,
     /// A plain channel has lost an event. The payload is a `String` that says how.
@@ -76,6 +78,11 @@ pub(crate) trait Endpoint: Any + Send + Sync {
     /// The `ask` that it takes the reply to. Its closing means that the reply never comes.
     fn asked_at(&self) -> Option<Line> {
         None
+    }
+
+    /// One of its events has left the proxy for good. True if that may have woken a task.
+    fn note_taken(&self) -> bool {
+        false
     }
 
     /// Whether passing a sent event on delivers it to code under test, with no second observation.

@@ -34,10 +34,10 @@ impl Registry {
         parent: Option<&Arc<Cell>>,
         observed: bool,
     ) -> (ComponentRef<C>, BoxFuture<'static, ()>) {
-        let (cell, mail) = self.add(type_name::<C>(), parent, observed);
+        let cell = self.add(type_name::<C>(), parent, observed);
         let instance: Box<Instance> = Box::new(Hosted::new(component, &cell, self));
         let state: State = Arc::new(tokio::sync::Mutex::new(Some(instance)));
-        let task = Runner::task(self, &cell, &state, Lifecycle::of::<C>(), mail);
+        let task = Runner::task(self, &cell, &state, Lifecycle::of::<C>());
         (ComponentRef { cell, state, component: PhantomData }, task)
     }
 }

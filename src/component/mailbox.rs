@@ -1,18 +1,19 @@
 //! A component's mailbox: all that its senders and its supervisor need of it.
 
 use std::any::Any;
+use std::collections::VecDeque;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 use std::sync::{Arc, Mutex};
+use std::task::{Context, Poll, Waker};
 
 use futures::channel::oneshot;
 use futures::future::BoxFuture;
-use tokio::sync::mpsc;
 
 use super::boundary::{Crossing, Endpoint};
 use super::fault::Fault;
 use super::route::Route;
 use super::runtime::Runtime;
-use crate::base::{Event, Identity, Payload, PortInfo, debug_into, lock};
+use crate::base::{Event, Identity, Payload, PortInfo, debug_into, lock, remember_waker};
 use crate::scheduler::Work;
 
 /// A component and its `Context`, with the type erased.
@@ -57,7 +58,7 @@ pub(crate) struct Mailbox {
     pub(crate) work: Arc<Work>,
     pub(super) runtime: Arc<Runtime>,
     parent: Option<Arc<Mailbox>>,
-    sender: mpsc::UnboundedSender<Mail>,
+    queue: Mutex<Queue>,
     /// Its `Early` mail, and one more until `on_start` has finished.
     pub(super) undispatched: AtomicUsize,
     undelivered: AtomicUsize,
@@ -65,6 +66,14 @@ pub(crate) struct Mailbox {
     pub(super) orders: AtomicUsize,
     pub(super) is_gone: AtomicBool,
     activity: Mutex<Activity>,
+}
+
+/// Not a tokio channel, which takes 3 kB and most of the time of setting a component up.
+#[derive(Default)]
+struct Queue {
+    mail: VecDeque<Mail>,
+    reader: Option<Waker>,
+    is_closed: bool,
 }
 
 /// What the latest handler was called for. In two parts, so that noting it allocates nothing.
@@ -79,14 +88,13 @@ impl Mailbox {
         owner: Arc<Identity>,
         runtime: Arc<Runtime>,
         parent: Option<Arc<Self>>,
-    ) -> (Arc<Self>, mpsc::UnboundedReceiver<Mail>) {
-        let (sender, receiver) = mpsc::unbounded_channel();
+    ) -> Arc<Self> {
         let this = Arc::new(Self {
             info: PortInfo::of(owner),
             work: Arc::default(),
             runtime,
             parent,
-            sender,
+            queue: Mutex::default(),
             undispatched: 1.into(),
             undelivered: 0.into(),
             orders: 0.into(),
@@ -95,19 +103,37 @@ impl Mailbox {
         });
         // Starting is its first piece of work.
         this.work.add();
-        (this, receiver)
+        this
     }
 
     /// Gives the mail back if the component has stopped.
     pub(super) fn try_post(&self, mail: Mail) -> Result<(), Mail> {
-        self.work.add();
-        if self.runtime.scheduler.is_lock_step() {
-            self.runtime.scheduler.note_backlog(self.work.left(), &self.info);
+        let mut queue = lock(&self.queue);
+        if queue.is_closed {
+            return Err(mail);
         }
-        self.sender.send(mail).map_err(|refused| {
-            self.work.take_back();
-            refused.0
-        })
+        self.work.add();
+        queue.mail.push_back(mail);
+        let (waiting, reader) = (self.work.left(), queue.reader.take());
+        drop(queue);
+        self.runtime.scheduler.note_backlog(waiting, &self.info);
+        reader.into_iter().for_each(Waker::wake);
+        Ok(())
+    }
+
+    pub(super) fn poll_mail(&self, cx: &Context<'_>) -> Poll<Mail> {
+        let mut queue = lock(&self.queue);
+        let mail = queue.mail.pop_front();
+        if mail.is_none() {
+            remember_waker(&mut queue.reader, cx.waker());
+        }
+        mail.map_or(Poll::Pending, Poll::Ready)
+    }
+
+    /// Takes no more mail, and gives what is left.
+    pub(super) fn close(&self) -> VecDeque<Mail> {
+        let closed = Queue { is_closed: true, ..Queue::default() };
+        std::mem::replace(&mut *lock(&self.queue), closed).mail
     }
 
     pub(super) fn post(&self, mail: Mail) {

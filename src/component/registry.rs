@@ -3,10 +3,8 @@
 use std::collections::BTreeMap;
 use std::sync::{Arc, Mutex};
 
-use tokio::sync::mpsc;
-
 use super::cell::Cell;
-use super::mailbox::{Mail, Mailbox};
+use super::mailbox::Mailbox;
 use super::runtime::Runtime;
 use crate::base::{Identity, lock};
 
@@ -32,7 +30,7 @@ impl Registry {
         type_name: &'static str,
         parent: Option<&Arc<Cell>>,
         observed: bool,
-    ) -> (Arc<Cell>, mpsc::UnboundedReceiver<Mail>) {
+    ) -> Arc<Cell> {
         let mut entries = lock(&self.entries);
         let owner = Arc::new(Identity {
             runtime: self.runtime.id,
@@ -42,10 +40,10 @@ impl Registry {
             given_name: Mutex::default(),
         });
         let parents_mailbox = parent.map(|parent| Arc::clone(&parent.mailbox));
-        let (mailbox, mail) = Mailbox::new(owner, Arc::clone(&self.runtime), parents_mailbox);
+        let mailbox = Mailbox::new(owner, Arc::clone(&self.runtime), parents_mailbox);
         let cell = Cell::new(mailbox, parent);
         entries.cells.insert(cell.id, Arc::clone(&cell));
-        (cell, mail)
+        cell
     }
 
     pub(super) fn remove(&self, cell: &Cell) {

@@ -88,7 +88,7 @@ impl Port {
         let owner = Arc::clone(&mailbox.info.owner);
         Arc::new_cyclic(|this| Self {
             this: Weak::clone(this),
-            info: Arc::new(PortInfo { owner, port_type: Some(port_type) }),
+            info: PortInfo::of_type(owner, Some(port_type)),
             mailbox: Arc::clone(mailbox),
             handler,
             provided,
@@ -101,6 +101,8 @@ impl Port {
     pub(super) fn add(&self, id: u32, link: Link) {
         if self.leads_to_child(&link) {
             self.faces_children.store(true, Ordering::Release);
+        } else {
+            self.info.has_channel.store(true, Ordering::Release);
         }
         self.links.update(|links| match link.target {
             Target::Port(_) | Target::Parent(_) => links.channels.insert(id, link),

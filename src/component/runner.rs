@@ -2,14 +2,11 @@
 
 use std::collections::VecDeque;
 use std::future::poll_fn;
-use std::pin::pin;
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
-use std::task::{Context, Poll};
+use std::task::Poll;
 
 use futures::future::BoxFuture;
-use tokio::sync::mpsc;
-use tokio::task::coop::unconstrained;
 
 use super::boundary::Endpoint;
 use super::cell::Cell;
@@ -57,7 +54,6 @@ pub(super) struct Runner {
     mailbox: Arc<Mailbox>,
     state: StateLock,
     lifecycle: Lifecycle,
-    mail: mpsc::UnboundedReceiver<Mail>,
     /// Mail that came while the component was waiting for a decision on its fault.
     postponed: VecDeque<Mail>,
     /// The child whose fault this component has made its own.
@@ -71,7 +67,6 @@ impl Runner {
         cell: &Arc<Cell>,
         state: &State,
         lifecycle: Lifecycle,
-        mail: mpsc::UnboundedReceiver<Mail>,
     ) -> BoxFuture<'static, ()> {
         let runner = Self {
             registry: Arc::clone(registry),
@@ -79,7 +74,6 @@ impl Runner {
             mailbox: Arc::clone(&cell.mailbox),
             state: StateLock::new(Arc::clone(state)),
             lifecycle,
-            mail,
             postponed: VecDeque::new(),
             escalated: None,
             is_lock_step: registry.runtime.scheduler.is_lock_step(),
@@ -91,11 +85,15 @@ impl Runner {
         self.start().await;
         let mut in_a_row = 0;
         loop {
-            let mail = match self.waiting_mail() {
+            let mail = match self.postponed_mail() {
                 Some(mail) => mail,
                 None => {
-                    in_a_row = 0;
-                    poll_fn(|cx| self.poll_mail(cx)).await.unwrap_or(Mail::Stop)
+                    let mail = poll_fn(|cx| {
+                        let mail = self.mailbox.poll_mail(cx);
+                        in_a_row *= u32::from(mail.is_ready());
+                        mail
+                    });
+                    mail.await
                 }
             };
             if matches!(mail, Mail::Stop | Mail::Resume | Mail::Barrier(_)) {
@@ -144,24 +142,16 @@ impl Runner {
         }
     }
 
-    fn poll_mail(&mut self, cx: &mut Context<'_>) -> Poll<Option<Mail>> {
-        if self.is_lock_step {
-            // Outside tokio's budget, so that `Pending` here always means "no mail".
-            return pin!(unconstrained(self.mail.recv())).poll(cx);
-        }
-        self.mail.poll_recv(cx)
-    }
-
     fn is_running(&self) -> bool {
         self.mailbox.work.is_running()
     }
 
-    fn waiting_mail(&mut self) -> Option<Mail> {
-        if self.is_running() && !self.postponed.is_empty() {
-            return self.postponed.pop_front();
+    fn postponed_mail(&mut self) -> Option<Mail> {
+        if self.postponed.is_empty() || !self.is_running() {
+            None
+        } else {
+            self.postponed.pop_front()
         }
-        // The count is cheaper to ask than an empty mailbox.
-        if self.mailbox.work.left() == 0 { None } else { self.mail.try_recv().ok() }
     }
 
     async fn start(&mut self) {
@@ -253,8 +243,8 @@ impl Runner {
             self.mailbox.report(fault);
         }
         self.cell.start_new_children();
-        self.mail.close();
-        while let Some(mail) = self.postponed.pop_front().or_else(|| self.mail.try_recv().ok()) {
+        self.postponed.append(&mut self.mailbox.close());
+        while let Some(mail) = self.postponed.pop_front() {
             match mail {
                 Mail::OwnFault(fault) => self.mailbox.report(fault),
                 Mail::ChildFault(child, fault) => child.report_to_host(fault),
@@ -295,6 +285,7 @@ where
 impl Drop for Runner {
     fn drop(&mut self) {
         let _parts = self.cell.dispose();
+        let _unhandled = self.mailbox.close();
         self.registry.remove(&self.cell);
         // Users' handles share the state, and must not keep the component alive.
         self.state.try_hold();

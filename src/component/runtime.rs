@@ -5,18 +5,28 @@ use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use super::boundary::Host;
-use crate::scheduler::Scheduler;
+use crate::scheduler::{Scheduler, Until};
 
 /// How long to wait for a component, on tokio's clock and on the wall's.
 #[derive(Clone, Copy)]
 pub(crate) struct Timeouts {
     pub(crate) timeout: Duration,
+    /// The timeout of a wait that is measured in real time.
+    pub(crate) real_timeout: Duration,
     pub(crate) time_limit: Duration,
 }
 
 impl Default for Timeouts {
     fn default() -> Self {
-        Self { timeout: Duration::from_secs(3), time_limit: Duration::from_secs(60) }
+        let timeout = Duration::from_secs(3);
+        Self { timeout, real_timeout: timeout, time_limit: Duration::from_secs(60) }
+    }
+}
+
+impl Timeouts {
+    /// The timeout, in real time where a paused clock cannot move.
+    pub(crate) fn on_either_clock(self) -> Until {
+        Until::TestOrRealTime(self.timeout, self.real_timeout)
     }
 }
 

@@ -37,7 +37,8 @@ impl TestContext {
 
     /// Stops the components in the order of creation, then drops them and the tracked tasks.
     ///
-    /// Events sent since the last check are neither matched nor delivered.
+    /// A strict context first closes its inputs, drops the values of its handles, and gives the
+    /// tasks the timeout to finish. Events sent since the last check are neither matched nor delivered.
     ///
     /// ```
     /// # include!("../../docs/ping_pong.rs");
@@ -126,6 +127,7 @@ impl TestContext {
 
 impl Drop for TestContext {
     fn drop(&mut self) {
+        let unseen = self.world.unseen_panic();
         let faults = self.world.close();
         if std::thread::panicking() || self.is_checked_by_owner {
             return;
@@ -134,7 +136,7 @@ impl Drop for TestContext {
             panic!("the body given at {line} was never checked: add `tc.check().await`");
         }
         // After a failure, a panic would take the place of its report.
-        if let Some(fault) = faults.first().filter(|_| self.ended.is_none()) {
+        if let Some(fault) = unseen.as_ref().or(faults.first()).filter(|_| self.ended.is_none()) {
             panic!("{fault}");
         }
     }

@@ -3,16 +3,19 @@
 use std::any::Any;
 use std::fmt;
 use std::panic::Location;
+use std::sync::Arc;
 use std::time::Duration;
 
 use crate::base::{FOREVER, Line, lock};
 use crate::component::{
-    Channel, Component, ComponentRef, Filters, PortType, Provided, Required, connect,
+    Channel, Component, ComponentRef, Fault, Filters, Kind, PortType, Provided, Required, connect,
 };
 use crate::driver::order::Plan;
-use crate::driver::{Limit, Settings, World, invalid};
+use crate::driver::{Limit, Rules, Settings, World, invalid};
 use crate::report::{Diagnosis, Schedule};
-use crate::spec::{Captures, Comparators, Constraint, Filter, IntoSpec, Pattern, Rule, Spec};
+use crate::spec::{
+    Captures, Comparators, Constraint, Filter, IntoSpec, Pattern, Rule, Spec, Subject,
+};
 
 /// One test: the code that it runs, the spec that this code must fit, and the settings.
 ///
@@ -38,8 +41,8 @@ use crate::spec::{Captures, Comparators, Constraint, Filter, IntoSpec, Pattern, 
 ///
 /// # Panics
 ///
-/// When it is dropped with a body that was never checked, or a component's `Drop` panics
-/// and no check has failed.
+/// When it is dropped with a body that was never checked. Also, if no check has failed, when a
+/// component's `Drop` panics, or a strict context has seen a panic since its last check.
 pub struct TestContext {
     pub(crate) world: World,
     pub(crate) settings: Settings,
@@ -62,7 +65,33 @@ pub struct TestContext {
 
 /// # Components
 impl TestContext {
-    /// A context with nothing in it.
+    /// A context with nothing in it, which catches the most.
+    ///
+    /// It waits for the tasks that the code spawns itself and sees their panics, keeps the order
+    /// between outputs, waits a minute on a paused clock, and does not pass with a trigger unread or
+    /// a call unanswered. It needs a current-thread runtime, as `#[tokio::test]` gives.
+    ///
+    /// ```
+    /// # use kompics_testing::prelude::*;
+    /// # #[tokio::main(flavor = "current_thread", start_paused = true)] async fn main() {
+    /// let mut tc = TestContext::strict();
+    /// tokio::spawn(async { panic!("nobody awaits this task") });
+    /// assert_eq!(tc.body(()).check().await.unwrap_err().kind(), FailureKind::Fault);
+    /// # }
+    /// ```
+    pub fn strict() -> Self {
+        let mut this = Self::new();
+        this.make_strict();
+        this
+    }
+
+    pub(crate) fn make_strict(&mut self) -> &mut Self {
+        self.world.make_strict();
+        self.configure(|settings| settings.rules = Rules::Strict)
+    }
+
+    /// A context with nothing in it, for any runtime. It sees less of plain tokio code than a
+    /// [`strict`](Self::strict) one.
     pub fn new() -> Self {
         let mut this = Self {
             world: World::new(),
@@ -167,6 +196,25 @@ impl TestContext {
         self
     }
 
+    /// A panic in a task that the code spawned itself, or one that a framework caught. Only a
+    /// [`strict`](Self::strict) context sees those. Once the spec has matched it, the check goes on.
+    #[track_caller]
+    pub fn faults(&self) -> Pattern<Fault> {
+        Pattern::any(Subject::Port(Arc::clone(self.world.untracked()), Kind::Fault))
+    }
+
+    /// Like [`faults`](Self::faults), for a panic that `predicate` accepts.
+    #[track_caller]
+    pub fn faults_if(
+        &self,
+        predicate: impl Fn(&Fault) -> bool + Send + Sync + 'static,
+    ) -> Pattern<Fault> {
+        Pattern::satisfying(
+            Subject::Port(Arc::clone(self.world.untracked()), Kind::Fault),
+            predicate,
+        )
+    }
+
     /// Sets the equality for patterns that hold an `E`, in place of its `PartialEq`.
     ///
     /// `equal` gets the pattern's value first, then the event.
@@ -212,17 +260,19 @@ impl TestContext {
 
 /// # Settings
 impl TestContext {
-    /// Sets how long a step waits for its event, on tokio's clock. The default is 3 s.
+    /// Sets how long a step waits for its event, on tokio's clock. The default is 3 s, or 60 s for
+    /// a strict context on a paused clock.
     ///
     /// `KOMPICS_TESTING_TIME_FACTOR` scales it.
     pub fn set_timeout(&mut self, timeout: Duration) -> &mut Self {
-        self.configure(|settings| settings.unscaled.timeout = timeout)
+        self.configure(|settings| settings.timeout = Some(timeout))
     }
 
     /// Sets how long nothing must come before the check passes or picks an action over an event,
-    /// on tokio's clock. The default is 100 ms. There is no wait when nothing can come.
+    /// on tokio's clock. The default is 100 ms, or 60 s for a strict context on a paused clock.
+    /// There is no wait when nothing can come.
     pub fn set_quiet_period(&mut self, period: Duration) -> &mut Self {
-        self.configure(|settings| settings.quiet_period = period.min(FOREVER))
+        self.configure(|settings| settings.quiet_period = Some(period.min(FOREVER)))
     }
 
     /// Sets how long a whole check may take in wall-clock time. The default is 60 s.
@@ -230,7 +280,7 @@ impl TestContext {
     /// `KOMPICS_TESTING_TIME_FACTOR` scales it. On a current-thread runtime it cannot interrupt a
     /// handler that never yields.
     pub fn set_time_limit(&mut self, limit: Duration) -> &mut Self {
-        self.configure(|settings| settings.unscaled.time_limit = limit)
+        self.configure(|settings| settings.time_limit = limit)
     }
 
     /// Changes one of the counts that end a runaway check.

@@ -11,10 +11,10 @@ use super::check::Driver;
 use super::problem::{Problem, Step};
 use crate::base::{FOREVER, Line, Payload, PortInfo};
 use crate::component::Cell;
-use crate::matcher::Task;
+use crate::matcher::{Halt, Task};
 use crate::report::{Direction, Fate, Happening};
 use crate::scheduler::{IdleWatch, Until};
-use crate::spec::{Action, Deed, Dispatch};
+use crate::spec::{Action, Command, Deed, Dispatch};
 
 impl<'s> Driver<'s> {
     /// Performs the action at which readings stand, and moves them past it.
@@ -35,6 +35,7 @@ impl<'s> Driver<'s> {
                     Box::pin(self.inspect(action, cell, &**holds)).await?
                 }
                 Deed::Quiet(duration) => Box::pin(self.quiet(*duration, line)).await?,
+                Deed::Command(command) => self.command(command, line)?,
                 Deed::Run(start) => Box::pin(self.run_future(&**start, line)).await?,
             },
             Task::Release => {
@@ -45,6 +46,7 @@ impl<'s> Driver<'s> {
             }
         }
         self.note_step();
+        self.control.may_have_woken_untracked = true;
         Ok(self.matcher.finish_task()?)
     }
 
@@ -66,6 +68,14 @@ impl<'s> Driver<'s> {
     ) {
         let happening = Happening { place, direction: Direction::Step, fate, line: Some(line) };
         self.trace.record(self.elapsed(), happening, what);
+    }
+
+    fn command(&mut self, command: &Command, line: Line) -> Step<'s> {
+        self.note_own_step();
+        let outcome = self.matcher.captures().call("this step", line, &command.perform);
+        let fate = if matches!(outcome, Ok(Ok(()))) { Fate::Performed } else { Fate::Failed };
+        self.record_step(command.place.as_ref(), &format_args!("{}", command.verb), fate, line);
+        Ok(outcome?.map_err(|reason| Halt::Invalid { reason, line })?)
     }
 
     async fn inspect(
@@ -164,7 +174,7 @@ impl<'s> Driver<'s> {
         let mut future = captures.call(ROLE, line, start)?;
         let within = Some(self.matcher.patience(Duration::MAX)).filter(|limit| *limit <= FOREVER);
         // With no `within`, a long sleep on a paused clock must not count, so the wall decides.
-        let until = within.map_or(Until::RealTime(self.timeouts.timeout), Until::TestTime);
+        let until = within.map_or(Until::RealTime(self.timeouts.real_timeout), Until::TestTime);
         let mut outcome = Poll::Pending;
         let poll = |cx: &mut Context<'_>| {
             outcome = match captures.call(ROLE, line, || future.as_mut().poll(cx)) {
@@ -175,7 +185,9 @@ impl<'s> Driver<'s> {
         };
         let proxy = &self.setup.world.proxy;
         if !self.control.run_until(until, poll, |now| proxy.stamp(now)).await? {
-            return Err(Problem::Unfinished(line, within.unwrap_or(self.timeouts.timeout)).into());
+            return Err(
+                Problem::Unfinished(line, within.unwrap_or(self.timeouts.real_timeout)).into()
+            );
         }
         if let Poll::Ready(Err(panic)) = outcome {
             return Err(panic.into());

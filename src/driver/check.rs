@@ -1,19 +1,20 @@
 //! What one check is made of.
 
+use std::sync::Arc;
 use std::time::Duration;
 
 use super::explain;
 use super::feed::Feed;
 use super::order::{Chooser, Plan};
 use super::settings::{Limit, Settings};
-use super::validate::Target;
-use super::world::World;
-use crate::base::Line;
+use super::validate::{Target, validate_rules};
+use super::world::{Part, World};
+use crate::base::{Line, PanicWatch, lock};
 use crate::component::{Recipients, Timeouts};
-use crate::matcher::{Matcher, Response, compile};
+use crate::matcher::{Matcher, Program, Response, compile};
 use crate::report::{Diagnosis, Trace};
 use crate::scheduler::{Control, IdleWatch};
-use crate::spec::{Captures, Comparators, Constraint, Filter, Spec};
+use crate::spec::{Captures, Comparators, Constraint, Deed, Filter, Spec};
 
 #[derive(Clone, Copy)]
 pub(crate) struct Setup<'s> {
@@ -35,6 +36,8 @@ pub(crate) struct Driver<'s> {
     pub(super) chooser: Option<Box<Chooser>>,
     pub(super) control: Control<'s>,
     pub(super) timeouts: Timeouts,
+    pub(super) quiet_period: Duration,
+    pub(super) checking: Checking<'s>,
     /// The test time at which the check began.
     pub(super) began: Duration,
     /// Events tolerated since a step was taken or time passed.
@@ -65,10 +68,17 @@ impl<'s> Driver<'s> {
         let program = compile(setup.spec, setup.constraints, settings.bounds()).map_err(explain)?;
         let target = feed.map_or(Target::Context(world.runtime.id), Feed::target);
         target.validate(&program, setup.losable, comparators)?;
+        validate_rules(&program, setup.losable, world, settings.rules, setup.line)?;
+        if let Some(feed) = feed.filter(|_| program.filters().any(Filter::is_end_of_stream)) {
+            feed.report_end();
+        }
+        let checking = Checking::begin(world, &program);
         let matcher = Matcher::new(program, comparators, captures, settings.limit(Limit::Readings))
             .map_err(explain)?;
         let timeouts = settings.timeouts();
-        let control = Control::take(&world.scheduler, timeouts.time_limit);
+        *lock(&world.runtime.timeouts) = timeouts;
+        let mut control = Control::take(&world.scheduler, timeouts.time_limit);
+        control.settles_untracked = settings.is_strict();
         world.scheduler.start_waiting_tasks();
         world.scheduler.start_last_tasks();
         Ok(Self {
@@ -78,6 +88,8 @@ impl<'s> Driver<'s> {
             began: control.now(),
             control,
             timeouts,
+            quiet_period: settings.quiet_period(),
+            checking,
             tolerated: 0,
             last_work: None,
             trace: Trace::new(settings.trace_length),
@@ -100,10 +112,48 @@ impl<'s> Driver<'s> {
 
     /// Whether something that the driver does not control may still send.
     pub(super) fn has_outside_causes(&self) -> bool {
-        self.setup.feed.is_some_and(Feed::is_open) || self.setup.world.scheduler.has_live_tasks()
+        self.setup.world.scheduler.has_live_tasks() || self.has_untracked_causes()
+    }
+
+    /// Whether something that is no tracked task may still send or, under strict rules, panic.
+    pub(super) fn has_untracked_causes(&self) -> bool {
+        self.setup.feed.is_some_and(Feed::is_open)
+            || !self.checking.on_demand.is_empty()
+            || (self.setup.settings.is_strict() && self.control.untracked_tasks() > 0)
     }
 
     pub(super) fn could_bring_event(&self) -> bool {
         self.has_outside_causes() || self.setup.world.scheduler.has_timers()
+    }
+}
+
+/// What the world does differently for as long as a check runs.
+pub(super) struct Checking<'s> {
+    world: &'s World,
+    /// The outputs whose reading the spec has steps for, which reading ahead would defeat.
+    pub(super) on_demand: Vec<Arc<dyn Part>>,
+}
+
+impl<'s> Checking<'s> {
+    fn begin(world: &'s World, program: &Program<'_>) -> Self {
+        let paces = |part: &&Arc<dyn Part>| {
+            program.actions().any(|action| match &action.deed {
+                Deed::Command(it) if it.paces_output => {
+                    it.place.as_ref().is_some_and(|place| Arc::ptr_eq(place, part.place()))
+                }
+                _ => false,
+            })
+        };
+        let on_demand: Vec<_> = world.parts.iter().filter(paces).cloned().collect();
+        on_demand.iter().for_each(|part| Arc::clone(part).set_on_demand(true));
+        world.panics.iter().for_each(PanicWatch::begin_check);
+        Self { world, on_demand }
+    }
+}
+
+impl Drop for Checking<'_> {
+    fn drop(&mut self) {
+        self.on_demand.drain(..).for_each(|part| part.set_on_demand(false));
+        self.world.panics.iter().for_each(PanicWatch::end_check);
     }
 }

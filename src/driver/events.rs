@@ -46,6 +46,7 @@ impl<'s> Driver<'s> {
                 Choice::Misfit(misfit) => return Err(Problem::Misfit(misfit).into()),
                 Choice::Lost(held) => {
                     drop(queue);
+                    self.note_taken(&held);
                     self.record(&held, Fate::Lost, None);
                     discard(held.crossing.payload, self.setup.line)?;
                 }
@@ -72,6 +73,9 @@ impl<'s> Driver<'s> {
                 return Err(halt.into());
             }
         };
+        if !matches!(outcome, Outcome::Refused { .. }) {
+            self.note_taken(&held);
+        }
         match outcome {
             Outcome::Taken(line, taking) => {
                 self.note_step();
@@ -98,6 +102,11 @@ impl<'s> Driver<'s> {
         Ok(None)
     }
 
+    fn note_taken(&mut self, Held { crossing, .. }: &Held) {
+        let may_wake = crossing.endpoint.note_taken() | (*crossing.payload).has_drop();
+        self.control.may_have_woken_untracked |= may_wake;
+    }
+
     fn take(&mut self, held: Held, line: Line, taking: Taking<'s>) -> Step<'s> {
         let fate = match taking {
             Taking::Deliver => Fate::Matched,
@@ -105,7 +114,8 @@ impl<'s> Driver<'s> {
             Taking::Consume(..) => Fate::Consumed,
         };
         self.record(&held, fate, Some(line));
-        self.matcher.run_hooks()?;
+        let has_run_hooks = self.matcher.run_hooks()?;
+        self.control.may_have_woken_untracked |= has_run_hooks || fate == Fate::Consumed;
         match taking {
             Taking::Deliver => self.deliver(held, line),
             Taking::Answer { response, batched } => {

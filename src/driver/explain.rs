@@ -148,7 +148,7 @@ pub(super) fn mishap(held: &Held, line: Line) -> Option<Diagnosis> {
                      took the request, `consume` it to keep its sender",
             )
         }),
-        Kind::Sent | Kind::Received => None,
+        Kind::Sent | Kind::Received | Kind::Returned => None,
     }
 }
 

@@ -8,6 +8,9 @@ pub(crate) trait Feed: Send + Sync {
 
     fn is_open(&self) -> bool;
 
+    /// Makes its end an event, which is otherwise silence.
+    fn report_end(&self);
+
     /// Whether its events go on to a consumer, who polls the check and may be slow to.
     fn has_consumer(&self) -> bool;
 

@@ -38,6 +38,7 @@ fn resembles(filter: &Filter, entry: &TraceEntry) -> bool {
         Direction::In => Kind::Received,
         Direction::Fault => Kind::Fault,
         Direction::Closed => Kind::Closed,
+        Direction::Returned => Kind::Returned,
         Direction::Step => return false,
     };
     !matches!(filter.subject, Subject::Anything)
@@ -125,6 +126,13 @@ impl Driver<'_> {
                     .to_owned(),
             );
         }
+        if event.kind == Kind::Returned && diagnosis.diff.is_empty() {
+            diagnosis.hints.push(
+                "the end of a task or call is an event too: `expect` or `allow` its `.returns(..)` \
+                 or `.ends()`"
+                    .to_owned(),
+            );
+        }
         if diagnosis.hints.is_empty() {
             diagnosis.hints.extend(unaccounted_hint(held, prospects).map(str::to_owned));
         }
@@ -145,6 +153,12 @@ impl Driver<'_> {
         let owner = &held.place().owner;
         let is_plain_code = owner.is_plain();
         match held.fault() {
+            Some(_) if self.setup.world.is_untracked(held.place()) => match self.setup.feed {
+                Some(_) => diagnosis,
+                None => {
+                    diagnosis.hinting("if it is meant to panic, `expect` or `allow` `tc.faults()`")
+                }
+            },
             Some(_) if is_plain_code => diagnosis.hinting(
                 "if a task from `tc.spawn` is meant to panic, `expect` \
                  the `.faults()` of its handle",

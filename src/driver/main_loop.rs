@@ -1,9 +1,16 @@
 //! The loop of a check, and what it does when no event is queued.
 
+use std::time::Duration;
+
 use super::check::Driver;
-use super::problem::{Problem, Step};
+use super::problem::{Problem, Refusal, Step};
+use crate::component::{Kind, Timeouts};
 use crate::scheduler::{IdleWatch, Until};
 use crate::spec::Captures;
+
+/// Nothing tells when the code reads a trigger, so the check looks again after this long, or after
+/// as long as it has waited already.
+const SHORTEST_LOOK: Duration = Duration::from_millis(1);
 
 impl<'s> Driver<'s> {
     /// On a pass it gives the captures of the reading that reached the end.
@@ -14,7 +21,9 @@ impl<'s> Driver<'s> {
                 self.act().await?;
             } else if let Some(held) = self.next_event()? {
                 if let Some(refusal) = self.offer(held, self.control.waited())? {
-                    if !refusal.act_first {
+                    if self.is_end_of_feed(&refusal) {
+                        continue;
+                    } else if !refusal.act_first {
                         return Err(Problem::Refused(refusal).into());
                     }
                     self.setup.world.proxy.put_back(0, refusal.held);
@@ -26,6 +35,12 @@ impl<'s> Driver<'s> {
         }
     }
 
+    /// The end of a bare stream is silence wherever the spec does not take it.
+    fn is_end_of_feed(&self, refusal: &Refusal<'_>) -> bool {
+        let is_end = self.setup.feed.is_some() && refusal.held.crossing.kind == Kind::Closed;
+        is_end && !refusal.act_first && refusal.disallowed_by.is_none()
+    }
+
     /// Waits, or else deals with the silence. `Some` is a pass.
     async fn on_empty_queue(&mut self) -> Step<'s, Option<Captures>> {
         self.note_own_step();
@@ -34,8 +49,8 @@ impl<'s> Driver<'s> {
         let until = if can_end && is_monitoring {
             Until::Forever
         } else if can_end || self.matcher.can_act() {
-            let quiet_period = self.matcher.patience(self.setup.settings.quiet_period);
-            Until::TestOrRealTime(quiet_period, timeout)
+            let quiet_period = self.matcher.patience(self.quiet_period);
+            Until::TestOrRealTime(quiet_period, self.timeouts.real_timeout)
         } else {
             Until::TestTime(self.matcher.patience(timeout))
         };
@@ -56,9 +71,24 @@ impl<'s> Driver<'s> {
         let watch = self.last_work.get_or_insert_with(|| IdleWatch::new(self.timeouts.timeout));
         let (limit, slowest) = (watch.look(busy, self.control.waited()), watch.slowest());
         match limit {
-            None => Ok(self.matcher.accepted().cloned()),
+            None => self.tie_loose_ends().await,
             Some(limit) if self.wait_for_event(Until::TestTime(limit)).await? => Ok(None),
             Some(_) => Err(Problem::Stuck(None, slowest).into()),
         }
+    }
+
+    /// A strict check waits for what the test has asked of the code.
+    async fn tie_loose_ends(&mut self) -> Step<'s, Option<Captures>> {
+        let world = Some(self.setup.world).filter(|_| self.setup.settings.is_strict());
+        let Some(loose_end) = world.and_then(|world| world.loose_end()) else {
+            return Ok(self.matcher.accepted().cloned());
+        };
+        let Timeouts { timeout, real_timeout, .. } = self.timeouts;
+        let next_look = (2 * self.control.waited()).max(SHORTEST_LOOK).min(timeout);
+        let until = Until::TestOrRealTime(next_look, real_timeout);
+        if self.could_bring_event() && self.wait_for_event(until).await? {
+            return Ok(None);
+        }
+        Err(Problem::LooseEnd(loose_end).into())
     }
 }

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 use std::time::Duration;
 
+use super::world::LooseEnd;
 use crate::base::Line;
 use crate::driver::order::Misfit;
 use crate::driver::proxy::Held;
@@ -30,6 +31,7 @@ pub(super) enum Problem<'s> {
     Stopped(&'s Action),
     /// Work that does not end keeps this `inspect`, or else the pass, waiting.
     Stuck(Option<&'s Action>, Option<Arc<Work>>),
+    LooseEnd(LooseEnd),
     /// The future of the `run` on this line has not finished in this time.
     Unfinished(Line, Duration),
     /// This constraint has tolerated one event too many.

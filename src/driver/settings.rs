@@ -6,6 +6,7 @@ use std::time::Duration;
 use crate::base::{FOREVER, clipped};
 use crate::component::Timeouts;
 use crate::matcher::Bounds;
+use crate::scheduler::is_clock_paused;
 
 const TIME_FACTOR: &str = "KOMPICS_TESTING_TIME_FACTOR";
 
@@ -37,13 +38,27 @@ pub enum Limit {
     Size,
 }
 
+/// Which column of the manual's table of strict checks holds.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Rules {
+    Lenient,
+    Strict,
+}
+
+const QUIET_PERIOD: Duration = Duration::from_millis(100);
+
+/// A strict check's timeout and quiet period on a paused clock, where waiting is free.
+const FREE_WAIT: Duration = Duration::from_secs(60);
+
 #[derive(Clone)]
 pub(crate) struct Settings {
-    pub(crate) quiet_period: Duration,
+    pub(crate) rules: Rules,
+    /// `None` unless the test has set it.
+    pub(crate) quiet_period: Option<Duration>,
+    pub(crate) timeout: Option<Duration>,
+    pub(crate) time_limit: Duration,
     pub(crate) trace_length: usize,
     pub(crate) max_losses: usize,
-    /// As the test has set it, before scaling.
-    pub(crate) unscaled: Timeouts,
     /// The error says what is wrong with the variable.
     pub(crate) time_factor: Result<f64, String>,
     /// Indexed by `Limit`.
@@ -54,10 +69,12 @@ impl Settings {
     pub(crate) fn new() -> Self {
         let factor = env::var_os(TIME_FACTOR).unwrap_or_default();
         Self {
-            quiet_period: Duration::from_millis(100),
+            rules: Rules::Lenient,
+            quiet_period: None,
+            timeout: None,
+            time_limit: Timeouts::default().time_limit,
             trace_length: 256,
             max_losses: 1,
-            unscaled: Timeouts::default(),
             time_factor: parse_factor(&factor.to_string_lossy()),
             limits: [1_000_000, 1_000_000, 100_000, 1_000, 10_000_000],
         }
@@ -80,15 +97,30 @@ impl Settings {
         Bounds { depth: self.limit(Limit::Depth), size: self.limit(Limit::Size) }
     }
 
+    pub(crate) fn is_strict(&self) -> bool {
+        self.rules == Rules::Strict
+    }
+
+    fn free_wait(&self) -> Option<Duration> {
+        (self.is_strict() && is_clock_paused()).then_some(FREE_WAIT)
+    }
+
+    pub(crate) fn quiet_period(&self) -> Duration {
+        self.quiet_period.or_else(|| self.free_wait()).unwrap_or(QUIET_PERIOD)
+    }
+
+    /// Scaled by the time factor.
     pub(crate) fn timeouts(&self) -> Timeouts {
         let scale = |duration: Duration| match self.time_factor {
             Ok(1.0) | Err(_) => duration.min(FOREVER),
             Ok(factor) => Duration::try_from_secs_f64(duration.as_secs_f64() * factor)
                 .map_or(FOREVER, |scaled| scaled.min(FOREVER)),
         };
+        let usual = Timeouts::default().timeout;
         Timeouts {
-            timeout: scale(self.unscaled.timeout),
-            time_limit: scale(self.unscaled.time_limit),
+            timeout: scale(self.timeout.or_else(|| self.free_wait()).unwrap_or(usual)),
+            real_timeout: scale(self.timeout.unwrap_or(usual)),
+            time_limit: scale(self.time_limit),
         }
     }
 }

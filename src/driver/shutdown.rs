@@ -4,10 +4,10 @@ use super::explain;
 use super::settings::Settings;
 use super::validate::Validity;
 use super::world::World;
-use crate::base::Line;
+use crate::base::{Line, PanicWatch};
 use crate::component::stop_in_order;
 use crate::report::Diagnosis;
-use crate::scheduler::{Control, Overrun};
+use crate::scheduler::{Control, Overrun, Until};
 
 /// `has_failed` says that the last check did not pass.
 pub(crate) async fn shut_down(
@@ -20,7 +20,10 @@ pub(crate) async fn shut_down(
     // A limit that has halted the tasks has been reported, and the faults since are its doing.
     if !(has_failed && world.scheduler.is_halted()) {
         let serial = world.proxy.serial();
+        world.panics.iter().for_each(PanicWatch::begin_check);
         let stopped = stop_components(world, settings).await;
+        world.panics.iter().for_each(PanicWatch::end_check);
+        world.collect_panics();
         let queue = world.proxy.queue();
         // Stopping a component drops the reply senders that it has kept.
         let events = queue.events.iter().filter(|held| !held.is_closing_since(serial));
@@ -51,8 +54,38 @@ async fn stop_components(world: &World, settings: &Settings) -> Result<bool, Ove
     let timeouts = settings.timeouts();
     let mut control = Control::take(&world.scheduler, timeouts.time_limit);
     world.scheduler.start_last_tasks();
+    control.settles_untracked = settings.is_strict();
     control.settle().await?;
+    if settings.is_strict() {
+        let_tasks_finish(world, settings, &mut control).await?;
+    }
     let mut roots = world.registry.roots();
     roots.retain(|root| root.mailbox.has_started());
-    stop_in_order(roots, &mut control, timeouts.timeout).await
+    stop_in_order(roots, &mut control, timeouts).await
+}
+
+/// Closes the inputs, and waits for the plain tasks up to the timeout. Nothing tells when an
+/// untracked one ends, so those get the quiet period.
+async fn let_tasks_finish(
+    world: &World,
+    settings: &Settings,
+    control: &mut Control<'_>,
+) -> Result<(), Overrun> {
+    world.parts.iter().for_each(|part| part.wind_down());
+    control.may_have_woken_untracked = true;
+    let timeouts = settings.timeouts();
+    loop {
+        control.settle().await?;
+        control.has_other_source = control.untracked_tasks() > 0;
+        let until = if world.scheduler.tasks().iter().any(|(_, role)| role.is_plain()) {
+            timeouts.on_either_clock()
+        } else if control.has_other_source {
+            Until::TestOrRealTime(settings.quiet_period(), timeouts.real_timeout)
+        } else {
+            return Ok(());
+        };
+        if !control.wait(until, |_| std::task::Poll::Pending).await? {
+            return Ok(());
+        }
+    }
 }

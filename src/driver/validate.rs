@@ -1,7 +1,12 @@
 //! Refusing a spec that names something which this check could never see or reach.
 
 use std::any::TypeId;
+use std::sync::atomic::Ordering;
 
+use tokio::runtime::{Handle, RuntimeFlavor};
+
+use super::settings::Rules;
+use super::world::World;
 use crate::base::{Line, short_type_name};
 use crate::component::{Kind, PortInfo};
 use crate::matcher::Program;
@@ -52,17 +57,20 @@ impl Target {
                     dispatch.replies.iter().try_for_each(|it| self.can_reach(it, action.line))?;
                 }
                 Deed::Inspect { cell, .. } => self.can_reach(&cell.info, action.line)?,
+                Deed::Command(command) => {
+                    command.place.iter().try_for_each(|it| self.can_reach(it, action.line))?
+                }
                 Deed::Quiet(_) | Deed::Run(_) => {}
             }
         }
-        match losable
-            .iter()
-            .find(|it| matches!(it.subject, Subject::Port(_, Kind::Fault | Kind::Closed)))
-        {
-            Some(filter) => {
-                Err(invalid("`may_drop` loses messages, not faults or closings", filter.line)
-                    .into())
-            }
+        match losable.iter().find(|it| {
+            matches!(it.subject, Subject::Port(_, Kind::Fault | Kind::Closed | Kind::Returned))
+        }) {
+            Some(filter) => Err(invalid(
+                "`may_drop` loses messages, not faults or closings, nor the end of a task",
+                filter.line,
+            )
+            .into()),
             None => Ok(()),
         }
     }
@@ -98,7 +106,11 @@ impl Target {
                 ))
                 .hinting("give a literal its type, as in `item(1_u64)`")
             }
-            (Subject::Item(..) | Subject::Anything, _) => return Ok(()),
+            (Subject::EndOfStream, Self::Context(_)) => {
+                never("`end_of_stream` is for a bare stream".to_owned())
+                    .hinting("the end of an output is its `.closes()`")
+            }
+            (Subject::Item(..) | Subject::EndOfStream | Subject::Anything, _) => return Ok(()),
         };
         Err(problem.into())
     }
@@ -123,4 +135,42 @@ impl Target {
         };
         Err(problem.into())
     }
+}
+
+/// Refuses what only one of the two kinds of context can check.
+pub(super) fn validate_rules(
+    program: &Program<'_>,
+    losable: &[Filter],
+    world: &World,
+    rules: Rules,
+    check: Line,
+) -> Validity {
+    let never = |why: &str, line| invalid(format!("this pattern can never match: {why}"), line);
+    let place = |filter: &Filter| match &filter.subject {
+        Subject::Port(place, kind) => Some((place.clone(), *kind, filter.line)),
+        _ => None,
+    };
+    let problem = if rules == Rules::Lenient {
+        let mut expected = program.steps().filter_map(|step| place(&step.filter));
+        expected.find(|(place, ..)| world.is_untracked(place)).map(|(.., line)| {
+            never("only a strict context sees the panics of the code's own tasks", line)
+                .hinting("make the context with `TestContext::strict()`")
+        })
+    } else if Handle::try_current()
+        .is_ok_and(|it| it.runtime_flavor() == RuntimeFlavor::CurrentThread)
+    {
+        let mut places = program.filters().chain(losable).filter_map(place);
+        let unconnected = places.find(|(port, kind, _)| {
+            *kind == Kind::Received && !port.has_channel.load(Ordering::Acquire)
+        });
+        unconnected.map(|(port, _, line)| {
+            never(&format!("{port} has no channel, so it receives nothing"), line)
+                .hinting("`tc.connect` it; a spec does not observe what it triggers")
+        })
+    } else {
+        Some(invalid("a strict check needs a current-thread runtime", check).hinting(
+            "use `#[tokio::test]` without `flavor = \"multi_thread\"`, or leave out `strict`",
+        ))
+    };
+    problem.map_or(Ok(()), |problem| Err(problem.into()))
 }

@@ -5,12 +5,13 @@ use std::sync::Arc;
 use super::check::Driver;
 use super::explain;
 use super::problem::{Problem, Refusal};
-use crate::base::{Line, catch, plural};
+use super::world::LooseEnd;
+use crate::base::{Line, PortInfo, catch, plural};
 use crate::driver::order::{Chooser, Log};
 use crate::driver::proxy::Held;
 use crate::driver::settings::Limit;
 use crate::matcher::{Prospect, Statement};
-use crate::report::{Diagnosis, Failure, FailureKind, Fate, Item, Report};
+use crate::report::{Diagnosis, Failure, FailureKind, Fate, Item, Report, TraceEntry};
 use crate::scheduler::Overrun;
 use crate::spec::{Captures, Times};
 
@@ -50,10 +51,17 @@ impl<'s> Driver<'s> {
     fn diagnose(&mut self, problem: Problem<'s>) -> Diagnosis {
         let is_aftermath = matches!(
             problem,
-            Problem::Inspection(..) | Problem::Stuck(..) | Problem::Unfinished(..)
+            Problem::Inspection(..)
+                | Problem::Stuck(..)
+                | Problem::LooseEnd(_)
+                | Problem::Unfinished(..)
         );
         let is_limit = matches!(problem, Problem::Overrun(_));
+        self.setup.world.collect_panics();
         let mut diagnosis = self.describe(problem);
+        if !matches!(diagnosis.kind, FailureKind::Channel | FailureKind::Fault) {
+            diagnosis.notes.extend(self.setup.world.parts.iter().filter_map(|part| part.remark()));
+        }
         if self.setup.feed.is_some() {
             diagnosis = explain::for_bare_stream(diagnosis);
         }
@@ -108,6 +116,14 @@ impl<'s> Driver<'s> {
                 };
                 self.with_clock_hint(explain::stuck(world, slowest, &waiter, timeout, line))
             }
+            Problem::LooseEnd(LooseEnd { text, place, line }) => {
+                let line = line.or_else(|| self.triggers_on(&place).next()?.location());
+                let others = world.still_running().into_iter().filter(|note| *note != text);
+                Diagnosis::new(FailureKind::Stuck, &text, line.unwrap_or(check)).noting(others).hinting(
+                    "a strict check passes only when the code has read each trigger, and answered \
+                     each `ask` and call; `.cancel()` gives a call up",
+                )
+            }
             Problem::Unfinished(line, limit) => {
                 let headline = format!("the future of this `run` step did not finish in {limit:?}");
                 Diagnosis::new(FailureKind::Stuck, headline, line)
@@ -160,13 +176,18 @@ impl<'s> Driver<'s> {
         if is_spec_involved { self.with_prospects(diagnosis) } else { diagnosis }
     }
 
+    /// The latest first.
+    fn triggers_on(&self, input: &Arc<PortInfo>) -> impl Iterator<Item = &TraceEntry> {
+        self.trace.iter().rev().filter(move |entry| {
+            entry.fate() == Fate::Triggered
+                && entry.place.as_ref().is_some_and(|place| Arc::ptr_eq(place, input))
+        })
+    }
+
     /// The line that triggered the event which a broken input says it has lost.
     fn trigger_of(&self, held: &Held) -> Option<Line> {
         let breakage = held.breakage()?;
-        let mut triggers = self.trace.iter().rev().filter(|entry| {
-            entry.fate() == Fate::Triggered
-                && entry.place.as_ref().is_some_and(|place| Arc::ptr_eq(place, held.place()))
-        });
+        let mut triggers = self.triggers_on(held.place());
         triggers.find(|entry| breakage.contains(&format!(" {} ", entry.event())))?.location()
     }
 

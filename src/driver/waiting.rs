@@ -1,6 +1,7 @@
 //! Letting the tasks settle, and waiting for work or for an event.
 
 use std::future::poll_fn;
+use std::sync::Arc;
 use std::task::{Context, Poll};
 
 use futures::StreamExt;
@@ -16,7 +17,9 @@ impl<'s> Driver<'s> {
     /// Runs tracked tasks until none is runnable.
     pub(super) async fn settle(&mut self) -> Step<'s> {
         self.excuse_consumer(Until::TestTime(FOREVER));
-        Ok(self.control.settle().await?)
+        self.control.settle().await?;
+        self.setup.world.collect_panics();
+        Ok(())
     }
 
     /// A monitor runs only when its consumer polls it, so it has the time limit for each wait.
@@ -40,8 +43,15 @@ impl<'s> Driver<'s> {
             poll_fn(|_| std::mem::replace(&mut poll, Poll::Ready(()))).await;
             return Ok(true);
         }
-        let proxy = &*self.setup.world.proxy;
-        self.wait(until, |cx| poll_arrival(proxy, cx)).await
+        let (world, on_demand) = (self.setup.world, self.checking.on_demand.clone());
+        let arrives = |cx: &mut Context<'_>| {
+            world.panics.iter().for_each(|panics| panics.register(cx.waker()));
+            world.collect_panics();
+            let has_come = poll_arrival(&world.proxy, cx).is_ready()
+                || on_demand.iter().any(|output| Arc::clone(output).poll_one(cx).is_ready());
+            if has_come { Poll::Ready(()) } else { Poll::Pending }
+        };
+        self.wait(until, arrives).await
     }
 
     pub(super) async fn wait(
@@ -52,7 +62,7 @@ impl<'s> Driver<'s> {
         let (before, open_feed) = (self.control.now(), self.setup.feed.filter(|it| it.is_open()));
         self.excuse_consumer(until);
         self.setup.world.proxy.stamp(before);
-        self.control.has_other_source = open_feed.is_some();
+        self.control.has_other_source = self.has_untracked_causes();
         let also = |cx: &mut Context<'_>| match open_feed {
             Some(feed) if !feed.is_open() => Poll::Ready(()),
             _ => also(cx),

@@ -1,15 +1,57 @@
 //! Everything that runs under one context: its components, its plain tasks and channels, its proxy.
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
+use std::task::{Context, Poll};
 
 use super::proxy::Proxy;
-use crate::component::{Fault, Registry, Runtime};
+use crate::base::{Identity, Line, PanicWatch, PortInfo, SeenPanic};
+use crate::component::{Crossing, Endpoint, Fault, Registry, Runtime};
 use crate::scheduler::{Role, Scheduler, Work};
 
-/// Something other than a component that finishes work which the test gave it.
-pub(crate) trait Worker: Send + Sync {
-    /// A sentence about what it has not finished, if anything.
-    fn unfinished(&self) -> Option<String>;
+/// A part of a test that is no component and no task, such as a plain channel. Each method's
+/// default is for a part that has no such side.
+pub(crate) trait Part: Send + Sync {
+    fn place(&self) -> &Arc<PortInfo>;
+
+    /// A sentence about the work that it has not finished.
+    fn unfinished(&self) -> Option<String> {
+        None
+    }
+
+    /// A sentence about a trigger that the code has not read.
+    fn unread(&self) -> Option<String> {
+        None
+    }
+
+    /// A sentence about its state that may explain a failure.
+    fn remark(&self) -> Option<String> {
+        None
+    }
+
+    /// While this is on, it is read only by `poll_one`.
+    fn set_on_demand(self: Arc<Self>, _is_on: bool) {}
+
+    /// Ready when it has put an event into the proxy.
+    fn poll_one(self: Arc<Self>, _cx: &mut Context<'_>) -> Poll<()> {
+        Poll::Pending
+    }
+
+    /// Lets the code come to its end.
+    fn wind_down(&self) {}
+
+    /// Drops what it holds of the user's, and gives a panic in doing so.
+    fn close(&self) -> Option<Fault> {
+        None
+    }
+}
+
+/// Where the end or the fault of something that is no component is seen.
+pub(crate) struct TaskSite(pub(crate) Arc<PortInfo>);
+
+impl Endpoint for TaskSite {
+    fn info(&self) -> &Arc<PortInfo> {
+        &self.0
+    }
 }
 
 pub(crate) struct World {
@@ -17,7 +59,11 @@ pub(crate) struct World {
     pub(crate) registry: Arc<Registry>,
     pub(crate) scheduler: Arc<Scheduler>,
     pub(crate) proxy: Arc<Proxy>,
-    pub(crate) workers: Vec<Arc<dyn Worker>>,
+    pub(crate) parts: Vec<Arc<dyn Part>>,
+    /// Stands for all the tasks that are not tracked.
+    untracked: OnceLock<Arc<PortInfo>>,
+    /// Sees their panics, under strict rules.
+    pub(super) panics: Option<PanicWatch>,
 }
 
 impl World {
@@ -25,14 +71,64 @@ impl World {
         let scheduler = Scheduler::lock_step();
         let proxy = Proxy::new(Arc::clone(&scheduler));
         let runtime = Runtime::new(Arc::<Proxy>::clone(&proxy), Arc::clone(&scheduler));
-        let registry = Registry::new(Arc::clone(&runtime));
-        Self { runtime, registry, scheduler, proxy, workers: Vec::new() }
+        let (registry, untracked) = (Registry::new(Arc::clone(&runtime)), OnceLock::new());
+        Self { runtime, registry, scheduler, proxy, parts: Vec::new(), untracked, panics: None }
+    }
+
+    pub(crate) fn make_strict(&mut self) {
+        let proxy = Arc::clone(&self.proxy);
+        self.panics = Some(PanicWatch::new(move || proxy.serial()));
+        self.scheduler.sort_plain_tasks();
+    }
+
+    pub(crate) fn plain_place(&self, name: String) -> Arc<PortInfo> {
+        PortInfo::of(Identity::plain(self.runtime.id, name))
+    }
+
+    pub(crate) fn untracked(&self) -> &Arc<PortInfo> {
+        self.untracked.get_or_init(|| self.plain_place("the code".to_owned()))
+    }
+
+    pub(super) fn is_untracked(&self, place: &Arc<PortInfo>) -> bool {
+        self.untracked.get().is_some_and(|untracked| Arc::ptr_eq(untracked, place))
+    }
+
+    /// Queues a fault for each panic that tokio or a framework has caught.
+    pub(super) fn collect_panics(&self) {
+        for SeenPanic { message, location, position } in
+            self.panics.iter().flat_map(PanicWatch::take)
+        {
+            let place = Arc::clone(self.untracked());
+            let fault = Fault::panicked(&place.owner, format!("at {location}"), message);
+            let fault = Crossing::fault(Arc::new(TaskSite(place)), fault);
+            self.proxy.hold_fault_before(fault, position, position);
+        }
+    }
+
+    /// The first such fault that no check has seen.
+    pub(crate) fn unseen_panic(&self) -> Option<Fault> {
+        self.panics.as_ref()?;
+        self.collect_panics();
+        let queue = self.proxy.queue();
+        queue.events.iter().find(|held| self.is_untracked(held.place()))?.fault().cloned()
     }
 
     pub(super) fn describe_work(&self) -> Vec<String> {
         let mut work = self.registry.describe_work();
-        work.extend(self.workers.iter().filter_map(|worker| worker.unfinished()));
+        work.extend(self.parts.iter().filter_map(|part| part.unfinished()));
         work
+    }
+
+    /// The first `ask` or call with no reply, or else trigger that the code has not read.
+    pub(super) fn loose_end(&self) -> Option<LooseEnd> {
+        let unanswered = self.scheduler.tasks().into_iter().find_map(|(place, role)| {
+            let (Role::Call(line) | Role::Reply(line)) = role else { return None };
+            Some(LooseEnd { text: describe_task(&place, &role)?, place, line: Some(line) })
+        });
+        let unread = |part: &Arc<dyn Part>| {
+            Some(LooseEnd { text: part.unread()?, place: Arc::clone(part.place()), line: None })
+        };
+        unanswered.or_else(|| self.parts.iter().find_map(unread))
     }
 
     /// The sentence about one component's work.
@@ -45,15 +141,8 @@ impl World {
     pub(super) fn still_running(&self) -> Vec<String> {
         let mut notes = self.describe_work();
         notes.extend(self.scheduler.describe_next_timer());
-        notes.extend(self.scheduler.tasks().into_iter().filter_map(|(place, role)| match role {
-            Role::Spawned(line) => {
-                Some(format!("the future that {place} spawned at {line} has not finished"))
-            }
-            Role::Plain => Some(format!("the task {place} has not finished")),
-            Role::Output { .. } => Some(format!("the output {place} is open")),
-            Role::Reply(line) => Some(format!("the `ask` at {line} has no reply on {place} yet")),
-            Role::Worker(_) | Role::Input { .. } | Role::ReadAhead => None,
-        }));
+        let tasks = self.scheduler.tasks();
+        notes.extend(tasks.iter().filter_map(|(place, role)| describe_task(place, role)));
         notes
     }
 
@@ -61,10 +150,31 @@ impl World {
     pub(crate) fn close(&self) -> Vec<Fault> {
         let events = self.proxy.close();
         let mut faults: Vec<_> = self.scheduler.close().into_iter().map(Fault::of_drop).collect();
+        faults.extend(self.parts.iter().filter_map(|part| part.close()));
         for held in events {
             let place = Arc::clone(held.place());
             faults.extend(Fault::of_dropping(held, &place));
         }
         faults
     }
+}
+
+/// Something that the test has asked of the code, and that a strict check does not pass without.
+pub(super) struct LooseEnd {
+    pub(super) text: String,
+    pub(super) place: Arc<PortInfo>,
+    pub(super) line: Option<Line>,
+}
+
+fn describe_task(place: &PortInfo, role: &Role) -> Option<String> {
+    Some(match role {
+        Role::Spawned(line) => {
+            format!("the future that {place} spawned at {line} has not finished")
+        }
+        Role::Plain => format!("the task {place} has not finished"),
+        Role::Call(line) => format!("{place}, from {line}, has not returned"),
+        Role::Output { .. } => format!("the output {place} is open"),
+        Role::Reply(line) => format!("the `ask` at {line} has no reply on {place} yet"),
+        Role::Worker(_) | Role::Input { .. } | Role::Epilogue | Role::ReadAhead => return None,
+    })
 }

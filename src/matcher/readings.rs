@@ -150,14 +150,15 @@ impl<'s> Matcher<'s> {
         commit(&self.program, reading, depth, &mut self.entered);
     }
 
-    /// Runs the `on_enter` hooks of the blocks that the last step began.
-    pub(crate) fn run_hooks(&mut self) -> Result<(), Panic> {
-        if !self.entered.is_empty() {
+    /// Runs the `on_enter` hooks of the blocks that the last step began. False if there are none.
+    pub(crate) fn run_hooks(&mut self) -> Result<bool, Panic> {
+        let has_hooks = !self.entered.is_empty();
+        if has_hooks {
             for (hook, captures) in self.entered.drain(..) {
                 captures.call("`on_enter`", hook.line, || lock(&hook.run)())?;
             }
         }
-        Ok(())
+        Ok(has_hooks)
     }
 }
 

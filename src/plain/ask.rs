@@ -4,11 +4,14 @@ use std::fmt::Debug;
 use std::panic::Location;
 use std::sync::Arc;
 
+use futures::FutureExt;
 use tokio::sync::oneshot;
 
-use super::output::{Output, OutputPort};
+use super::in_waker::InWaker;
+use super::output::Output;
+use super::reader::OutputPort;
 use crate::base::{Event, Line, PortInfo};
-use crate::component::{Crossing, Endpoint, Host, Inlet, Kind};
+use crate::component::{Crossing, Endpoint, Inlet, Kind};
 use crate::scheduler::{Role, Start};
 use crate::spec::{Closed, Deed, Dispatch, Spec, action};
 
@@ -66,16 +69,19 @@ struct Question {
 
 impl Question {
     fn await_reply<T: Event>(self: Arc<Self>, reply: oneshot::Receiver<T>) {
-        let replies = Arc::clone(&self.replies);
-        let role = Role::Reply(self.line);
+        let (replies, role) = (Arc::clone(&self.replies), Role::Reply(self.line));
         let wait = async move {
             let replies = Arc::clone(&self.replies);
-            match reply.await {
-                Ok(reply) => replies.emit(Box::new(reply)),
-                Err(_) => replies.proxy.hold(Crossing::new(self, Kind::Closed, Box::new(Closed))),
-            }
+            replies.add_reply(match reply.await {
+                Ok(reply) => {
+                    Crossing::new(Arc::<OutputPort>::clone(&replies), Kind::Sent, Box::new(reply))
+                }
+                Err(_) => Crossing::new(self, Kind::Closed, Box::new(Closed)),
+            });
         };
-        replies.scheduler.spawn(Box::pin(wait), &replies.info, role, Start::Now);
+        let task =
+            if replies.tracker.keeps_order { InWaker::start(wait).boxed() } else { wait.boxed() };
+        replies.tracker.scheduler.spawn(task, &replies.info, role, Start::Now);
     }
 }
 

@@ -3,21 +3,21 @@
 use std::any::Any;
 use std::fmt::{self, Debug};
 use std::marker::PhantomData;
-use std::sync::atomic::{AtomicUsize, Ordering};
-use std::sync::{Arc, Mutex};
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
+use std::sync::{Arc, Mutex, Weak};
 
 use futures::{FutureExt, Sink, SinkExt, sink};
 use tokio::sync::mpsc;
 use tokio::task::coop::unconstrained;
 
-use super::ends::{ChannelSender, Intake};
+use super::senders::{ChannelSender, ChannelState, Destination};
+use super::tracker::Tracker;
 use crate::base::{BRIEF_TEXT, Event, Payload, PortInfo, debug_into, debug_text, downcast, lock};
 use crate::component::sealed::AnyPort;
 use crate::component::{Crossing, Endpoint, Host, Inlet, Kind, Site};
 use crate::context::TestContext;
-use crate::driver::Proxy;
-use crate::driver::Worker;
-use crate::scheduler::{Role, Scheduler, Start, Work};
+use crate::driver::Part;
+use crate::scheduler::{Role, Start, Work};
 use crate::spec::{Deed, Dispatch, Spec, action};
 
 /// A port to [`trigger`](crate::trigger) on, made of the code's own sender.
@@ -32,12 +32,23 @@ pub struct Input<T> {
 pub(super) struct InputPort {
     info: Arc<PortInfo>,
     work: Arc<Work>,
-    backlog: mpsc::UnboundedSender<Payload>,
-    /// The text of the event that is being sent.
-    sending: Mutex<String>,
+    /// Each with whether it was triggered, and not piped.
+    backlog: mpsc::UnboundedSender<(Payload, bool)>,
+    sent: Mutex<Sent>,
     cause_of_delay: &'static str,
-    scheduler: Arc<Scheduler>,
+    channel: Option<Weak<dyn ChannelState>>,
+    tracker: Tracker,
     pub(super) open_pipes: AtomicUsize,
+    is_winding_down: AtomicBool,
+}
+
+#[derive(Default)]
+struct Sent {
+    /// The text of the event that is being sent.
+    current: String,
+    /// The text of the last trigger that got in, and how many piped events have since.
+    last_trigger: String,
+    piped_since: Option<usize>,
 }
 
 /// Travels behind the events, so that they are all sent first.
@@ -52,44 +63,64 @@ impl Debug for EndOfInput {
 impl InputPort {
     pub(super) fn pipe_has_closed(&self) {
         if self.open_pipes.fetch_sub(1, Ordering::AcqRel) == 1 {
-            self.inject(Box::new(EndOfInput));
+            self.enqueue(Box::new(EndOfInput), false);
         }
+    }
+
+    pub(super) fn enqueue(&self, payload: Payload, is_trigger: bool) {
+        self.work.add();
+        self.tracker.scheduler.note_backlog(self.work.left(), &self.info);
+        // Its task is gone only after a panic, which fails the check, or with the context.
+        let _ = self.backlog.send((payload, is_trigger));
     }
 
     async fn send_all<T: Event>(
         self: Arc<Self>,
-        intake: Intake<T>,
-        mut backlog: mpsc::UnboundedReceiver<Payload>,
-        proxy: Arc<Proxy>,
+        destination: Destination<T>,
+        mut backlog: mpsc::UnboundedReceiver<(Payload, bool)>,
     ) {
-        let mut intake = Ok(intake);
+        let mut sink = Ok(destination.sink);
         // Outside tokio's budget, so that `Pending` here always means "no work".
-        while let Some(event) = unconstrained(backlog.recv()).await {
-            debug_into(&mut lock(&self.sending), &*event);
+        while let Some((event, is_trigger)) = unconstrained(backlog.recv()).await {
+            debug_into(&mut lock(&self.sent).current, &*event);
             if (&*event as &dyn Any).is::<EndOfInput>() {
                 let closed = Err("has been closed by the test".to_owned());
-                if let Ok(mut intake) = std::mem::replace(&mut intake, closed)
-                    && let Err(reason) = intake.close().await
+                if let Ok(mut sink) = std::mem::replace(&mut sink, closed)
+                    && let Err(reason) = sink.close().await
+                    && !self.is_winding_down.load(Ordering::Acquire)
                 {
-                    self.report(&reason, &proxy);
+                    self.report(&reason);
                 }
             } else {
-                let sent = match &mut intake {
-                    Ok(intake) => intake.send(downcast(event)).await,
+                let sent = match &mut sink {
+                    Ok(sink) => sink.send(downcast(event)).await,
                     Err(reason) => Err(reason.clone()),
                 };
-                if let Err(reason) = sent {
-                    self.report(&reason, &proxy);
-                    intake = Err(reason);
+                match sent {
+                    Ok(()) => lock(&self.sent).note(is_trigger),
+                    Err(reason) => {
+                        self.report(&reason);
+                        sink = Err(reason);
+                    }
                 }
             }
             self.work.finish();
         }
     }
 
-    fn report(self: &Arc<Self>, reason: &str, proxy: &Proxy) {
-        let breakage = format!("{reason}, so {} was not delivered", lock(&self.sending));
-        proxy.hold(Crossing::new(Arc::<Self>::clone(self), Kind::Broken, Box::new(breakage)));
+    fn report(self: &Arc<Self>, reason: &str) {
+        let breakage = format!("{reason}, so {} was not delivered", lock(&self.sent).current);
+        let breakage = Crossing::new(Arc::<Self>::clone(self), Kind::Broken, Box::new(breakage));
+        self.tracker.proxy.hold(breakage);
+    }
+}
+
+impl Sent {
+    fn note(&mut self, is_trigger: bool) {
+        if is_trigger {
+            std::mem::swap(&mut self.current, &mut self.last_trigger);
+        }
+        self.piped_since = if is_trigger { Some(0) } else { self.piped_since.map(|it| it + 1) };
     }
 }
 
@@ -99,27 +130,54 @@ impl Endpoint for InputPort {
     }
 
     fn inject(&self, payload: Payload) {
-        self.work.add();
-        self.scheduler.note_backlog(self.work.left(), &self.info);
-        // Its task is gone only after a panic, which fails the check, or with the context.
-        let _ = self.backlog.send(payload);
+        self.enqueue(payload, true);
     }
 }
 
-impl Worker for InputPort {
+impl Part for InputPort {
+    fn place(&self) -> &Arc<PortInfo> {
+        &self.info
+    }
+
     fn unfinished(&self) -> Option<String> {
         let behind = match self.work.left().checked_sub(1)? {
             0 => String::new(),
             count => format!(", with {count} more behind it"),
         };
-        let (event, name, cause) = (lock(&self.sending), &self.info, self.cause_of_delay);
+        let (event, name, cause) = (&lock(&self.sent).current, &self.info, self.cause_of_delay);
         Some(format!("the send of {event} into {name} has not completed{behind}: {cause}"))
+    }
+
+    fn unread(&self) -> Option<String> {
+        let (sent, unread) = (lock(&self.sent), self.channel.as_ref()?.upgrade()?.unread());
+        let before = match unread.checked_sub(sent.piped_since? + 1)? {
+            0 => String::new(),
+            count => format!(", nor the {count} before it"),
+        };
+        Some(format!(
+            "the code never read the trigger {} from {}{before}",
+            sent.last_trigger, self.info
+        ))
+    }
+
+    fn remark(&self) -> Option<String> {
+        let (name, is_gone) = (&self.info, self.channel.as_ref()?.upgrade()?.has_no_receiver());
+        is_gone.then(|| {
+            format!(
+                "the receiver of the input {name} has gone, as when its task has ended or panicked"
+            )
+        })
+    }
+
+    fn wind_down(&self) {
+        self.is_winding_down.store(true, Ordering::Release);
+        self.enqueue(Box::new(EndOfInput), false);
     }
 }
 
 /// # Plain inputs
 impl TestContext {
-    /// A port to trigger on, from the sender of an `mpsc`, `broadcast` or `watch` channel.
+    /// A port to trigger on, from the sender of an `mpsc`, `broadcast`, `watch` or `oneshot` channel.
     ///
     /// A trigger into a closed channel fails the check as `Channel`, and one that never gets in as
     /// `Stuck`.
@@ -128,9 +186,7 @@ impl TestContext {
         name: impl Into<String>,
         sender: impl ChannelSender<T>,
     ) -> Input<T> {
-        let sorts_woken = sender.wakes_at_random();
-        let intake = sender.into_intake();
-        self.add_input(name.into(), intake, "it is full, or nothing receives", sorts_woken)
+        self.add_input(name.into(), sender.into_destination())
     }
 
     /// Like [`input`](Self::input), from any `Sink`. Each event is flushed.
@@ -142,9 +198,7 @@ impl TestContext {
         let explain = |error| debug_text(format_args!("failed with {error:?}"), BRIEF_TEXT);
         self.add_input(
             name.into(),
-            Box::pin(sink.sink_map_err(explain)),
-            "the sink is not ready",
-            false,
+            Destination::of(sink.sink_map_err(explain), "the sink is not ready"),
         )
     }
 
@@ -180,35 +234,29 @@ impl TestContext {
         let call = move |(), event| send.clone()(event).map(Ok);
         self.add_input(
             name.into(),
-            Box::pin(sink::unfold((), call)),
-            "its closure has not returned",
-            false,
+            Destination::of(sink::unfold((), call), "its closure has not returned"),
         )
     }
 
-    fn add_input<T: Event>(
-        &mut self,
-        name: String,
-        intake: Intake<T>,
-        cause_of_delay: &'static str,
-        sorts_woken: bool,
-    ) -> Input<T> {
-        let world = &mut self.world;
+    fn add_input<T: Event>(&mut self, name: String, destination: Destination<T>) -> Input<T> {
         let (backlog, receiver) = mpsc::unbounded_channel();
         let port = Arc::new(InputPort {
-            info: world.plain_place(name),
+            info: self.world.plain_place(name),
             work: Arc::default(),
             backlog,
-            sending: Mutex::default(),
-            cause_of_delay,
-            scheduler: Arc::clone(&world.scheduler),
+            sent: Mutex::default(),
+            cause_of_delay: destination.cause_of_delay,
+            channel: destination.channel.clone(),
+            tracker: self.tracker(),
             open_pipes: AtomicUsize::new(0),
+            is_winding_down: false.into(),
         });
         port.work.set_running(true);
-        let role = Role::Input { work: Arc::clone(&port.work), sorts_woken };
-        let task = Arc::clone(&port).send_all(intake, receiver, Arc::clone(&world.proxy));
-        world.track(task.map(Ok), &port.info, role, Start::WithCheck, "while it took an event");
-        world.workers.push(Arc::<InputPort>::clone(&port));
+        let (work, sorts_woken) = (Arc::clone(&port.work), destination.wakes_at_random);
+        let task = Arc::clone(&port).send_all(destination, receiver).map(Ok).boxed();
+        let role = Role::Input { work, sorts_woken };
+        port.tracker.track(task, &port.info, role, Start::WithCheck, "while it took an event");
+        self.world.parts.push(Arc::<InputPort>::clone(&port));
         Input { port, event: PhantomData }
     }
 }

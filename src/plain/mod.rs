@@ -1,13 +1,23 @@
-//! Ports and tracked tasks for tokio code that knows nothing of components.
+//! Ports, tracked tasks and calls for tokio code that knows nothing of components.
 
 mod ask;
-mod ends;
+mod call;
+mod handle;
+mod in_waker;
 mod input;
 mod output;
+mod pacing;
+mod reader;
+mod receivers;
+mod senders;
 mod task;
+mod tracker;
 
 pub use ask::ask;
-pub use ends::{ChannelReceiver, ChannelSender};
+pub use call::Call;
+pub use handle::{Handle, HandleMut, HandleRef};
 pub use input::{Input, close};
 pub use output::Output;
-pub use task::Spawned;
+pub use receivers::ChannelReceiver;
+pub use senders::ChannelSender;
+pub use task::{Spawned, Task};

@@ -1,19 +1,18 @@
-//! Futures that take their turns in lock-step, and whose panics become faults.
+//! Plain futures as tracked tasks.
 
-use std::convert::identity;
 use std::error::Error;
-use std::fmt;
-use std::panic::AssertUnwindSafe;
+use std::fmt::{self, Debug};
+use std::marker::PhantomData;
 use std::sync::Arc;
 
 use futures::FutureExt;
 
-use crate::base::{Identity, PortInfo, panic_message};
-use crate::component::{Crossing, Endpoint, Fault, Handled, Kind};
+use super::tracker::Runs;
+use crate::base::{Payload, PortInfo};
+use crate::component::{Handled, Kind};
 use crate::context::TestContext;
-use crate::driver::World;
 use crate::scheduler::{Role, Start};
-use crate::spec::{Pattern, Subject, fault_patterns};
+use crate::spec::{Command, Pattern, Spec, Subject, fault_patterns};
 
 /// A handle to a future that [`TestContext::spawn`] runs, for matching its panic. Dropping it
 /// changes nothing.
@@ -30,58 +29,80 @@ impl fmt::Debug for Spawned {
     }
 }
 
-/// Where the panic of a plain task is seen.
-struct FaultSite(Arc<PortInfo>);
+/// The patterns and the `cancel` of a type whose field `runs` has outputs of type `T`.
+macro_rules! ending_methods {
+    () => {
+        /// Its end with an output that equals `value`.
+        #[track_caller]
+        pub fn returns(&self, value: T) -> Pattern<T>
+        where
+            T: PartialEq,
+        {
+            Pattern::equal_to(self.end(), value)
+        }
 
-impl Endpoint for FaultSite {
-    fn info(&self) -> &Arc<PortInfo> {
-        &self.0
+        /// Its end with an output that `predicate` accepts.
+        #[track_caller]
+        pub fn returns_if(&self, predicate: impl Fn(&T) -> bool + Send + Sync + 'static) -> Pattern<T> {
+            Pattern::satisfying(self.end(), predicate)
+        }
+
+        /// Its end with any output.
+        #[track_caller]
+        pub fn ends(&self) -> Pattern<T> {
+            Pattern::any(self.end())
+        }
+
+        fault_patterns!(this => &this.runs.place);
+
+        /// A step that drops what is still running where it stands. That has no end event then.
+        #[track_caller]
+        pub fn cancel(&self) -> Spec {
+            let runs = Arc::clone(&self.runs);
+            let cancel = move || {
+                runs.cancel();
+                Ok(())
+            };
+            Command::new("cancel", Some(&self.runs.place), cancel).into_step()
+        }
+
+        fn end(&self) -> Subject {
+            Subject::Port(Arc::clone(&self.runs.place), Kind::Returned)
+        }
+    };
+}
+
+pub(super) use ending_methods;
+
+/// A future that [`TestContext::task`] runs, whose output is a `T`. Dropping it changes nothing.
+pub struct Task<T> {
+    runs: Arc<Runs>,
+    output: PhantomData<fn(T) -> T>,
+}
+
+impl<T: Debug + Send + 'static> Task<T> {
+    ending_methods!();
+}
+
+impl<T> Clone for Task<T> {
+    fn clone(&self) -> Self {
+        Self { runs: Arc::clone(&self.runs), output: PhantomData }
     }
 }
 
-impl World {
-    pub(super) fn plain_place(&self, name: String) -> Arc<PortInfo> {
-        PortInfo::of(Identity::plain(self.runtime.id, name))
-    }
-
-    /// `activity` completes "panicked …".
-    pub(super) fn track(
-        &self,
-        future: impl Future<Output = Handled> + Send + 'static,
-        place: &Arc<PortInfo>,
-        role: Role,
-        start: Start,
-        activity: &'static str,
-    ) {
-        let (info, proxy, scheduler) =
-            (Arc::clone(place), Arc::clone(&self.proxy), Arc::clone(&self.scheduler));
-        let task = async move {
-            // Unlike `catch_unwind`, `map` drops a future as soon as it has finished.
-            let outcome = AssertUnwindSafe(future.map(identity)).catch_unwind().await;
-            let Some(fault) =
-                Fault::of(outcome.map_err(panic_message), &info.owner, || activity.to_owned())
-            else {
-                return;
-            };
-            let (site, serial) = (Arc::new(FaultSite(Arc::clone(&info))), proxy.serial());
-            // What it sent before the panic is still in its channels, and has to come first.
-            let report = async move {
-                proxy.hold_ahead_of_closings(Crossing::fault(site, fault), serial);
-            };
-            scheduler.spawn(Box::pin(report), &info, Role::Plain, Start::Last);
-        };
-        self.scheduler.spawn(Box::pin(task), place, role, start);
+impl<T> Debug for Task<T> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "Task({})", self.runs.place)
     }
 }
 
 /// # Plain tasks
 impl TestContext {
     /// Runs `future` in lock-step with the test, and makes its panic a fault. Its output is
-    /// dropped, even an `Err`: see [`try_spawn`](Self::try_spawn).
+    /// dropped, even an `Err`: see [`task`](Self::task) and [`try_spawn`](Self::try_spawn).
     ///
     /// It ends with the context. It starts with the check, or earlier if the test awaits something
-    /// else: on a multi-thread runtime, once 100 ms have passed. Tasks that the code spawns itself
-    /// work too, through timeouts.
+    /// else: on a multi-thread runtime, once 100 ms have passed.
     ///
     /// ```
     /// # include!("../../docs/ping_pong.rs");
@@ -130,14 +151,38 @@ impl TestContext {
         self.run_before_the_check();
         let info = self.world.plain_place(name.into());
         let task = future.map(|outcome| outcome.map(drop).map_err(Into::into));
-        self.world.track(task, &info, Role::Plain, Start::WhenIdle, "in its task");
+        self.tracker().track(Box::pin(task), &info, Role::Plain, Start::WhenIdle, "in its task");
         Spawned(info)
     }
 
-    pub(super) fn run_before_the_check(&self) {
-        // An exploration checks at once, so it is spared the race with its own set-up.
-        if !self.is_checked_by_owner {
-            self.world.scheduler.run_after_set_up();
-        }
+    /// Like [`spawn`](Self::spawn), but the future's end is an event, which the spec must expect or
+    /// allow. It comes after what the task sent, and [`anything`](crate::anything) does not match it.
+    ///
+    /// ```
+    /// # include!("../../docs/ping_pong.rs");
+    /// # use tokio::sync::mpsc;
+    /// async fn count(mut jobs: mpsc::Receiver<&str>) -> usize {
+    ///     let mut count = 0;
+    ///     while jobs.recv().await.is_some() {
+    ///         count += 1;
+    ///     }
+    ///     count
+    /// }
+    /// # fn main() { with_context(|tc| {
+    /// let (sender, receiver) = mpsc::channel(8);
+    /// let (jobs, counter) = (tc.input("jobs", sender), tc.task("counter", count(receiver)));
+    /// tc.body((trigger(&jobs, "sweep"), close(&jobs), expect(counter.returns(1))));
+    /// # }) }
+    /// ```
+    pub fn task<T: Debug + Send + 'static>(
+        &mut self,
+        name: impl Into<String>,
+        future: impl Future<Output = T> + Send + 'static,
+    ) -> Task<T> {
+        self.run_before_the_check();
+        let runs = Runs::new(self.world.plain_place(name.into()), self.tracker());
+        let future = future.map(|output| Box::new(output) as Payload);
+        runs.start(Box::pin(future), Role::Plain, Start::WhenIdle);
+        Task { runs, output: PhantomData }
     }
 }

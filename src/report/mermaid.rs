@@ -97,7 +97,7 @@ impl Diagram {
                 let sender = self.lifeline(sender);
                 self.arrow(&sender, &own, &label, fate);
             }
-            (Direction::Out, []) => self.arrow(&own, TEST, &label, fate),
+            (Direction::Out, []) | (Direction::Returned, _) => self.arrow(&own, TEST, &label, fate),
             (Direction::Out, recipients) => {
                 // Its arrival at a component under test has an entry of its own, with the arrow.
                 let is_seen_again =

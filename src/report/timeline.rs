@@ -44,6 +44,7 @@ fn cells(entry: &TraceEntry, cell_bytes: usize) -> [String; 6] {
         Direction::In => "in",
         Direction::Fault => "fault",
         Direction::Closed => "end",
+        Direction::Returned => "return",
         Direction::Step => "",
     };
     let outcome = match entry.location() {

@@ -21,8 +21,10 @@ pub enum Direction {
     Fault,
     /// A plain channel closed.
     Closed,
-    /// It is a step of the test's own that sends nothing: `inspect`, `quiet` or `run`.
+    /// It is a step of the test's own that sends nothing, such as `inspect` or `quiet`.
     Step,
+    /// A task or a call ended with this value.
+    Returned,
 }
 
 impl From<Kind> for Direction {
@@ -32,6 +34,7 @@ impl From<Kind> for Direction {
             Kind::Received => Self::In,
             Kind::Fault | Kind::Broken => Self::Fault,
             Kind::Closed => Self::Closed,
+            Kind::Returned => Self::Returned,
         }
     }
 }

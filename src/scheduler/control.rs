@@ -3,6 +3,7 @@
 use std::future::poll_fn;
 use std::pin::{Pin, pin};
 use std::sync::Arc;
+use std::sync::atomic::Ordering;
 use std::task::{Context, Poll, Waker};
 use std::time::{Duration, Instant};
 
@@ -54,6 +55,10 @@ pub(crate) struct Control<'s> {
     wait: StepWait,
     /// Whether something that is no tracked task, such as a bare stream, may end a wait.
     pub(crate) has_other_source: bool,
+    /// Whether `settle` covers the tasks that are not tracked.
+    pub(crate) settles_untracked: bool,
+    /// Whether one of them may have been woken since it last did.
+    pub(crate) may_have_woken_untracked: bool,
 }
 
 /// How long the current step has waited.
@@ -98,6 +103,8 @@ impl<'s> Control<'s> {
             now,
             wait: StepWait::default(),
             has_other_source: false,
+            settles_untracked: false,
+            may_have_woken_untracked: true,
         }
     }
 
@@ -124,15 +131,38 @@ impl<'s> Control<'s> {
         if self.settles.is_multiple_of(SETTLES_PER_YIELD) {
             yield_in_place().await;
         }
-        let settled = match self.pick_poller() {
-            Poller::Nobody => Ok(()),
-            Poller::Control => self.take_turns().await,
-            Poller::Background => Box::pin(self.wait_for_background()).await,
-        };
-        match self.scheduler.overrun() {
-            Some(overrun) => Err(overrun),
-            None => Ok(settled.and(self.time_limit.check())?),
+        let mut rounds = 0;
+        loop {
+            let poller = self.pick_poller();
+            let settled = match poller {
+                Poller::Nobody => Ok(()),
+                Poller::Control => self.take_turns().await,
+                Poller::Background => Box::pin(self.wait_for_background()).await,
+            };
+            self.scheduler.overrun().map_or(Ok(()), Err)?;
+            settled.and(self.time_limit.check())?;
+            let may_be_woken = std::mem::take(&mut self.may_have_woken_untracked);
+            if !self.settles_untracked
+                || !(may_be_woken || poller != Poller::Nobody)
+                || self.untracked_tasks() == 0
+                || !Box::pin(self.settle_untracked()).await?
+            {
+                return Ok(());
+            }
+            rounds += 1;
+            if rounds > self.scheduler.rally_limit.load(Ordering::Relaxed) {
+                self.scheduler.halt(Overrun::Rally);
+            }
         }
+    }
+
+    /// True if it stopped early, because they woke a tracked task.
+    async fn settle_untracked(&mut self) -> Result<bool, TimeUp> {
+        // They mostly need one turn, which would spoil the probe's first count.
+        tokio::task::yield_now().await;
+        let scheduler = self.scheduler;
+        self.wait_for_untracked(|cx| scheduler.poll_woken(cx).is_ready()).await?;
+        Ok(scheduler.is_halted() || scheduler.state().has_turns())
     }
 
     fn pick_poller(&self) -> Poller {
@@ -219,6 +249,7 @@ impl<'s> Control<'s> {
         until: Until,
         also: impl FnMut(&mut Context<'_>) -> Poll<()>,
     ) -> Result<bool, Overrun> {
+        self.may_have_woken_untracked = true;
         let (limit, real_time_left) = match until {
             Until::TestTime(limit) => (Some(limit), None),
             Until::TestOrRealTime(limit, real) if is_clock_paused() => {
@@ -288,7 +319,7 @@ impl<'s> Control<'s> {
         &mut self,
         mut stops: impl FnMut(&mut Context<'_>) -> bool,
     ) -> Result<(), TimeUp> {
-        let Some(runtime) = self.runtime.as_ref().filter(|_| self.has_untracked_tasks()) else {
+        let Some(runtime) = self.runtime.as_ref().filter(|_| self.untracked_tasks() > 0) else {
             return Ok(());
         };
         let mut alone = pin!(self.probe.get_or_insert_with(|| Probe::new(runtime)).until_alone());
@@ -296,12 +327,13 @@ impl<'s> Control<'s> {
         self.time_limit.guard(done).await
     }
 
-    fn has_untracked_tasks(&self) -> bool {
+    /// How many tasks the runtime has beside the scheduler's. Zero if it has several threads.
+    pub(crate) fn untracked_tasks(&self) -> usize {
         let has_background =
             lock(&self.scheduler.background).as_ref().is_some_and(|it| !it.is_finished());
         let own = usize::from(has_background) + usize::from(self.probe.is_some());
         let runtime = self.runtime.as_ref().filter(|_| !self.on_threads);
-        runtime.is_some_and(|runtime| runtime.metrics().num_alive_tasks() > own)
+        runtime.map_or(0, |runtime| runtime.metrics().num_alive_tasks().saturating_sub(own))
     }
 
     /// The one place where a check's clock runs.

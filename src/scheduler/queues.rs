@@ -64,6 +64,8 @@ pub(super) struct State {
     pub(super) may_have_slept: bool,
     /// How long the clock had run when the last `Control` ended.
     pub(super) released_at: Duration,
+    /// Whether plain tasks that were woken together run in the order of creation.
+    pub(super) sorts_plain_tasks: bool,
     pub(super) poller: Poller,
     /// Whether a `Control` decides when tasks run.
     pub(super) is_controlled: bool,
@@ -138,6 +140,10 @@ impl Scheduler {
 
     pub(super) fn state(&self) -> MutexGuard<'_, State> {
         lock(&self.state)
+    }
+
+    pub(crate) fn sort_plain_tasks(&self) {
+        self.state().sorts_plain_tasks = true;
     }
 
     pub(crate) fn is_lock_step(&self) -> bool {

@@ -29,6 +29,8 @@ pub(super) struct RunQueue {
     before_check: VecDeque<Arc<Task>>,
     /// Woken for a test time that has not come yet.
     postponed: VecDeque<Arc<Task>>,
+    /// How many of the woken tasks `sort_newest` has seen.
+    sorted: usize,
 }
 
 impl RunQueue {
@@ -47,6 +49,7 @@ impl RunQueue {
     }
 
     pub(super) fn pop(&mut self) -> Option<Arc<Task>> {
+        self.sorted = self.sorted.saturating_sub(1);
         let next = self.woken.pop_front().or_else(|| self.starting.pop_front());
         next.or_else(|| self.before_check.pop_front())
     }
@@ -72,6 +75,7 @@ impl RunQueue {
     pub(super) fn start_all(&mut self) {
         self.woken.append(&mut self.starting);
         self.woken.append(&mut self.before_check);
+        self.sorted = self.woken.len();
     }
 
     /// Puts the woken tasks from this index on in the order of creation.
@@ -81,24 +85,38 @@ impl RunQueue {
         }
     }
 
+    /// Puts the plain tasks that were woken since the last call in the order of creation.
+    pub(super) fn sort_newest(&mut self) {
+        let from = std::mem::replace(&mut self.sorted, self.woken.len());
+        if self.woken.len() > from + 1 {
+            let newest = &mut self.woken.make_contiguous()[from..];
+            let mut plain: Vec<_> =
+                newest.iter().filter(|it| it.role.is_plain()).cloned().collect();
+            plain.sort_by_key(|task| task.id);
+            let places = newest.iter_mut().filter(|it| it.role.is_plain());
+            places.zip(plain).for_each(|(place, task)| *place = task);
+        }
+    }
+
     /// Gives the next turn to a task that has only run out of tokio's budget, so that the order
     /// does not depend on who spent the budget before. Its turn woke the tasks from `index` on.
     ///
     /// Those that may be reading what it sends go first, as on tokio, or a `broadcast` would lag.
     pub(super) fn resume(&mut self, task: Arc<Task>, index: usize) {
-        let is_plain = matches!(task.role, Role::Plain);
+        let is_plain = task.role.is_plain();
         let goes_first = |(at, other): &(usize, Arc<Task>)| match other.role {
             Role::Output { can_lag } => can_lag,
-            Role::Plain => is_plain && *at >= index,
-            _ => false,
+            ref role => is_plain && role.is_plain() && *at >= index,
         };
         let (first, rest): (Vec<_>, Vec<_>) =
             self.woken.drain(..).enumerate().partition(goes_first);
         self.woken.extend(first.into_iter().chain([(0, task)]).chain(rest).map(|(_, it)| it));
+        self.sorted = self.woken.len();
     }
 
     pub(super) fn postpone_woken(&mut self) {
         self.postponed.append(&mut self.woken);
+        self.sorted = 0;
     }
 
     pub(super) fn has_postponed(&self) -> bool {

@@ -19,12 +19,16 @@ pub(crate) enum Role {
     Spawned(Line),
     /// A future that the test spawned.
     Plain,
+    /// A call on a handle, which was described on this line.
+    Call(Line),
     /// Sends into a plain channel. A `watch` wakes its receivers at random, so they are sorted.
     Input { work: Arc<Work>, sorts_woken: bool },
     /// Reads a plain channel. One that `can_lag` must not be kept waiting by its sender.
     Output { can_lag: bool },
     /// Waits for the reply to the `ask` on this line.
     Reply(Line),
+    /// Reports the end of another task, once what that one sent has been read.
+    Epilogue,
     /// Keeps a plain channel from filling up before the first check.
     ReadAhead,
 }
@@ -39,7 +43,12 @@ impl Role {
 
     /// Whether it may bring an event at any time, for as long as it lives.
     pub(super) fn is_source(&self) -> bool {
-        matches!(self, Self::Spawned(_) | Self::Plain | Self::Output { .. } | Self::Reply(_))
+        self.work().is_none() && !matches!(self, Self::ReadAhead)
+    }
+
+    /// Whether it runs the user's plain code.
+    pub(crate) fn is_plain(&self) -> bool {
+        matches!(self, Self::Plain | Self::Call(_))
     }
 }
 

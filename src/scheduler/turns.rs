@@ -90,6 +90,7 @@ impl Scheduler {
                     timer => return timer,
                 }
             }
+            state.sort_woken();
             if let Some(task) = state.queue.pop() {
                 state.may_have_slept |= !matches!(task.role, Role::Worker(_));
                 return Some(Next::Task(task, state.queue.woken()));
@@ -115,6 +116,8 @@ impl Scheduler {
         if state.is_closed {
             return;
         }
+        // Now, so that a task which has yielded comes after those that it woke.
+        state.sort_woken();
         state.may_have_slept = true;
         if let Some(work) = task.role.work() {
             state.unfinished.insert(task.id, Arc::clone(work));
@@ -136,6 +139,12 @@ impl Scheduler {
 }
 
 impl State {
+    fn sort_woken(&mut self) {
+        if self.sorts_plain_tasks {
+            self.queue.sort_newest();
+        }
+    }
+
     fn due_timer(&mut self) -> Option<Next> {
         let (id, due, timer) = self.timers.pop_due(self.clock.now())?;
         Some(Next::Timer(id, due, timer))

@@ -27,11 +27,6 @@ impl Work {
         self.given.fetch_add(1, Ordering::AcqRel);
     }
 
-    /// Undoes an `add` for work that could not be given.
-    pub(crate) fn take_back(&self) {
-        self.given.fetch_sub(1, Ordering::AcqRel);
-    }
-
     /// Only the worker may call it.
     pub(crate) fn finish(&self) {
         if count_up(&self.finished) == self.total() {

@@ -26,6 +26,33 @@ pub(crate) enum Deed {
     },
     Quiet(Duration),
     Run(Box<dyn Fn() -> BoxFuture<'static, ()> + Send + Sync>),
+    Command(Command),
+}
+
+/// A step that takes effect at once, and sends nothing itself.
+pub(crate) struct Command {
+    pub(crate) verb: String,
+    pub(crate) place: Option<Arc<PortInfo>>,
+    /// Whether it says when the output at `place` is read.
+    pub(crate) paces_output: bool,
+    /// The error says why the spec is invalid.
+    pub(crate) perform: Box<dyn Fn() -> Result<(), String> + Send + Sync>,
+}
+
+impl Command {
+    pub(crate) fn new(
+        verb: impl Into<String>,
+        place: Option<&Arc<PortInfo>>,
+        perform: impl Fn() -> Result<(), String> + Send + Sync + 'static,
+    ) -> Self {
+        let (verb, perform) = (verb.into(), Box::new(perform));
+        Self { verb, place: place.cloned(), paces_output: false, perform }
+    }
+
+    #[track_caller]
+    pub(crate) fn into_step(self) -> Spec {
+        action(Deed::Command(self))
+    }
 }
 
 /// An event to make, and the port to send it through.
@@ -83,6 +110,10 @@ impl fmt::Display for Action {
             Deed::Inspect { cell, .. } => write!(f, "inspect {}", cell.info),
             Deed::Quiet(duration) => write!(f, "quiet for {duration:?}"),
             Deed::Run(_) => f.write_str("run"),
+            Deed::Command(Command { verb, place: Some(place), .. }) => {
+                write!(f, "{verb} on {place}")
+            }
+            Deed::Command(command) => f.write_str(&command.verb),
         }
     }
 }
@@ -130,6 +161,36 @@ pub fn trigger_with<P: Inlet>(port: &P, make: impl FnMut() -> P::In + Send + 'st
 #[track_caller]
 pub fn emit<P: Outlet<Out: Clone>>(port: &P, event: P::Out) -> Spec {
     action(Deed::Emit(Dispatch::constant("emit", port.site().0, event)))
+}
+
+/// Like [`emit`], with an event that is made when the step runs. It need not be `Clone`, and may
+/// use a [`Slot`](crate::Slot).
+#[track_caller]
+pub fn emit_with<P: Outlet>(port: &P, make: impl FnMut() -> P::Out + Send + 'static) -> Spec {
+    action(Deed::Emit(Dispatch::computed("emit_with", port.site().0, make)))
+}
+
+/// Calls `step`, which may use up what it holds. Reaching this step again is `InvalidSpec`.
+///
+/// ```
+/// # include!("../../docs/ping_pong.rs");
+/// use kompics_testing::once;
+///
+/// # fn main() { with_context(|tc| {
+/// let (stop, stopped) = tokio::sync::oneshot::channel();
+/// let worker = tc.task("worker", async { stopped.await.is_ok() });
+/// tc.body((once(move || stop.send(()).unwrap()), expect(worker.returns(true))));
+/// # }) }
+/// ```
+#[track_caller]
+pub fn once(step: impl FnOnce() + Send + 'static) -> Spec {
+    const AGAIN: &str = "a `once` step was reached a second time; `run` can be repeated";
+    let step = Mutex::new(Some(step));
+    let perform = move || {
+        let step = lock(&step).take();
+        step.map(|step| step()).ok_or_else(|| AGAIN.to_owned())
+    };
+    Command::new("once", None, perform).into_step()
 }
 
 /// Looks at a component's state, once it and its children have handled what was delivered to them.

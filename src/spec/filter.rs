@@ -27,6 +27,7 @@ pub(crate) enum Subject {
     Anything,
     /// The items of a bare stream, which must be of this type.
     Item(TypeId, &'static str),
+    EndOfStream,
 }
 
 impl Subject {
@@ -34,6 +35,7 @@ impl Subject {
         match self {
             Self::Port(own, own_kind) => std::ptr::eq(&**own, port) && *own_kind == kind,
             Self::Anything | Self::Item(..) => matches!(kind, Kind::Sent | Kind::Received),
+            Self::EndOfStream => kind == Kind::Closed,
         }
     }
 }
@@ -114,6 +116,10 @@ impl Filter {
         }
     }
 
+    pub(crate) fn is_end_of_stream(&self) -> bool {
+        matches!(self.subject, Subject::EndOfStream)
+    }
+
     pub(crate) fn lacks_comparator(&self, comparators: &Comparators) -> bool {
         let Test::Value { event_type, equality: None, .. } = &self.test else { return false };
         comparators.find(*event_type).is_none()
@@ -149,6 +155,10 @@ impl fmt::Display for Filter {
         f.write_str(&match &self.subject {
             Subject::Anything => self.object("anything", ""),
             Subject::Item(..) => format!("the stream yields {}", self.object("", "an item")),
+            Subject::EndOfStream => "the stream ends".to_owned(),
+            Subject::Port(port, Kind::Returned) => {
+                port.sentence("returns", &self.object("any value", "a value"))
+            }
             Subject::Port(port, Kind::Sent) => port.sentence("sends", &event()),
             Subject::Port(port, Kind::Received) => port.sentence("receives", &event()),
             Subject::Port(port, Kind::Fault) => {

@@ -13,17 +13,17 @@ mod slot;
 mod steps;
 mod times;
 
-pub use actions::{Inspection, emit, inspect, quiet, run, trigger, trigger_with};
+pub use actions::{Inspection, emit, emit_with, inspect, once, quiet, run, trigger, trigger_with};
 pub use blocks::{either, one_of, repeat, seq};
 pub use into_spec::IntoSpec;
 pub use members::{Branches, Members, unordered};
 pub use node::Spec;
-pub use pattern::{AnyEvent, Closed, Pattern, anything, item, item_if};
+pub use pattern::{AnyEvent, Closed, Pattern, anything, end_of_stream, item, item_if};
 pub use slot::Slot;
 pub use steps::{answer, answer_on, consume, exchange, expect};
 pub use times::Times;
 
-pub(crate) use actions::{Action, Deed, Dispatch, action};
+pub(crate) use actions::{Action, Command, Deed, Dispatch, action};
 pub(crate) use filter::{Comparators, Filter, Observed, Subject};
 pub(crate) use node::{Block, Constraint, Hook, Node, Rule, Shape};
 pub(crate) use port_patterns::{direction_patterns, fault_patterns, sending_patterns};

@@ -140,6 +140,21 @@ pub fn anything() -> Pattern<AnyEvent> {
     Pattern::any(Subject::Anything)
 }
 
+/// The end of a bare stream. A spec that expects it fails on a stream that stays open.
+///
+/// ```
+/// # use kompics_testing::prelude::*;
+/// use kompics_testing::end_of_stream;
+///
+/// # #[tokio::main] async fn main() -> Result<(), Failure> {
+/// futures::stream::iter([1]).satisfies((expect(item(1)), expect(end_of_stream()))).await?;
+/// # Ok(()) }
+/// ```
+#[track_caller]
+pub fn end_of_stream() -> Pattern<Closed> {
+    Pattern::any(Subject::EndOfStream)
+}
+
 fn items<T: Any>() -> Subject {
     Subject::Item(TypeId::of::<T>(), type_name::<T>())
 }

@@ -82,6 +82,15 @@ combinator! {
     Monitored
 }
 
+impl<S> Satisfies<S> {
+    /// Checks by the rules of [`TestContext::strict`](crate::TestContext::strict). On a paused clock
+    /// it then reads on until the stream has ended or has been silent for a minute.
+    pub fn strict(mut self) -> Self {
+        self.session.configure(|context| context.make_strict());
+        self
+    }
+}
+
 impl<S: Stream<Item: Debug + Send + 'static>> Future for Satisfies<S> {
     type Output = Result<Report, Failure>;
 

@@ -6,9 +6,10 @@
 use std::any::{TypeId, type_name};
 use std::sync::{Arc, Mutex};
 
-use crate::base::{Event, Identity, Payload, PortInfo, lock};
+use crate::base::{Event, Payload, PortInfo, lock};
 use crate::component::{Crossing, Endpoint, Host, Kind, Recipients, Route};
 use crate::driver::{Feed, Proxy, Target, World};
+use crate::spec::Closed;
 
 pub(super) struct StreamFeed {
     info: Arc<PortInfo>,
@@ -25,13 +26,14 @@ struct State {
     /// The driver has just asked, and has registered no waker.
     is_asking: bool,
     has_ended: bool,
+    reports_end: bool,
     passed: Option<Payload>,
 }
 
 impl StreamFeed {
     pub(super) fn new<T: Event>(world: &World, is_monitor: bool) -> Arc<Self> {
         Arc::new(Self {
-            info: PortInfo::of(Identity::plain(world.runtime.id, "the stream".to_owned())),
+            info: world.plain_place("the stream".to_owned()),
             proxy: Arc::clone(&world.proxy),
             target: Target::Stream(TypeId::of::<T>(), type_name::<T>()),
             is_monitor,
@@ -52,9 +54,10 @@ impl StreamFeed {
     pub(super) fn supply(self: &Arc<Self>, item: Option<Payload>) {
         let mut state = lock(&self.state);
         (state.is_wanted, state.has_ended) = (false, item.is_none());
+        let end = state.reports_end.then(|| (Kind::Closed, Box::new(Closed) as Payload));
         drop(state);
-        if let Some(item) = item {
-            self.proxy.hold(Crossing::new(Arc::<Self>::clone(self), Kind::Sent, item));
+        if let Some((kind, event)) = item.map(|item| (Kind::Sent, item)).or(end) {
+            self.proxy.hold(Crossing::new(Arc::<Self>::clone(self), kind, event));
         }
     }
 
@@ -71,6 +74,10 @@ impl Feed for StreamFeed {
 
     fn is_open(&self) -> bool {
         !lock(&self.state).has_ended
+    }
+
+    fn report_end(&self) {
+        lock(&self.state).reports_end = true;
     }
 
     fn has_consumer(&self) -> bool {
@@ -92,8 +99,8 @@ impl Endpoint for StreamFeed {
         &self.info
     }
 
-    fn pass_on(&self, _: Kind, item: Payload, _: Route, _: &mut Recipients) {
-        if self.is_monitor {
+    fn pass_on(&self, kind: Kind, item: Payload, _: Route, _: &mut Recipients) {
+        if self.is_monitor && kind == Kind::Sent {
             lock(&self.state).passed = Some(item);
         }
     }

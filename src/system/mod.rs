@@ -77,6 +77,7 @@ impl System {
     pub fn set_timeout(&mut self, timeout: Duration) -> &mut Self {
         let mut timeouts = lock(&self.registry.runtime.timeouts);
         timeouts.timeout = timeout.min(FOREVER);
+        timeouts.real_timeout = timeouts.timeout;
         timeouts.time_limit = timeouts.time_limit.max(timeout);
         drop(timeouts);
         self

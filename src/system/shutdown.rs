@@ -9,17 +9,18 @@ use futures::FutureExt;
 
 use crate::base::{FOREVER, lock, plural};
 use crate::component::{Fault, Registry, stop_in_order, until_idle};
-use crate::scheduler::{Control, Until};
+use crate::scheduler::Control;
 
 /// Gives a sentence for each component that did not stop in time, or that lost events.
 pub(super) async fn finish_and_stop(registry: &Registry) -> Vec<String> {
     let runtime = &registry.runtime;
-    let timeout = lock(&runtime.timeouts).timeout;
+    let timeouts = *lock(&runtime.timeouts);
+    let timeout = timeouts.timeout;
     runtime.scheduler.discard_unstarted();
     let mut control = Control::take(&runtime.scheduler, FOREVER);
     // Not `is_busy`: a child that waits for its supervisor has events in flight too.
     let idle = until_idle(|| registry.cells(), |work| work.left() > 0, FOREVER);
-    let (mut idle, until) = (pin!(idle.map(drop)), Until::TestOrRealTime(timeout, timeout));
+    let (mut idle, until) = (pin!(idle.map(drop)), timeouts.on_either_clock());
     let is_idle =
         matches!(control.run_until(until, |cx| idle.as_mut().poll(cx), drop).await, Ok(true));
 
@@ -29,7 +30,7 @@ pub(super) async fn finish_and_stop(registry: &Registry) -> Vec<String> {
     let backlog = cells.iter().map(|cell| (&cell.info, cell.mailbox.events_left()));
     let backlog: Vec<_> = backlog.filter(|(_, left)| *left > 0).collect();
     // Nothing halts a parallel scheduler, and what has not stopped is reported below.
-    let _ = stop_in_order(registry.roots(), &mut control, timeout).await;
+    let _ = stop_in_order(registry.roots(), &mut control, timeouts).await;
 
     let lost = cells.iter().filter(|cell| cell.mailbox.undelivered() > 0).map(|cell| {
         let count = plural(cell.mailbox.undelivered(), "event");

@@ -1,0 +1,85 @@
+//! A slow consumer: the steps that say when an output is read.
+
+use std::sync::Arc;
+
+use super::output::Output;
+use super::reader::OutputPort;
+use crate::spec::{Command, Spec};
+
+/// # A slow consumer
+///
+/// In a check that has one of these steps for an output, that output is read one event at a time,
+/// and only while the spec waits for an event.
+impl<T> Output<T> {
+    /// Leaves the output unread until a step says otherwise, so that the code feels backpressure.
+    ///
+    /// ```
+    /// # include!("../../docs/ping_pong.rs");
+    /// # fn main() { with_context(|tc| {
+    /// let (sender, receiver) = tokio::sync::mpsc::channel(1);
+    /// let out = tc.output("out", receiver).held();
+    /// let producer = tc.task("producer", async move {
+    ///     sender.send(1).await.is_ok() && sender.send(2).await.is_ok()
+    /// });
+    /// tc.body((
+    ///     quiet(Duration::from_secs(1)), // The second send waits for room.
+    ///     out.read(1),
+    ///     expect(out.sends(1)),
+    ///     expect(producer.returns(true)),
+    /// ));
+    /// # }) }
+    /// ```
+    pub fn held(self) -> Self {
+        self.port.allow(|_| Some(0));
+        self
+    }
+
+    /// A step that stops reading the output.
+    #[track_caller]
+    pub fn hold(&self) -> Spec {
+        self.pace("hold".to_owned(), |port| port.allow(|_| Some(0)).is_some())
+    }
+
+    /// A step that lets the output be read freely again.
+    #[track_caller]
+    pub fn release(&self) -> Spec {
+        self.pace("release".to_owned(), |port| port.allow(|_| None).is_none())
+    }
+
+    /// A step that lets `count` more events of a held output be read, as they come. On an output
+    /// that is not held it is `InvalidSpec`.
+    #[track_caller]
+    pub fn read(&self, count: usize) -> Spec {
+        let more = move |left: Option<usize>| Some(left?.saturating_add(count));
+        self.pace(format!("read {count}"), move |port| port.allow(more).is_some())
+    }
+
+    /// A step that drops the receiver, with the events that the spec has not taken. No closing
+    /// follows.
+    #[track_caller]
+    pub fn hang_up(&self) -> Spec {
+        self.pace("hang up".to_owned(), |port| {
+            port.hang_up();
+            true
+        })
+    }
+
+    /// `step` is false if it needs a held output, and this is none.
+    #[track_caller]
+    fn pace(
+        &self,
+        verb: String,
+        step: impl Fn(&OutputPort) -> bool + Send + Sync + 'static,
+    ) -> Spec {
+        let port = Arc::clone(&self.port);
+        let perform = move || match step(&port) {
+            true => Ok(()),
+            false => Err(format!(
+                "{} is not held; make it with `.held()`, or `.hold()` it first",
+                port.info
+            )),
+        };
+        Command { paces_output: true, ..Command::new(verb, Some(&self.port.info), perform) }
+            .into_step()
+    }
+}

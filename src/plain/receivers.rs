@@ -1,0 +1,153 @@
+//! The receivers of tokio's channels, and streams, with their event type erased.
+
+use std::fmt::{self, Debug};
+use std::task::{Context, Poll, ready};
+
+use futures::stream::BoxStream;
+use futures::{FutureExt, Stream, StreamExt, stream};
+use tokio::sync::{broadcast, mpsc, oneshot, watch};
+
+use crate::base::{Event, Payload, plural};
+use crate::component::Kind;
+use crate::spec::Closed;
+
+/// What becomes of a channel that nobody reads.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum WhenFull {
+    Grows,
+    Blocks,
+    Lags,
+    Overwrites,
+    /// It is a `Stream`, which may do anything, also when it is first read.
+    Unknown,
+}
+
+/// An event, a loss or the closing, and whether it is the last.
+pub(super) struct Read {
+    pub(super) kind: Kind,
+    pub(super) payload: Payload,
+    pub(super) is_last: bool,
+}
+
+impl Read {
+    fn of(event: Option<impl Event>) -> Self {
+        match event {
+            Some(event) => Self { kind: Kind::Sent, payload: Box::new(event), is_last: false },
+            None => Self { kind: Kind::Closed, payload: Box::new(Closed), is_last: true },
+        }
+    }
+}
+
+pub(super) trait Receiver: Send {
+    fn poll_read(&mut self, cx: &mut Context<'_>) -> Poll<Read>;
+
+    /// For a channel that blocks: how many events it holds, and how many it can.
+    fn fill(&self) -> (usize, usize) {
+        (0, 0)
+    }
+}
+
+/// Where an output's events come from.
+pub struct Source {
+    pub(super) receiver: Box<dyn Receiver>,
+    pub(super) when_full: WhenFull,
+}
+
+impl Source {
+    pub(super) fn of_stream(items: impl Stream<Item: Event> + Send + 'static) -> Self {
+        let reads = items.map(Some).chain(stream::iter([None])).map(Read::of);
+        Self { receiver: Box::new(reads.boxed()), when_full: WhenFull::Unknown }
+    }
+}
+
+impl Debug for Source {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Source").finish_non_exhaustive()
+    }
+}
+
+pub trait IntoSource<T> {
+    fn into_source(self) -> Source;
+}
+
+/// The receiver of a tokio `mpsc` (bounded or not), `broadcast`, `watch` or `oneshot` channel of
+/// `T`.
+///
+/// This trait is sealed.
+#[diagnostic::on_unimplemented(
+    message = "`{Self}` is not the receiver of a tokio mpsc, broadcast, watch or oneshot channel",
+    note = "use `tc.stream` for a `Stream`"
+)]
+pub trait ChannelReceiver<T>: IntoSource<T> {}
+
+macro_rules! receiver {
+    ($type:ty $(: [$($bound:ident),+])?, $when_full:ident, $erase:expr) => {
+        impl<T: Debug + Send + 'static $($(+ $bound)+)?> ChannelReceiver<T> for $type {}
+
+        impl<T: Debug + Send + 'static $($(+ $bound)+)?> IntoSource<T> for $type {
+            fn into_source(self) -> Source {
+                Source { receiver: Box::new($erase(self)), when_full: WhenFull::$when_full }
+            }
+        }
+    };
+}
+
+receiver!(mpsc::Receiver<T>, Blocks, std::convert::identity);
+receiver!(mpsc::UnboundedReceiver<T>, Grows, std::convert::identity);
+receiver!(oneshot::Receiver<T>, Grows, std::convert::identity);
+receiver!(broadcast::Receiver<T>: [Clone], Lags, broadcasts);
+receiver!(watch::Receiver<T>: [Clone, Sync], Overwrites, changes);
+
+impl<T: Event> Receiver for mpsc::Receiver<T> {
+    fn poll_read(&mut self, cx: &mut Context<'_>) -> Poll<Read> {
+        self.poll_recv(cx).map(Read::of)
+    }
+
+    fn fill(&self) -> (usize, usize) {
+        (self.len(), self.max_capacity())
+    }
+}
+
+impl<T: Event> Receiver for mpsc::UnboundedReceiver<T> {
+    fn poll_read(&mut self, cx: &mut Context<'_>) -> Poll<Read> {
+        self.poll_recv(cx).map(Read::of)
+    }
+}
+
+impl<T: Event> Receiver for oneshot::Receiver<T> {
+    fn poll_read(&mut self, cx: &mut Context<'_>) -> Poll<Read> {
+        Poll::Ready(Read { is_last: true, ..Read::of(ready!(self.poll_unpin(cx)).ok()) })
+    }
+}
+
+impl Receiver for BoxStream<'static, Read> {
+    fn poll_read(&mut self, cx: &mut Context<'_>) -> Poll<Read> {
+        self.poll_next_unpin(cx).map(|read| read.expect("it is not read after its last"))
+    }
+}
+
+fn broadcasts<T: Event + Clone>(receiver: broadcast::Receiver<T>) -> BoxStream<'static, Read> {
+    let next = |mut receiver: broadcast::Receiver<T>| async move {
+        let read = match receiver.recv().await {
+            Err(broadcast::error::RecvError::Lagged(count)) => {
+                let lost = plural(count as usize, "event");
+                let how = format!(
+                    "lagged and lost {lost}; its broadcast channel needs a larger capacity"
+                );
+                Read { kind: Kind::Broken, payload: Box::new(how), is_last: false }
+            }
+            event => Read::of(event.ok()),
+        };
+        Some((read, receiver))
+    };
+    stream::unfold(receiver, next).boxed()
+}
+
+fn changes<T: Event + Clone + Sync>(receiver: watch::Receiver<T>) -> BoxStream<'static, Read> {
+    let next = |mut receiver: watch::Receiver<T>| async move {
+        let has_changed = receiver.changed().await.is_ok();
+        let value = has_changed.then(|| receiver.borrow_and_update().clone());
+        Some((Read::of(value), receiver))
+    };
+    stream::unfold(receiver, next).boxed()
+}

@@ -1,0 +1,126 @@
+//! Running plain futures in lock-step, with their ends and their panics as events.
+
+use std::future::poll_fn;
+use std::panic::AssertUnwindSafe;
+use std::pin::pin;
+use std::sync::{Arc, Mutex};
+
+use futures::FutureExt;
+use futures::future::{AbortHandle, Abortable, BoxFuture};
+
+use crate::base::{Payload, PortInfo, lock, panic_message};
+use crate::component::{Crossing, Fault, Handled, Host, Kind};
+use crate::context::TestContext;
+use crate::driver::{Proxy, TaskSite};
+use crate::scheduler::{Role, Scheduler, Start};
+
+/// What a plain port or task needs of its context.
+#[derive(Clone)]
+pub(super) struct Tracker {
+    pub(super) proxy: Arc<Proxy>,
+    pub(super) scheduler: Arc<Scheduler>,
+    /// Whether outputs are seen in the order of sending.
+    pub(super) keeps_order: bool,
+}
+
+impl TestContext {
+    pub(super) fn tracker(&self) -> Tracker {
+        let (proxy, scheduler) = (Arc::clone(&self.world.proxy), Arc::clone(&self.world.scheduler));
+        Tracker { proxy, scheduler, keeps_order: self.settings.is_strict() }
+    }
+
+    pub(super) fn run_before_the_check(&self) {
+        // An exploration checks at once, so it is spared the race with its own set-up.
+        if !self.is_checked_by_owner {
+            self.world.scheduler.run_after_set_up();
+        }
+    }
+}
+
+impl Tracker {
+    /// Its `Err` or panic is a fault at `place`. `activity` completes "panicked …".
+    pub(super) fn track(
+        &self,
+        future: BoxFuture<'static, Handled>,
+        place: &Arc<PortInfo>,
+        role: Role,
+        start: Start,
+        activity: &'static str,
+    ) {
+        let (this, info) = (self.clone(), Arc::clone(place));
+        let task = async move {
+            // Unlike `catch_unwind`, `map` drops a future as soon as it has finished.
+            let mut caught =
+                pin!(AssertUnwindSafe(future.map(std::convert::identity)).catch_unwind());
+            let mut turn_began = 0;
+            let outcome = poll_fn(|cx| {
+                turn_began = this.proxy.serial();
+                caught.as_mut().poll(cx)
+            });
+            let outcome = outcome.await.map_err(panic_message);
+            if let Some(fault) = Fault::of(outcome, &info.owner, || activity.to_owned()) {
+                let fault = Crossing::fault(Arc::new(TaskSite(Arc::clone(&info))), fault);
+                let (keeps_order, turn_ended) = (this.keeps_order, this.proxy.serial());
+                this.after_outputs(&info, move |proxy| match keeps_order {
+                    true => proxy.hold_fault_before(fault, turn_ended, turn_began),
+                    false => proxy.hold_ahead_of_closings(fault, turn_ended),
+                });
+            }
+        };
+        self.scheduler.spawn(Box::pin(task), place, role, start);
+    }
+
+    /// What a task has sent may still be in its channels, and has to come before its end.
+    fn after_outputs(&self, place: &Arc<PortInfo>, report: impl FnOnce(&Proxy) + Send + 'static) {
+        let proxy = Arc::clone(&self.proxy);
+        let task = Box::pin(async move { report(&proxy) });
+        self.scheduler.spawn(task, place, Role::Epilogue, Start::Last);
+    }
+}
+
+/// The futures of one task or call, whose outputs are events at one place.
+pub(super) struct Runs {
+    pub(super) place: Arc<PortInfo>,
+    tracker: Tracker,
+    /// Those that have not ended.
+    running: Mutex<Vec<Arc<AbortHandle>>>,
+}
+
+impl Runs {
+    pub(super) fn new(place: Arc<PortInfo>, tracker: Tracker) -> Arc<Self> {
+        Arc::new(Self { place, tracker, running: Mutex::default() })
+    }
+
+    pub(super) fn start(
+        self: &Arc<Self>,
+        future: BoxFuture<'static, Payload>,
+        role: Role,
+        start: Start,
+    ) {
+        let (abort, registration) = AbortHandle::new_pair();
+        let (this, abort) = (Arc::clone(self), Arc::new(abort));
+        lock(&self.running).push(Arc::clone(&abort));
+        let task = async move {
+            let output = Abortable::new(future, registration).await;
+            lock(&this.running).retain(|other| !Arc::ptr_eq(other, &abort));
+            output.into_iter().for_each(|output| this.report_end(output));
+            Ok(())
+        };
+        self.tracker.track(Box::pin(task), &self.place, role, start, "in its task");
+    }
+
+    fn report_end(&self, output: Payload) {
+        let end =
+            Crossing::new(Arc::new(TaskSite(Arc::clone(&self.place))), Kind::Returned, output);
+        if self.tracker.keeps_order {
+            self.tracker.proxy.hold(end);
+        } else {
+            self.tracker.after_outputs(&self.place, |proxy| proxy.hold(end));
+        }
+    }
+
+    pub(super) fn cancel(&self) {
+        let running = std::mem::take(&mut *lock(&self.running));
+        running.iter().for_each(|run| run.abort());
+    }
+}
