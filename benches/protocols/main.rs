@@ -66,7 +66,8 @@ impl Visitor<Proof> for Printer<'_> {
         if !options.wants_row(&proof.name) {
             return;
         }
-        let (covered, time) = timed(|| searches::cover(&protocol, options.cover_runs));
+        let (covered, time) =
+            timed(|| searches::cover(&protocol, Mode::Isolated, options.cover_runs));
         print_row(&[
             proof.name.clone(),
             or_blank(proof.classes),

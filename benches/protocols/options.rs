@@ -7,7 +7,8 @@ usage: [options] [parts of row names]
   --seeds N       searches for each bug (10)
   --bug-runs N    the budget of each of those searches (10000)
   --cover-runs N  the budget for each correct protocol (100000)
-  --table NAME    only `bugs` or only `correct`";
+  --table NAME    only `bugs` or only `correct`
+  --skip TOOL     in `benches/peers`, leaves out the columns whose titles contain this";
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Table {
@@ -21,6 +22,7 @@ pub struct Options {
     pub cover_runs: usize,
     table: Option<Table>,
     rows: Vec<String>,
+    skipped_tools: Vec<String>,
 }
 
 impl Options {
@@ -33,8 +35,14 @@ impl Options {
     }
 
     fn parse(mut arguments: impl Iterator<Item = String>) -> Result<Self, String> {
-        let mut options =
-            Self { seeds: 10, bug_runs: 10_000, cover_runs: 100_000, table: None, rows: vec![] };
+        let mut options = Self {
+            seeds: 10,
+            bug_runs: 10_000,
+            cover_runs: 100_000,
+            table: None,
+            rows: vec![],
+            skipped_tools: vec![],
+        };
         while let Some(argument) = arguments.next() {
             let mut number = || {
                 let number = arguments.next().and_then(|text| text.parse().ok());
@@ -51,6 +59,9 @@ impl Options {
                         _ => return Err("`--table` needs `bugs` or `correct`".to_owned()),
                     });
                 }
+                "--skip" => {
+                    options.skipped_tools.push(arguments.next().ok_or("`--skip` needs a tool")?)
+                }
                 // `cargo bench` adds this one.
                 "--bench" => {}
                 flag if flag.starts_with('-') => return Err(format!("unknown option `{flag}`")),
@@ -62,6 +73,11 @@ impl Options {
 
     pub fn wants_table(&self, table: Table) -> bool {
         self.table.is_none_or(|wanted| wanted == table)
+    }
+
+    #[allow(dead_code, reason = "only `benches/peers` has several tools")]
+    pub fn wants_tool(&self, title: &str) -> bool {
+        !self.skipped_tools.iter().any(|part| title.contains(part))
     }
 
     pub fn wants_row(&self, name: &str) -> bool {

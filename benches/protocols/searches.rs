@@ -50,8 +50,8 @@ fn first_failing_run(report: &str) -> Option<usize> {
     rest.split(|letter: char| !letter.is_ascii_digit()).next()?.parse().ok()
 }
 
-pub fn cover<M: Machine>(protocol: &Protocol<M>, max_runs: usize) -> Covered {
-    let exploration = search(protocol, Mode::Isolated, 0, max_runs)
+pub fn cover<M: Machine>(protocol: &Protocol<M>, mode: Mode, max_runs: usize) -> Covered {
+    let exploration = search(protocol, mode, 0, max_runs)
         .unwrap_or_else(|failure| panic!("a correct protocol failed:\n{failure}"));
     Covered { count: exploration.runs(), is_exhaustive: exploration.is_exhaustive() }
 }
