@@ -143,7 +143,7 @@ impl<'s> Driver<'s> {
         held.crossing.payload
     }
 
-    pub(super) fn respond(&mut self, Response { to, payload, line }: Response<'s>) -> Step<'s> {
+    pub(super) fn respond(&mut self, Response { to, payload, line, .. }: Response<'s>) -> Step<'s> {
         self.trigger(to, payload, line)
     }
 
