@@ -22,6 +22,7 @@ pub use report::{
     Direction, Failure, FailureKind, Fate, ParseScheduleError, Report, Schedule, Trace, TraceEntry,
     TraceIter,
 };
+pub use spec::interleave;
 pub use spec::{
     AnyEvent, Branches, Closed, Inspection, IntoSpec, Members, Pattern, Slot, Spec, Times, answer,
     answer_on, anything, consume, either, emit, exchange, expect, inspect, item, item_if, one_of,

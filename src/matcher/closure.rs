@@ -1,31 +1,27 @@
 //! Moving readings on to where they need an event or an action.
 
-use std::collections::HashMap;
-
 use super::Halt;
-use super::coalesce::coalesce;
-use super::program::{Instruction, Op, Program};
-use super::reading::{Batch, Counts, Frame, Progress, Reading};
+use super::budget::Budget;
+use super::coalesce::{coalesce, may_merge};
+use super::counts::Counts;
+use super::program::{Loop, Op, Program};
+use super::progress::Progress;
+use super::reading::{Batch, Frame, Group, Reading};
+use super::visited::{Visit, Visited};
 
-/// How many earlier readings of the same shape a new one is compared with. Comparing with all
-/// would be quadratic. What slips through is a harmless duplicate that `coalesce` removes.
-const LOOK_BACK: usize = 16;
-
-/// The readings and frames passed on the way may be this many times the limit on live readings.
-const WORK_PER_READING: usize = 100;
-
-/// With captures, merging loses some of the priority between readings, so few are left alone.
-const FEW_READINGS: usize = 64;
+/// How long each working list may get, for each reading that the limit allows.
+const STACKED_PER_READING: usize = 10;
+const PASSED_PER_READING: usize = 2;
+const RESTING_PER_READING: usize = 4;
 
 /// The working memory of the search, kept between events.
 pub(super) struct Closure {
-    max_readings: usize,
+    pub(super) budget: Budget,
     /// Forks still to follow. The top has the highest priority.
     stack: Vec<Reading>,
-    /// Each reading that passed a fork or came to rest, with the previous one of its shape.
-    visited: Vec<(Reading, Option<usize>)>,
-    latest_of_shape: HashMap<u64, usize>,
-    work: usize,
+    /// The readings that moved on. It only saves work, so it is emptied when it is full.
+    passed: Visited,
+    resting: Visited,
     /// Until there are two readings, none can be a duplicate.
     forked: bool,
     /// Whether two readings of one shape have come to rest.
@@ -35,17 +31,17 @@ pub(super) struct Closure {
 impl Closure {
     pub(super) fn new(max_readings: usize) -> Self {
         Self {
-            max_readings,
+            budget: Budget::new(max_readings),
             stack: Vec::new(),
-            visited: Vec::new(),
-            latest_of_shape: HashMap::new(),
-            work: 0,
+            passed: Visited::default(),
+            resting: Visited::default(),
             forked: false,
             crowded: false,
         }
     }
 
-    /// Replaces each reading by all that it leads to, keeping the order of priority.
+    /// Replaces each reading by all that it leads to, keeping the order of priority. One that
+    /// reaches an `interleave` stops there, with no branches yet.
     pub(super) fn settle(
         &mut self,
         program: &Program<'_>,
@@ -68,119 +64,132 @@ impl Closure {
                 readings.push(reading);
             }
         }
-        self.visited.clear();
-        self.latest_of_shape.clear();
-        self.work = 0;
-        if std::mem::take(&mut self.crowded)
-            && (readings[0].captures.is_empty() || readings.len() > FEW_READINGS)
-        {
+        self.stack.shrink_to(self.budget.room(1));
+        self.passed.clear();
+        self.resting.clear();
+        if std::mem::take(&mut self.crowded) && may_merge(readings) {
             coalesce(readings);
         }
-        if readings.len() > self.max_readings { Err(Halt::TooManyReadings) } else { Ok(()) }
+        self.budget.check_readings(readings.len())
     }
 
     /// Moves a reading until it rests, stacking its forks. False if it turns out to be a duplicate.
     fn follow(&mut self, program: &Program<'_>, reading: &mut Reading) -> Result<bool, Halt> {
         loop {
-            let Instruction { op, scope, .. } = &program.code[reading.position];
-            if matches!(reading.batch, Batch::Open(batch) if scope.batch != Some(batch)) {
+            let (position, op) = (reading.position, program.op(reading.position));
+            if matches!(reading.batch, Batch::Open(it) if program.batches.at(position) != Some(it))
+            {
                 reading.batch = Batch::Due;
+            }
+            if position >= reading.optional_until as usize {
+                reading.optional_until = 0;
             }
             let rests = reading.must_release()
                 || match op {
-                    Op::Jump(_) | Op::Fork(_) | Op::Enter(_) => false,
-                    Op::Leave(_) => {
-                        reading.frames.last().is_some_and(|frame| !frame.expectations.is_complete())
-                    }
+                    Op::Jump | Op::Fork(_) | Op::Enter(_) => false,
+                    Op::Leave(_) => reading.groups.top().is_some_and(|it| it.leave == position),
                     _ => true,
                 };
             if self.forked && !self.visit(reading, rests)? {
                 return Ok(false);
             }
             match op {
+                Op::Interleave(it) if it.can_be_empty && program.must_open(reading) => {
+                    self.fork(Reading { position: it.end(position), ..reading.clone() })?;
+                    return Ok(true);
+                }
                 _ if rests => return Ok(true),
-                Op::Fork(branches) => {
-                    for start in branches[1..].iter().rev() {
-                        self.fork(reading, *start)?;
+                Op::Fork(it) => {
+                    if it.can_be_empty {
+                        reading.optional_until =
+                            reading.optional_until.max(it.end(position) as u32);
                     }
-                    reading.position = branches[0];
+                    for start in it.starts(position).rev().take(it.count() - 1) {
+                        self.fork(Reading { position: start, ..reading.clone() })?;
+                    }
+                    reading.position += 1;
                 }
-                Op::Enter(block) => self.iterate(program, reading, *block, Counts::ZERO, 1)?,
-                Op::Leave(block) => {
-                    let frame =
-                        reading.frames.pop().expect("a reading inside a block has its frame");
-                    let iteration = frame.iteration + usize::from(frame.stepped);
-                    self.iterate(
-                        program,
-                        reading,
-                        *block,
-                        frame.done.after_iteration(!frame.stepped),
-                        iteration,
-                    )?;
-                }
-                Op::Jump(target) => reading.position = *target,
+                Op::Enter(block) => self.enter(&program.blocks[*block], reading)?,
+                Op::Leave(block) => self.repeat(&program.blocks[*block], reading)?,
+                Op::Jump => reading.position = program.target(position),
                 _ => unreachable!("every other instruction is a place to rest"),
             }
         }
     }
 
-    /// Begins another iteration, leaves the block, or both. The longer loop has the priority.
-    fn iterate(
-        &mut self,
-        program: &Program<'_>,
-        reading: &mut Reading,
-        block: usize,
-        done: Counts,
-        iteration: usize,
-    ) -> Result<(), Halt> {
-        let it = &program.blocks[block];
-        let Some(entering) = done.entering(it.block.times) else {
-            reading.position = it.leave + 1;
+    /// Begins the first iteration, skips the block, or both. Entering has the priority.
+    fn enter(&mut self, it: &Loop<'_>, reading: &mut Reading) -> Result<(), Halt> {
+        let (enter, times) = (reading.position, it.block.times);
+        let after = enter + it.length + 1;
+        let Some(done) = Counts::ZERO.entering(times) else {
+            reading.position = after;
             return Ok(());
         };
-        if done.may_leave(it.block.times) {
-            self.fork(reading, it.leave + 1)?;
+        if Counts::ZERO.may_leave(times) {
+            self.fork(Reading { position: after, ..reading.clone() })?;
         }
-        let expectations =
-            if it.expectations.is_empty() { Progress::Complete } else { Progress::Untouched };
-        reading.frames.push(Frame {
-            block,
-            done: entering,
-            iteration,
-            stepped: false,
-            expectations,
-        });
-        reading.position = it.enter + 1;
+        reading.frames.push(Frame { enter, done, iteration: 1 });
+        begin_iteration(it, enter, reading);
         Ok(())
     }
 
-    fn fork(&mut self, reading: &Reading, position: usize) -> Result<(), Halt> {
+    /// Begins another iteration, leaves the block, or both. The longer loop has the priority.
+    fn repeat(&mut self, it: &Loop<'_>, reading: &mut Reading) -> Result<(), Halt> {
+        let (leave, times) = (reading.position, it.block.times);
+        let frame = *reading.frames.top().expect("a reading inside a block has its frame");
+        let has_stepped = reading.stepped as usize == reading.frames.len();
+        let done = frame.done.after_iteration(!has_stepped);
+        let Some(entering) = done.entering(times) else {
+            reading.leave_block(leave);
+            return Ok(());
+        };
+        if done.may_leave(times) {
+            let mut leaver = reading.clone();
+            leaver.leave_block(leave);
+            self.fork(leaver)?;
+        }
+        if let Some(top) = reading.frames.top_mut() {
+            top.done = entering;
+            top.iteration += usize::from(has_stepped);
+        }
+        reading.stepped -= u32::from(has_stepped);
+        begin_iteration(it, frame.enter, reading);
+        Ok(())
+    }
+
+    fn fork(&mut self, reading: Reading) -> Result<(), Halt> {
         self.forked = true;
-        self.stack.push(Reading { position, ..reading.clone() });
-        self.spend(reading)
+        self.spend(&reading)?;
+        self.stack.push(reading);
+        self.budget.check_room(self.stack.len(), STACKED_PER_READING)
     }
 
     /// Records a reading. False if an earlier one, which has the priority, covers it.
     fn visit(&mut self, reading: &Reading, rests: bool) -> Result<bool, Halt> {
-        let hash = reading.shape_hash();
-        let latest = self.latest_of_shape.get(&hash).copied();
-        let mut earlier =
-            std::iter::successors(latest, |index| self.visited[*index].1).take(LOOK_BACK);
-        if earlier.any(|index| self.visited[index].0.covers(reading)) {
+        let visit = if rests { &mut self.resting } else { &mut self.passed }.visit(reading);
+        if visit == Visit::Covered {
             return Ok(false);
         }
-        self.crowded |= rests && latest.is_some();
-        self.latest_of_shape.insert(hash, self.visited.len());
-        self.visited.push((reading.clone(), latest));
+        if rests {
+            self.crowded |= visit == Visit::NewCounts;
+            // Readings of different shapes are never coalesced.
+            self.budget.check_readings(self.resting.shapes())?;
+            self.budget.check_room(self.resting.len(), RESTING_PER_READING)?;
+        } else if self.passed.len() > self.budget.room(PASSED_PER_READING) {
+            self.passed.clear();
+        }
         self.spend(reading).map(|()| true)
     }
 
     fn spend(&mut self, reading: &Reading) -> Result<(), Halt> {
-        self.work += 4 + reading.frames.len();
-        if self.work / WORK_PER_READING > self.max_readings {
-            Err(Halt::TooManyReadings)
-        } else {
-            Ok(())
-        }
+        self.budget.spend_work(4 + reading.frames.len())
     }
+}
+
+fn begin_iteration(it: &Loop<'_>, enter: usize, reading: &mut Reading) {
+    if !it.expectations.is_empty() {
+        let (leave, depth) = (enter + it.length, reading.frames.len());
+        reading.groups.push(Group { leave, depth, progress: Progress::Untouched });
+    }
+    reading.position = enter + 1;
 }

@@ -1,9 +1,17 @@
 //! From a spec's tree to its program, without recursion, refusing what cannot be matched.
 
+use std::sync::Arc;
+
 use super::Halt;
-use super::program::{Instruction, Label, Loop, Op, Program, Scope};
+use super::hashing::FastMap;
+use super::program::{Branching, Instruction, Loop, Op, Program, Word};
+use super::scopes::Original;
+use super::summary::{Summary, is_answer};
 use crate::base::Line;
-use crate::spec::{Block, Constraint, Effect, Node, Shape, Spec, Step};
+use crate::spec::{Action, Block, Constraint, Deed, Node, Shape, Spec, Step};
+
+/// A node takes at most this many positions: a block's two ends, and the end of its branch.
+const WORDS_PER_NODE: usize = 3;
 
 /// How large a spec may be.
 #[derive(Clone, Copy)]
@@ -19,201 +27,337 @@ pub(crate) fn compile<'s>(
     bounds: Bounds,
 ) -> Result<Program<'s>, Halt> {
     let root = &*spec.0;
-    if root.size > bounds.size {
+    if root.size > bounds.size || root.size >= Word::RANGE / WORDS_PER_NODE {
         return Err(Halt::TooLarge(root.line));
     }
     let mut compiler = Compiler {
         program: Program::default(),
-        jobs: Vec::new(),
+        open: Vec::new(),
+        compiled: FastMap::default(),
+        size: root.size,
         depth: 0,
         max_depth: bounds.depth,
+        unbounded_action: None,
     };
-    compiler.program.code.reserve(root.size + 2);
-    compiler.jobs.push(Job::Visit(root, Scope::default()));
-    while let Some(job) = compiler.jobs.pop() {
-        compiler.perform(job)?;
+    compiler.visit(spec, Setting::default())?;
+    while !compiler.open.is_empty() {
+        compiler.advance()?;
     }
-    compiler.emit(Op::Accept, root.line, Scope::default());
+    compiler.emit(Op::Accept, root);
+    if let Some((_, halt)) = compiler.unbounded_action {
+        return Err(halt);
+    }
 
     let mut program = compiler.program;
     if let Shape::Block(outermost) = &root.shape {
         program.lasting.extend(outermost.constraints.iter().rev());
     }
     program.lasting.extend(context.iter().rev());
-    refuse_unbounded_actions(&program)?;
     Ok(program)
 }
 
-enum Job<'s> {
-    Visit(&'s Node, Scope),
-    VisitEach(&'s [Spec], Scope),
-    /// Starts a branch of the `Fork` at this position.
-    Branch(usize),
-    /// Ends the last branch of the `Fork` at this position.
-    Join(usize),
-    CloseBlock(usize),
-    /// Ends the `batched` that began at this position.
-    CloseBatch(usize),
+/// The facts about the specs around a node that change how it is compiled.
+#[derive(Clone, Copy, Default, PartialEq, Eq, Hash)]
+struct Setting {
+    in_batch: bool,
+    in_interleave: bool,
+}
+
+/// A node that is being compiled.
+struct Open<'s> {
+    spec: &'s Spec,
+    setting: Setting,
+    start: usize,
+    first_region: usize,
+    children_done: usize,
+    /// The distance to each branch so far.
+    offsets: Vec<u32>,
+    summary: Summary<'s>,
+}
+
+/// A shared node that has been compiled, so that a further use only copies its words.
+#[derive(Clone, Copy)]
+struct Compiled<'s> {
+    original: Original,
+    has_regions: bool,
+    summary: Summary<'s>,
 }
 
 struct Compiler<'s> {
     program: Program<'s>,
-    jobs: Vec<Job<'s>>,
+    /// Outermost first.
+    open: Vec<Open<'s>>,
+    compiled: FastMap<(*const Node, Setting), Compiled<'s>>,
+    size: usize,
     depth: usize,
     max_depth: usize,
+    /// The first block with a range whose body can begin with an action, and its position.
+    unbounded_action: Option<(usize, Halt)>,
 }
 
 impl<'s> Compiler<'s> {
-    fn emit(&mut self, op: Op<'s>, line: Line, scope: Scope) -> usize {
-        self.program.code.push(Instruction { op, line, scope });
-        self.program.code.len() - 1
-    }
-
-    /// Emits `op` with the line and scope of an earlier instruction.
-    fn emit_like(&mut self, op: Op<'s>, earlier: usize) -> usize {
-        let Instruction { line, scope, .. } = self.program.code[earlier];
-        self.emit(op, line, scope)
-    }
-
-    fn branches(&mut self, fork: usize) -> &mut Vec<usize> {
-        match &mut self.program.code[fork].op {
-            Op::Fork(branches) => branches,
-            _ => unreachable!("branch jobs point at their fork"),
+    /// Doubling, as a `Vec` does by itself, would waste too much on a spec near the size limit.
+    fn reserve(&mut self, words: usize) {
+        let code = &mut self.program.code;
+        if code.len() + words > code.capacity() {
+            let capacity = (code.len() + words).next_multiple_of(self.size + 2);
+            code.reserve_exact(capacity - code.len());
         }
     }
 
-    fn perform(&mut self, job: Job<'s>) -> Result<(), Halt> {
-        match job {
-            Job::Visit(node, scope) => return self.visit(node, scope),
-            Job::VisitEach([], _) => {}
-            Job::VisitEach([first, rest @ ..], scope) => {
-                self.jobs.push(Job::VisitEach(rest, scope));
-                return self.visit(&first.0, scope);
-            }
-            Job::Branch(fork) => {
-                if !self.branches(fork).is_empty() {
-                    self.emit_like(Op::Jump(usize::MAX), fork);
-                }
-                let start = self.program.code.len();
-                self.branches(fork).push(start);
-            }
-            Job::Join(fork) => {
-                let end = self.program.code.len();
-                for start in self.branches(fork).clone().into_iter().skip(1) {
-                    self.program.code[start - 1].op = Op::Jump(end);
-                }
-            }
-            Job::CloseBlock(block) => {
-                self.depth -= 1;
-                let enter = self.program.blocks[block].enter;
-                self.program.blocks[block].leave = self.emit_like(Op::Leave(block), enter);
-            }
-            Job::CloseBatch(start) => self.close_batch(start),
-        }
-        Ok(())
+    fn push(&mut self, word: Word) {
+        self.reserve(1);
+        self.program.code.push(word);
     }
 
-    fn visit(&mut self, node: &'s Node, outer: Scope) -> Result<(), Halt> {
-        let scope = self.open_scope(node, outer);
+    fn define(&mut self, op: Op<'s>, node: &'s Node) -> Word {
+        self.program.instructions.push(Instruction { op, node });
+        Word::instruction(self.program.instructions.len() - 1)
+    }
+
+    fn emit(&mut self, op: Op<'s>, node: &'s Node) {
+        let word = self.define(op, node);
+        self.push(word);
+    }
+
+    /// Keeps a position for a word that depends on what follows it.
+    fn leave_gap(&mut self) {
+        self.push(Word::jump(0));
+    }
+
+    /// Visits the next child of the innermost open node, or else closes that node.
+    fn advance(&mut self) -> Result<(), Halt> {
+        let position = self.program.code.len();
+        let open = self.open.last_mut().expect("the compiler advances only inside a node");
+        let node = &*open.spec.0;
+        let Some(child) = node.shape.children().get(open.children_done) else {
+            let open = self.open.pop().expect("it was just looked at");
+            self.close(open);
+            return Ok(());
+        };
+        let setting = Setting {
+            in_batch: open.setting.in_batch || node.batched,
+            in_interleave: open.setting.in_interleave || matches!(node.shape, Shape::Interleave(_)),
+        };
+        open.children_done += 1;
+        if matches!(node.shape, Shape::Choice(_) | Shape::Interleave(_)) {
+            // Before a branch comes the fork itself, or the end of the previous branch.
+            open.offsets.push((position + 1 - open.start) as u32);
+            self.leave_gap();
+        }
+        self.visit(child, setting)
+    }
+
+    fn visit(&mut self, spec: &'s Spec, setting: Setting) -> Result<(), Halt> {
+        let node = &*spec.0;
+        if is_shared(spec)
+            && let Some(compiled) = self.compiled.get(&(Arc::as_ptr(&spec.0), setting))
+            && self.depth + compiled.summary.depth <= self.max_depth
+        {
+            self.copy(*compiled);
+            return Ok(());
+        }
+        if setting.in_interleave {
+            refuse_in_interleave(node)?;
+        }
+        self.program.has_within |= node.within.is_some();
+        let open = Open {
+            spec,
+            setting,
+            start: self.program.code.len(),
+            first_region: self.program.scopes.region_count(),
+            children_done: 0,
+            offsets: Vec::new(),
+            summary: Summary::of(&node.shape),
+        };
         let op = match &node.shape {
             Shape::Step(step) => Op::Expect(step),
             Shape::Action(action) => Op::Act(action),
-            Shape::Exchange(exchange) if exchange.count == 0 => return Ok(()),
             Shape::Exchange(exchange) => Op::Exchange(exchange),
-            Shape::Unordered(members) if members.is_empty() => return Ok(()),
             Shape::Unordered(members) => {
                 Op::Unordered(members.iter().map(member).collect::<Result<_, _>>()?)
             }
-            Shape::Choice(branches) => self.open_choice(branches, node.line, scope)?,
-            Shape::Block(block) if !block.is_transparent() => {
-                self.open_block(block, node.line, scope)?
-            }
-            Shape::Block(_) | Shape::List(_) => {
-                self.jobs.push(Job::VisitEach(node.shape.children(), scope));
-                return Ok(());
+            Shape::Choice(_) | Shape::Interleave(_) | Shape::List(_) | Shape::Block(_) => {
+                return self.begin(open);
             }
         };
-        self.emit(op, node.line, scope);
+        if !open.summary.can_be_empty {
+            self.emit(op, node);
+        }
+        self.finish(open);
         Ok(())
     }
 
-    fn open_scope(&mut self, node: &'s Node, outer: Scope) -> Scope {
-        let mut scope = Scope { within: node.within.or(outer.within), ..outer };
-        for name in node.names.iter().rev() {
-            self.program.labels.push(Label { name, outer: scope.label });
-            scope.label = Some(self.program.labels.len() - 1);
+    fn copy(&mut self, Compiled { original, has_regions, summary }: Compiled<'s>) {
+        let start = self.program.code.len();
+        let words = original.start..original.start + original.length;
+        self.reserve(original.length);
+        self.program.code.extend_from_within(words.clone());
+        if summary.has_answer {
+            self.program.batches.copy(words, start);
         }
-        if node.batched && scope.batch.is_none() {
-            scope.batch = Some(self.program.code.len());
-            self.jobs.push(Job::CloseBatch(self.program.code.len()));
+        let parent = self.open.last_mut().expect("a second use is inside another node");
+        if has_regions && original.length > 0 {
+            self.program.scopes.copy(start, original, parent.first_region);
         }
-        scope
+        parent.summary.add(&parent.spec.0.shape, summary);
     }
 
-    fn open_choice(
-        &mut self,
-        branches: &'s [Spec],
-        line: Line,
-        scope: Scope,
-    ) -> Result<Op<'s>, Halt> {
-        if branches.is_empty() {
-            return Err(invalid("`one_of` has no branch, so nothing could match it", line));
+    /// Begins a node that has other nodes inside.
+    fn begin(&mut self, open: Open<'s>) -> Result<(), Halt> {
+        let node = &*open.spec.0;
+        match &node.shape {
+            Shape::Choice(branches) if branches.is_empty() => {
+                let reason = "`one_of` has no branch, so nothing could match it";
+                return Err(invalid(reason, node.line));
+            }
+            Shape::Block(block) if block.times.is_impossible() => {
+                return Err(invalid("the range of this `repeat` is reversed or empty", node.line));
+            }
+            Shape::Block(block) if !block.is_transparent() => {
+                self.program.has_hooks |= !block.hooks.is_empty();
+                self.emit(Op::Enter(self.program.blocks.len()), node);
+                let expectations = block.expectations.iter().collect();
+                let unfinished = Loop { block, expectations, length: 0, has_answer: false };
+                self.program.blocks.push(unfinished);
+            }
+            _ => {}
         }
-        let fork = self.program.code.len();
-        self.jobs.push(Job::Join(fork));
-        for branch in branches.iter().rev() {
-            self.jobs.extend([Job::Visit(&branch.0, scope), Job::Branch(fork)]);
-        }
-        Ok(Op::Fork(Vec::with_capacity(branches.len())))
-    }
-
-    fn open_block(&mut self, block: &'s Block, line: Line, scope: Scope) -> Result<Op<'s>, Halt> {
-        if block.times.is_impossible() {
-            return Err(invalid("the range of this `repeat` is reversed or empty", line));
-        }
-        self.depth += 1;
+        self.depth += usize::from(counts_for_depth(node));
         if self.depth > self.max_depth {
-            return Err(Halt::TooDeep(line));
+            return Err(Halt::TooDeep(node.line));
         }
-        let (number, enter) = (self.program.blocks.len(), self.program.code.len());
-        let expectations = block.expectations.iter().collect();
-        self.program.blocks.push(Loop { block, expectations, enter, leave: enter });
-        self.jobs.extend([Job::CloseBlock(number), Job::VisitEach(&block.body, scope)]);
-        Ok(Op::Enter(number))
+        if is_scope(node) {
+            self.program.scopes.open(open.start, node);
+        }
+        self.open.push(open);
+        Ok(())
     }
 
-    /// Takes out of the batch each position from which none of its answers can be reached.
-    fn close_batch(&mut self, start: usize) {
-        let program = &mut self.program;
-        let is_answer = |step: &&Step| matches!(step.effect, Effect::Answer { .. });
-        let answers: Vec<usize> = (start..program.code.len())
-            .filter(|position| program.steps_at(*position).iter().any(is_answer))
-            .collect();
-        let has_answer = |from: usize, to: usize| {
-            answers.get(answers.partition_point(|at| *at < from)).is_some_and(|at| *at <= to)
+    fn close(&mut self, mut open: Open<'s>) {
+        let node = &*open.spec.0;
+        match &node.shape {
+            Shape::Choice(_) => self.close_branches(&mut open, Op::Fork, Word::jump),
+            Shape::Interleave(branches) if !branches.is_empty() => {
+                self.program.has_interleave = true;
+                self.push(Word::join(1));
+                self.close_branches(&mut open, Op::Interleave, Word::join);
+            }
+            Shape::Block(block) if !block.is_transparent() => self.close_block(&mut open, block),
+            _ => {}
+        }
+        if counts_for_depth(node) {
+            self.depth -= 1;
+            open.summary.depth += 1;
+        }
+        if is_scope(node) {
+            self.program.scopes.close(self.program.code.len());
+        }
+        self.finish(open);
+    }
+
+    fn close_branches(
+        &mut self,
+        open: &mut Open<'s>,
+        op: fn(Box<Branching>) -> Op<'s>,
+        branch_end: fn(usize) -> Word,
+    ) {
+        let (mut offsets, end) = (std::mem::take(&mut open.offsets), self.program.code.len());
+        for offset in &offsets[1..] {
+            let gap = open.start + *offset as usize - 1;
+            self.program.code[gap] = branch_end(end - gap);
+        }
+        offsets.push((end - open.start) as u32);
+        let branching = Branching { offsets, can_be_empty: open.summary.can_be_empty };
+        self.program.code[open.start] = self.define(op(Box::new(branching)), &open.spec.0);
+    }
+
+    fn close_block(&mut self, open: &mut Open<'s>, block: &'s Block) {
+        let Op::Enter(number) = *self.program.op(open.start) else {
+            unreachable!("a block begins with its `Enter`");
         };
+        let it = &mut self.program.blocks[number];
+        it.length = self.program.code.len() - open.start;
+        it.has_answer = open.summary.has_answer;
+        self.emit(Op::Leave(number), &open.spec.0);
+        if let Some(action) = open.summary.first_action.filter(|_| !block.times.is_fixed())
+            && self.unbounded_action.as_ref().is_none_or(|(known, _)| open.start < *known)
+        {
+            let halt = unbounded_action(block, open.spec.0.line, action);
+            self.unbounded_action = Some((open.start, halt));
+        }
+        open.summary = open.summary.repeated(block);
+    }
+
+    /// Records a node whose words are all written.
+    fn finish(&mut self, Open { spec, setting, start, first_region, summary, .. }: Open<'s>) {
+        if spec.0.batched && !setting.in_batch && summary.has_answer {
+            self.mark_batch(start);
+        }
+        let Some(parent) = self.open.last_mut() else { return };
+        parent.summary.add(&parent.spec.0.shape, summary);
+        if is_shared(spec) {
+            let original =
+                Original { start, length: self.program.code.len() - start, first_region };
+            let has_regions = self.program.scopes.region_count() > first_region;
+            let compiled = Compiled { original, has_regions, summary };
+            self.compiled.insert((Arc::as_ptr(&spec.0), setting), compiled);
+        }
+    }
+
+    /// Marks each position, from `start` on, from which one of the batch's answers can be reached.
+    fn mark_batch(&mut self, start: usize) {
+        let program = &mut self.program;
+        program.batches.begin(start);
         for position in (start..program.code.len()).rev() {
-            let is_open =
-                |at: usize| program.code.get(at).is_some_and(|it| it.scope.batch.is_some());
-            let reaches_answer = match &program.code[position].op {
-                Op::Jump(target) => is_open(*target),
-                Op::Fork(branches) => branches.iter().copied().any(is_open),
+            let is_open = |at: usize| program.batches.is_open(at);
+            let reaches_answer = match program.op(position) {
+                Op::Jump | Op::Join => is_open(program.target(position)),
+                Op::Fork(it) | Op::Interleave(it) => it.starts(position).any(is_open),
                 Op::Leave(block) => {
-                    let Loop { block, enter, .. } = program.blocks[*block];
-                    let repeats_answer = block.times.most != Some(1) && has_answer(enter, position);
-                    repeats_answer || is_open(position + 1)
+                    let Loop { block, has_answer, .. } = program.blocks[*block];
+                    (has_answer && block.times.most != Some(1)) || is_open(position + 1)
                 }
-                _ => has_answer(position, position) || is_open(position + 1),
+                _ => {
+                    program.steps_at(position).iter().any(|step| is_answer(step))
+                        || is_open(position + 1)
+                }
             };
-            if !reaches_answer {
-                program.code[position].scope.batch = None;
+            if reaches_answer {
+                program.batches.mark_open(position);
             }
         }
+    }
+}
+
+fn is_shared(spec: &Spec) -> bool {
+    Arc::strong_count(&spec.0) > 1
+}
+
+fn is_scope(node: &Node) -> bool {
+    node.within.is_some() || !node.names.is_empty()
+}
+
+fn counts_for_depth(node: &Node) -> bool {
+    match &node.shape {
+        Shape::Block(block) => !block.is_transparent(),
+        shape => matches!(shape, Shape::Interleave(_)),
     }
 }
 
 fn invalid(reason: &str, line: Line) -> Halt {
     Halt::Invalid { reason: reason.to_owned(), line }
+}
+
+/// Refuses a node that has no meaning while other branches take steps.
+fn refuse_in_interleave(node: &Node) -> Result<(), Halt> {
+    match &node.shape {
+        Shape::Action(action) if matches!(action.deed, Deed::Quiet(_)) => Err(invalid(
+            "`quiet` cannot be used inside `interleave`, as other branches go on meanwhile",
+            action.line,
+        )),
+        _ => Ok(()),
+    }
 }
 
 fn member(spec: &Spec) -> Result<&Step, Halt> {
@@ -231,43 +375,12 @@ fn member(spec: &Spec) -> Result<&Step, Halt> {
     }
 }
 
-/// Refuses a block with a range whose body can begin with an action.
-fn refuse_unbounded_actions(program: &Program<'_>) -> Result<(), Halt> {
-    let mut ranged = program.blocks.iter().filter(|it| !it.block.times.is_fixed()).peekable();
-    if ranged.peek().is_none() {
-        return Ok(());
+fn unbounded_action(block: &Block, line: Line, action: &Action) -> Halt {
+    Halt::Ambiguous {
+        reason: "a `repeat` with a range can begin with an action, so no event says when to stop",
+        involved: vec![
+            (format!("repeat {}", block.times), line),
+            (action.to_string(), action.line),
+        ],
     }
-    // For each position, the first action that can be reached from it without an event.
-    const NONE: usize = usize::MAX;
-    let mut first = vec![NONE; program.code.len()];
-    for (position, instruction) in program.code.iter().enumerate().rev() {
-        first[position] = match &instruction.op {
-            Op::Act(_) => position,
-            Op::Jump(target) => first[*target],
-            Op::Fork(branches) => branches.iter().map(|start| first[*start]).fold(NONE, usize::min),
-            Op::Enter(block) => {
-                let Loop { block, leave, .. } = &program.blocks[*block];
-                let inside = if block.times.most == Some(0) { NONE } else { first[position + 1] };
-                if block.times.least == 0 { inside.min(first[leave + 1]) } else { inside }
-            }
-            Op::Leave(block) if program.blocks[*block].expectations.is_empty() => {
-                first[position + 1]
-            }
-            _ => NONE,
-        };
-    }
-    for Loop { block, enter, leave, .. } in ranged {
-        if let Some(Op::Act(action)) = program.code[..*leave].get(first[enter + 1]).map(|it| &it.op)
-        {
-            return Err(Halt::Ambiguous {
-                reason: "a `repeat` with a range can begin with an action, so \
-                         no event says when to stop",
-                involved: vec![
-                    (format!("repeat {}", block.times), program.code[*enter].line),
-                    (action.to_string(), action.line),
-                ],
-            });
-        }
-    }
-    Ok(())
 }

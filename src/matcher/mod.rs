@@ -2,24 +2,41 @@
 //!
 //! A spec is compiled to a flat [`Program`]. A *reading* is one way of matching the events so far,
 //! and the [`Matcher`] keeps all of them, as a Pike VM keeps its threads. Nothing is unrolled: a
-//! reading has a counter for each enclosing block and a pairing for each unfinished group.
+//! reading has a counter for each enclosing block and a pairing for each unfinished group. One
+//! that stands in an `interleave` has further readings inside it, for each branch.
 
+mod acting;
+mod batches;
+mod blocks;
+mod budget;
+mod chain;
 mod closure;
 mod coalesce;
 mod compile;
+mod counts;
+mod fallback;
+mod hashing;
+mod interleave;
+mod near_misses;
 mod offer;
 mod pairing;
 mod program;
+mod progress;
 mod prospects;
 mod reading;
 mod readings;
+mod scopes;
+mod standing;
+mod summary;
+mod visited;
 mod ways;
 
 pub(crate) use compile::{Bounds, compile};
 pub(crate) use offer::{Outcome, Response, Taking};
 pub(crate) use program::Program;
 pub(crate) use prospects::{Prospect, Statement};
-pub(crate) use readings::{Matcher, Task};
+pub(crate) use readings::Matcher;
+pub(crate) use standing::Task;
 
 use crate::base::Line;
 use crate::spec::Panic;

@@ -3,15 +3,16 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use fixedbitset::FixedBitSet;
-
-use super::program::Op;
-use super::reading::{Batch, Frame, Reading};
+use super::blocks::Leavers;
+use super::fallback::Fallback;
+use super::interleave::{StepKind, Stepper, strands};
+use super::reading::{Batch, Reading};
+use super::readings::Taker;
 use super::ways::{Trial, Way};
 use super::{Halt, Matcher};
 use crate::base::{Line, Payload};
 use crate::component::Endpoint;
-use crate::spec::{Captures, Constraint, Deed, Effect, Kept, Observed, Panic, Rule, Step};
+use crate::spec::{Captures, Constraint, Effect, Observed, Rule, Step};
 
 pub(crate) enum Outcome<'s> {
     Taken(Line, Taking<'s>),
@@ -36,19 +37,8 @@ pub(crate) struct Response<'s> {
     pub(crate) to: &'s Arc<dyn Endpoint>,
     pub(crate) payload: Payload,
     pub(crate) line: Line,
-}
-
-/// The constraint that a reading, given by its index, applies to the event.
-struct Fallback<'s> {
-    reading: usize,
-    constraint: &'s Constraint,
-    captured: Vec<Kept>,
-}
-
-impl Fallback<'_> {
-    fn tolerates(&self) -> bool {
-        self.constraint.rule != Rule::Disallow
-    }
+    /// The first position of each branch whose batch holds it. Empty outside an `interleave`.
+    pub(super) holders: Vec<usize>,
 }
 
 impl<'s> Matcher<'s> {
@@ -58,29 +48,46 @@ impl<'s> Matcher<'s> {
         event: Observed<'_>,
         waited: Duration,
     ) -> Result<Outcome<'s>, Halt> {
-        let trial = Trial { event, comparators: self.comparators };
-        self.find_ways(trial, waited)?;
+        self.find_ways(event, waited)?;
         let Some((_, first)) = self.ways.first() else {
-            return self.fall_back(trial);
+            return self.fall_back(event);
         };
         let line = first.line;
-        let taking = self.decide_taking()?;
-        let tolerating = match taking {
-            Taking::Deliver if self.readings.len() > 1 => self.fallbacks(trial)?,
+        let mut taking = self.decide_taking()?;
+        let fallbacks = match taking {
+            Taking::Deliver if self.readings.len() > 1 => self.fallbacks(event)?,
             _ => Vec::new(),
         };
-        self.advance(tolerating, matches!(taking, Taking::Answer { batched: true, .. }))?;
+        match &mut taking {
+            Taking::Answer { response, batched: true } => {
+                response.holders = self.advance(fallbacks, StepKind::Batched)?;
+            }
+            _ => drop(self.advance(fallbacks, StepKind::Plain)?),
+        }
         Ok(Outcome::Taken(line, taking))
     }
 
-    fn find_ways(&mut self, trial: Trial<'_>, waited: Duration) -> Result<(), Panic> {
+    pub(super) fn find_ways(&mut self, event: Observed<'_>, waited: Duration) -> Result<(), Halt> {
         self.ways.clear();
-        for (index, reading) in self.readings.iter().enumerate() {
-            if self.program.within_of(reading).is_none_or(|limit| waited <= limit) {
-                trial.ways(&self.program, reading, |way| self.ways.push((index, way)))?;
+        let is_interleaving = self.is_interleaving();
+        let Self { program, comparators, readings, closure, ways, .. } = self;
+        let mut try_strand = |root: usize, number: usize, reading: &Reading| {
+            if !program.is_in_time(reading, waited) {
+                return Ok(());
             }
+            let (taker, known) = (Taker { root, number, position: reading.position }, ways.len());
+            let trial = Trial { event, comparators, seen: &readings[root].captures };
+            trial.ways(program, reading, |way| ways.push((taker, way)))?;
+            // The first way needs no copy of its reading.
+            let mut forks = ways.iter().skip(known.max(1));
+            forks.try_for_each(|(_, way)| closure.budget.spend_bytes(way.bytes()))
+        };
+        if is_interleaving {
+            let mut free = strands(program, readings).enumerate().filter(|(_, it)| !it.is_blocked);
+            free.try_for_each(|(number, strand)| try_strand(strand.root, number, strand.reading))
+        } else {
+            readings.iter().enumerate().try_for_each(|(root, it)| try_strand(root, root, it))
         }
-        Ok(())
     }
 
     /// An `answer` or `consume` cannot be undone, so every way must be by that same step.
@@ -101,180 +108,139 @@ impl<'s> Matcher<'s> {
                 ],
             });
         }
-        let (index, way) = &mut self.ways[0];
-        let reading = &self.readings[*index];
+        let (taker, way) = &mut self.ways[0];
+        let captures = &self.readings[taker.root].captures;
         Ok(match (&step.effect, way.final_step.take()) {
             (Effect::Answer { to, .. }, Some((_, Some(payload)))) => Taking::Answer {
-                response: Response { to, payload, line: step.line },
-                batched: self.program.code[reading.position].scope.batch.is_some(),
+                response: Response { to, payload, line: step.line, holders: Vec::new() },
+                batched: self.program.batches.is_open(taker.position),
             },
-            (Effect::Consume(take), _) => Taking::Consume(&**take, way.captures_after(reading)),
+            (Effect::Consume(take), _) => Taking::Consume(&**take, way.captures_after(captures)),
             _ => unreachable!("a final step is a consume, or an answer with its response"),
         })
     }
 
-    /// The first constraint that fits, for each reading that cannot take the event.
-    fn fallbacks(&self, trial: Trial<'_>) -> Result<Vec<Fallback<'s>>, Panic> {
-        // A constraint is its block's fallback: it is off if any reading inside takes the event.
-        let mut takers = FixedBitSet::new();
-        let mut overruled = FixedBitSet::new();
-        for (index, _) in &self.ways {
-            takers.grow_and_insert(*index);
-            self.readings[*index]
-                .frames
-                .iter()
-                .for_each(|frame| overruled.grow_and_insert(frame.block));
-        }
-        let lasting = if self.ways.is_empty() { self.program.lasting.as_slice() } else { &[] };
-        let mut fallbacks = Vec::new();
-        for (index, reading) in
-            self.readings.iter().enumerate().filter(|(index, _)| !takers.contains(*index))
-        {
-            let blocks = reading.frames.iter().rev().map(|frame| frame.block);
-            let blocks = blocks.take_while(|block| !overruled.contains(*block));
-            let own =
-                blocks.flat_map(|block| self.program.blocks[block].block.constraints.iter().rev());
-            for constraint in own.chain(lasting.iter().copied()) {
-                if let Some(captured) =
-                    constraint.filter.apply(trial.event, self.comparators, &reading.captures)?
-                {
-                    fallbacks.push(Fallback { reading: index, constraint, captured });
-                    break;
-                }
-            }
-        }
-        Ok(fallbacks)
-    }
-
-    fn fall_back(&mut self, trial: Trial<'_>) -> Result<Outcome<'s>, Halt> {
-        let fallbacks = self.fallbacks(trial)?;
-        let by = |rule| {
-            fallbacks.iter().map(|it| it.constraint).find(|constraint| constraint.rule == rule)
-        };
+    fn fall_back(&mut self, event: Observed<'_>) -> Result<Outcome<'s>, Halt> {
+        let fallbacks = self.fallbacks(event)?;
+        let by = |rule| fallbacks.iter().find_map(|fallback| fallback.by(rule));
         if let Some(constraint) = by(Rule::Allow).or_else(|| by(Rule::Drop)) {
-            self.advance(fallbacks, false)?;
+            self.advance(fallbacks, StepKind::Plain)?;
             return Ok(Outcome::Tolerated(constraint));
         }
-        let mut can_act: Vec<bool> =
-            self.readings.iter().map(|it| self.program.task_of(it).is_some()).collect();
-        fallbacks.iter().for_each(|disallowing| can_act[disallowing.reading] = false);
-        let act_first = can_act.contains(&true);
+        let (program, disallowed_by) = (&self.program, by(Rule::Disallow));
+        let able: Vec<Reading> = (fallbacks.iter().filter(|it| it.applied.is_none()))
+            .map(|it| it.part.as_deref().unwrap_or(&self.readings[it.root]))
+            .filter(|reading| {
+                strands(program, std::slice::from_ref(reading)).any(|it| it.task(program).is_some())
+            })
+            .cloned()
+            .collect();
+        let act_first = !able.is_empty();
         if act_first {
-            let mut can_act = can_act.into_iter();
-            self.readings.retain(|_| can_act.next() == Some(true));
+            self.readings = able;
         }
-        Ok(Outcome::Refused { disallowed_by: by(Rule::Disallow), act_first })
+        self.closure.budget.renew();
+        Ok(Outcome::Refused { disallowed_by, act_first })
     }
 
     /// Replaces the readings by those that follow `self.ways`, and those that tolerate the event.
-    fn advance(&mut self, mut tolerating: Vec<Fallback<'s>>, batched: bool) -> Result<(), Halt> {
+    /// Gives the branches that hold a batched response.
+    fn advance(
+        &mut self,
+        mut fallbacks: Vec<Fallback<'s>>,
+        kind: StepKind,
+    ) -> Result<Vec<usize>, Halt> {
+        let is_interleaving = self.is_interleaving();
         let mut ways = std::mem::take(&mut self.ways);
         let mut old = std::mem::take(&mut self.readings);
-        if old.len() == 1 && ways.len() == 1 {
+        if old.len() == 1 && ways.len() == 1 && !is_interleaving {
             // The common case is done in place.
-            ways.drain(..).for_each(|(_, way)| self.take(&mut old[0], way, batched));
+            ways.drain(..).for_each(|(_, way)| self.take(&mut old[0], way, kind));
             (self.ways, self.readings) = (ways, old);
-            return self.closure.settle(&self.program, &mut self.readings);
+            return self.settle().map(|()| Vec::new());
         }
-        let mut next: Vec<(usize, Reading)> = Vec::with_capacity(ways.len() + tolerating.len());
-        let mut pending = ways.drain(..).peekable();
-        while let Some((index, way)) = pending.next() {
-            let is_needed_again = pending.peek().is_some_and(|(other, _)| *other == index);
-            let mut reading =
-                if is_needed_again { old[index].clone() } else { std::mem::take(&mut old[index]) };
-            self.take(&mut reading, way, batched);
-            next.push((index, reading));
-        }
-        drop(pending);
+        let (mut next, holders) = if is_interleaving {
+            let moves = ways.drain(..).map(|(taker, way)| (taker.number, way));
+            let mut stepper = Stepper { program: &self.program, closure: &mut self.closure };
+            let stepped = stepper.step(&old, moves, Way::follow, kind, &mut self.entered)?;
+            (stepped.readings, stepped.holders)
+        } else {
+            (self.take_each(&mut old, &mut ways, kind), Vec::new())
+        };
         self.ways = ways;
 
-        tolerating.retain(Fallback::tolerates);
-        if !tolerating.is_empty() && !self.all_reach_actions(&next)? {
-            for Fallback { reading: index, captured, .. } in tolerating {
-                let mut reading = std::mem::take(&mut old[index]);
-                reading.captures.keep(&captured);
-                let leavers = self.leavers(&reading);
-                next.extend(
-                    std::iter::once(reading).chain(leavers).map(|reading| (index, reading)),
-                );
-            }
-            next.sort_by_key(|(index, _)| *index);
+        fallbacks.retain(Fallback::tolerates);
+        if !fallbacks.is_empty() && !self.all_reach_actions(&next)? {
+            self.tolerate(&mut old, fallbacks, &mut next)?;
+            next.sort_by_key(|(root, _)| *root);
         }
         old.clear();
         old.extend(next.into_iter().map(|(_, reading)| reading));
         self.readings = old;
-        self.closure.settle(&self.program, &mut self.readings)
+        self.settle().map(|()| holders)
     }
 
-    fn take(&mut self, reading: &mut Reading, way: Way<'s>, batched: bool) {
-        if batched {
+    /// Follows each way, outside any `interleave`. The takers are moved out of `old`.
+    fn take_each(
+        &mut self,
+        old: &mut [Reading],
+        ways: &mut Vec<(Taker, Way<'s>)>,
+        kind: StepKind,
+    ) -> Vec<(usize, Reading)> {
+        let mut next = Vec::with_capacity(ways.len());
+        let mut pending = ways.drain(..).peekable();
+        while let Some((Taker { root, .. }, way)) = pending.next() {
+            let is_needed_again = pending.peek().is_some_and(|(other, _)| other.root == root);
+            let mut reading =
+                if is_needed_again { old[root].clone() } else { std::mem::take(&mut old[root]) };
+            self.take(&mut reading, way, kind);
+            next.push((root, reading));
+        }
+        next
+    }
+
+    fn take(&mut self, reading: &mut Reading, way: Way<'s>, kind: StepKind) {
+        if kind == StepKind::Batched {
             // With no batch of its own, it shares the step with a reading that has one.
-            let own = self.program.code[reading.position].scope.batch;
+            let own = self.program.batches.at(reading.position);
             reading.batch = own.map_or(Batch::Due, Batch::Open);
         }
         let depth = way.follow(reading);
-        self.commit(reading, depth);
+        self.entered.commit(&self.program, reading, depth);
     }
 
     /// When there are takers and all arrive at actions, the readings that only tolerate are
     /// dropped.
     fn all_reach_actions(&mut self, takers: &[(usize, Reading)]) -> Result<bool, Halt> {
-        let mut takers: Vec<Reading> = takers.iter().map(|(_, reading)| reading.clone()).collect();
-        self.closure.settle(&self.program, &mut takers)?;
-        Ok(!takers.is_empty()
-            && takers.iter().all(|reading| self.program.task_of(reading).is_some()))
-    }
-
-    /// Tolerating does not commit a reading to an optional iteration: it may still leave the block.
-    fn leavers(&self, reading: &Reading) -> Vec<Reading> {
-        let uncommitted =
-            reading.frames.iter().enumerate().rev().take_while(|(_, frame)| !frame.stepped);
-        let optional = uncommitted.filter(|(_, frame)| {
-            frame.done.may_leave(self.program.blocks[frame.block].block.times)
-        });
-        let leave = |(depth, frame): (usize, &Frame)| {
-            let mut leaver = reading.clone();
-            leaver.frames.truncate(depth);
-            leaver.move_to(self.program.blocks[frame.block].leave + 1);
-            leaver
-        };
-        optional.map(leave).collect()
-    }
-
-    /// During an `inspect`: whether the event would only be tolerated, and the step after the
-    /// `inspect` could not take it.
-    pub(crate) fn is_stale(&mut self, event: Observed<'_>) -> Result<bool, Halt> {
-        let trial = Trial { event, comparators: self.comparators };
-        self.find_ways(trial, Duration::ZERO)?;
-        if !self.ways.is_empty() || !self.fallbacks(trial)?.iter().any(Fallback::tolerates) {
+        if takers.is_empty() {
             return Ok(false);
         }
-        let mut ahead = self.readings.clone();
-        // Further inspects take nothing, so it is the step after those that counts.
-        for _ in 0..MAX_INSPECTS_AHEAD {
-            for reading in &mut ahead {
-                reading.frames.iter_mut().for_each(|frame| frame.stepped = true);
-                reading.pass_task();
-            }
-            self.closure.settle(&self.program, &mut ahead)?;
-            let mut could_take = false;
-            for reading in &ahead {
-                trial.ways(&self.program, reading, |_| could_take = true)?;
-            }
-            if could_take {
-                return Ok(false);
-            }
-            ahead.retain(|reading| match self.program.code[reading.position].op {
-                Op::Act(action) => matches!(action.deed, Deed::Inspect { .. }),
-                _ => false,
-            });
-            if ahead.is_empty() {
-                break;
-            }
+        let mut takers: Vec<Reading> = takers.iter().map(|(_, reading)| reading.clone()).collect();
+        self.stepper().finish(&mut takers)?;
+        Ok(!takers.is_empty() && self.would_act_at_once(&takers))
+    }
+
+    /// Adds to `next` what the tolerating readings become. They are moved out of `old`.
+    fn tolerate(
+        &mut self,
+        old: &mut [Reading],
+        tolerating: Vec<Fallback<'s>>,
+        next: &mut Vec<(usize, Reading)>,
+    ) -> Result<(), Halt> {
+        let mut leavers = Leavers::default();
+        for Fallback { root, part, applied } in tolerating {
+            let mut reading = part.map_or_else(|| std::mem::take(&mut old[root]), |part| *part);
+            applied.iter().for_each(|it| reading.captures.keep(&it.captured));
+            let further = if reading.interleaving.is_some() {
+                self.stepper().tolerate(&reading)?
+            } else {
+                let leavers = leavers.of(&self.program, &reading);
+                next.push((root, reading));
+                leavers
+            };
+            self.closure.budget.spend_bytes(size_of_val(further.as_slice()))?;
+            next.extend(further.into_iter().map(|reading| (root, reading)));
         }
-        Ok(true)
+        Ok(())
     }
 }
-
-/// `repeat(1_000_000, inspect(..))` must not be walked to its end for each event.
-const MAX_INSPECTS_AHEAD: usize = 64;

@@ -4,6 +4,7 @@
 //! no member for a later `b`. So an event may push earlier ones on to other members that they fit.
 
 use std::collections::VecDeque;
+use std::num::NonZeroU32;
 use std::sync::Arc;
 
 use fixedbitset::FixedBitSet;
@@ -26,8 +27,8 @@ pub(super) type Path = Vec<usize>;
 pub(super) struct Pairing {
     /// In the order of arrival, each with its member.
     rows: Vec<(Arc<Row>, usize)>,
-    /// For each member, the row that it is paired with.
-    partners: Vec<Option<usize>>,
+    /// For each member, the number of the row that it is paired with, from 1.
+    partners: Vec<Option<NonZeroU32>>,
     /// Independent of the order of arrival.
     hash: u64,
 }
@@ -42,7 +43,7 @@ impl Pairing {
     }
 
     fn partner(&self, member: usize) -> Option<usize> {
-        self.partners.get(member).copied().flatten()
+        self.partners.get(member).copied().flatten().map(|number| number.get() as usize - 1)
     }
 
     pub(super) fn is_free(&self, member: usize) -> bool {
@@ -96,7 +97,8 @@ impl Pairing {
         for &member in path {
             let row = moving.expect("only the last member of a path is free");
             self.rows[row].1 = member;
-            moving = self.partners[member].replace(row);
+            moving = self.partner(member);
+            self.partners[member] = NonZeroU32::new(row as u32 + 1);
         }
         let changed = if path.len() == 1 { newest } else { 0 };
         for (row, member) in &self.rows[changed..] {

@@ -1,17 +1,19 @@
 //! What the readings are waiting for, as facts for a report.
 
-use std::collections::HashSet;
+use std::collections::BTreeMap;
 use std::time::Duration;
 
 use super::Matcher;
-use super::program::Op;
-use super::reading::{Progress, Reading};
-use super::ways::Trial;
+use super::hashing::FastMap;
+use super::program::{Op, Program};
+use super::progress::Progress;
+use super::reading::{Frame, Reading};
 use crate::base::{BRIEF_TEXT, Line, debug_text, lock, plural};
-use crate::spec::{Constraint, Filter, Observed, Rule, Step, Times};
+use crate::spec::{Exchange, Filter, Step, Times};
 
-/// How many later steps are tried against an unexpected event, in search of a hint.
-const MAX_LATER_STEPS: usize = 1000;
+/// Once the prospects have this many members, names, iterations and branches between them, further
+/// ones get none. A wide and deep spec would otherwise need gigabytes for its report.
+const MAX_DETAILS: usize = 50_000;
 
 /// A step that is still to be matched.
 pub(crate) struct Statement<'s> {
@@ -35,151 +37,241 @@ pub(crate) struct Prospect<'s> {
     pub(crate) names: Vec<&'s str>,
     /// The iteration of each enclosing loop, outermost first.
     pub(crate) iterations: Vec<(usize, Times)>,
+    /// For each enclosing `interleave`, outermost first: the branch's number from 1, and how many
+    /// branches there are.
+    pub(crate) branches: Vec<(usize, usize)>,
     pub(crate) within: Option<Duration>,
+    /// Whether it is no statement, but the end of the spec or of some branches.
     pub(crate) is_end: bool,
+    /// Whether the spec could go on past the statement without an event: it would begin an
+    /// optional iteration, or a choice that has an empty branch.
+    #[cfg_attr(not(test), allow(dead_code, reason = "no report uses it yet"))]
+    pub(crate) is_optional: bool,
+}
+
+/// A strand, and the `interleave` that it is in.
+struct Place<'r> {
+    reading: &'r Reading,
+    /// The index of the place around it, and the index of its branch there.
+    outer: Option<(usize, usize)>,
+    /// Whether that `interleave` may be skipped.
+    is_in_optional: bool,
+}
+
+/// A position at which a strand waits: its own, or the end of a block with pending `block_expect`s.
+#[derive(Clone, Copy)]
+struct Wait<'r> {
+    place: usize,
+    position: usize,
+    progress: &'r Progress,
+    /// How many of the strand's frames are around the position.
+    depth: usize,
+}
+
+struct Listing<'r, 's> {
+    program: &'r Program<'s>,
+    places: Vec<Place<'r>>,
+    prospects: Vec<Prospect<'s>>,
+    index_of_position: FastMap<usize, usize>,
+    details: usize,
 }
 
 impl<'s> Matcher<'s> {
-    /// Each statement and each `block_expect` group once, as the best reading there sees it.
+    /// Each statement and each `block_expect` group once, as the best reading there sees it. Last
+    /// come the branches that have ended.
     pub(crate) fn prospects(&self) -> Vec<Prospect<'s>> {
-        let mut listed = HashSet::new();
-        let mut prospects = Vec::new();
-        for reading in &self.readings {
-            let waits_for_block = matches!(self.program.code[reading.position].op, Op::Leave(_))
-                && !reading.must_release();
-            if !waits_for_block && listed.insert(reading.position) {
-                prospects.push(self.prospect(
-                    reading,
-                    reading.position,
-                    &reading.progress,
-                    reading.frames.len(),
-                ));
+        let mut listing = Listing {
+            program: &self.program,
+            places: Vec::new(),
+            prospects: Vec::new(),
+            index_of_position: FastMap::default(),
+            details: 0,
+        };
+        self.readings.iter().for_each(|reading| listing.add_reading(reading));
+        listing.add_ended_branches();
+        listing.prospects
+    }
+}
+
+impl<'r, 's> Listing<'r, 's> {
+    fn add_reading(&mut self, reading: &'r Reading) {
+        // Each place with whether the strands in its branches are already above it.
+        let mut pending = vec![(self.places.len(), false)];
+        self.places.push(Place { reading, outer: None, is_in_optional: false });
+        while let Some((place, is_expanded)) = pending.pop() {
+            let reading = self.places[place].reading;
+            if is_expanded || reading.interleaving.is_none() || reading.must_release() {
+                self.add_strand(place);
+                continue;
             }
-            for (depth, frame) in reading.frames.iter().enumerate().rev() {
-                let leave = self.program.blocks[frame.block].leave;
-                if !frame.expectations.is_complete() && listed.insert(leave) {
-                    prospects.push(self.prospect(reading, leave, &frame.expectations, depth + 1));
+            pending.push((place, true));
+            let is_in_optional = self.is_optional(own_wait(place, reading));
+            for (index, branch) in reading.branches().iter().enumerate().rev() {
+                for reading in branch.readings.iter().rev().filter(|it| !self.program.is_at_end(it))
+                {
+                    pending.push((self.places.len(), false));
+                    self.places.push(Place {
+                        reading,
+                        outer: Some((place, index)),
+                        is_in_optional,
+                    });
                 }
             }
         }
-        prospects
     }
 
-    fn prospect(
-        &self,
-        reading: &Reading,
-        position: usize,
-        progress: &Progress,
-        depth: usize,
-    ) -> Prospect<'s> {
-        let (program, instruction) = (&self.program, &self.program.code[position]);
-        let is_free =
-            |member: usize| progress.taken().is_none_or(|taken| taken.pairing.is_free(member));
-        let steps = program.steps_at(position);
-        let pending = || {
-            steps
-                .iter()
-                .enumerate()
-                .filter(|(member, _)| is_free(*member))
-                .map(|(_, step)| Statement::of(step))
-        };
-        let headed = |text: String| Statement { text, line: instruction.line, filter: None };
+    fn add_strand(&mut self, place: usize) {
+        let reading = self.places[place].reading;
+        let has_statement =
+            !matches!(self.program.op(reading.position), Op::Leave(_) | Op::Interleave(_));
+        if has_statement || reading.must_release() {
+            self.add(own_wait(place, reading));
+        }
+        for it in reading.groups.iter() {
+            self.add(Wait { place, position: it.leave, progress: &it.progress, depth: it.depth });
+        }
+    }
+
+    fn add(&mut self, wait: Wait<'_>) {
+        let is_optional = self.is_optional(wait);
+        if let Some(known) = self.index_of_position.get(&wait.position) {
+            self.prospects[*known].is_optional &= is_optional;
+            return;
+        }
+        self.index_of_position.insert(wait.position, self.prospects.len());
+        let (statement, members) = self.describe(wait);
+        let reading = self.places[wait.place].reading;
+        let is_end = wait.position == reading.position && self.program.is_at_end(reading);
+        let prospect = self.locate(statement, wait);
+        self.details += members.len();
+        self.prospects.push(Prospect { members, is_end, is_optional, ..prospect });
+    }
+
+    /// One entry for each `interleave` that has branches which have ended in every reading.
+    fn add_ended_branches(&mut self) {
+        let mut interleaves: BTreeMap<usize, (usize, Vec<bool>)> = BTreeMap::new();
+        for (place, Place { reading, .. }) in self.places.iter().enumerate() {
+            if reading.interleaving.is_some() {
+                let all = || (place, vec![true; reading.branches().len()]);
+                let (_, have_ended) = interleaves.entry(reading.position).or_insert_with(all);
+                let branches = have_ended.iter_mut().zip(reading.branches());
+                branches.for_each(|(has_ended, branch)| *has_ended &= branch.has_ended);
+            }
+        }
+        for (position, (place, have_ended)) in interleaves {
+            let ended = (1..).zip(&have_ended).filter(|(_, has_ended)| **has_ended);
+            let numbers: Vec<String> =
+                ended.map(|(number, _): (usize, _)| number.to_string()).collect();
+            let noun = match numbers.len() {
+                0 => continue,
+                1 => "branch",
+                _ => "branches",
+            };
+            let text =
+                format!("nothing more in {noun} {} of {}", numbers.join(", "), have_ended.len());
+            let statement = Statement { text, line: self.program.line(position), filter: None };
+            let prospect = self.locate(statement, own_wait(place, self.places[place].reading));
+            self.prospects.push(Prospect { within: None, is_end: true, ..prospect });
+        }
+    }
+
+    fn is_optional(&self, wait: Wait<'_>) -> bool {
+        let Place { reading, is_in_optional, .. } = self.places[wait.place];
+        let mut uncommitted = reading.uncommitted().skip(reading.frames.len() - wait.depth);
+        is_in_optional
+            || wait.position < reading.optional_until as usize
+            || uncommitted.any(|frame| frame.done.may_leave(self.times(frame)))
+    }
+
+    fn times(&self, frame: &Frame) -> Times {
+        self.program.block_at(frame.enter).block.times
+    }
+
+    /// A prospect that has the statement and its surroundings.
+    fn locate(&mut self, statement: Statement<'s>, wait: Wait<'_>) -> Prospect<'s> {
+        let (mut names, mut iterations, mut branches) = (Vec::new(), Vec::new(), Vec::new());
+        if self.details < MAX_DETAILS {
+            names = self.program.names(wait.position);
+            let mut next = Some((&self.places[wait.place], wait.depth));
+            while let Some((Place { reading, outer, .. }, depth)) = next {
+                let frames = reading.frames.iter().skip(reading.frames.len() - depth);
+                let loops = frames.map(|frame| (frame.iteration, self.times(frame)));
+                iterations.extend(loops.filter(|(_, times)| *times != Times::ONCE));
+                next = outer.map(|(place, branch)| {
+                    let place = &self.places[place];
+                    branches.push((branch + 1, place.reading.branches().len()));
+                    (place, place.reading.frames.len())
+                });
+            }
+            iterations.reverse();
+            branches.reverse();
+            self.details += names.len() + iterations.len() + branches.len();
+        }
+        let (members, within) = (Vec::new(), self.program.within(wait.position));
+        let (is_end, is_optional) = (false, false);
+        Prospect { statement, members, names, iterations, branches, within, is_end, is_optional }
+    }
+
+    /// The statement, and its pending members if it is a group.
+    fn describe(&self, wait: Wait<'_>) -> (Statement<'s>, Vec<Statement<'s>>) {
+        let Wait { place, position, progress, .. } = wait;
+        let (program, reading) = (self.program, self.places[place].reading);
+        let has_room = self.details < MAX_DETAILS;
+        let headed = |text: String| Statement { text, line: program.line(position), filter: None };
         let group = |name: &str| {
-            let members: Vec<_> = pending().collect();
-            (headed(format!("{name}, with {} of {} pending", members.len(), steps.len())), members)
+            let steps = program.steps_at(position);
+            let pending = steps.len() - progress.taken().map_or(0, |taken| taken.pairing.len());
+            let members = steps.iter().enumerate().take_while(|_| has_room);
+            let members = members.filter(|(member, _)| is_free(progress, *member));
+            (
+                headed(format!("{name}, with {pending} of {} pending", steps.len())),
+                members.map(|(_, step)| Statement::of(step)).collect(),
+            )
         };
         let task = program.task_of(reading).filter(|_| position == reading.position);
-        let (statement, members) = match (&instruction.op, task) {
+        match (program.op(position), task) {
             (_, Some(task)) => (headed(format!("the test's own step: {task}")), Vec::new()),
             (Op::Expect(step), _) => (Statement::of(step), Vec::new()),
             (Op::Unordered(_), _) => group("unordered"),
             (Op::Leave(_), _) => group("block_expect"),
-            (Op::Exchange(exchange), _) => {
-                let requests = progress.taken().map_or(&[][..], |taken| &taken.requests);
-                let member = |text: String, filter: &'s Filter| Statement {
-                    text,
-                    line: filter.line,
-                    filter: Some(filter),
-                };
-                let mut members = Vec::new();
-                if requests.len() < exchange.count {
-                    let left = plural(exchange.count - requests.len(), "more request");
-                    members
-                        .push(member(format!("{left}: {}", exchange.requests), &exchange.requests));
-                }
-                for (_, (_, request)) in
-                    requests.iter().enumerate().filter(|(index, _)| is_free(*index))
-                {
-                    let request = debug_text(format_args!("{:?}", lock(request)), BRIEF_TEXT);
-                    members.push(member(
-                        format!("the response to {request}: {}", exchange.responses),
-                        &exchange.responses,
-                    ));
-                }
-                (headed(format!("exchange of {}", plural(exchange.count, "request"))), members)
-            }
+            (Op::Exchange(exchange), _) => (
+                headed(format!("exchange of {}", plural(exchange.count, "request"))),
+                if has_room { pending_in_exchange(exchange, progress) } else { Vec::new() },
+            ),
             _ => (headed("the end of the spec".to_owned()), Vec::new()),
-        };
-        let labels =
-            std::iter::successors(instruction.scope.label, |label| program.labels[*label].outer);
-        let mut names: Vec<_> = labels.map(|label| program.labels[label].name).collect();
-        names.reverse();
-        let iterations = reading.frames[..depth]
-            .iter()
-            .map(|frame| (frame.iteration, program.blocks[frame.block].block.times));
-        Prospect {
-            statement,
-            members,
-            names,
-            iterations: iterations.filter(|(_, times)| *times != Times::ONCE).collect(),
-            within: program.within_of(reading),
-            is_end: position == reading.position && program.is_at_end(reading),
         }
     }
+}
 
-    /// Whether the step would take the event if it were current. A panic counts as no.
-    fn would_take(&self, step: &Step, event: Observed<'_>) -> bool {
-        let trial = Trial { event, comparators: self.comparators };
-        self.readings
-            .first()
-            .is_some_and(|best| matches!(trial.fit(step, &best.captures), Ok(Some(_))))
-    }
+fn own_wait(place: usize, reading: &Reading) -> Wait<'_> {
+    let Reading { position, progress, frames, .. } = reading;
+    Wait { place, position: *position, progress, depth: frames.len() }
+}
 
-    /// The line of a step further on that would take the event.
-    pub(crate) fn later_taker(&self, event: Observed<'_>) -> Option<Line> {
-        let first = self.readings.iter().map(|reading| reading.position).min()?;
-        let current: HashSet<usize> =
-            self.readings.iter().map(|reading| reading.position).collect();
-        let later = (first..self.program.code.len()).filter(|position| !current.contains(position));
-        let mut steps =
-            later.flat_map(|position| self.program.steps_at(position)).take(MAX_LATER_STEPS);
-        steps.find(|step| self.would_take(step, event)).map(|step| step.line)
-    }
+fn is_free(progress: &Progress, member: usize) -> bool {
+    progress.taken().is_none_or(|taken| taken.pairing.is_free(member))
+}
 
-    /// A current step that would take the event, had its `within` not run out.
-    pub(crate) fn expired_taker(
-        &self,
-        event: Observed<'_>,
-        waited: Duration,
-    ) -> Option<(Line, Duration)> {
-        self.readings.iter().find_map(|reading| {
-            let limit = self.program.within_of(reading).filter(|limit| waited > *limit)?;
-            let step = self
-                .program
-                .steps_at(reading.position)
-                .iter()
-                .find(|step| self.would_take(step, event))?;
-            Some((step.line, limit))
-        })
+fn pending_in_exchange<'s>(exchange: &'s Exchange, progress: &Progress) -> Vec<Statement<'s>> {
+    let requests = progress.taken().map_or(&[][..], |taken| &taken.requests);
+    let member = |text: String, filter: &'s Filter| Statement {
+        text,
+        line: filter.line,
+        filter: Some(filter),
+    };
+    let mut members = Vec::new();
+    if requests.len() < exchange.count {
+        let left = plural(exchange.count - requests.len(), "more request");
+        members.push(member(format!("{left}: {}", exchange.requests), &exchange.requests));
     }
-
-    /// An `allow` or `drop` that fits the event, in a block that every reading has left.
-    pub(crate) fn ended_constraint(&self, event: Observed<'_>) -> Option<&'s Constraint> {
-        let first = self.readings.iter().min_by_key(|reading| reading.position)?;
-        let ended = self.program.blocks.iter().rev().filter(|it| it.leave < first.position);
-        let constraints = ended.flat_map(|it| &it.block.constraints).take(MAX_LATER_STEPS);
-        constraints.filter(|constraint| constraint.rule != Rule::Disallow).find(|it| {
-            matches!(it.filter.apply(event, self.comparators, &first.captures), Ok(Some(_)))
-        })
+    for (_, (_, request)) in
+        requests.iter().enumerate().filter(|(index, _)| is_free(progress, *index))
+    {
+        let request = debug_text(format_args!("{:?}", lock(request)), BRIEF_TEXT);
+        members.push(member(
+            format!("the response to {request}: {}", exchange.responses),
+            &exchange.responses,
+        ));
     }
+    members
 }

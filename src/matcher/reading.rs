@@ -1,185 +1,236 @@
 //! One way of matching the events so far.
 
-use std::sync::{Arc, Mutex};
+use std::sync::Arc;
 
 use smallvec::SmallVec;
 
-use super::pairing::Pairing;
-use crate::base::{Payload, StableHash};
-use crate::spec::{Captures, Times};
-
-/// What a group or an exchange has taken.
-#[derive(Clone, Default)]
-pub(super) struct Taken {
-    pub(super) pairing: Pairing,
-    /// An exchange's members: its requests so far, with their serial numbers.
-    pub(super) requests: Vec<(u64, Arc<Mutex<Payload>>)>,
-}
-
-#[derive(Clone, Default)]
-pub(super) enum Progress {
-    #[default]
-    Untouched,
-    Partial(Arc<Taken>),
-    Complete,
-}
-
-impl Progress {
-    pub(super) fn taken(&self) -> Option<&Taken> {
-        match self {
-            Self::Partial(taken) => Some(taken),
-            Self::Untouched | Self::Complete => None,
-        }
-    }
-
-    pub(super) fn is_complete(&self) -> bool {
-        matches!(self, Self::Complete)
-    }
-
-    /// Changes what was taken, which is copied only if another reading shares it.
-    pub(super) fn grow(&mut self, members: usize, change: impl FnOnce(&mut Taken)) {
-        let mut taken = match std::mem::take(self) {
-            Self::Partial(taken) => taken,
-            Self::Untouched | Self::Complete => Arc::default(),
-        };
-        change(Arc::make_mut(&mut taken));
-        *self = if taken.pairing.len() == members { Self::Complete } else { Self::Partial(taken) };
-    }
-
-    fn hash(&self) -> u64 {
-        match self {
-            Self::Untouched => 0,
-            Self::Complete => 1,
-            Self::Partial(taken) => taken
-                .requests
-                .iter()
-                .fold(taken.pairing.hash(), |hash, (serial, _)| hash.rotate_left(7) ^ serial),
-        }
-    }
-
-    fn is_like(&self, other: &Self) -> bool {
-        match (self, other) {
-            (Self::Partial(a), Self::Partial(b)) => {
-                let same_requests =
-                    || a.requests.iter().map(|it| it.0).eq(b.requests.iter().map(|it| it.0));
-                Arc::ptr_eq(a, b) || (same_requests() && a.pairing.is_like(&b.pairing))
-            }
-            _ => std::mem::discriminant(self) == std::mem::discriminant(other),
-        }
-    }
-}
-
-/// How many iterations are done: any number from `low` to `high`.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) struct Counts {
-    pub(super) low: usize,
-    pub(super) high: usize,
-}
-
-impl Counts {
-    pub(super) const ZERO: Self = Self { low: 0, high: 0 };
-
-    pub(super) fn may_leave(self, times: Times) -> bool {
-        self.high >= times.least
-    }
-
-    /// The counts with which another iteration can begin.
-    ///
-    /// Once the least count is reached, a higher one can do nothing that a lower one cannot. So
-    /// the range is widened to the top, which makes more readings equal.
-    pub(super) fn entering(self, times: Times) -> Option<Self> {
-        let top = match times.most {
-            Some(most) if self.low >= most => return None,
-            Some(most) => most - 1,
-            None => times.least,
-        };
-        let high = if self.may_leave(times) { top } else { self.high };
-        Some(Self { low: self.low.min(top), high })
-    }
-
-    /// An iteration that took no step could be repeated any number of times.
-    pub(super) fn after_iteration(self, was_empty: bool) -> Self {
-        let high = if was_empty { usize::MAX } else { self.high.saturating_add(1) };
-        Self { low: self.low.saturating_add(1), high }
-    }
-
-    fn contains(self, other: Self) -> bool {
-        self.low <= other.low && other.high <= self.high
-    }
-}
+use super::chain::Chain;
+use super::counts::Counts;
+use super::progress::Progress;
+use crate::base::StableHash;
+use crate::spec::Captures;
 
 /// A reading's state in one enclosing block.
-#[derive(Clone)]
+#[derive(Clone, Copy)]
 pub(super) struct Frame {
-    pub(super) block: usize,
+    /// The position of the block's `Enter`.
+    pub(super) enter: usize,
     pub(super) done: Counts,
     /// The iteration to name in a report, from 1.
     pub(super) iteration: usize,
-    /// Whether it has taken a step in this iteration, which commits it to the iteration.
-    pub(super) stepped: bool,
-    pub(super) expectations: Progress,
+}
+
+/// The `block_expect`s of one enclosing block, while some are pending.
+#[derive(Clone)]
+pub(super) struct Group {
+    /// The position of the block's `Leave`.
+    pub(super) leave: usize,
+    /// How many frames the reading has up to that block's.
+    pub(super) depth: usize,
+    pub(super) progress: Progress,
 }
 
 /// The responses that are held back.
-#[derive(Clone, Copy, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Default, PartialEq, Eq, Hash)]
 pub(super) enum Batch {
     #[default]
     Empty,
-    /// The `batched` with this number may add to them.
-    Open(usize),
+    /// The `batched` that begins at this position may add to them.
+    Open(u32),
     Due,
 }
 
 #[derive(Clone, Default)]
 pub(super) struct Reading {
     pub(super) position: usize,
-    /// Outermost first.
-    pub(super) frames: SmallVec<[Frame; 2]>,
+    /// The innermost is on top. Inside a branch, these are only the blocks of that branch.
+    pub(super) frames: Chain<Frame>,
+    pub(super) groups: Chain<Group>,
+    /// In how many blocks, from the outside in, it has taken a step in the current iteration. A
+    /// step commits it to the iteration.
+    pub(super) stepped: u32,
+    /// The end of a choice that can be empty and in which it has taken no step, or else 0.
+    pub(super) optional_until: u32,
     /// Of the group or exchange at `position`.
     pub(super) progress: Progress,
+    /// Of the `interleave` at `position`.
+    pub(super) interleaving: Option<Arc<Interleaving>>,
     pub(super) batch: Batch,
+    /// Inside a branch these are out of date, and the outermost reading's count.
     pub(super) captures: Captures,
+}
+
+/// Where the branches of an `interleave` stand.
+///
+/// It stands for every combination of one reading from each branch, so that independent branches
+/// cost their sum. The one exception is the combination in which all have ended: that has left the
+/// `interleave`, and is a reading of its own for as long as it lives.
+pub(super) struct Interleaving {
+    pub(super) branches: Vec<Arc<Branch>>,
+    /// The sum of the branches' hashes.
+    pub(super) hash: u64,
+    /// How many readings are inside, at any depth.
+    pub(super) strands: usize,
+    /// Whether every combination has a branch at an action.
+    pub(super) always_acts: bool,
+}
+
+/// The readings of one branch.
+pub(super) struct Branch {
+    pub(super) readings: Vec<Reading>,
+    /// Independent of the order of the readings.
+    pub(super) hash: u64,
+    pub(super) strands: usize,
+    /// Whether some reading stands at the end of the branch, and whether all do.
+    pub(super) can_end: bool,
+    pub(super) has_ended: bool,
+    /// Whether every reading that has not ended stands at an action.
+    pub(super) always_acts: bool,
 }
 
 impl Reading {
     pub(super) fn move_to(&mut self, position: usize) {
         self.position = position;
         self.progress = Progress::Untouched;
+        self.interleaving = None;
+    }
+
+    /// Gives up the innermost block, whose `Leave` is at this position, and goes on after it.
+    pub(super) fn leave_block(&mut self, leave: usize) {
+        self.frames.pop();
+        self.stepped = self.stepped.min(self.frames.len() as u32);
+        if self.groups.top().is_some_and(|group| group.leave == leave) {
+            self.groups.pop();
+        }
+        self.move_to(leave + 1);
+    }
+
+    /// The blocks in whose current iteration it has taken no step, innermost first.
+    pub(super) fn uncommitted(&self) -> impl Iterator<Item = &Frame> {
+        self.frames.iter().take(self.frames.len() - self.stepped as usize)
     }
 
     pub(super) fn must_release(&self) -> bool {
         self.batch == Batch::Due
     }
 
-    /// The *shape* of a reading is all of it but its counts and its captures.
-    pub(super) fn shape_hash(&self) -> u64 {
+    pub(super) fn pass_task(&mut self) {
+        if self.must_release() {
+            self.batch = Batch::Empty;
+        } else {
+            self.position += 1;
+            self.optional_until = 0;
+        }
+    }
+
+    pub(super) fn branches(&self) -> &[Arc<Branch>] {
+        self.interleaving.as_ref().map_or(&[], |it| &it.branches)
+    }
+
+    /// How many readings are inside its branches.
+    pub(super) fn strands(&self) -> usize {
+        self.interleaving.as_ref().map_or(0, |it| it.strands)
+    }
+
+    fn own_shape_hash(&self) -> StableHash {
         let start = StableHash::new().with(self.position as u64).with(self.progress.hash());
-        let with_frame = |hash: StableHash, frame: &Frame| {
-            hash.with(frame.stepped.into()).with(frame.expectations.hash())
+        let with_group = |hash: StableHash, group: &Group| {
+            hash.with(group.leave as u64).with(group.progress.hash())
         };
-        self.frames.iter().fold(start, with_frame).finish()
+        self.groups.iter().fold(start.with(self.stepped.into()), with_group)
+    }
+
+    fn branches_hash(&self) -> u64 {
+        self.interleaving.as_ref().map_or(0, |it| it.hash)
+    }
+
+    /// The *shape* of a reading is all of it but the counts of its own frames and its captures.
+    pub(super) fn shape_hash(&self) -> u64 {
+        self.own_shape_hash().with(self.branches_hash()).finish()
+    }
+
+    /// Of all that `equals_outside_branches` compares.
+    pub(super) fn hash_outside_branches(&self) -> StableHash {
+        let with_frame = |hash: StableHash, frame: &Frame| {
+            hash.with(frame.done.low as u64).with(frame.done.high as u64)
+        };
+        self.frames.iter().fold(self.own_shape_hash(), with_frame)
+    }
+
+    /// Of its shape and its counts.
+    pub(super) fn full_hash(&self) -> u64 {
+        self.hash_outside_branches().with(self.branches_hash()).finish()
+    }
+
+    fn has_own_shape_of(&self, other: &Self) -> bool {
+        let is_like = |a: &Group, b: &Group| a.leave == b.leave && a.progress.is_like(&b.progress);
+        (self.position, self.batch, self.stepped) == (other.position, other.batch, other.stepped)
+            && self.progress.is_like(&other.progress)
+            && self.groups.all_pairs(&other.groups, is_like)
+            && self.branches().len() == other.branches().len()
     }
 
     pub(super) fn has_shape_of(&self, other: &Self) -> bool {
-        (self.position, self.batch) == (other.position, other.batch)
-            && self.progress.is_like(&other.progress)
-            && self
-                .frames
-                .iter()
-                .zip(&other.frames)
-                .all(|(a, b)| a.stepped == b.stepped && a.expectations.is_like(&b.expectations))
+        self.has_own_shape_of(other) && are_equal(self.branches().iter().zip(other.branches()))
+    }
+
+    /// Captures are not compared.
+    pub(super) fn equals_outside_branches(&self, other: &Self) -> bool {
+        self.has_own_shape_of(other)
+            && self.frames.all_pairs(&other.frames, |a, b| a.done == b.done)
     }
 
     /// Whether `other` could do nothing that this one cannot.
     pub(super) fn covers(&self, other: &Self) -> bool {
-        self.frames.iter().zip(&other.frames).all(|(a, b)| a.done.contains(b.done))
+        self.frames.all_pairs(&other.frames, |a, b| a.done.contains(b.done))
             && self.has_shape_of(other)
+    }
+}
+
+/// Whether the two branches of each pair have the same readings, in any order.
+pub(super) fn are_equal<'r>(
+    pairs: impl Iterator<Item = (&'r Arc<Branch>, &'r Arc<Branch>)>,
+) -> bool {
+    let sorted = |branch: &'r Branch| {
+        let mut readings: SmallVec<[&Reading; 4]> = branch.readings.iter().collect();
+        readings.sort_by_cached_key(|reading| reading.full_hash());
+        readings
+    };
+    let mut pending: Vec<_> = pairs.filter(|(a, b)| !Arc::ptr_eq(a, b)).collect();
+    while let Some((a, b)) = pending.pop() {
+        if (a.hash, a.readings.len()) != (b.hash, b.readings.len()) {
+            return false;
+        }
+        for (a, b) in sorted(a).into_iter().zip(sorted(b)) {
+            if !a.equals_outside_branches(b) {
+                return false;
+            }
+            let inner = a.branches().iter().zip(b.branches());
+            pending.extend(inner.filter(|(a, b)| !Arc::ptr_eq(a, b)));
+        }
+    }
+    true
+}
+
+impl Drop for Branch {
+    // The derived drop would recurse, and overflow the stack on deeply nested branches.
+    fn drop(&mut self) {
+        let inner = |reading: &mut Reading| Arc::into_inner(reading.interleaving.take()?);
+        let mut orphans: Vec<_> = self.readings.iter_mut().filter_map(inner).collect();
+        while let Some(orphan) = orphans.pop() {
+            for mut branch in orphan.branches.into_iter().filter_map(Arc::into_inner) {
+                orphans.extend(branch.readings.iter_mut().filter_map(inner));
+            }
+        }
     }
 }
 
 #[cfg(test)]
 mod tests {
+    use std::sync::Mutex;
+
     use super::*;
+    use crate::base::Payload;
 
     fn with_request(serial: u64) -> Progress {
         let mut progress = Progress::Untouched;
@@ -188,27 +239,49 @@ mod tests {
         progress
     }
 
+    /// One branch with one reading. Its hashes are all zero, as if they collided.
+    fn branch_at(position: usize, done: usize) -> Option<Arc<Interleaving>> {
+        let mut reading = Reading { position, ..Reading::default() };
+        reading.frames.push(Frame {
+            enter: 0,
+            done: Counts { low: done, high: done },
+            iteration: 1,
+        });
+        let (hash, strands, always_acts) = (0, 1, false);
+        let (readings, can_end, has_ended) = (vec![reading], false, false);
+        let branch = Branch { readings, hash, strands, can_end, has_ended, always_acts };
+        Some(Arc::new(Interleaving {
+            branches: vec![Arc::new(branch)],
+            hash,
+            strands,
+            always_acts,
+        }))
+    }
+
     fn plain() -> Reading {
-        let (done, expectations) = (Counts::ZERO, with_request(1));
-        let frame = Frame { block: 0, done, iteration: 1, stepped: false, expectations };
-        Reading {
-            frames: [frame].into_iter().collect(),
-            progress: with_request(1),
-            ..Reading::default()
-        }
+        let (progress, interleaving) = (with_request(1), branch_at(1, 0));
+        let mut reading = Reading { progress, interleaving, ..Reading::default() };
+        reading.frames.push(Frame { enter: 0, done: Counts::ZERO, iteration: 1 });
+        reading.groups.push(Group { leave: 9, depth: 1, progress: with_request(1) });
+        reading
     }
 
     // Specs cannot show this: readings are compared only if their hashes are equal.
     #[test]
     fn each_part_of_a_shape_tells_two_readings_apart() {
         assert!(plain().has_shape_of(&plain()));
-        let changes: [fn(&mut Reading); 6] = [
+        let changes: [fn(&mut Reading); 11] = [
             |it| it.position = 1,
             |it| it.batch = Batch::Due,
             |it| it.progress = with_request(2),
             |it| it.progress = Progress::Untouched,
-            |it| it.frames[0].stepped = true,
-            |it| it.frames[0].expectations = Progress::Complete,
+            |it| it.stepped = 1,
+            |it| drop(it.groups.pop()),
+            |it| it.groups.top_mut().unwrap().leave = 8,
+            |it| it.groups.top_mut().unwrap().progress = with_request(2),
+            |it| it.interleaving = None,
+            |it| it.interleaving = branch_at(2, 0),
+            |it| it.interleaving = branch_at(1, 1),
         ];
         for (index, change) in changes.into_iter().enumerate() {
             let mut other = plain();

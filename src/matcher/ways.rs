@@ -6,9 +6,13 @@ use fixedbitset::FixedBitSet;
 
 use super::pairing::{Pairing, Path, Row};
 use super::program::{Op, Program};
-use super::reading::{Progress, Reading};
+use super::progress::Progress;
+use super::reading::Reading;
 use crate::base::{Line, Payload, lock};
 use crate::spec::{Captures, Comparators, Effect, Exchange, Kept, Observed, Panic, Step};
+
+/// The heap memory of a pairing with one event.
+const PAIRING_BYTES: usize = 300;
 
 pub(super) struct Way<'s> {
     pub(super) line: Line,
@@ -20,9 +24,9 @@ pub(super) struct Way<'s> {
 
 enum Change {
     Advance,
-    /// A member takes it: of the `block_expect`s at this depth, or else of the current statement.
+    /// A member takes it: of the reading's group with this index, or else of its statement.
     Pair {
-        depth: Option<usize>,
+        group: Option<usize>,
         members: usize,
         row: Box<Row>,
         path: Path,
@@ -36,8 +40,8 @@ enum Change {
 
 impl Way<'_> {
     /// What the reading's slots hold once it has gone this way, for a `consume`'s closure.
-    pub(super) fn captures_after(&self, reading: &Reading) -> Captures {
-        let mut captures = reading.captures.clone();
+    pub(super) fn captures_after(&self, before: &Captures) -> Captures {
+        let mut captures = before.clone();
         captures.keep(&self.captured);
         if let Change::Pair { row, .. } = &self.change
             && let Some((_, values)) = row.captured.last()
@@ -45,6 +49,18 @@ impl Way<'_> {
             captures.keep(values);
         }
         captures
+    }
+
+    /// About how many bytes a reading gains by going this way, if it shares all that it has.
+    pub(super) fn bytes(&self) -> usize {
+        let own = match &self.change {
+            Change::Advance => 0,
+            Change::Request { .. } => PAIRING_BYTES,
+            Change::Pair { group, members, .. } => {
+                PAIRING_BYTES + 5 * members + size_of::<Reading>() * group.unwrap_or(0)
+            }
+        };
+        size_of::<Self>() + size_of::<Reading>() + own
     }
 
     /// Makes the reading take the event. Returns how many of its blocks the step was inside.
@@ -57,17 +73,27 @@ impl Way<'_> {
                     taken.requests.push((serial, Arc::new(Mutex::new(copy))))
                 });
             }
-            Change::Pair { depth, members, row, path } => {
-                let group = match depth {
-                    Some(depth) => &mut reading.frames[depth].expectations,
-                    None => &mut reading.progress,
+            Change::Pair { group, members, row, path } => {
+                let Reading { progress, groups, captures, optional_until, .. } = reading;
+                let grow = |progress: &mut Progress| {
+                    progress.grow(members, |taken| taken.pairing.add(*row, &path, captures));
                 };
-                group.grow(members, |taken| taken.pairing.add(*row, &path, &mut reading.captures));
-                if let Some(depth) = depth {
-                    return depth + 1;
+                if let Some(index) = group {
+                    let mut depth = 0;
+                    groups.replace(index, |mut group| {
+                        depth = group.depth;
+                        if group.leave < *optional_until as usize {
+                            *optional_until = 0;
+                        }
+                        grow(&mut group.progress);
+                        (!group.progress.is_complete()).then_some(group)
+                    });
+                    return depth;
                 }
+                grow(progress);
             }
         }
+        reading.optional_until = 0;
         if reading.progress.is_complete() {
             reading.move_to(reading.position + 1);
         }
@@ -80,6 +106,8 @@ impl Way<'_> {
 pub(super) struct Trial<'a> {
     pub(super) event: Observed<'a>,
     pub(super) comparators: &'a Comparators,
+    /// What the patterns see in slots.
+    pub(super) seen: &'a Captures,
 }
 
 /// What a matching step captures, and its response if it is an `answer`.
@@ -93,16 +121,16 @@ impl Trial<'_> {
         reading: &Reading,
         mut found: impl FnMut(Way<'s>),
     ) -> Result<(), Panic> {
-        match &program.code[reading.position].op {
+        match program.op(reading.position) {
             _ if reading.must_release() => {}
             Op::Expect(step) => {
-                if let Some((captured, response)) = self.fit(step, &reading.captures)? {
+                if let Some((captured, response)) = self.fit(step)? {
                     let final_step = step.is_final().then_some((*step, response));
                     found(Way { line: step.line, final_step, captured, change: Change::Advance });
                 }
             }
             Op::Unordered(members) => {
-                self.by_group(members, reading, None)?.into_iter().for_each(&mut found)
+                self.by_group(members, &reading.progress, None)?.into_iter().for_each(&mut found)
             }
             Op::Exchange(exchange) => {
                 self.as_request(exchange, reading)?.into_iter().for_each(&mut found);
@@ -110,16 +138,15 @@ impl Trial<'_> {
             }
             _ => {}
         }
-        for (depth, frame) in reading.frames.iter().enumerate().rev() {
-            if !frame.expectations.is_complete() {
-                let members = &program.blocks[frame.block].expectations;
-                self.by_group(members, reading, Some(depth))?.into_iter().for_each(&mut found);
-            }
+        for (index, group) in reading.groups.iter().enumerate() {
+            let members = program.steps_at(group.leave);
+            self.by_group(members, &group.progress, Some(index))?.into_iter().for_each(&mut found);
         }
         Ok(())
     }
 
-    pub(super) fn fit(self, step: &Step, seen: &Captures) -> Result<Option<Fit>, Panic> {
+    pub(super) fn fit(self, step: &Step) -> Result<Option<Fit>, Panic> {
+        let seen = self.seen;
         let Some(captured) = step.filter.apply(self.event, self.comparators, seen)? else {
             return Ok(None);
         };
@@ -133,10 +160,9 @@ impl Trial<'_> {
     fn by_group<'s>(
         self,
         members: &[&'s Step],
-        reading: &Reading,
-        depth: Option<usize>,
+        progress: &Progress,
+        group: Option<usize>,
     ) -> Result<Option<Way<'s>>, Panic> {
-        let progress = depth.map_or(&reading.progress, |depth| &reading.frames[depth].expectations);
         let untouched = Pairing::default();
         let pairing = progress.taken().map_or(&untouched, |taken| &taken.pairing);
         let mut row = Row { fits: FixedBitSet::with_capacity(members.len()), captured: Vec::new() };
@@ -147,7 +173,7 @@ impl Trial<'_> {
             if step.is_final() && (has_free_fit || !pairing.is_free(member)) {
                 continue;
             }
-            let Some((captured, response)) = self.fit(step, &reading.captures)? else {
+            let Some((captured, response)) = self.fit(step)? else {
                 continue;
             };
             if step.is_final() {
@@ -168,7 +194,7 @@ impl Trial<'_> {
             line: members[path[0]].line,
             final_step,
             captured: Vec::new(),
-            change: Change::Pair { depth, members: members.len(), row: Box::new(row), path },
+            change: Change::Pair { group, members: members.len(), row: Box::new(row), path },
         }))
     }
 
@@ -180,14 +206,12 @@ impl Trial<'_> {
         if reading.progress.taken().is_some_and(|taken| taken.requests.len() == exchange.count) {
             return Ok(None);
         }
-        let Some(captured) =
-            exchange.requests.apply(self.event, self.comparators, &reading.captures)?
+        let Some(captured) = exchange.requests.apply(self.event, self.comparators, self.seen)?
         else {
             return Ok(None);
         };
-        let copy = reading
-            .captures
-            .call("`Clone`", exchange.line, || (exchange.remember)(self.event.value))?;
+        let copy =
+            self.seen.call("`Clone`", exchange.line, || (exchange.remember)(self.event.value))?;
         let change = Change::Request { serial: self.event.serial, copy, members: exchange.count };
         Ok(Some(Way { line: exchange.line, final_step: None, captured, change }))
     }
@@ -197,7 +221,7 @@ impl Trial<'_> {
         exchange: &Exchange,
         reading: &Reading,
     ) -> Result<Option<Way<'s>>, Panic> {
-        let seen = &reading.captures;
+        let seen = self.seen;
         let Some(taken) = reading.progress.taken() else {
             return Ok(None);
         };
@@ -211,7 +235,7 @@ impl Trial<'_> {
         }
         Ok(taken.pairing.path_for(&fits).map(|path| {
             let row = Box::new(Row { fits, captured: Vec::new() });
-            let change = Change::Pair { depth: None, members: exchange.count, row, path };
+            let change = Change::Pair { group: None, members: exchange.count, row, path };
             Way { line: exchange.line, final_step: None, captured, change }
         }))
     }

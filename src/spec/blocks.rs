@@ -42,3 +42,23 @@ pub fn either(first: impl IntoSpec, second: impl IntoSpec) -> Spec {
 pub fn one_of(branches: impl Branches) -> Spec {
     Spec::new(Shape::Choice(branches.into_branches()))
 }
+
+/// All the branches at once: accepts every merge of their events that keeps each branch's order.
+///
+/// ```
+/// # include!("../../docs/ping_pong.rs");
+/// use kompics_testing::interleave;
+///
+/// # fn main() { with_ponger(|port| {
+/// let round = |n| (trigger(&port, Ping(n)), expect(port.sends(Pong(n))));
+/// interleave(((round(1), round(2)), (round(10), round(20))))
+/// # }) }
+/// ```
+///
+/// Each event is taken by one branch. A branch that has reached an action performs it without
+/// waiting for the others, the leftmost first. A branch's constraints apply only to an event that
+/// no branch takes. [`quiet`](crate::quiet) inside a branch is `InvalidSpec`.
+#[track_caller]
+pub fn interleave(branches: impl Branches) -> Spec {
+    Spec::new(Shape::Interleave(branches.into_branches()))
+}

@@ -37,11 +37,12 @@ pub trait Members: Sealed {
     fn into_members(self) -> Vec<Spec>;
 }
 
-/// What [`one_of`](crate::one_of) takes: a tuple, array or `Vec` with one spec for each branch.
+/// What [`one_of`](crate::one_of) and [`interleave`](crate::interleave) take: a tuple, array or
+/// `Vec` with one spec for each branch.
 ///
 /// This trait is sealed.
 #[diagnostic::on_unimplemented(
-    message = "`one_of` takes a tuple, array or `Vec` of specs, not `{Self}`"
+    message = "`one_of` and `interleave` take a tuple, array or `Vec` of specs, not `{Self}`"
 )]
 pub trait Branches: Sealed {
     #[doc(hidden)]

@@ -14,7 +14,7 @@ mod steps;
 mod times;
 
 pub use actions::{Inspection, emit, inspect, quiet, run, trigger, trigger_with};
-pub use blocks::{either, one_of, repeat, seq};
+pub use blocks::{either, interleave, one_of, repeat, seq};
 pub use into_spec::IntoSpec;
 pub use members::{Branches, Members, unordered};
 pub use node::Spec;

@@ -49,6 +49,7 @@ pub(crate) enum Shape {
     Exchange(Arc<Exchange>),
     Unordered(Vec<Spec>),
     Choice(Vec<Spec>),
+    Interleave(Vec<Spec>),
     /// A tuple, array or `Vec`, which unlike `seq` is not a block.
     List(Vec<Spec>),
     Block(Block),
@@ -117,7 +118,10 @@ pub(crate) struct Hook {
 impl Shape {
     pub(crate) fn children(&self) -> &[Spec] {
         match self {
-            Self::Unordered(children) | Self::Choice(children) | Self::List(children) => children,
+            Self::Unordered(children)
+            | Self::Choice(children)
+            | Self::Interleave(children)
+            | Self::List(children) => children,
             Self::Block(block) => &block.body,
             Self::Step(_) | Self::Action(_) | Self::Exchange(_) => &[],
         }
@@ -125,9 +129,10 @@ impl Shape {
 
     fn take_children(&mut self) -> Vec<Spec> {
         match self {
-            Self::Unordered(children) | Self::Choice(children) | Self::List(children) => {
-                std::mem::take(children)
-            }
+            Self::Unordered(children)
+            | Self::Choice(children)
+            | Self::Interleave(children)
+            | Self::List(children) => std::mem::take(children),
             Self::Block(block) => std::mem::take(&mut block.body),
             Self::Step(_) | Self::Action(_) | Self::Exchange(_) => Vec::new(),
         }

@@ -56,6 +56,7 @@ fn title(node: &Node) -> String {
         Shape::Unordered(_) => "unordered".to_owned(),
         Shape::Choice(branches) if branches.len() == 2 => "either".to_owned(),
         Shape::Choice(_) => "one of".to_owned(),
+        Shape::Interleave(_) => "interleave".to_owned(),
         Shape::List(_) => "in order".to_owned(),
         Shape::Block(block) if block.times == Times::ONCE => "seq".to_owned(),
         Shape::Block(block) => format!("repeat {}", block.times),

@@ -1,0 +1,197 @@
+//! Getting the readings past an action.
+
+use std::time::Duration;
+
+use super::blocks::Entered;
+use super::hashing::FastSet;
+use super::interleave::{Choice, StepKind, Stepper, Strand, strands};
+use super::offer::Response;
+use super::program::Program;
+use super::reading::Reading;
+use super::readings::Acting;
+use super::standing::Task;
+use super::ways::Trial;
+use super::{Halt, Matcher};
+use crate::spec::{Action, Deed, Observed};
+
+/// `repeat(1_000_000, inspect(..))` must not be walked to its end for each event.
+const MAX_INSPECTS_AHEAD: usize = 64;
+
+/// How many competing actions a failure lists.
+const MAX_RIVALS: usize = 100;
+
+impl<'s> Matcher<'s> {
+    pub(crate) fn must_act(&self) -> bool {
+        self.would_act_at_once(&self.readings)
+    }
+
+    pub(super) fn would_act_at_once(&self, readings: &[Reading]) -> bool {
+        readings.iter().all(|reading| self.program.task_of(reading).is_some())
+            || (self.program.has_interleave && Choice::due(&self.program, readings).is_some())
+    }
+
+    pub(crate) fn can_act(&self) -> bool {
+        self.strands().any(|strand| strand.task(&self.program).is_some())
+    }
+
+    /// Keeps only the readings that stand at an action, and gives that action.
+    pub(crate) fn begin_task(&mut self) -> Result<Task<'s>, Halt> {
+        if self.is_interleaving() {
+            return self.begin_task_in_branches();
+        }
+        let program = &self.program;
+        if self.readings.len() > 1 {
+            self.readings.retain(|reading| program.task_of(reading).is_some());
+        }
+        let mut tasks = self.readings.iter().filter_map(|reading| program.task_of(reading));
+        let task = tasks.next().expect("the driver acts only when a reading can");
+        if tasks.any(|other| !other.is(task)) {
+            return Err(competing_tasks(program, self.strands()));
+        }
+        if let Task::Perform(_) = task {
+            for reading in &mut self.readings {
+                let depth = reading.frames.len();
+                self.entered.commit(program, reading, depth);
+            }
+        }
+        Ok(task)
+    }
+
+    /// Actions of different branches do not compete: the others stay where they are and act later.
+    /// So the choice is ambiguous only if it would end every reading that stands at some action.
+    fn begin_task_in_branches(&mut self) -> Result<Task<'s>, Halt> {
+        let (program, readings) = (&self.program, &self.readings);
+        let mut stepper = Stepper { program, closure: &mut self.closure };
+        let choice = match Choice::due(program, readings) {
+            Some(choice) => choice,
+            None => {
+                let able = stepper.having(readings, |strand| strand.task(program).is_some())?;
+                let choice = Choice::due(program, &able).or_else(|| Choice::first(program, &able));
+                choice.expect("the driver acts only when a reading can")
+            }
+        };
+        let (task, is_chosen) = (choice.task, |it: &Strand<'_>| choice.includes(program, it));
+        let kept = stepper.having(readings, is_chosen)?;
+        let place = |it: &Strand<'_>| (it.reading.position, it.reading.must_release());
+        let surviving: FastSet<_> = strands(program, &kept).map(|it| place(&it)).collect();
+        let is_lost = |it: &Strand<'_>| {
+            it.task(program).is_some_and(|other| !other.is(task)) && !surviving.contains(&place(it))
+        };
+        if strands(program, readings).any(|strand| is_lost(&strand)) {
+            let rivals = strands(program, readings).filter(|it| is_chosen(it) || is_lost(it));
+            return Err(competing_tasks(program, rivals));
+        }
+        if program.has_hooks {
+            // The hooks run before the action, and the readings move only after it.
+            pass(&mut stepper, &kept, is_chosen, task, &mut self.entered)?;
+        }
+        let mut branches: Vec<_> =
+            strands(program, &kept).filter(is_chosen).map(|it| it.start).collect();
+        branches.sort_unstable();
+        self.closure.budget.renew();
+        (self.readings, self.acting) = (kept, Some(Acting { choice, branches }));
+        Ok(task)
+    }
+
+    /// During a `Task::Release`: whether this response goes out. Another branch's batch stays.
+    pub(crate) fn releases(&self, response: &Response<'_>) -> bool {
+        let Some(Acting { branches, .. }) = &self.acting else { return true };
+        response.holders.is_empty()
+            || response.holders.iter().any(|holder| branches.binary_search(holder).is_ok())
+    }
+
+    /// Moves the readings past the action of `begin_task`.
+    pub(crate) fn finish_task(&mut self) -> Result<(), Halt> {
+        if let Some(Acting { choice, .. }) = self.acting.take() {
+            let program = &self.program;
+            let mut stepper = Stepper { program, closure: &mut self.closure };
+            let is_chosen = |strand: &Strand<'_>| choice.includes(program, strand);
+            let already_run = &mut Entered::default();
+            self.readings =
+                pass(&mut stepper, &self.readings, is_chosen, choice.task, already_run)?;
+        } else {
+            self.readings.iter_mut().for_each(Reading::pass_task);
+        }
+        self.settle()
+    }
+
+    /// During an `inspect`: whether the event would only be tolerated, and the step after the
+    /// `inspect` could not take it.
+    pub(crate) fn is_stale(&mut self, event: Observed<'_>) -> Result<bool, Halt> {
+        self.find_ways(event, Duration::ZERO)?;
+        let is_tolerated =
+            self.ways.is_empty() && self.fallbacks(event)?.iter().any(|it| it.tolerates());
+        self.closure.budget.renew();
+        if !is_tolerated {
+            return Ok(false);
+        }
+        let (program, comparators) = (&self.program, self.comparators);
+        let mut stepper = Stepper { program, closure: &mut self.closure };
+        let mut current = self.acting.as_ref().map(|acting| &acting.choice);
+        let mut ahead = self.readings.clone();
+        // Further inspects take nothing, so it is the step after those that counts.
+        for _ in 0..MAX_INSPECTS_AHEAD {
+            let chosen = current.take();
+            let is_next = |strand: &Strand<'_>| {
+                matches!(strand.task(program), Some(Task::Perform(action)) if is_inspect(action))
+                    && chosen.is_none_or(|choice| choice.includes(program, strand))
+            };
+            let Some(task) = strands(program, &ahead).find(is_next).and_then(|it| it.task(program))
+            else {
+                break;
+            };
+            ahead = pass(&mut stepper, &ahead, is_next, task, &mut Entered::default())?;
+            stepper.finish(&mut ahead)?;
+            let mut could_take = false;
+            for strand in strands(program, &ahead).filter(|strand| !strand.is_blocked) {
+                let trial = Trial { event, comparators, seen: &ahead[strand.root].captures };
+                trial.ways(program, strand.reading, |_| could_take = true)?;
+            }
+            if could_take {
+                return Ok(false);
+            }
+        }
+        Ok(true)
+    }
+}
+
+fn is_inspect(action: &Action) -> bool {
+    matches!(action.deed, Deed::Inspect { .. })
+}
+
+/// The readings after a chosen strand has got past its task. They are not yet at rest.
+fn pass<'s>(
+    stepper: &mut Stepper<'_, 's>,
+    readings: &[Reading],
+    is_chosen: impl Fn(&Strand<'_>) -> bool,
+    task: Task<'s>,
+    entered: &mut Entered<'s>,
+) -> Result<Vec<Reading>, Halt> {
+    let all = strands(stepper.program, readings).enumerate();
+    let moves = all.filter(|(_, strand)| is_chosen(strand)).map(|(number, _)| (number, ()));
+    let kind = if task.is(Task::Release) { StepKind::Release } else { StepKind::Plain };
+    let apply = |(), reading: &mut Reading| {
+        reading.pass_task();
+        reading.frames.len()
+    };
+    let stepped = stepper.step(readings, moves, apply, kind, entered)?;
+    Ok(stepped.readings.into_iter().map(|(_, reading)| reading).collect())
+}
+
+fn competing_tasks<'r>(program: &Program<'_>, rivals: impl Iterator<Item = Strand<'r>>) -> Halt {
+    let mut listed: Vec<Task<'_>> = Vec::new();
+    let mut involved = Vec::new();
+    for strand in rivals {
+        if let Some(task) = strand.task(program)
+            && listed.len() < MAX_RIVALS
+            && !listed.iter().any(|known| known.is(task))
+        {
+            listed.push(task);
+            involved.push((task.to_string(), program.line(strand.reading.position)));
+        }
+    }
+    Halt::Ambiguous {
+        reason: "the spec could go on with different actions, and no event says which",
+        involved,
+    }
+}

@@ -1,0 +1,103 @@
+//! Finding the constraint that each reading applies to an event which it cannot take.
+
+use super::hashing::FastSet;
+use super::interleave::Stepper;
+use super::reading::Reading;
+use super::{Halt, Matcher};
+use crate::spec::{Constraint, Kept, Observed, Rule};
+
+/// A constraint that fits the event, and what it captures.
+#[derive(Clone)]
+pub(super) struct Applied<'s> {
+    pub(super) constraint: &'s Constraint,
+    pub(super) captured: Vec<Kept>,
+}
+
+/// Two are equal if they have the same effect.
+impl PartialEq for Applied<'_> {
+    fn eq(&self, other: &Self) -> bool {
+        std::ptr::eq(self.constraint, other.constraint)
+            || (self.constraint.rule == other.constraint.rule
+                && self.captured.is_empty()
+                && other.captured.is_empty())
+    }
+}
+
+/// What a reading does with the event.
+pub(super) struct Fallback<'s> {
+    /// The index of the reading.
+    pub(super) root: usize,
+    /// For a reading with branches, the combinations that this is about.
+    pub(super) part: Option<Box<Reading>>,
+    pub(super) applied: Option<Applied<'s>>,
+}
+
+impl<'s> Fallback<'s> {
+    pub(super) fn by(&self, rule: Rule) -> Option<&'s Constraint> {
+        self.applied.as_ref().map(|it| it.constraint).filter(|it| it.rule == rule)
+    }
+
+    pub(super) fn tolerates(&self) -> bool {
+        self.applied.as_ref().is_some_and(|it| it.constraint.rule != Rule::Disallow)
+    }
+}
+
+impl<'s> Matcher<'s> {
+    /// The first constraint that fits, for each reading that has none of `self.ways`. If there are
+    /// ways, the readings with no such constraint are left out.
+    pub(super) fn fallbacks(&mut self, event: Observed<'_>) -> Result<Vec<Fallback<'s>>, Halt> {
+        let overruled = self.overruled();
+        let (program, comparators) = (&self.program, self.comparators);
+        let is_taken = !self.ways.is_empty();
+        let lasting = if is_taken { &[] } else { program.lasting.as_slice() };
+        let mut takers = self.ways.iter().map(|(taker, _)| taker.root).peekable();
+        let mut fallbacks = Vec::new();
+        for (root, reading) in self.readings.iter().enumerate() {
+            if std::iter::from_fn(|| takers.next_if_eq(&root)).count() > 0 {
+                continue;
+            }
+            let first_fit = |strand: &Reading, last: &[&'s Constraint]| {
+                let blocks = strand.frames.iter().map(|frame| frame.enter);
+                let blocks = blocks.take_while(|enter| !overruled.contains(enter));
+                let own = blocks.flat_map(|it| program.block_at(it).block.constraints.iter().rev());
+                for constraint in own.chain(last.iter().copied()) {
+                    let fit = constraint.filter.apply(event, comparators, &reading.captures)?;
+                    if let Some(captured) = fit {
+                        return Ok(Some(Applied { constraint, captured }));
+                    }
+                }
+                Ok::<_, Halt>(None)
+            };
+            if reading.interleaving.is_none() {
+                let applied = first_fit(reading, lasting)?;
+                if applied.is_some() || !is_taken {
+                    fallbacks.push(Fallback { root, part: None, applied });
+                }
+            } else if !overruled.contains(&reading.position) {
+                let mut stepper = Stepper { program, closure: &mut self.closure };
+                let parts = stepper.split(reading, |strand| {
+                    first_fit(strand.reading, if strand.depth == 0 { lasting } else { &[] })
+                })?;
+                let of = |(applied, part)| Fallback { root, part: Some(Box::new(part)), applied };
+                fallbacks.extend(parts.into_iter().map(of));
+            }
+        }
+        Ok(fallbacks)
+    }
+
+    /// The positions of the blocks and `interleave`s inside which a reading takes the event. A
+    /// constraint is a fallback, so theirs do not apply.
+    fn overruled(&self) -> FastSet<usize> {
+        let mut overruled = FastSet::default();
+        for (taker, _) in &self.ways {
+            let reading = &self.readings[taker.root];
+            let interleave = reading.interleaving.as_ref().map(|_| reading.position);
+            for position in interleave.into_iter().chain(reading.frames.iter().map(|it| it.enter)) {
+                if !overruled.insert(position) {
+                    break;
+                }
+            }
+        }
+        overruled
+    }
+}

@@ -1,0 +1,88 @@
+//! Keeping readings that differ in only one branch as one, with the readings of both there.
+//!
+//! Without this, an event that splits the readings of a branch would double the count for good.
+
+use std::collections::BTreeMap;
+
+use super::Stepper;
+use crate::matcher::Halt;
+use crate::matcher::coalesce::may_merge;
+use crate::matcher::hashing::FastMap;
+use crate::matcher::reading::{Reading, are_equal};
+
+impl Stepper<'_, '_> {
+    /// The merged reading takes the place of the one with the higher priority.
+    pub(super) fn merge(&mut self, readings: &mut Vec<Reading>) -> Result<(), Halt> {
+        let mut inside: Vec<usize> =
+            (0..readings.len()).filter(|it| readings[*it].interleaving.is_some()).collect();
+        if inside.len() < 2 || !may_merge(readings) {
+            return Ok(());
+        }
+        inside.sort_by_key(|index| readings[*index].position);
+        let by_position = inside.chunk_by(|a, b| readings[*a].position == readings[*b].position);
+        let by_position: Vec<&[usize]> = by_position.filter(|it| it.len() > 1).collect();
+        let mut is_merged = vec![false; readings.len()];
+        for indices in by_position {
+            // `split` narrows the branches from the left, so its parts rejoin from the right.
+            for branch in (0..readings[indices[0]].branches().len()).rev() {
+                for (first, others) in alike_but_for(branch, readings, indices, &mut is_merged) {
+                    readings[first] = self.unite(branch, readings, first, &others)?;
+                }
+            }
+        }
+        let mut is_merged = is_merged.into_iter();
+        readings.retain(|_| is_merged.next() == Some(false));
+        Ok(())
+    }
+
+    fn unite(
+        &mut self,
+        branch: usize,
+        readings: &[Reading],
+        first: usize,
+        others: &[usize],
+    ) -> Result<Reading, Halt> {
+        let all = [first].into_iter().chain(others.iter().copied());
+        let mut united: Vec<Reading> =
+            all.flat_map(|index| &readings[index].branches()[branch].readings).cloned().collect();
+        self.closure.settle(self.program, &mut united)?;
+        let mut branches = readings[first].branches().to_vec();
+        branches[branch] = self.branch(united)?;
+        let merged = self.with_branches(&readings[first], branches)?;
+        Ok(merged.expect("a branch that had not ended has only gained readings"))
+    }
+}
+
+/// Each reading that later ones equal outside `branch`, with those, which it marks as merged.
+fn alike_but_for(
+    branch: usize,
+    readings: &[Reading],
+    indices: &[usize],
+    is_merged: &mut [bool],
+) -> BTreeMap<usize, Vec<usize>> {
+    let mut alike: BTreeMap<usize, Vec<usize>> = BTreeMap::new();
+    let hash_at = |index: usize| readings[index].branches()[branch].hash;
+    if indices.iter().all(|index| hash_at(*index) == hash_at(indices[0])) {
+        return alike;
+    }
+    let mut first_with_hash: FastMap<u64, usize> = FastMap::default();
+    for &index in indices {
+        let reading = &readings[index];
+        let Some(interleaving) = reading.interleaving.as_ref().filter(|_| !is_merged[index]) else {
+            continue;
+        };
+        let others = interleaving.hash.wrapping_sub(hash_at(index));
+        let hash = reading.hash_outside_branches().with(others).finish();
+        let first = *first_with_hash.entry(hash).or_insert(index);
+        let pairs = readings[first].branches().iter().zip(reading.branches()).enumerate();
+        if first != index
+            && readings[first].equals_outside_branches(reading)
+            && readings[first].captures.same_as(&reading.captures)
+            && are_equal(pairs.filter(|(at, _)| *at != branch).map(|(_, pair)| pair))
+        {
+            is_merged[index] = true;
+            alike.entry(first).or_default().push(index);
+        }
+    }
+    alike
+}

@@ -1,0 +1,19 @@
+//! Readings that stand inside an `interleave`.
+//!
+//! Such a reading has a set of readings for each branch, and stands for their combinations: see
+//! [`Interleaving`](super::reading::Interleaving). Branches nest, so readings form a tree, whose
+//! nodes are called *strands*. Nothing here recurses. [`strands`] gives the inner ones first, and
+//! each operation keeps its results on a stack until the strand around them collects them.
+
+mod merge;
+mod settle;
+mod split;
+mod step;
+mod strands;
+mod tasks;
+mod tolerate;
+
+pub(super) use settle::Stepper;
+pub(super) use step::StepKind;
+pub(super) use strands::{Strand, strands};
+pub(super) use tasks::Choice;

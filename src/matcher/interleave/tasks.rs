@@ -1,0 +1,135 @@
+//! Choosing the action to perform when branches stand at several.
+
+use std::ops::Range;
+
+use super::strands::Results;
+use super::{Stepper, Strand, strands};
+use crate::matcher::Halt;
+use crate::matcher::program::Program;
+use crate::matcher::reading::Reading;
+use crate::matcher::standing::Task;
+
+/// A task, and the positions at which strands perform it.
+#[derive(Clone)]
+pub(in crate::matcher) struct Choice<'s> {
+    pub(in crate::matcher) task: Task<'s>,
+    positions: Range<usize>,
+}
+
+/// The readings of one branch in all combinations, or else the outermost readings.
+struct Candidate {
+    positions: Range<usize>,
+    readings: Vec<Reading>,
+    has_tried_branches: bool,
+}
+
+impl<'s> Choice<'s> {
+    pub(in crate::matcher) fn includes(&self, program: &Program<'s>, strand: &Strand<'_>) -> bool {
+        self.positions.contains(&strand.reading.position)
+            && strand.task(program).is_some_and(|task| task.is(self.task))
+    }
+
+    /// The task that is performed at once, if there is one: that of the leftmost branch which
+    /// stands at an action in every reading.
+    ///
+    /// Readings of one `interleave` in which different branches stand at different actions have no
+    /// such task. The other branches can still take events, which may decide between them.
+    pub(in crate::matcher) fn due(program: &Program<'s>, readings: &[Reading]) -> Option<Self> {
+        if !readings.iter().all(|reading| program.always_acts(reading)) {
+            return None;
+        }
+        let (positions, readings) = (0..program.code.len(), readings.to_vec());
+        let mut pending = vec![Candidate { positions, readings, has_tried_branches: false }];
+        while let Some(candidate) = pending.pop() {
+            let Candidate { positions, readings, has_tried_branches } = &candidate;
+            if *has_tried_branches {
+                if let Some(common) = Self::common(program, readings, positions) {
+                    return Some(common);
+                }
+            } else if are_in_one_interleave(readings) {
+                let branches = due_branches(program, readings);
+                pending.push(Candidate { has_tried_branches: true, ..candidate });
+                pending.extend(branches.into_iter().rev());
+            } else {
+                let first = || Self::first(program, readings);
+                let choice = Self::common(program, readings, positions).or_else(first)?;
+                return Some(Self { positions: positions.clone(), ..choice });
+            }
+        }
+        None
+    }
+
+    /// The task that comes first in the spec.
+    pub(in crate::matcher) fn first(program: &Program<'s>, readings: &[Reading]) -> Option<Self> {
+        let tasks = strands(program, readings)
+            .filter_map(|it| Some((it.reading.position, it.task(program)?)));
+        let (_, task) = tasks.min_by_key(|(position, _)| *position)?;
+        Some(Self { task, positions: 0..program.code.len() })
+    }
+
+    /// A task at which every combination stands, in whichever branch.
+    fn common(program: &Program<'s>, readings: &[Reading], at: &Range<usize>) -> Option<Self> {
+        let tasks = strands(program, readings.get(..1)?).filter_map(|it| it.task(program));
+        tasks
+            .map(|task| Self { task, positions: at.clone() })
+            .find(|choice| readings.iter().all(|it| choice.is_in_every_combination(program, it)))
+    }
+
+    fn is_in_every_combination(&self, program: &Program<'s>, reading: &Reading) -> bool {
+        // For each strand: whether it always has the task, and whether it has ended.
+        let mut results = Results::<(bool, bool)>::new();
+        for strand in strands(program, std::slice::from_ref(reading)) {
+            let inner = results.take_inside(&strand);
+            let has_task = self.includes(program, &strand)
+                || inner.chunk_by(|a, b| a.0 == b.0).any(|it| it.iter().all(|(_, (has, _))| *has))
+                || (!inner.is_empty() && inner.iter().all(|(_, (has, ended))| *has || *ended));
+            results.push(&strand, (has_task, program.is_at_end(strand.reading)));
+        }
+        results.into_outermost().all(|(has_task, _)| has_task)
+    }
+}
+
+fn are_in_one_interleave(readings: &[Reading]) -> bool {
+    let is_inside = |it: &Reading| it.interleaving.is_some() && !it.must_release();
+    !readings.is_empty()
+        && readings.iter().all(|it| is_inside(it) && it.position == readings[0].position)
+}
+
+/// The branches that stand at an action in every combination of these readings, from the left.
+fn due_branches(program: &Program<'_>, readings: &[Reading]) -> Vec<Candidate> {
+    let position = readings[0].position;
+    let branching = program.branching_at(position);
+    let mut is_due = vec![true; branching.count()];
+    for reading in readings {
+        // The last branch to run is at its end only in the combination that has left.
+        let is_last = reading.branches().iter().filter(|it| !it.has_ended).count() == 1;
+        for (is_due, branch) in is_due.iter_mut().zip(reading.branches()) {
+            *is_due &= branch.always_acts && !branch.has_ended && (is_last || !branch.can_end);
+        }
+    }
+    let candidate = |branch: usize| {
+        let inside = readings.iter().flat_map(|it| &it.branches()[branch].readings);
+        Candidate {
+            positions: branching.branch(position, branch),
+            readings: inside.filter(|it| !program.is_at_end(it)).cloned().collect(),
+            has_tried_branches: false,
+        }
+    };
+    (0..branching.count()).filter(|branch| is_due[*branch]).map(candidate).collect()
+}
+
+impl Stepper<'_, '_> {
+    /// The combinations in which some strand is `wanted`.
+    pub(in crate::matcher) fn having(
+        &mut self,
+        readings: &[Reading],
+        wanted: impl Fn(&Strand<'_>) -> bool,
+    ) -> Result<Vec<Reading>, Halt> {
+        let mut kept = Vec::new();
+        for reading in readings {
+            let parts = self.split(reading, |strand| Ok(wanted(strand).then_some(())))?;
+            kept.extend(parts.into_iter().filter_map(|(label, part)| label.map(|()| part)));
+        }
+        Ok(kept)
+    }
+}

@@ -1,0 +1,74 @@
+//! Steps and constraints that would have fitted an unexpected event at another time.
+
+use std::collections::BTreeMap;
+use std::time::Duration;
+
+use super::Matcher;
+use super::hashing::FastSet;
+use super::program::Op;
+use super::ways::Trial;
+use crate::base::Line;
+use crate::spec::{Constraint, Observed, Rule, Step};
+
+/// How many steps or constraints are tried.
+const MAX_TRIED: usize = 1000;
+
+impl<'s> Matcher<'s> {
+    /// Whether the step would take the event if it were current. A panic counts as no.
+    fn would_take(&self, step: &Step, event: Observed<'_>) -> bool {
+        self.readings.first().is_some_and(|best| {
+            let trial = Trial { event, comparators: self.comparators, seen: &best.captures };
+            matches!(trial.fit(step), Ok(Some(_)))
+        })
+    }
+
+    /// For the start of the spec and of each current branch: the first position after it at which a
+    /// reading stands. Every reading there is past the positions in between.
+    fn passed(&self) -> BTreeMap<usize, usize> {
+        let mut passed = BTreeMap::new();
+        for strand in self.strands() {
+            let first = passed.entry(strand.start).or_insert(usize::MAX);
+            *first = strand.reading.position.min(*first);
+        }
+        passed
+    }
+
+    /// The line of a step further on that would take the event.
+    pub(crate) fn later_taker(&self, event: Observed<'_>) -> Option<Line> {
+        let passed = self.passed();
+        let current: FastSet<usize> = self.strands().map(|it| it.reading.position).collect();
+        let skip = |position: usize| passed.get(&position).copied().unwrap_or(position);
+        let later = std::iter::successors(passed.get(&0).copied(), |it| Some(skip(it + 1)))
+            .take_while(|position| *position < self.program.code.len())
+            .filter(|position| !current.contains(position));
+        let mut steps = later.flat_map(|position| self.program.steps_at(position)).take(MAX_TRIED);
+        steps.find(|step| self.would_take(step, event)).map(|step| step.line)
+    }
+
+    /// A current step that would take the event, had its `within` not run out.
+    pub(crate) fn expired_taker(
+        &self,
+        event: Observed<'_>,
+        waited: Duration,
+    ) -> Option<(Line, Duration)> {
+        self.strands().map(|strand| strand.reading.position).find_map(|position| {
+            let limit = self.program.within(position).filter(|limit| waited > *limit)?;
+            let mut steps = self.program.steps_at(position).iter();
+            Some((steps.find(|step| self.would_take(step, event))?.line, limit))
+        })
+    }
+
+    /// An `allow` or `drop` that fits the event, in a block that every reading has left.
+    pub(crate) fn ended_constraint(&self, event: Observed<'_>) -> Option<&'s Constraint> {
+        let first = self.readings.iter().min_by_key(|reading| reading.position)?;
+        let program = &self.program;
+        let ended = self.passed().into_iter().rev().flat_map(|(start, end)| {
+            let enters = (start..end).rev().filter(|at| matches!(program.op(*at), Op::Enter(_)));
+            enters.filter(move |enter| enter + program.block_at(*enter).length < end)
+        });
+        let constraints = ended.flat_map(|it| &program.block_at(it).block.constraints);
+        constraints.take(MAX_TRIED).filter(|it| it.rule != Rule::Disallow).find(|it| {
+            matches!(it.filter.apply(event, self.comparators, &first.captures), Ok(Some(_)))
+        })
+    }
+}

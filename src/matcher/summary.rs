@@ -1,0 +1,61 @@
+//! What the compiler has to know about a part of a spec, worked out from the parts inside it.
+
+use crate::spec::{Action, Block, Effect, Shape, Step};
+
+#[derive(Clone, Copy)]
+pub(super) struct Summary<'s> {
+    /// The first action that a reading can reach in it with no event.
+    pub(super) first_action: Option<&'s Action>,
+    /// Whether a reading can get past it with no step.
+    pub(super) can_be_empty: bool,
+    pub(super) has_answer: bool,
+    /// How many blocks and `interleave`s are nested in it, itself included.
+    pub(super) depth: usize,
+}
+
+pub(super) fn is_answer(step: &Step) -> bool {
+    matches!(step.effect, Effect::Answer { .. })
+}
+
+impl<'s> Summary<'s> {
+    /// Of a node with this shape, before any of its children is added.
+    pub(super) fn of(shape: &'s Shape) -> Self {
+        let is_answer = |shape: &Shape| matches!(shape, Shape::Step(step) if is_answer(step));
+        let (can_be_empty, has_answer) = match shape {
+            Shape::Step(_) | Shape::Action(_) | Shape::Choice(_) => (false, is_answer(shape)),
+            Shape::Exchange(exchange) => (exchange.count == 0, false),
+            Shape::Unordered(members) => {
+                (members.is_empty(), members.iter().any(|member| is_answer(&member.0.shape)))
+            }
+            Shape::Interleave(_) | Shape::List(_) | Shape::Block(_) => (true, false),
+        };
+        let first_action = match shape {
+            Shape::Action(action) => Some(&**action),
+            _ => None,
+        };
+        Self { first_action, can_be_empty, has_answer, depth: 0 }
+    }
+
+    /// Adds the next child of a node with this shape.
+    pub(super) fn add(&mut self, shape: &Shape, child: Self) {
+        if self.can_be_empty || matches!(shape, Shape::Choice(_) | Shape::Interleave(_)) {
+            self.first_action = self.first_action.or(child.first_action);
+        }
+        match shape {
+            Shape::Choice(_) => self.can_be_empty |= child.can_be_empty,
+            _ => self.can_be_empty &= child.can_be_empty,
+        }
+        self.has_answer |= child.has_answer;
+        self.depth = self.depth.max(child.depth);
+    }
+
+    /// Of the block whose body this is.
+    pub(super) fn repeated(self, block: &Block) -> Self {
+        Self {
+            first_action: self.first_action.filter(|_| block.times.most != Some(0)),
+            can_be_empty: block.times.least == 0
+                || (self.can_be_empty && block.expectations.is_empty()),
+            ..self
+        }
+    }
+}
