@@ -37,7 +37,8 @@ impl<'s> Driver<'s> {
                 Deed::Run(start) => Box::pin(self.run_future(&**start, line)).await?,
             },
             Task::Release => {
-                for response in std::mem::take(&mut self.batch) {
+                let due = self.batch.extract_if(.., |response| self.matcher.releases(response));
+                for response in due.collect::<Vec<_>>() {
                     self.respond(response)?;
                     self.pace.settle().await?;
                 }

@@ -173,7 +173,8 @@ impl<'s> Driver<'s> {
     }
 
     fn missing(&self) -> Diagnosis {
-        let prospects = self.matcher.prospects();
+        let mut prospects = self.matcher.prospects();
+        prospects.retain(|prospect| !prospect.is_end);
         let headline = match prospects.as_slice() {
             [only] => match only.members.as_slice() {
                 [] => only.statement.text.clone(),
@@ -267,5 +268,6 @@ fn surroundings(prospect: &Prospect<'_>) -> Vec<String> {
         None => format!("iteration {number}"),
     };
     let within = prospect.within.map(|limit| format!("within {limit:?}"));
-    names.chain(prospect.iterations.iter().map(iteration)).chain(within).collect()
+    let branches = prospect.branches.iter().map(|(number, of)| format!("branch {number} of {of}"));
+    names.chain(branches).chain(prospect.iterations.iter().map(iteration)).chain(within).collect()
 }
