@@ -1,6 +1,7 @@
 //! Specs whose cost must grow no faster than their events.
 
 use futures::FutureExt;
+use kompics_testing::interleave;
 use kompics_testing::prelude::*;
 
 use super::Work;
@@ -53,7 +54,7 @@ async fn stream(events: usize) {
     futures::stream::iter(0..events).satisfies(spec).await.unwrap();
 }
 
-pub const LINEAR: [(&str, Work); 6] = [
+pub const LINEAR: [(&str, Work); 7] = [
     ("counted block", |n| talk(n, |n, port| repeat(n, ping(port, 7))).boxed_local()),
     ("Kleene block", |n| talk(n, |_, port| repeat(.., ping(port, 7))).boxed_local()),
     ("flat list of steps", |n| talk(n, |n, port| seq(vec![ping(port, 7); n])).boxed_local()),
@@ -66,6 +67,7 @@ pub const LINEAR: [(&str, Work); 6] = [
             .boxed_local()
     }),
     ("satisfies", |n| stream(n).boxed_local()),
+    ("interleave of 40 Kleene blocks", |n| interleaved(n).boxed_local()),
 ];
 
 /// Checks a group whose member `i` is meant for the ping `i`, with the pings in reverse.
@@ -86,3 +88,11 @@ pub const GROUPS: [(&str, Work); 3] = [
         reversed(n, |port, i| port.sends_if(move |Ping(n)| *n <= i)).boxed_local()
     }),
 ];
+
+/// Checks `events` items that go round forty branches, each of which loops over its own.
+async fn interleaved(events: usize) {
+    const BRANCHES: usize = 40;
+    let branches: Vec<_> = (0..BRANCHES).map(|own| repeat(.., expect(item(own)))).collect();
+    let items = futures::stream::iter((0..events).map(|n| n % BRANCHES));
+    items.satisfies(interleave(branches)).await.unwrap();
+}

@@ -11,7 +11,7 @@ use super::visited::{Visit, Visited};
 
 /// How long each working list may get, for each reading that the limit allows.
 const STACKED_PER_READING: usize = 10;
-const PASSED_PER_READING: usize = 2;
+const PASSED_PER_READING: usize = 5;
 const RESTING_PER_READING: usize = 4;
 
 /// The working memory of the search, kept between events.
@@ -75,6 +75,7 @@ impl Closure {
 
     /// Moves a reading until it rests, stacking its forks. False if it turns out to be a duplicate.
     fn follow(&mut self, program: &Program<'_>, reading: &mut Reading) -> Result<bool, Halt> {
+        let mut has_jumped = false;
         loop {
             let (position, op) = (reading.position, program.op(reading.position));
             if matches!(reading.batch, Batch::Open(it) if program.batches.at(position) != Some(it))
@@ -90,9 +91,13 @@ impl Closure {
                     Op::Leave(_) => reading.groups.top().is_some_and(|it| it.leave == position),
                     _ => true,
                 };
-            if self.forked && !self.visit(reading, rests)? {
+            // A duplicate at a single jump is found at its target, so that need not be recorded.
+            let is_jump = !rests && matches!(op, Op::Jump);
+            let is_recorded = self.forked && (has_jumped || !is_jump);
+            if is_recorded && !self.visit(reading, rests)? {
                 return Ok(false);
             }
+            has_jumped = is_jump;
             match op {
                 Op::Interleave(it) if it.can_be_empty && program.must_open(reading) => {
                     self.fork(Reading { position: it.end(position), ..reading.clone() })?;
@@ -100,6 +105,7 @@ impl Closure {
                 }
                 _ if rests => return Ok(true),
                 Op::Fork(it) => {
+                    self.budget.check_room(it.count(), STACKED_PER_READING)?;
                     if it.can_be_empty {
                         reading.optional_until =
                             reading.optional_until.max(it.end(position) as u32);

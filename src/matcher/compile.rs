@@ -141,6 +141,7 @@ impl<'s> Compiler<'s> {
         };
         open.children_done += 1;
         if matches!(node.shape, Shape::Choice(_) | Shape::Interleave(_)) {
+            open.offsets.reserve_exact(node.shape.children().len() + 1 - open.offsets.len());
             // Before a branch comes the fork itself, or the end of the previous branch.
             open.offsets.push((position + 1 - open.start) as u32);
             self.leave_gap();

@@ -14,6 +14,9 @@ use crate::base::{Line, Payload};
 use crate::component::Endpoint;
 use crate::spec::{Captures, Constraint, Effect, Observed, Rule, Step};
 
+/// Room for more ways than this is freed after each event.
+const KEPT_WAYS: usize = 4096;
+
 pub(crate) enum Outcome<'s> {
     Taken(Line, Taking<'s>),
     /// By this `allow` or `drop`. An `allow` wins where readings differ.
@@ -167,6 +170,7 @@ impl<'s> Matcher<'s> {
         } else {
             (self.take_each(&mut old, &mut ways, kind), Vec::new())
         };
+        ways.shrink_to(KEPT_WAYS);
         self.ways = ways;
 
         fallbacks.retain(Fallback::tolerates);

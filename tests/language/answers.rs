@@ -2,9 +2,9 @@
 
 use std::sync::{Arc, Mutex};
 
-use kompics_testing::Fate;
 use kompics_testing::prelude::FailureKind::{Ambiguous, Missing, Unexpected};
 use kompics_testing::prelude::*;
+use kompics_testing::{Fate, interleave};
 
 use crate::support::{Ping, PingPong, Pinger, Pong, Ponger, assert_fails};
 
@@ -240,4 +240,62 @@ async fn a_batch_goes_out_before_any_reading_takes_the_step_after_it() {
         either((shared.clone().batched(), serve(port, 2)), (shared.batched(), serve(port, 3)))
     };
     assert_eq!(client(&[1, 3], spec).await.dialogue(), "?!?!");
+}
+
+#[tokio::test]
+async fn branches_answer_and_consume_independently() {
+    let spec = |port: &Port| {
+        interleave(((serve(port, 1), serve(port, 2)), consume(port.sends(Ping(3)), drop)))
+    };
+    let outcome = client(&[1, 3, 2], spec).await;
+    assert_eq!((&*outcome.dialogue(), outcome.served), ("?!.?!", vec![]));
+    assert_fails(client(&[2], spec).await.verdict, Unexpected, &["Ping(2)"]);
+}
+
+#[tokio::test]
+async fn branches_compete_for_an_answer_unless_they_share_it() {
+    let rivals = |port: &Port| interleave((serve(port, 1), expect(port.sends_any())));
+    assert_fails(client(&[1, 2], rivals).await.verdict, Ambiguous, &["cannot be undone"]);
+
+    let sharing = |port: &Port| interleave(vec![serve(port, 1); 2]);
+    assert_eq!(client(&[1, 1], sharing).await.pongs, [10, 10]);
+    assert_fails(client(&[1], sharing).await.verdict, Missing, &[]);
+}
+
+#[tokio::test]
+async fn each_branch_releases_only_its_own_batch() {
+    let pair = |port: &Port, n| (serve(port, n), serve(port, n + 1)).batched();
+    let spec = |port: &Port| interleave((pair(port, 1), pair(port, 3), serve(port, 5)));
+    let outcome = client(&[1, 3, 5, 4, 2], spec).await;
+    assert_eq!((&*outcome.dialogue(), outcome.pongs), ("???!?!!?!!", vec![50, 30, 40, 10, 20]));
+
+    let outcome = client(&[1, 3, 4], spec).await;
+    assert_eq!(outcome.pongs, [30, 40]);
+    assert_fails(outcome.verdict, Missing, &[]);
+}
+
+#[tokio::test]
+async fn a_batch_around_branches_goes_out_when_none_can_answer_any_more() {
+    let plain = |port: &Port| expect(port.sends(Ping(0)));
+    let spec = |port: &Port| interleave(((serve(port, 1), plain(port)), serve(port, 2))).batched();
+    assert_eq!(client(&[1, 2, 0], spec).await.dialogue(), "??!!.");
+    assert_eq!(client(&[1, 0, 2], spec).await.dialogue(), "?.?!!");
+
+    let around = |port: &Port| {
+        (serve(port, 1), interleave((serve(port, 2), plain(port))), serve(port, 3)).batched()
+    };
+    assert_eq!(client(&[1, 2, 0, 3], around).await.dialogue(), "??.?!!!");
+
+    let looping = |port: &Port| {
+        let branch = |n| (repeat(1.., serve(port, n)), expect(port.sends(Ping(n + 1))));
+        interleave((branch(1), branch(3))).batched()
+    };
+    assert_eq!(client(&[1, 3, 1, 2, 3, 4], looping).await.dialogue(), "???.?!!!!.");
+
+    let nested = |port: &Port| {
+        let inner = interleave((serve(port, 1), (serve(port, 2), plain(port)))).batched();
+        interleave((inner, serve(port, 3)))
+    };
+    assert_eq!(client(&[1, 3, 2, 0], nested).await.pongs, [30, 10, 20]);
+    assert_eq!(client(&[1, 3, 2, 0], nested).await.dialogue(), "??!?!!.");
 }

@@ -1,5 +1,6 @@
 //! Specs over single letters: their text form, and running one through the public API.
 
+use kompics_testing::interleave;
 use kompics_testing::prelude::*;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -19,6 +20,8 @@ pub enum Statement {
     /// The component then sends the letters of this word.
     Trigger(String),
     Block(Block),
+    /// Each branch is a block that runs once and has no header.
+    Interleave(Vec<Block>),
 }
 
 #[derive(Clone, Debug)]
@@ -168,6 +171,9 @@ fn specs(statements: &[Statement], port: &Provided<Letters>) -> Vec<Spec> {
         Statement::Either(first, second) => either(specs(first, port), specs(second, port)),
         Statement::Trigger(word) => trigger(port, word.clone()),
         Statement::Block(block) => block_spec(block, port),
+        Statement::Interleave(branches) => {
+            interleave(branches.iter().map(|it| specs(&it.body, port)).collect::<Vec<_>>())
+        }
     };
     statements.iter().map(spec).collect()
 }

@@ -31,6 +31,7 @@ struct Mix {
     headers: usize,
     count: usize,
     trigger_weight: u32,
+    interleave_weight: u32,
 }
 
 fn block(body: impl Strategy<Value = Statement>, mix: Mix) -> impl Strategy<Value = Block> {
@@ -47,6 +48,11 @@ fn block(body: impl Strategy<Value = Statement>, mix: Mix) -> impl Strategy<Valu
     )
 }
 
+fn interleaving(statement: impl Strategy<Value = Statement>) -> impl Strategy<Value = Statement> {
+    let branch = |body| Block { least: 1, most: Some(1), headers: Vec::new(), body };
+    vec(vec(statement, 0..=2).prop_map(branch), 1..=3).prop_map(Statement::Interleave)
+}
+
 fn spec(mix: Mix) -> impl Strategy<Value = Block> {
     let mut leaves = vec![
         (8, pattern().prop_map(Statement::Expect).boxed()),
@@ -56,12 +62,22 @@ fn spec(mix: Mix) -> impl Strategy<Value = Block> {
     leaves.retain(|(weight, _)| *weight > 0);
     let statement = Union::new_weighted(leaves).prop_recursive(3, 8, 2, move |inner| {
         let branch = || vec(inner.clone(), 0..=2);
-        prop_oneof![
-            1 => (branch(), branch()).prop_map(|(first, second)| Statement::Either(first, second)),
-            2 => block(inner.clone(), mix).prop_map(Statement::Block),
-        ]
+        let either =
+            (branch(), branch()).prop_map(|(first, second)| Statement::Either(first, second));
+        let mut nodes = vec![
+            (1, either.boxed()),
+            (2, block(inner.clone(), mix).prop_map(Statement::Block).boxed()),
+            (mix.interleave_weight, interleaving(inner.clone()).boxed()),
+        ];
+        nodes.retain(|(weight, _)| *weight > 0);
+        Union::new_weighted(nodes)
     });
-    block(statement, mix)
+    if mix.interleave_weight == 0 {
+        return block(statement, mix).boxed();
+    }
+    let blocks = block(statement.clone(), mix).prop_map(Statement::Block);
+    let in_branch = prop_oneof![statement.clone(), blocks];
+    block(prop_oneof![1 => statement, 2 => interleaving(in_branch)], mix).boxed()
 }
 
 /// Random words mostly fail at once, so this also grows one that the model keeps alive.
@@ -100,15 +116,30 @@ fn holds_for(mix: Mix, word_length: usize) {
 
 #[test]
 fn the_whole_language_matches_the_model() {
-    holds_for(Mix { headers: 2, count: 2, trigger_weight: 2 }, 7);
+    holds_for(Mix { headers: 2, count: 2, trigger_weight: 2, interleave_weight: 0 }, 7);
 }
 
 #[test]
 fn constraints_match_the_model() {
-    holds_for(Mix { headers: 3, count: 1, trigger_weight: 0 }, 7);
+    holds_for(Mix { headers: 3, count: 1, trigger_weight: 0, interleave_weight: 0 }, 7);
 }
 
 #[test]
 fn nested_counts_match_the_model() {
-    holds_for(Mix { headers: 0, count: 3, trigger_weight: 0 }, 12);
+    holds_for(Mix { headers: 0, count: 3, trigger_weight: 0, interleave_weight: 0 }, 12);
+}
+
+#[test]
+fn interleaved_actions_match_the_model() {
+    holds_for(Mix { headers: 1, count: 1, trigger_weight: 5, interleave_weight: 1 }, 5);
+}
+
+#[test]
+fn interleaved_constraints_match_the_model() {
+    holds_for(Mix { headers: 2, count: 1, trigger_weight: 0, interleave_weight: 1 }, 6);
+}
+
+#[test]
+fn interleaved_counts_match_the_model() {
+    holds_for(Mix { headers: 0, count: 2, trigger_weight: 0, interleave_weight: 1 }, 7);
 }

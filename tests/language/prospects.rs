@@ -7,7 +7,7 @@ use crate::letters::{Letters, verdict};
 type Port = Provided<Letters>;
 
 /// The list for a check that fails, with no locations and no mention of the one port.
-async fn prospects<S: IntoSpec>(word: &str, spec: impl FnOnce(&Port) -> S) -> Vec<String> {
+pub async fn prospects<S: IntoSpec>(word: &str, spec: impl FnOnce(&Port) -> S) -> Vec<String> {
     let report = verdict(word, spec).await.unwrap_err().to_plain_text();
     let list = report.lines().skip_while(|line| !line.starts_with("what could")).skip(1);
     let shorten = |line: &str| {

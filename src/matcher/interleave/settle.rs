@@ -80,7 +80,9 @@ impl Stepper<'_, '_> {
             let mut readings = vec![Reading { position: start, captures, ..Reading::default() }];
             self.closure.settle(self.program, &mut readings)?;
             readings.shrink_to_fit();
-            self.closure.budget.spend_bytes(size_of_val(readings.as_slice()))?;
+            self.closure
+                .budget
+                .spend_bytes(size_of::<Branch>() + size_of_val(readings.as_slice()))?;
             branches.push(readings);
         }
         Ok(branches)

@@ -275,3 +275,6 @@ fn pending_in_exchange<'s>(exchange: &'s Exchange, progress: &Progress) -> Vec<S
     }
     members
 }
+
+#[cfg(test)]
+mod tests;
