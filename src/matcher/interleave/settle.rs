@@ -1,6 +1,6 @@
 //! Building branches, and bringing readings that have branches to rest.
 
-use std::collections::BTreeMap;
+use std::collections::btree_map::{BTreeMap, Entry};
 use std::sync::Arc;
 
 use crate::matcher::Halt;
@@ -49,10 +49,10 @@ impl Stepper<'_, '_> {
         }
         let mut found: BTreeMap<usize, Vec<Vec<Reading>>> = BTreeMap::new();
         while let Some(position) = wanted.pop() {
-            if !found.contains_key(&position) {
+            if let Entry::Vacant(entry) = found.entry(position) {
                 let branches = self.first_readings(position, &readings[0].captures)?;
                 wanted.extend(branches.iter().flat_map(|it| unopened(program, it)));
-                found.insert(position, branches);
+                entry.insert(branches);
             }
         }
         // An inner `interleave` has a later position than the one around it.

@@ -11,7 +11,7 @@ use self::text::{has_interleave, is_ambiguous, triggers};
 use crate::letters::{Block, Outcome, Rule, Statement};
 
 /// The model gives up on an `interleave` when one step passes more readings than this.
-const MAX_COMBINATIONS: usize = 500;
+const MAX_COMBINATIONS: usize = 150;
 const TOO_MANY: &str = "too many readings";
 
 struct Run<'s> {
