@@ -14,6 +14,7 @@ pub(super) struct Entered<'s>(Vec<(usize, &'s Hook, Captures)>);
 
 impl<'s> Entered<'s> {
     /// Records a step inside the reading's outermost `depth` blocks.
+    #[inline]
     pub(super) fn commit(&mut self, program: &Program<'s>, reading: &mut Reading, depth: usize) {
         if program.has_hooks {
             let frames = reading.uncommitted().skip(reading.frames.len() - depth);
@@ -34,6 +35,7 @@ impl<'s> Entered<'s> {
         self.0.sort_by_key(|(enter, ..)| *enter);
     }
 
+    #[inline]
     pub(super) fn run(&mut self) -> Result<(), Panic> {
         if !self.0.is_empty() {
             for (_, hook, captures) in self.0.drain(..) {

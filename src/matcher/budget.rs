@@ -30,6 +30,7 @@ impl Budget {
     }
 
     /// Begins the next step.
+    #[inline]
     pub(super) fn renew(&mut self) {
         *self = Self::new(self.max_readings);
     }

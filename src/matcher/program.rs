@@ -109,10 +109,12 @@ pub(crate) struct Program<'s> {
 
 impl<'s> Program<'s> {
     /// `None` for a `Jump` or a `Join`.
+    #[inline]
     fn instruction(&self, position: usize) -> Option<&Instruction<'s>> {
         self.instructions.get(self.code[position].0 as usize)
     }
 
+    #[inline]
     pub(super) fn op(&self, position: usize) -> &Op<'s> {
         match self.instruction(position) {
             Some(instruction) => &instruction.op,
@@ -155,6 +157,7 @@ impl<'s> Program<'s> {
     }
 
     /// The innermost `within` around this position.
+    #[inline]
     pub(super) fn within(&self, position: usize) -> Option<Duration> {
         if !self.has_within {
             return None;

@@ -89,6 +89,7 @@ pub(super) struct Branch {
 }
 
 impl Reading {
+    #[inline]
     pub(super) fn move_to(&mut self, position: usize) {
         self.position = position;
         self.progress = Progress::Untouched;

@@ -64,7 +64,13 @@ impl<'s> Matcher<'s> {
 
     /// Ends a step by bringing the readings to rest.
     pub(super) fn settle(&mut self) -> Result<(), Halt> {
-        Stepper { program: &self.program, closure: &mut self.closure }.finish(&mut self.readings)
+        if self.program.has_interleave {
+            let mut stepper = Stepper { program: &self.program, closure: &mut self.closure };
+            return stepper.finish(&mut self.readings);
+        }
+        self.closure.settle(&self.program, &mut self.readings)?;
+        self.closure.budget.renew();
+        Ok(())
     }
 
     pub(super) fn stepper(&mut self) -> Stepper<'_, 's> {
@@ -72,6 +78,7 @@ impl<'s> Matcher<'s> {
     }
 
     /// Whether any reading is inside an `interleave`. If none is, each is its own only strand.
+    #[inline]
     pub(super) fn is_interleaving(&self) -> bool {
         self.program.has_interleave && self.readings.iter().any(|it| it.interleaving.is_some())
     }

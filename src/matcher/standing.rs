@@ -36,6 +36,7 @@ impl fmt::Display for Task<'_> {
 
 impl<'s> Program<'s> {
     /// The reading's own task, not those of its branches.
+    #[inline]
     pub(super) fn task_of(&self, reading: &Reading) -> Option<Task<'s>> {
         match self.op(reading.position) {
             _ if reading.must_release() => Some(Task::Release),
@@ -62,6 +63,7 @@ impl<'s> Program<'s> {
             && !reading.must_release()
     }
 
+    #[inline]
     pub(super) fn is_in_time(&self, reading: &Reading, waited: Duration) -> bool {
         self.within(reading.position).is_none_or(|limit| waited <= limit)
     }
