@@ -20,9 +20,9 @@ pub use component::{
     Channel, Component, ComponentRef, Context, Fault, Handled, Inlet, Outlet, PortType, Provide,
     Provided, Receive, Require, Required, Scheduled, Supervision,
 };
-pub use context::TestContext;
+pub use context::{Connectable, TestContext};
 pub use driver::Limit;
-pub use explore::{Exploration, Explore, explore};
+pub use explore::{BlindSpot, Exploration, Explore, ExploreAsync, explore, explore_async};
 pub use plain::{
     Call, ChannelReceiver, ChannelSender, Handle, HandleMut, HandleRef, Input, Output, Spawned,
     Task, ask, close,

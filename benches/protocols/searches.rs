@@ -1,6 +1,5 @@
 //! Runs `explore` on a protocol.
 
-use kompics_testing::Explore;
 use kompics_testing::prelude::*;
 use tokio::runtime::Builder;
 
@@ -14,11 +13,6 @@ pub enum Mode {
     Isolated,
 }
 
-/// Does nothing until `Explore` has `assume_isolated`.
-fn assume_isolated<F>(search: Explore<F>) -> Explore<F> {
-    search
-}
-
 fn search<M: Machine>(
     protocol: &Protocol<M>,
     mode: Mode,
@@ -26,7 +20,7 @@ fn search<M: Machine>(
     max_runs: usize,
 ) -> Result<Exploration, Failure> {
     let search = explore(max_runs, |tc| set_up(tc, protocol)).seed(seed);
-    let search = if mode == Mode::Isolated { assume_isolated(search) } else { search };
+    let search = if mode == Mode::Isolated { search.assume_isolated() } else { search };
     Builder::new_current_thread().enable_time().build().unwrap().block_on(search)
 }
 

@@ -2,9 +2,11 @@
 
 use std::fmt;
 use std::sync::atomic::AtomicBool;
-use std::sync::{Arc, Mutex};
+use std::sync::{Arc, Mutex, OnceLock};
 
-use super::{lock, short_type_name};
+use super::footprint::Footprint;
+use super::sync::lock;
+use super::text::short_type_name;
 
 /// A component, a tracked task or a plain channel. Two are the same only if they share an address.
 #[derive(Debug)]
@@ -16,14 +18,16 @@ pub(crate) struct Identity {
     /// The type's name, and its rank among the runtime's components of that type.
     pub(crate) kind: (&'static str, u32),
     pub(crate) parent: Option<Arc<Identity>>,
+    /// Its number among the parts of the set-up, which a child shares with its parent.
+    pub(crate) party: u32,
     pub(crate) given_name: Mutex<Option<String>>,
 }
 
 impl Identity {
     /// An observed part of plain tokio code, which has only the name that the test gave it.
-    pub(crate) fn plain(runtime: u64, name: String) -> Arc<Self> {
+    pub(crate) fn plain(runtime: u64, party: u32, name: String) -> Arc<Self> {
         let given_name = Mutex::new(Some(name));
-        Arc::new(Self { runtime, observed: true, kind: ("", 0), parent: None, given_name })
+        Arc::new(Self { runtime, observed: true, kind: ("", 0), parent: None, party, given_name })
     }
 
     pub(crate) fn is_plain(&self) -> bool {
@@ -55,8 +59,10 @@ pub(crate) struct PortInfo {
     pub(crate) owner: Arc<Identity>,
     /// `None` for a plain channel, and for the place of a component's faults.
     pub(crate) port_type: Option<&'static str>,
-    /// Whether it has ever had a channel that brings events to be observed.
+    /// Whether it has ever had a channel that brings events to be observed, or a pipe.
     pub(crate) has_channel: AtomicBool,
+    /// The network that it has joined, and its number among the members.
+    pub(crate) membership: OnceLock<(Arc<PortInfo>, usize)>,
 }
 
 impl PortInfo {
@@ -65,7 +71,15 @@ impl PortInfo {
     }
 
     pub(crate) fn of_type(owner: Arc<Identity>, port_type: Option<&'static str>) -> Arc<Self> {
-        Arc::new(Self { owner, port_type, has_channel: false.into() })
+        Arc::new(Self { owner, port_type, has_channel: false.into(), membership: OnceLock::new() })
+    }
+
+    pub(crate) fn footprint(&self) -> Footprint {
+        Footprint::of_party(self.owner.party)
+    }
+
+    pub(crate) fn network(&self) -> Option<&Arc<Self>> {
+        self.membership.get().map(|(network, _)| network)
     }
 
     pub(crate) fn port_name(&self) -> Option<String> {

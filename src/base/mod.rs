@@ -2,21 +2,25 @@
 
 mod alarm;
 mod event;
+mod footprint;
 mod hash;
 mod identity;
 mod panic_hook;
 mod panics;
 mod sync;
+mod tables;
 mod text;
 mod wall_limit;
 
 pub(crate) use alarm::Alarm;
 pub(crate) use event::{Event, Payload, downcast, view};
+pub(crate) use footprint::Footprint;
 pub(crate) use hash::StableHash;
 pub(crate) use identity::{Identity, PortInfo};
 pub(crate) use panic_hook::{PanicWatch, SeenPanic};
 pub(crate) use panics::{catch, panic_message};
 pub(crate) use sync::{lock, remember_waker, yield_in_place};
+pub(crate) use tables::{FastMap, FastSet};
 pub(crate) use text::{
     BRIEF_TEXT, clipped, debug_into, debug_text, escaped, plural, short_type_name,
 };

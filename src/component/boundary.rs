@@ -6,13 +6,15 @@ use std::sync::Arc;
 
 use super::fault::Fault;
 use super::route::Route;
-use crate::base::{Line, Payload, PortInfo};
+use crate::base::{Event, Line, Payload, PortInfo};
 
 /// What happened at a boundary.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Kind {
     Sent,
     Received,
+    /// A spawned future's output, or a child's event for its parent. No spec sees it.
+    Internal,
     /// The payload is a `Fault`.
     Fault,
     /// A task or a call has ended. The payload is its output.
@@ -77,6 +79,16 @@ pub(crate) trait Endpoint: Any + Send + Sync {
 
     /// The `ask` that it takes the reply to. Its closing means that the reply never comes.
     fn asked_at(&self) -> Option<Line> {
+        None
+    }
+
+    /// Whether its owner has crashed, and loses what arrives.
+    fn is_down(&self) -> bool {
+        false
+    }
+
+    /// A way to clone the events of this kind that it passes on, if its channels have one.
+    fn copier(&self, _kind: Kind) -> Option<fn(&dyn Event) -> Payload> {
         None
     }
 

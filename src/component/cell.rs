@@ -7,12 +7,13 @@ use std::sync::{Arc, Mutex};
 
 use futures::channel::oneshot;
 use futures::future::BoxFuture;
+use smallvec::SmallVec;
 
 use super::mailbox::Mailbox;
 use super::routing::Port;
 use super::scheduled::LaterMessages;
 use crate::base::{PortInfo, lock};
-use crate::scheduler::{Role, Start};
+use crate::scheduler::{DropPanic, Role, Start};
 
 /// A port type, and whether the component provides it.
 pub(super) type PortKey = (TypeId, bool);
@@ -26,7 +27,12 @@ pub(crate) struct Cell {
     parts: Mutex<Parts>,
     /// Whether `Parts::unstarted` has an entry, which spares each handler the lock.
     has_unstarted: AtomicBool,
+    has_watchers: AtomicBool,
+    pub(super) is_changing_hands: AtomicBool,
 }
+
+/// Looks at a component's state after each of its handlers.
+pub(crate) type Watcher = Arc<dyn Fn() + Send + Sync>;
 
 /// The references that form cycles, which `dispose` cuts.
 #[derive(Default)]
@@ -37,6 +43,9 @@ struct Parts {
     unstarted: Vec<(Arc<Cell>, BoxFuture<'static, ()>)>,
     /// Dropped when the component is gone.
     stop_signals: Vec<oneshot::Sender<()>>,
+    watchers: Vec<Watcher>,
+    /// The scheduler's number for its task.
+    task: Option<u64>,
 }
 
 impl Cell {
@@ -49,6 +58,8 @@ impl Cell {
             parent: parent.cloned(),
             parts: Mutex::default(),
             has_unstarted: false.into(),
+            has_watchers: false.into(),
+            is_changing_hands: false.into(),
         });
         if let Some(parent) = parent {
             lock(&parent.parts).children.insert(this.id, Arc::clone(&this));
@@ -71,7 +82,30 @@ impl Cell {
     /// Hands the component's task to the scheduler.
     pub(super) fn launch(&self, task: BoxFuture<'static, ()>, start: Start) {
         let Mailbox { runtime, work, .. } = &*self.mailbox;
-        runtime.scheduler.spawn(task, &self.info, Role::Worker(Arc::clone(work)), start);
+        let task = runtime.scheduler.spawn(task, &self.info, Role::Worker(Arc::clone(work)), start);
+        lock(&self.parts).task = task;
+    }
+
+    /// Drops the component's task where it stands, and those of its children that have none yet.
+    pub(super) fn kill(&self) -> Result<(), DropPanic> {
+        let mut parts = lock(&self.parts);
+        let (task, unstarted) = (parts.task.take(), std::mem::take(&mut parts.unstarted));
+        drop(parts);
+        drop(unstarted);
+        task.map_or(Ok(()), |task| self.mailbox.runtime.scheduler.kill(task))
+    }
+
+    pub(crate) fn watch(&self, watcher: Watcher) {
+        lock(&self.parts).watchers.push(watcher);
+        self.has_watchers.store(true, Ordering::Release);
+    }
+
+    pub(super) fn tell_watchers(&self) {
+        if self.has_watchers.load(Ordering::Acquire) {
+            let watchers: SmallVec<[Watcher; 4]> =
+                lock(&self.parts).watchers.iter().cloned().collect();
+            watchers.iter().for_each(|watcher| watcher());
+        }
     }
 
     pub(super) fn start_child_later(&self, child: Arc<Self>, task: BoxFuture<'static, ()>) {

@@ -37,7 +37,7 @@ impl Registry {
         let cell = self.add(type_name::<C>(), parent, observed);
         let instance: Box<Instance> = Box::new(Hosted::new(component, &cell, self));
         let state: State = Arc::new(tokio::sync::Mutex::new(Some(instance)));
-        let task = Runner::task(self, &cell, &state, Lifecycle::of::<C>());
-        (ComponentRef { cell, state, component: PhantomData }, task)
+        let task = Runner::new(self, &cell, &state, Lifecycle::of::<C>()).into_task();
+        (ComponentRef { cell, registry: Arc::downgrade(self), state, component: PhantomData }, task)
     }
 }

@@ -65,6 +65,8 @@ pub(crate) struct Mailbox {
     /// How much of its work is no event, but an order such as `Stop`.
     pub(super) orders: AtomicUsize,
     pub(super) is_gone: AtomicBool,
+    /// Whether it has crashed, and has not been restarted.
+    pub(super) is_down: AtomicBool,
     activity: Mutex<Activity>,
 }
 
@@ -99,6 +101,7 @@ impl Mailbox {
             undelivered: 0.into(),
             orders: 0.into(),
             is_gone: false.into(),
+            is_down: false.into(),
             activity: Mutex::default(),
         });
         // Starting is its first piece of work.
@@ -134,6 +137,19 @@ impl Mailbox {
     pub(super) fn close(&self) -> VecDeque<Mail> {
         let closed = Queue { is_closed: true, ..Queue::default() };
         std::mem::replace(&mut *lock(&self.queue), closed).mail
+    }
+
+    /// Makes it as it was before the component started.
+    pub(super) fn reopen(&self) {
+        *lock(&self.queue) = Queue::default();
+        self.undispatched.store(1, Ordering::Release);
+        self.orders.store(0, Ordering::Release);
+        self.is_down.store(false, Ordering::Release);
+        self.work.add();
+    }
+
+    pub(crate) fn is_down(&self) -> bool {
+        self.is_down.load(Ordering::Acquire)
     }
 
     pub(super) fn post(&self, mail: Mail) {

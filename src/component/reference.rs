@@ -3,7 +3,7 @@
 use std::fmt;
 use std::marker::PhantomData;
 use std::panic::Location;
-use std::sync::Arc;
+use std::sync::{Arc, Weak};
 
 use futures::channel::oneshot;
 use futures::future::join;
@@ -18,6 +18,7 @@ use super::handlers::{Component, PortType, Provide, Require};
 use super::idle::until_idle;
 use super::mailbox::{Instance, Mail};
 use super::port::{Provided, Required};
+use super::registry::Registry;
 use super::state_lock::State;
 use crate::base::{FOREVER, Line, WallLimit, lock};
 use crate::scheduler::Work;
@@ -36,6 +37,7 @@ use crate::scheduler::Work;
 /// ```
 pub struct ComponentRef<C> {
     pub(crate) cell: Arc<Cell>,
+    pub(super) registry: Weak<Registry>,
     pub(super) state: State,
     pub(super) component: PhantomData<fn() -> C>,
 }
@@ -144,6 +146,7 @@ impl<C> Clone for ComponentRef<C> {
     fn clone(&self) -> Self {
         Self {
             cell: Arc::clone(&self.cell),
+            registry: Weak::clone(&self.registry),
             state: Arc::clone(&self.state),
             component: PhantomData,
         }

@@ -37,6 +37,7 @@ impl Registry {
             observed,
             kind: (type_name, entries.next_rank(type_name)),
             parent: parent.map(|parent| Arc::clone(&parent.info.owner)),
+            party: parent.map_or_else(|| self.runtime.next_party(), |it| it.info.owner.party),
             given_name: Mutex::default(),
         });
         let parents_mailbox = parent.map(|parent| Arc::clone(&parent.mailbox));

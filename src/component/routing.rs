@@ -185,12 +185,16 @@ impl Port {
     fn cross(&self, (id, link): &NumberedLink, payload: Payload, route: Route) {
         let route = route.across(*id, matches!(link.target, Target::Parent(_)));
         match &link.target {
-            Target::Port(port)
-                if port.info.owner.observed && !port.info.owner.is_parent_of(&self.info.owner) =>
-            {
-                let crossing = Crossing::new(Arc::<Self>::clone(port), Kind::Received, payload);
+            Target::Port(port) if port.info.owner.observed => {
+                let (runtime, owner) = (&port.mailbox.runtime, &port.info.owner);
+                let kind = match owner.is_parent_of(&self.info.owner) {
+                    false => Kind::Received,
+                    true if runtime.intercepts() => Kind::Internal,
+                    true => return port.deliver(payload, route),
+                };
+                let crossing = Crossing::new(Arc::<Self>::clone(port), kind, payload);
                 let origin = Some((*id, Arc::clone(&self.info)));
-                port.mailbox.runtime.host.hold(Crossing { route, origin, ..crossing });
+                runtime.host.hold(Crossing { route, origin, ..crossing });
             }
             Target::Port(port) | Target::Child(port) => port.deliver(payload, route),
             Target::Parent(port) => port.send(|| port.links.get(), payload, route),
@@ -248,6 +252,20 @@ impl Endpoint for Port {
         let links = self.links.get();
         let leaving = outward(links.as_deref(), &route).filter(|it| !self.leads_to_child(&it.1));
         self.spread(leaving, payload, route, Some(to));
+    }
+
+    fn is_down(&self) -> bool {
+        self.mailbox.is_down()
+    }
+
+    fn copier(&self, kind: Kind) -> Option<fn(&dyn Event) -> Payload> {
+        let links = self.links.get()?;
+        let (id, link) = links.channels.towards(Heading::All).next()?;
+        if kind == Kind::Sent {
+            return Some(link.copy);
+        }
+        let links_back = link.target.port()?.links.get()?;
+        links_back.channels.towards(Heading::Back(*id)).next().map(|(_, back)| back.copy)
     }
 
     fn rank(&self) -> u32 {

@@ -62,13 +62,13 @@ pub(super) struct Runner {
 }
 
 impl Runner {
-    pub(super) fn task(
+    pub(super) fn new(
         registry: &Arc<Registry>,
         cell: &Arc<Cell>,
         state: &State,
         lifecycle: Lifecycle,
-    ) -> BoxFuture<'static, ()> {
-        let runner = Self {
+    ) -> Self {
+        Self {
             registry: Arc::clone(registry),
             cell: Arc::clone(cell),
             mailbox: Arc::clone(&cell.mailbox),
@@ -77,8 +77,11 @@ impl Runner {
             postponed: VecDeque::new(),
             escalated: None,
             is_lock_step: registry.runtime.scheduler.is_lock_step(),
-        };
-        Box::pin(runner.run())
+        }
+    }
+
+    pub(super) fn into_task(self) -> BoxFuture<'static, ()> {
+        Box::pin(self.run())
     }
 
     async fn run(mut self) {
@@ -116,7 +119,7 @@ impl Runner {
                 Mail::Event { scheduled: Some(id), .. } if !self.cell.later.accept(id) => {}
                 Mail::Event { handler, payload, reply_route, .. } => {
                     // Only a test pays for the event's text, which must be made before it is moved.
-                    if self.is_lock_step {
+                    if self.mailbox.runtime.notes_events.load(Ordering::Relaxed) {
                         self.mailbox.set_activity("while handling ", Some(&*payload));
                     }
                     if !self.state.try_hold() {
@@ -193,6 +196,7 @@ impl Runner {
         if self.is_lock_step {
             self.state.release();
         }
+        self.cell.tell_watchers();
         self.cell.start_new_children();
         if !matches!(outcome, Ok(Ok(())))
             && let Some(fault) = self.fault_of(outcome)
@@ -221,6 +225,7 @@ impl Runner {
         let decision =
             self.call(|instance| Box::pin(async move { decide(instance, &shown).await })).await;
         self.mailbox.set_activity("in a handler", None);
+        self.cell.tell_watchers();
         self.cell.start_new_children();
         let fault = match decision {
             Ok(Supervision::Resume) => return child.resume(),
@@ -284,6 +289,10 @@ where
 
 impl Drop for Runner {
     fn drop(&mut self) {
+        // After a crash, another runner takes the component over.
+        if self.cell.is_changing_hands.load(Ordering::Acquire) {
+            return;
+        }
         let _parts = self.cell.dispose();
         let _unhandled = self.mailbox.close();
         self.registry.remove(&self.cell);

@@ -37,6 +37,12 @@ pub(crate) struct Runtime {
     pub(crate) timeouts: Mutex<Timeouts>,
     /// Whether a component that stops leaves its channels in place, and counts what they bring.
     pub(crate) counts_undelivered: AtomicBool,
+    /// Whether components' own continuations go through the host, and whether there has been one.
+    pub(crate) holds_continuations: AtomicBool,
+    pub(crate) has_had_continuation: AtomicBool,
+    /// Whether a fault says which event its handler had, which costs the text of every event.
+    pub(crate) notes_events: AtomicBool,
+    next_party: AtomicU32,
     next_id: AtomicU64,
     next_link: AtomicU32,
 }
@@ -45,6 +51,10 @@ impl Runtime {
     pub(crate) fn new(host: Arc<dyn Host>, scheduler: Arc<Scheduler>) -> Arc<Self> {
         static NEXT: AtomicU64 = AtomicU64::new(0);
         Arc::new(Self {
+            holds_continuations: false.into(),
+            has_had_continuation: false.into(),
+            notes_events: scheduler.is_lock_step().into(),
+            next_party: AtomicU32::new(0),
             id: NEXT.fetch_add(1, Ordering::Relaxed),
             scheduler,
             host,
@@ -55,7 +65,11 @@ impl Runtime {
         })
     }
 
-    pub(super) fn next_id(&self) -> u64 {
+    pub(crate) fn next_party(&self) -> u32 {
+        self.next_party.fetch_add(1, Ordering::Relaxed)
+    }
+
+    pub(crate) fn next_id(&self) -> u64 {
         self.next_id.fetch_add(1, Ordering::Relaxed)
     }
 

@@ -9,6 +9,7 @@ use std::time::Duration;
 use futures::FutureExt;
 use futures::future::{AbortHandle, Abortable, BoxFuture};
 
+use super::continuation::FutureOutput;
 use super::fault::Fault;
 use super::mailbox::{Handler, Mail, Mailbox};
 use crate::base::{FOREVER, Line, Payload, catch, lock, panic_message};
@@ -92,7 +93,8 @@ impl LaterMessages {
         let handle = self.add(Source::Future(abort));
         let (this, id) = (Arc::clone(self), handle.id);
         let task = async move {
-            let posting = future.map(|payload| this.post(id, handler, payload));
+            let output = FutureOutput { mailbox: Arc::clone(&this.mailbox), handler, id };
+            let posting = future.map(|payload| output.post(payload));
             // The inner block drops a cancelled future inside `catch_unwind`.
             let cancellable = async { Abortable::new(posting, registration).await };
             if let Err(panic) = AssertUnwindSafe(cancellable).catch_unwind().await {

@@ -6,8 +6,7 @@ use futures::FutureExt;
 
 use super::test_context::TestContext;
 use crate::base::Line;
-use crate::driver::order::Log;
-use crate::driver::{self, Driver, Feed, Setup, invalid};
+use crate::driver::{self, Driver, Feed, Log, Setup, invalid};
 use crate::report::{Diagnosis, Failure, Report};
 use crate::spec::{IntoSpec, Spec};
 
@@ -78,11 +77,15 @@ impl TestContext {
         let spec = self.take_body(line);
         // It stands if this future is dropped half-way.
         let ended = self.ended.replace("its last check was cancelled");
+        let sometimes = std::mem::take(&mut self.sometimes);
+        let is_explored = self.plan.is_some();
         let setup = |spec| Setup {
             world: &self.world,
             settings: &self.settings,
             constraints: &self.constraints,
-            losable: &self.losable,
+            allowed: &self.allowed,
+            sometimes: &sometimes,
+            is_last: self.is_checked_by_owner && is_explored,
             comparators: &self.comparators,
             spec,
             feed,

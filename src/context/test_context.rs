@@ -10,11 +10,10 @@ use crate::base::{FOREVER, Line, lock};
 use crate::component::{
     Channel, Component, ComponentRef, Fault, Filters, Kind, PortType, Provided, Required, connect,
 };
-use crate::driver::order::Plan;
-use crate::driver::{Limit, Rules, Settings, World, invalid};
-use crate::report::{Diagnosis, Schedule};
+use crate::driver::{Allowed, Limit, Plan, Rules, Settings, World, invalid};
+use crate::report::Diagnosis;
 use crate::spec::{
-    Captures, Comparators, Constraint, Filter, IntoSpec, Pattern, Rule, Spec, Subject,
+    Captures, Comparators, Constraint, IntoSpec, Pattern, Rule, Spec, Subject, Watched,
 };
 
 /// One test: the code that it runs, the spec that this code must fit, and the settings.
@@ -47,7 +46,9 @@ pub struct TestContext {
     pub(crate) world: World,
     pub(crate) settings: Settings,
     pub(crate) constraints: Vec<Constraint>,
-    pub(crate) losable: Vec<Filter>,
+    pub(crate) allowed: Allowed,
+    /// The conditions that the next check has to see true, each with its line.
+    pub(crate) sometimes: Vec<(Arc<dyn Watched>, Line)>,
     pub(crate) comparators: Comparators,
     /// What the checks so far have captured.
     pub(crate) captures: Captures,
@@ -57,6 +58,8 @@ pub struct TestContext {
     pub(crate) plan: Option<Plan>,
     /// Whether `explore` made it, which checks it at once unless it is cancelled.
     pub(crate) is_checked_by_owner: bool,
+    /// Whether the test may await something before its check.
+    pub(crate) may_await: bool,
     /// The first mistake in the set-up, which the next check reports.
     pub(crate) misuse: Option<Box<Diagnosis>>,
     /// Completes "cannot check again: …" once no further check is possible.
@@ -97,12 +100,14 @@ impl TestContext {
             world: World::new(),
             settings: Settings::new(),
             constraints: Vec::new(),
-            losable: Vec::new(),
+            allowed: Allowed::default(),
+            sometimes: Vec::new(),
             comparators: Comparators::default(),
             captures: Captures::default(),
             bodies: Vec::new(),
             plan: None,
             is_checked_by_owner: false,
+            may_await: true,
             misuse: None,
             ended: None,
         };
@@ -233,27 +238,6 @@ impl TestContext {
         equal: impl Fn(&E, &E) -> bool + Send + Sync + 'static,
     ) -> &mut Self {
         self.comparators.set(equal);
-        self
-    }
-}
-
-/// # Orders
-impl TestContext {
-    /// Lets [`explore`](crate::explore()) also try losing the events that match. The spec does not
-    /// see a lost event. A plain check loses nothing.
-    pub fn may_drop<E>(&mut self, pattern: Pattern<E>) -> &mut Self {
-        self.losable.push(pattern.filter);
-        self
-    }
-
-    /// Sets how many events [`explore`](crate::explore()) may lose in one run. The default is 1.
-    pub fn set_max_losses(&mut self, count: usize) -> &mut Self {
-        self.configure(|settings| settings.max_losses = count)
-    }
-
-    /// Makes the next check run this order, and fail as `Replay` if it does not fit the test.
-    pub fn replay(&mut self, schedule: Schedule) -> &mut Self {
-        self.plan = Some(Plan::replay(schedule));
         self
     }
 }

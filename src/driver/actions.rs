@@ -2,18 +2,22 @@
 
 use std::fmt::Debug;
 use std::sync::Arc;
+use std::sync::atomic::Ordering;
 use std::task::{Context, Poll};
 use std::time::Duration;
 
 use futures::future::BoxFuture;
 
 use super::check::Driver;
+use super::choosing::Next;
 use super::problem::{Problem, Step};
+use super::proxy::Held;
+use super::world::World;
 use crate::base::{FOREVER, Line, Payload, PortInfo};
-use crate::component::Cell;
+use crate::component::{Cell, Kind};
 use crate::matcher::{Halt, Task};
 use crate::report::{Direction, Fate, Happening};
-use crate::scheduler::{IdleWatch, Until};
+use crate::scheduler::{IdleWatch, Stepping, Until};
 use crate::spec::{Action, Command, Deed, Dispatch};
 
 impl<'s> Driver<'s> {
@@ -22,6 +26,9 @@ impl<'s> Driver<'s> {
         let task = self.matcher.begin_task()?;
         self.matcher.run_hooks()?;
         self.note_step();
+        if self.chooser.is_some() && self.setup.settings.is_strict() && goes_straight_in(task) {
+            Box::pin(self.finish_continuations()).await?;
+        }
         match task {
             Task::Perform(action @ Action { deed, line }) => match deed {
                 Deed::Trigger(dispatch) => {
@@ -34,6 +41,10 @@ impl<'s> Driver<'s> {
                 Deed::Inspect { cell, holds } => {
                     Box::pin(self.inspect(action, cell, &**holds)).await?
                 }
+                Deed::Holds(condition) => Box::pin(self.holds(action, &**condition)).await?,
+                Deed::Eventually(condition) => {
+                    Box::pin(self.eventually(action, &**condition)).await?
+                }
                 Deed::Quiet(duration) => Box::pin(self.quiet(*duration, line)).await?,
                 Deed::Command(command) => self.command(command, line)?,
                 Deed::Run(start) => Box::pin(self.run_future(&**start, line)).await?,
@@ -42,13 +53,26 @@ impl<'s> Driver<'s> {
                 let due = self.batch.extract_if(.., |response| self.matcher.releases(response));
                 for response in due.collect::<Vec<_>>() {
                     self.respond(response)?;
-                    self.settle().await?;
+                    self.settle(false).await?;
                 }
             }
         }
         self.note_step();
         self.control.may_have_woken_untracked = true;
         Ok(self.matcher.finish_task()?)
+    }
+
+    /// Only an incoming event overtakes a component's own continuations, and a `trigger` is none.
+    async fn finish_continuations(&mut self) -> Step<'s> {
+        let proxy = &self.setup.world.proxy;
+        loop {
+            let waiting = proxy.extract(|held| held.crossing.kind == Kind::Internal);
+            if waiting.is_empty() {
+                return Ok(());
+            }
+            waiting.into_iter().try_for_each(|held| self.deliver(held, self.setup.line))?;
+            self.settle(false).await?;
+        }
     }
 
     fn make(&self, dispatch: &Dispatch, line: Line) -> Step<'s, Payload> {
@@ -60,7 +84,7 @@ impl<'s> Driver<'s> {
         Ok(self.matcher.captures().call(role, line, &dispatch.make)?)
     }
 
-    fn record_step(
+    pub(super) fn record_step(
         &mut self,
         place: Option<&Arc<PortInfo>>,
         what: &dyn Debug,
@@ -73,10 +97,47 @@ impl<'s> Driver<'s> {
 
     fn command(&mut self, command: &Command, line: Line) -> Step<'s> {
         self.note_own_step();
+        self.chooser.iter_mut().for_each(|chooser| chooser.note_steering());
         let outcome = self.matcher.captures().call("this step", line, &command.perform);
         let fate = if matches!(outcome, Ok(Ok(()))) { Fate::Performed } else { Fate::Failed };
         self.record_step(command.place.as_ref(), &format_args!("{}", command.verb), fate, line);
         Ok(outcome?.map_err(|reason| Halt::Invalid { reason, line })?)
+    }
+
+    /// Handles the tolerated events, and waits until the components have done so.
+    pub(super) async fn catch_up(&mut self, action: &'s Action, cells: &[Arc<Cell>]) -> Step<'s> {
+        let (limit, proxy) =
+            (self.matcher.patience(self.timeouts.timeout), &self.setup.world.proxy);
+        let mut watch = IdleWatch::new(limit);
+        loop {
+            self.settle(true).await?;
+            if self.handle_stale_event()? {
+                continue;
+            }
+            self.note_own_step();
+            if proxy.has_late() && proxy.queue().events.is_empty() {
+                if !self.release_copies() {
+                    self.wait_for_event(Until::Forever).await?;
+                    self.note_step();
+                }
+                continue;
+            }
+            let busy = cells.iter().flat_map(Cell::family).filter(|member| member.is_busy());
+            let busy = busy.map(|member| Arc::clone(&member.mailbox.work)).collect();
+            // Its own state is locked for as long as it is busy, whatever with.
+            let is_locked = cells.iter().any(|cell| cell.is_busy());
+            let until = watch.look(busy, self.control.waited()).or(is_locked.then_some(limit));
+            let Some(until) = until else { return Ok(()) };
+            if !self.wait_for_work(Until::TestTime(until)).await? {
+                return Err(Problem::Stuck(Some(action), watch.slowest()).into());
+            }
+        }
+    }
+
+    /// Fails if a step went ahead of queued events only because the schedule's next had not come.
+    pub(super) fn blame_schedule(&self) -> Step<'s> {
+        let stalled = self.chooser.as_ref().and_then(|chooser| chooser.stalled);
+        stalled.map_or(Ok(()), |misfit| Err(Problem::Misfit(misfit).into()))
     }
 
     async fn inspect(
@@ -85,29 +146,11 @@ impl<'s> Driver<'s> {
         cell: &Arc<Cell>,
         holds: &(dyn Fn() -> Option<bool> + Sync),
     ) -> Step<'s> {
-        let limit = self.matcher.patience(self.timeouts.timeout);
-        let mut watch = IdleWatch::new(limit);
-        loop {
-            self.settle().await?;
-            if self.handle_stale_event()? {
-                continue;
-            }
-            self.note_own_step();
-            let busy = cell.family().into_iter().filter(|member| member.is_busy());
-            let busy = busy.map(|member| Arc::clone(&member.mailbox.work)).collect();
-            // Its own state is locked for as long as it is busy, whatever with.
-            let until = watch.look(busy, self.control.waited()).or(cell.is_busy().then_some(limit));
-            let Some(until) = until else { break };
-            if !self.wait_for_work(Until::TestTime(until)).await? {
-                return Err(Problem::Stuck(Some(action), watch.slowest()).into());
-            }
-        }
+        self.catch_up(action, std::slice::from_ref(cell)).await?;
         let outcome = self.matcher.captures().call("the closure of `inspect`", action.line, holds);
         let has_held = matches!(outcome, Ok(Some(true)));
-        // It went ahead of queued events only because the schedule's next one had not come.
-        let stalled = self.chooser.as_ref().and_then(|chooser| chooser.stalled);
-        if let Some(misfit) = stalled.filter(|_| !has_held) {
-            return Err(Problem::Misfit(misfit).into());
+        if !has_held {
+            self.blame_schedule()?;
         }
         let fate = if has_held { Fate::Performed } else { Fate::Failed };
         self.record_step(Some(&cell.info), &format_args!("inspect"), fate, action.line);
@@ -120,44 +163,46 @@ impl<'s> Driver<'s> {
 
     /// Handles the next event if it is only tolerated. True if it did.
     fn handle_stale_event(&mut self) -> Step<'s, bool> {
-        let next = match self.take_from_queue() {
+        let (index, held) = match self.next_event(false) {
+            Ok(Next::Event(index, held)) => (index, held),
+            Ok(next) => return Ok(matches!(next, Next::Again)),
             // The event that the schedule wants next may come after the `inspect`.
-            Err(problem) if matches!(*problem, Problem::Misfit(_)) => None,
-            next => next?,
+            Err(problem) if matches!(*problem, Problem::Misfit(_)) => return Ok(false),
+            Err(problem) => return Err(problem),
         };
-        let Some((index, held)) = next else {
-            return Ok(false);
-        };
-        if !self.matcher.is_stale(held.observed())? {
+        let is_unseen = held.crossing.kind == Kind::Internal || held.is_for_crashed();
+        if !is_unseen && !self.matcher.is_stale(held.observed())? {
             self.setup.world.proxy.put_back(index, held);
             return Ok(false);
         }
-        match self.offer(held, Duration::ZERO)? {
-            Some(refusal) => Err(Problem::Refused(refusal).into()),
-            None => Ok(true),
-        }
+        self.tolerate(held).map(|()| true)
+    }
+
+    /// For an event that comes during a step which takes none.
+    pub(super) fn tolerate(&mut self, held: Held) -> Step<'s> {
+        let refusal = self.offer(held, Duration::ZERO)?;
+        refusal.map_or(Ok(()), |refusal| Err(Problem::Refused(refusal).into()))
     }
 
     async fn quiet(&mut self, duration: Duration, line: Line) -> Step<'s> {
-        self.settle().await?;
+        self.settle(true).await?;
         let ends = *self.quiet_until.insert(self.elapsed() + duration);
         loop {
-            if let Some(held) = self.next_event()? {
-                if let Some(refusal) = self.offer(held, Duration::ZERO)? {
-                    return Err(Problem::Refused(refusal).into());
+            match self.next_event(true)? {
+                Next::Event(_, held) => self.tolerate(held)?,
+                Next::Again => {}
+                Next::Nothing if self.elapsed() >= ends => break,
+                Next::Nothing => {
+                    self.note_own_step();
+                    // Not `duration`: an event that a `block_expect` takes restarts the step's wait.
+                    let limit = self.control.waited() + (ends - self.elapsed());
+                    self.wait_for_event(Until::TestTime(limit)).await?;
+                    if self.elapsed() >= ends {
+                        break;
+                    }
                 }
-            } else if self.elapsed() < ends {
-                self.note_own_step();
-                // Not `duration`: an event that a `block_expect` takes restarts the step's wait.
-                let limit = self.control.waited() + (ends - self.elapsed());
-                self.wait_for_event(Until::TestTime(limit)).await?;
-                if self.elapsed() >= ends {
-                    break;
-                }
-            } else {
-                break;
             }
-            self.settle().await?;
+            self.settle(true).await?;
         }
         self.quiet_until = None;
         self.record_step(None, &format_args!("quiet for {duration:?}"), Fate::Performed, line);
@@ -184,8 +229,14 @@ impl<'s> Driver<'s> {
             };
             if outcome.is_ready() { Poll::Ready(()) } else { Poll::Pending }
         };
-        let proxy = &self.setup.world.proxy;
-        if !self.control.run_until(until, poll, |now| proxy.stamp(now)).await? {
+        let World { proxy, scheduler, runtime, .. } = self.setup.world;
+        // Nothing is chosen while the test's own future runs.
+        let stepping = scheduler.set_stepping(Stepping::default());
+        let holds_continuations = runtime.holds_continuations.swap(false, Ordering::AcqRel);
+        let has_finished = self.control.run_until(until, poll, |now| proxy.stamp(now)).await?;
+        scheduler.set_stepping(stepping);
+        runtime.holds_continuations.store(holds_continuations, Ordering::Release);
+        if !has_finished {
             return Err(
                 Problem::Unfinished(line, within.unwrap_or(self.timeouts.real_timeout)).into()
             );
@@ -195,5 +246,14 @@ impl<'s> Driver<'s> {
         }
         self.record_step(None, &format_args!("run"), Fate::Performed, line);
         Ok(())
+    }
+}
+
+fn goes_straight_in(task: Task<'_>) -> bool {
+    match task {
+        Task::Perform(action) => {
+            matches!(action.deed, Deed::Trigger(_) | Deed::Command(_) | Deed::Run(_))
+        }
+        Task::Release => true,
     }
 }

@@ -1,27 +1,32 @@
 //! What one check is made of.
 
 use std::sync::Arc;
+use std::sync::atomic::Ordering;
 use std::time::Duration;
 
+use super::choices::{Allowed, Chooser, Log, Plan, Treatment};
 use super::explain;
 use super::feed::Feed;
-use super::order::{Chooser, Plan};
 use super::settings::{Limit, Settings};
 use super::validate::{Target, validate_rules};
 use super::world::{Part, World};
 use crate::base::{Line, PanicWatch, lock};
-use crate::component::{Recipients, Timeouts};
+use crate::component::{Kind, Recipients, Timeouts};
 use crate::matcher::{Matcher, Program, Response, compile};
 use crate::report::{Diagnosis, Trace};
-use crate::scheduler::{Control, IdleWatch};
-use crate::spec::{Captures, Comparators, Constraint, Deed, Filter, Spec};
+use crate::scheduler::{Control, IdleWatch, Stepping};
+use crate::spec::{Captures, Comparators, Constraint, Deed, Filter, Spec, Subject, Watched};
 
 #[derive(Clone, Copy)]
 pub(crate) struct Setup<'s> {
     pub(crate) world: &'s World,
     pub(crate) settings: &'s Settings,
     pub(crate) constraints: &'s [Constraint],
-    pub(crate) losable: &'s [Filter],
+    pub(crate) allowed: &'s Allowed,
+    /// The conditions that have to be true at some point, each with its line.
+    pub(crate) sometimes: &'s [(Arc<dyn Watched>, Line)],
+    /// Whether the context is dropped after this check.
+    pub(crate) is_last: bool,
     pub(crate) comparators: &'s Comparators,
     pub(crate) spec: &'s Spec,
     pub(crate) feed: Option<&'s dyn Feed>,
@@ -33,7 +38,9 @@ pub(crate) struct Driver<'s> {
     pub(super) setup: Setup<'s>,
     pub(super) matcher: Matcher<'s>,
     /// `None` in the plain order.
-    pub(super) chooser: Option<Box<Chooser>>,
+    pub(super) chooser: Option<Box<Chooser<'s>>>,
+    /// Whether an untracked task has woken a tracked one since events were last admitted.
+    pub(super) has_outside_wake: bool,
     pub(super) control: Control<'s>,
     pub(super) timeouts: Timeouts,
     pub(super) quiet_period: Duration,
@@ -67,11 +74,13 @@ impl<'s> Driver<'s> {
         };
         let program = compile(setup.spec, setup.constraints, settings.bounds()).map_err(explain)?;
         let target = feed.map_or(Target::Context(world.runtime.id), Feed::target);
-        target.validate(&program, setup.losable, comparators)?;
-        validate_rules(&program, setup.losable, world, settings.rules, setup.line)?;
+        target.validate(&program, &setup.allowed.messages, comparators)?;
+        validate_rules(&program, &setup.allowed.messages, world, settings.rules, setup.line)?;
         if let Some(feed) = feed.filter(|_| program.filters().any(Filter::is_end_of_stream)) {
             feed.report_end();
         }
+        let has_fault_patterns =
+            program.filters().any(|it| matches!(it.subject, Subject::Port(_, Kind::Fault)));
         let checking = Checking::begin(world, &program);
         let matcher = Matcher::new(program, comparators, captures, settings.limit(Limit::Readings))
             .map_err(explain)?;
@@ -79,12 +88,19 @@ impl<'s> Driver<'s> {
         *lock(&world.runtime.timeouts) = timeouts;
         let mut control = Control::take(&world.scheduler, timeouts.time_limit);
         control.settles_untracked = settings.is_strict();
+        control.keeps_running = !setup.is_last;
+        let keeps_text = plan.as_ref().is_none_or(|plan| plan.keeps_text);
+        // A pattern for a fault may look at all of its text.
+        world.runtime.notes_events.store(keeps_text || has_fault_patterns, Ordering::Relaxed);
+        let chooser = plan.map(|plan| begin_choosing(setup, plan));
+        world.parts.iter().for_each(|part| part.begin_check());
         world.scheduler.start_waiting_tasks();
         world.scheduler.start_last_tasks();
         Ok(Self {
             setup,
             matcher,
-            chooser: plan.map(|plan| Box::new(Chooser::new(plan, settings.max_losses))),
+            chooser,
+            has_outside_wake: false,
             began: control.now(),
             control,
             timeouts,
@@ -92,7 +108,7 @@ impl<'s> Driver<'s> {
             checking,
             tolerated: 0,
             last_work: None,
-            trace: Trace::new(settings.trace_length),
+            trace: Trace::new(if keeps_text { settings.trace_length } else { 0 }),
             quiet_until: None,
             batch: Vec::new(),
             recipients: Recipients::new(),
@@ -122,9 +138,28 @@ impl<'s> Driver<'s> {
             || (self.setup.settings.is_strict() && self.control.untracked_tasks() > 0)
     }
 
+    /// How much longer than `wait` a step waits, as delays have kept events from it.
+    pub(super) fn extended(&self, wait: Duration) -> Duration {
+        let step_began = self.control.now() - self.control.waited();
+        let delays = self.chooser.iter().flat_map(|chooser| &chooser.delays);
+        delays.filter(|(ends, _)| *ends > step_began).fold(wait, |wait, (_, delay)| wait + *delay)
+    }
+
     pub(super) fn could_bring_event(&self) -> bool {
         self.has_outside_causes() || self.setup.world.scheduler.has_timers()
     }
+}
+
+fn begin_choosing<'s>(setup: Setup<'s>, plan: Plan) -> Box<Chooser<'s>> {
+    let Setup { world, allowed, settings, .. } = setup;
+    let (is_strict, is_timed) = (settings.is_strict(), allowed.is_timed());
+    world.scheduler.watch();
+    world.scheduler.set_stepping(Stepping { picks_turns: is_strict, gates_wakes: is_timed });
+    world.runtime.holds_continuations.store(is_strict, Ordering::Release);
+    let reorders = allowed.messages.iter().any(|it| matches!(it.treatment, Treatment::Reorder));
+    let log =
+        Log { is_strict, has_later_choices: is_strict || is_timed || reorders, ..Log::default() };
+    Box::new(Chooser::new(plan, allowed.limits, is_timed, log))
 }
 
 /// What the world does differently for as long as a check runs.
@@ -155,5 +190,6 @@ impl Drop for Checking<'_> {
     fn drop(&mut self) {
         self.on_demand.drain(..).for_each(|part| part.set_on_demand(false));
         self.world.panics.iter().for_each(PanicWatch::end_check);
+        self.world.runtime.holds_continuations.store(false, Ordering::Release);
     }
 }

@@ -4,10 +4,11 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::check::Driver;
+use super::choices::Chooser;
+use super::choosing::Next;
 use super::problem::{Problem, Refusal, Step};
 use crate::base::{Line, Payload, catch};
 use crate::component::{Crossing, Endpoint, Kind};
-use crate::driver::order::{Choice, Chooser};
 use crate::driver::proxy::Held;
 use crate::driver::settings::Limit;
 use crate::matcher::{Outcome, Response, Taking};
@@ -15,43 +16,18 @@ use crate::report::{Direction, Fate, Happening};
 use crate::spec::{Panic, Rule};
 
 impl<'s> Driver<'s> {
-    pub(super) fn next_event(&mut self) -> Step<'s, Option<Held>> {
-        if self.chooser.is_none() {
-            return Ok(self.setup.world.proxy.pop());
+    /// `may_wait` says that the step would let time pass if nothing were queued.
+    pub(super) fn next_event(&mut self, may_wait: bool) -> Step<'s, Next> {
+        if self.chooser.is_some() {
+            return self.choose_event(may_wait);
         }
-        Ok(self.take_from_queue()?.map(|(_, held)| held))
+        Ok(self.setup.world.proxy.pop().map_or(Next::Nothing, |held| Next::Event(0, held)))
     }
 
-    /// The next event, with the index at which it can be put back.
-    pub(super) fn take_from_queue(&mut self) -> Step<'s, Option<(usize, Held)>> {
-        let proxy = &self.setup.world.proxy;
-        loop {
-            let Some(chooser) = &mut self.chooser else {
-                return Ok(proxy.pop().map(|held| (0, held)));
-            };
-            let (setup, captures) = (&self.setup, self.matcher.captures());
-            let is_losable = |held: &Held| {
-                let mut fits = setup
-                    .losable
-                    .iter()
-                    .map(|it| it.apply(held.observed(), setup.comparators, captures));
-                fits.find_map(Result::transpose).transpose().map(|fit| fit.is_some())
-            };
-            let mut queue = proxy.queue();
-            match chooser.choose(&mut queue.events, is_losable)? {
-                Choice::At(index) => {
-                    return Ok(queue.events.remove(index).map(|held| (index, held)));
-                }
-                Choice::Empty => return Ok(None),
-                Choice::Misfit(misfit) => return Err(Problem::Misfit(misfit).into()),
-                Choice::Lost(held) => {
-                    drop(queue);
-                    self.note_taken(&held);
-                    self.record(&held, Fate::Lost, None);
-                    discard(held.crossing.payload, self.setup.line)?;
-                }
-            }
-        }
+    pub(super) fn lose(&mut self, held: Held) -> Step<'s> {
+        self.note_taken(&held);
+        self.record(&held, Fate::Lost, None);
+        discard(held.crossing.payload, self.setup.line)
     }
 
     /// Offers an event to the spec and does what that says. A refused event is given back.
@@ -60,7 +36,12 @@ impl<'s> Driver<'s> {
         mut held: Held,
         waited: Duration,
     ) -> Step<'s, Option<Refusal<'s>>> {
-        self.tell_chooser(|chooser| chooser.commit(&mut held));
+        self.commit(&mut held);
+        if held.crossing.kind == Kind::Internal {
+            return self.deliver(held, self.setup.line).map(|()| None);
+        } else if held.is_for_crashed() {
+            return self.lose(held).map(|()| None);
+        }
         if held.crossing.kind == Kind::Broken || !held.place().owner.observed {
             return Ok(Some(Refusal { held, disallowed_by: None, act_first: false }));
         }
@@ -134,13 +115,19 @@ impl<'s> Driver<'s> {
         }
     }
 
-    fn deliver(&mut self, held: Held, line: Line) -> Step<'s> {
+    pub(super) fn deliver(&mut self, held: Held, line: Line) -> Step<'s> {
         let Crossing { endpoint, kind, payload, route, .. } = held.crossing;
         if kind == Kind::Fault {
             endpoint.resume();
             return Ok(());
         }
         let passed = routing(line, || endpoint.pass_on(kind, payload, route, &mut self.recipients));
+        if let Some(chooser) = &mut self.chooser {
+            // One under test is touched only when the event is delivered to it.
+            let reached =
+                self.recipients.iter().filter(|it| !it.owner.observed || it.owner.is_plain());
+            reached.for_each(|recipient| chooser.touch(recipient.footprint()));
+        }
         self.trace.add_counterparts(&mut self.recipients);
         passed
     }
@@ -178,7 +165,10 @@ impl<'s> Driver<'s> {
         line: Line,
     ) -> Step<'s> {
         let proxy = &self.setup.world.proxy;
-        self.tell_chooser(|chooser| chooser.note_emit(&mut proxy.queue().events));
+        self.tell_chooser(|chooser| {
+            proxy.stamp_epochs(chooser.cause, chooser.is_direct);
+            chooser.note_emit(proxy.forcing_epoch());
+        });
         self.tell_chooser(Chooser::note_steering);
         let (place, direction) = (Some(port.info()), Direction::Out);
         let happening = Happening { place, direction, fate: Fate::Emitted, line: Some(line) };
@@ -188,10 +178,14 @@ impl<'s> Driver<'s> {
 
     pub(super) fn note_own_step(&mut self) {
         let proxy = &self.setup.world.proxy;
-        self.tell_chooser(|chooser| chooser.note_own_step(&mut proxy.queue().events));
+        self.tell_chooser(|chooser| {
+            proxy.stamp_epochs(chooser.cause, chooser.is_direct);
+            let is_queue_empty = proxy.queue().events.is_empty();
+            chooser.note_own_step(is_queue_empty, proxy.forcing_epoch());
+        });
     }
 
-    fn tell_chooser(&mut self, tell: impl FnOnce(&mut Chooser)) {
+    fn tell_chooser(&mut self, tell: impl FnOnce(&mut Chooser<'s>)) {
         if let Some(chooser) = &mut self.chooser {
             tell(chooser);
         }

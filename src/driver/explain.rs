@@ -3,15 +3,15 @@
 use std::sync::Arc;
 use std::time::Duration;
 
+use super::choices::Misfit;
 use crate::base::{Line, plural};
 use crate::component::{Fault, Kind};
-use crate::driver::order::Misfit;
 use crate::driver::proxy::Held;
 use crate::driver::settings::{Limit, Settings};
 use crate::driver::validate::invalid;
 use crate::driver::world::World;
 use crate::matcher::Halt;
-use crate::report::{Departure, Diagnosis, FailureKind, Item};
+use crate::report::{Departure, Diagnosis, FailureKind, Item, Mishap};
 use crate::scheduler::{Overrun, Work, is_clock_paused};
 use crate::spec::{EMPTY_SLOT, Panic};
 
@@ -39,7 +39,7 @@ pub(super) fn halt(halt: Halt, settings: &Settings, check: Line) -> Diagnosis {
 }
 
 /// An empty slot is the test's own mistake, whichever closure read it.
-pub(super) fn panicked(kind: FailureKind, Panic { role, line, message }: Panic) -> Diagnosis {
+pub(crate) fn panicked(kind: FailureKind, Panic { role, line, message }: Panic) -> Diagnosis {
     if message.starts_with(EMPTY_SLOT) {
         return Diagnosis::new(FailureKind::Panicked, format!("{role} read an empty slot"), line)
             .saying(message)
@@ -148,7 +148,7 @@ pub(super) fn mishap(held: &Held, line: Line) -> Option<Diagnosis> {
                      took the request, `consume` it to keep its sender",
             )
         }),
-        Kind::Sent | Kind::Received | Kind::Returned => None,
+        Kind::Sent | Kind::Received | Kind::Returned | Kind::Internal => None,
     }
 }
 
@@ -181,8 +181,26 @@ pub(super) fn describe_misfit(misfit: Misfit) -> String {
                 u64::from(number) + 1
             )
         }
-        Misfit::Unavailable(departure) => {
-            format!("`{departure}` loses an event that did not come, or that no `may_drop` matches")
+        Misfit::Unavailable(departure @ Departure::Mishap(mishap, _)) => {
+            let (verb, call) = match mishap {
+                Mishap::Lose => ("loses", "no `may_drop` matches"),
+                Mishap::Duplicate => ("copies", "no `may_duplicate` matches"),
+                Mishap::Delay => ("delays", "no `may_delay` matches"),
+                Mishap::Hold => ("holds back", "nothing could have overtaken"),
+            };
+            format!("`{departure}` {verb} an event that did not come, or that {call}")
+        }
+        Misfit::Unavailable(departure @ Departure::Wait(..)) => {
+            format!("`{departure}` is for an event that did not come, or that fewer could overtake")
+        }
+        Misfit::Unavailable(departure @ Departure::At(..)) => {
+            format!("`{departure}` is for a turn, restart, partition or late event that could not come then")
+        }
+        Misfit::Rules { is_for_strict: true } => {
+            "it is from a strict run: replay it on `TestContext::strict()`, or in `explore(..).strict()`".to_owned()
+        }
+        Misfit::Rules { is_for_strict: false } => {
+            "it is from a run that was not strict: replay it on `TestContext::new()`".to_owned()
         }
     }
 }

@@ -3,6 +3,7 @@
 use std::time::Duration;
 
 use super::check::Driver;
+use super::choosing::Next;
 use super::problem::{Problem, Refusal, Step};
 use crate::component::{Kind, Timeouts};
 use crate::scheduler::{IdleWatch, Until};
@@ -16,21 +17,31 @@ impl<'s> Driver<'s> {
     /// On a pass it gives the captures of the reading that reached the end.
     pub(super) async fn drive(&mut self) -> Step<'s, Captures> {
         loop {
-            self.settle().await?;
-            if self.matcher.must_act() {
-                self.act().await?;
-            } else if let Some(held) = self.next_event()? {
-                if let Some(refusal) = self.offer(held, self.control.waited())? {
-                    if self.is_end_of_feed(&refusal) {
-                        continue;
-                    } else if !refusal.act_first {
-                        return Err(Problem::Refused(refusal).into());
-                    }
-                    self.setup.world.proxy.put_back(0, refusal.held);
+            let must_act = self.matcher.must_act();
+            self.settle(!must_act).await?;
+            if must_act {
+                if !self.offer_faults()? {
                     self.act().await?;
                 }
-            } else if let Some(captures) = Box::pin(self.on_empty_queue()).await? {
-                return Ok(captures);
+                continue;
+            }
+            match self.next_event(true)? {
+                Next::Event(_, held) => match self.offer(held, self.control.waited())? {
+                    Some(refusal) if refusal.act_first => {
+                        self.setup.world.proxy.put_back(0, refusal.held);
+                        self.act().await?;
+                    }
+                    Some(refusal) if !self.is_end_of_feed(&refusal) => {
+                        return Err(Problem::Refused(refusal).into());
+                    }
+                    _ => {}
+                },
+                Next::Nothing => {
+                    if let Some(captures) = Box::pin(self.on_empty_queue()).await? {
+                        return Ok(captures);
+                    }
+                }
+                Next::Again => {}
             }
         }
     }
@@ -38,7 +49,7 @@ impl<'s> Driver<'s> {
     /// The end of a bare stream is silence wherever the spec does not take it.
     fn is_end_of_feed(&self, refusal: &Refusal<'_>) -> bool {
         let is_end = self.setup.feed.is_some() && refusal.held.crossing.kind == Kind::Closed;
-        is_end && !refusal.act_first && refusal.disallowed_by.is_none()
+        is_end && refusal.disallowed_by.is_none()
     }
 
     /// Waits, or else deals with the silence. `Some` is a pass.
@@ -49,21 +60,39 @@ impl<'s> Driver<'s> {
         let until = if can_end && is_monitoring {
             Until::Forever
         } else if can_end || self.matcher.can_act() {
-            let quiet_period = self.matcher.patience(self.quiet_period);
+            let quiet_period = self.matcher.patience(self.extended(self.quiet_period));
             Until::TestOrRealTime(quiet_period, self.timeouts.real_timeout)
         } else {
-            Until::TestTime(self.matcher.patience(timeout))
+            Until::TestTime(self.matcher.patience(self.extended(timeout)))
         };
         if self.could_bring_event() && self.wait_for_event(until).await? {
             return Ok(None);
         }
-        if can_end {
+        if (can_end || !self.matcher.can_act()) && self.release_copies() {
+            return Ok(None);
+        } else if can_end && self.setup.world.proxy.has_delayed() {
+            return self.wait_for_event(Until::Forever).await.map(|_| None);
+        } else if can_end {
             return self.finish_last_work().await;
         }
         if !self.matcher.can_act() {
             return Err(Problem::Missing.into());
         }
         self.act().await.map(|()| None)
+    }
+
+    /// Lets the copies that are still in flight arrive. False if there are none.
+    pub(super) fn release_copies(&mut self) -> bool {
+        let proxy = &self.setup.world.proxy;
+        if !proxy.has_late() {
+            return false;
+        }
+        proxy.release(|ticket| ticket.is_copy);
+        let has_released = !proxy.queue().events.is_empty();
+        if has_released && self.matcher.accepted().is_some() {
+            self.note_step();
+        }
+        has_released
     }
 
     async fn finish_last_work(&mut self) -> Step<'s, Option<Captures>> {

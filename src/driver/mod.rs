@@ -1,13 +1,16 @@
 //! One check: the driver lets the tasks settle, offers the next event to the matcher, acts, and waits.
 
 mod actions;
+mod admitting;
 mod check;
+mod choices;
+mod choosing;
+mod conditions;
 mod events;
 mod explain;
 mod feed;
 mod hints;
 mod main_loop;
-pub(crate) mod order;
 mod problem;
 mod proxy;
 mod settings;
@@ -20,10 +23,17 @@ mod world;
 pub use settings::Limit;
 
 pub(crate) use check::{Driver, Setup};
-pub(crate) use explain::{fault as explain_fault, misfit as explain_misfit};
+pub(crate) use choices::{
+    Allowed, Arrival, Limits, Log, MessageRule, Misfit, Offer, Partitionable, Pick, Plan, Point,
+    Policy, Replay, Restartable, Sighted, Site, StepRecord, Treatment,
+};
+pub(crate) use conditions::with_views;
+pub(crate) use explain::{
+    fault as explain_fault, misfit as explain_misfit, panicked as explain_panic,
+};
 pub(crate) use feed::Feed;
-pub(crate) use proxy::{Proxy, StoppedReader};
+pub(crate) use proxy::{Proxy, Router, StoppedReader};
 pub(crate) use settings::{Rules, Settings};
-pub(crate) use shutdown::shut_down;
+pub(crate) use shutdown::{outlast_own_tasks, shut_down};
 pub(crate) use validate::{Target, invalid};
 pub(crate) use world::{Part, TaskSite, World};

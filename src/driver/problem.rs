@@ -3,11 +3,12 @@
 use std::sync::Arc;
 use std::time::Duration;
 
+use super::choices::Misfit;
 use super::world::LooseEnd;
 use crate::base::Line;
-use crate::driver::order::Misfit;
 use crate::driver::proxy::Held;
 use crate::matcher::Halt;
+use crate::report::Diagnosis;
 use crate::scheduler::{Overrun, Work};
 use crate::spec::{Action, Constraint, Panic};
 
@@ -25,6 +26,8 @@ pub(super) struct Refusal<'s> {
 pub(super) enum Problem<'s> {
     Refused(Refusal<'s>),
     Missing,
+    /// It is in words already.
+    Described(Box<Diagnosis>),
     /// `Ok(())` if the closure returned `false`.
     Inspection(&'s Action, Result<(), Panic>),
     /// The component of this `inspect` has stopped.

@@ -58,7 +58,6 @@ pub(crate) struct Settings {
     pub(crate) timeout: Option<Duration>,
     pub(crate) time_limit: Duration,
     pub(crate) trace_length: usize,
-    pub(crate) max_losses: usize,
     /// The error says what is wrong with the variable.
     pub(crate) time_factor: Result<f64, String>,
     /// Indexed by `Limit`.
@@ -74,7 +73,6 @@ impl Settings {
             timeout: None,
             time_limit: Timeouts::default().time_limit,
             trace_length: 256,
-            max_losses: 1,
             time_factor: parse_factor(&factor.to_string_lossy()),
             limits: [1_000_000, 1_000_000, 100_000, 1_000, 10_000_000],
         }

@@ -7,7 +7,7 @@ use super::world::World;
 use crate::base::{Line, PanicWatch};
 use crate::component::stop_in_order;
 use crate::report::Diagnosis;
-use crate::scheduler::{Control, Overrun, Until};
+use crate::scheduler::{Control, Overrun, Until, is_clock_paused};
 
 /// `has_failed` says that the last check did not pass.
 pub(crate) async fn shut_down(
@@ -24,6 +24,7 @@ pub(crate) async fn shut_down(
         let stopped = stop_components(world, settings).await;
         world.panics.iter().for_each(PanicWatch::end_check);
         world.collect_panics();
+        problems.extend(world.proxy.take_news().1.filter(|_| !has_failed).map(|failure| *failure));
         let queue = world.proxy.queue();
         // Stopping a component drops the reply senders that it has kept.
         let events = queue.events.iter().filter(|held| !held.is_closing_since(serial));
@@ -60,7 +61,7 @@ async fn stop_components(world: &World, settings: &Settings) -> Result<bool, Ove
         let_tasks_finish(world, settings, &mut control).await?;
     }
     let mut roots = world.registry.roots();
-    roots.retain(|root| root.mailbox.has_started());
+    roots.retain(|root| root.mailbox.has_started() && !root.mailbox.is_down());
     stop_in_order(roots, &mut control, timeouts).await
 }
 
@@ -88,4 +89,24 @@ async fn let_tasks_finish(
             return Ok(());
         }
     }
+}
+
+/// Lets the tasks that a dropped context has left behind come to their end, and discards their
+/// panics. Gives how many the runtime still has.
+pub(crate) async fn outlast_own_tasks(settings: &Settings, other_tasks: usize) -> usize {
+    let mut world = World::new();
+    world.make_strict();
+    world.panics.iter().for_each(PanicWatch::begin_check);
+    let timeouts = settings.timeouts();
+    let mut control = Control::take(&world.scheduler, timeouts.real_timeout);
+    (control.settles_untracked, control.may_have_woken_untracked) = (true, true);
+    (control.has_other_source, control.keeps_running) = (true, false);
+    let until = Until::TestOrRealTime(settings.quiet_period(), timeouts.real_timeout);
+    while control.settle().await.is_ok()
+        && control.untracked_tasks() > other_tasks
+        && is_clock_paused()
+        && control.wait(until, |_| std::task::Poll::Pending).await.unwrap_or(false)
+    {}
+    world.panics.iter().for_each(PanicWatch::end_check);
+    control.untracked_tasks()
 }

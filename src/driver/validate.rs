@@ -5,6 +5,7 @@ use std::sync::atomic::Ordering;
 
 use tokio::runtime::{Handle, RuntimeFlavor};
 
+use super::choices::MessageRule;
 use super::settings::Rules;
 use super::world::World;
 use crate::base::{Line, short_type_name};
@@ -32,10 +33,10 @@ impl Target {
     pub(crate) fn validate(
         self,
         program: &Program<'_>,
-        losable: &[Filter],
+        rules_for_messages: &[MessageRule],
         comparators: &Comparators,
     ) -> Validity {
-        for filter in program.filters().chain(losable) {
+        for filter in program.filters().chain(rules_for_messages.iter().map(|it| &it.filter)) {
             self.can_see(filter)?;
             if filter.lacks_comparator(comparators) {
                 let problem =
@@ -57,28 +58,40 @@ impl Target {
                     dispatch.replies.iter().try_for_each(|it| self.can_reach(it, action.line))?;
                 }
                 Deed::Inspect { cell, .. } => self.can_reach(&cell.info, action.line)?,
+                Deed::Holds(condition) | Deed::Eventually(condition) => condition
+                    .cells()
+                    .iter()
+                    .try_for_each(|it| self.can_reach(&it.info, action.line))?,
                 Deed::Command(command) => {
                     command.place.iter().try_for_each(|it| self.can_reach(it, action.line))?
                 }
                 Deed::Quiet(_) | Deed::Run(_) => {}
             }
         }
-        match losable.iter().find(|it| {
-            matches!(it.subject, Subject::Port(_, Kind::Fault | Kind::Closed | Kind::Returned))
-        }) {
-            Some(filter) => Err(invalid(
-                "`may_drop` loses messages, not faults or closings, nor the end of a task",
-                filter.line,
+        let is_no_message = |rule: &&MessageRule| {
+            matches!(
+                rule.filter.subject,
+                Subject::Port(_, Kind::Fault | Kind::Closed | Kind::Returned)
             )
-            .into()),
-            None => Ok(()),
-        }
+        };
+        rules_for_messages.iter().find(is_no_message).map_or(Ok(()), |rule| {
+            let reason =
+                format!("{} messages, not faults or closings, nor the end of a task", rule.verb());
+            Err(invalid(reason, rule.filter.line).into())
+        })
     }
 
     fn can_see(self, filter: &Filter) -> Validity {
         let never =
             |why: String| invalid(format!("this pattern can never match: {why}"), filter.line);
         let problem = match (&filter.subject, self) {
+            (Subject::Network(network), _) => return self.can_reach(network, filter.line),
+            (Subject::Port(port, Kind::Sent), Self::Context(_)) if port.network().is_some() => {
+                never(format!(
+                    "{port} has joined a network, and a packet is observed only as it arrives"
+                ))
+                .hinting("use the network's `delivers_if`, or `receives` on the recipient's port")
+            }
             (Subject::Port(port, _), _) => {
                 self.can_reach(port, filter.line)?;
                 match &port.owner {
@@ -140,7 +153,7 @@ impl Target {
 /// Refuses what only one of the two kinds of context can check.
 pub(super) fn validate_rules(
     program: &Program<'_>,
-    losable: &[Filter],
+    rules_for_messages: &[MessageRule],
     world: &World,
     rules: Rules,
     check: Line,
@@ -150,7 +163,9 @@ pub(super) fn validate_rules(
         Subject::Port(place, kind) => Some((place.clone(), *kind, filter.line)),
         _ => None,
     };
-    let problem = if rules == Rules::Lenient {
+    let problem = if let Some(misuse) = world.parts.iter().find_map(|part| part.misuse()) {
+        Some(*misuse)
+    } else if rules == Rules::Lenient {
         let mut expected = program.steps().filter_map(|step| place(&step.filter));
         expected.find(|(place, ..)| world.is_untracked(place)).map(|(.., line)| {
             never("only a strict context sees the panics of the code's own tasks", line)
@@ -159,7 +174,10 @@ pub(super) fn validate_rules(
     } else if Handle::try_current()
         .is_ok_and(|it| it.runtime_flavor() == RuntimeFlavor::CurrentThread)
     {
-        let mut places = program.filters().chain(losable).filter_map(place);
+        let mut places = program
+            .filters()
+            .chain(rules_for_messages.iter().map(|it| &it.filter))
+            .filter_map(place);
         let unconnected = places.find(|(port, kind, _)| {
             *kind == Kind::Received && !port.has_channel.load(Ordering::Acquire)
         });

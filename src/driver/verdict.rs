@@ -3,15 +3,17 @@
 use std::sync::Arc;
 
 use super::check::Driver;
+use super::choices::{Log, Misfit};
 use super::explain;
 use super::problem::{Problem, Refusal};
 use super::world::LooseEnd;
 use crate::base::{Line, PortInfo, catch, plural};
-use crate::driver::order::{Chooser, Log};
 use crate::driver::proxy::Held;
 use crate::driver::settings::Limit;
 use crate::matcher::{Prospect, Statement};
-use crate::report::{Diagnosis, Failure, FailureKind, Fate, Item, Report, TraceEntry};
+use crate::report::{
+    Departure, Diagnosis, Failure, FailureKind, Fate, Item, Report, Schedule, TraceEntry,
+};
 use crate::scheduler::Overrun;
 use crate::spec::{Captures, Times};
 
@@ -24,11 +26,22 @@ const QUEUED_SEARCHED: usize = 1000;
 impl<'s> Driver<'s> {
     /// Runs the check. A pass leaves its captures in `captures`, and in their slots.
     pub(crate) async fn run(mut self, captures: &mut Captures) -> (Result<Report, Failure>, Log) {
-        let mut outcome = self.drive().await;
-        if let (Ok(_), Some(misfit)) =
-            (&outcome, self.chooser.as_deref_mut().and_then(Chooser::unfollowed))
+        let is_strict = self.setup.settings.is_strict();
+        let replays = self.chooser.as_ref().and_then(|chooser| chooser.plan.replays.clone());
+        let mut outcome = match replays.as_ref().filter(|schedule| schedule.is_strict != is_strict)
         {
-            outcome = Err(Problem::Misfit(misfit).into());
+            Some(other) => {
+                Err(Problem::Misfit(Misfit::Rules { is_for_strict: other.is_strict }).into())
+            }
+            None => self.drive().await,
+        };
+        let mut never_true = self.never_true();
+        let last_problem = match &self.chooser {
+            Some(chooser) => chooser.plan.policy.unused(chooser.steps()).map(Problem::Misfit),
+            None => never_true.drain(..).flatten().next().map(|it| Problem::Described(it.into())),
+        };
+        if let (Ok(_), Some(problem)) = (&outcome, last_problem) {
+            outcome = Err(problem.into());
         }
         let misfit = match outcome.as_ref().map_err(|problem| &**problem) {
             Err(Problem::Misfit(misfit)) => Some(*misfit),
@@ -36,16 +49,19 @@ impl<'s> Driver<'s> {
         };
         let outcome = outcome.map_err(|problem| self.diagnose(*problem));
         let elapsed = self.elapsed();
-        let log = self.chooser.map(|chooser| chooser.into_log(misfit)).unwrap_or_default();
+        let log = self.chooser.map(|chooser| Log { misfit, never_true, ..chooser.log });
         let verdict = match outcome {
             Ok(accepted) => {
                 accepted.publish();
                 *captures = accepted;
                 Ok(Report { trace: self.trace, elapsed })
             }
-            Err(diagnosis) => Err(Failure::new(diagnosis, self.trace, log.schedule.clone())),
+            Err(diagnosis) => {
+                let schedule = replays.unwrap_or_else(|| Schedule::new(Vec::new(), is_strict));
+                Err(Failure::new(diagnosis, self.trace, schedule))
+            }
         };
-        (verdict, log)
+        (verdict, log.unwrap_or_default())
     }
 
     fn diagnose(&mut self, problem: Problem<'s>) -> Diagnosis {
@@ -68,11 +84,20 @@ impl<'s> Driver<'s> {
         if !is_limit {
             diagnosis = self.with_queue(diagnosis, is_aftermath);
         }
-        let Some(chooser) = self.chooser.as_deref_mut().filter(|chooser| chooser.is_replay())
+        if self
+            .chooser
+            .as_ref()
+            .is_some_and(|chooser| chooser.log.unfinished.is_some() && chooser.picked.is_none())
+        {
+            self.tell_of_overtaking(usize::MAX);
+        }
+        let Some(chooser) = self.chooser.as_deref_mut().filter(|it| it.plan.replays.is_some())
         else {
             return diagnosis;
         };
-        if let Some(misfit) = chooser.unfollowed().filter(|_| diagnosis.kind != FailureKind::Replay)
+        let is_cut_short = |it: &Misfit| !matches!(it, Misfit::Unavailable(Departure::Wait(..)));
+        if let Some(misfit) = chooser.plan.policy.unused(chooser.steps()).filter(is_cut_short)
+            && diagnosis.kind != FailureKind::Replay
         {
             let misfit = explain::describe_misfit(misfit);
             diagnosis
@@ -82,7 +107,7 @@ impl<'s> Driver<'s> {
         if chooser.story.is_empty() {
             return diagnosis;
         }
-        let story = chooser.story.drain(..).map(|text| Item { text, ..Item::default() });
+        let story = chooser.story.drain(..).map(|(_, text)| Item { text, ..Item::default() });
         diagnosis.listing("how this order departs from the plain one", story.collect())
     }
 
@@ -95,6 +120,7 @@ impl<'s> Driver<'s> {
                 let _ = catch(|| drop(refusal));
                 diagnosis
             }
+            Problem::Described(diagnosis) => *diagnosis,
             Problem::Missing => self.missing(),
             Problem::Inspection(action, Ok(())) => {
                 let headline = format!("the closure of `{action}` returned false");
@@ -148,7 +174,7 @@ impl<'s> Driver<'s> {
             Problem::Halt(halt) => explain::halt(halt, settings, check),
             Problem::Misfit(misfit) => explain::misfit(
                 misfit,
-                self.chooser.as_deref().is_some_and(Chooser::is_replay),
+                self.chooser.as_deref().is_some_and(|it| it.plan.replays.is_some()),
                 check,
             ),
         }

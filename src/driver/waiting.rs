@@ -8,18 +8,32 @@ use futures::StreamExt;
 
 use super::check::Driver;
 use super::feed::Feed;
-use super::problem::Step;
+use super::problem::{Problem, Step};
 use super::proxy::Proxy;
 use crate::base::FOREVER;
 use crate::scheduler::Until;
 
 impl<'s> Driver<'s> {
-    /// Runs tracked tasks until none is runnable.
-    pub(super) async fn settle(&mut self) -> Step<'s> {
+    /// Runs tracked tasks until none is runnable. `takes_events` says that the spec would take an
+    /// event now, and not act first.
+    pub(super) async fn settle(&mut self, takes_events: bool) -> Step<'s> {
         self.excuse_consumer(Until::TestTime(FOREVER));
-        self.control.settle().await?;
-        self.setup.world.collect_panics();
-        Ok(())
+        loop {
+            self.control.settle().await?;
+            self.setup.world.collect_panics();
+            if self.setup.world.proxy.has_news() {
+                self.read_news()?;
+            }
+            if self.chooser.is_none() || !self.choose_while_settling(takes_events)? {
+                return Ok(());
+            }
+        }
+    }
+
+    fn read_news(&mut self) -> Step<'s> {
+        let (lost, failure) = self.setup.world.proxy.take_news();
+        lost.into_iter().try_for_each(|packet| self.lose(packet))?;
+        failure.map_or(Ok(()), |failure| Err(Problem::Described(failure).into()))
     }
 
     /// A monitor runs only when its consumer polls it, so it has the time limit for each wait.
@@ -48,6 +62,7 @@ impl<'s> Driver<'s> {
             world.panics.iter().for_each(|panics| panics.register(cx.waker()));
             world.collect_panics();
             let has_come = poll_arrival(&world.proxy, cx).is_ready()
+                || world.proxy.has_news()
                 || on_demand.iter().any(|output| Arc::clone(output).poll_one(cx).is_ready());
             if has_come { Poll::Ready(()) } else { Poll::Pending }
         };
@@ -60,6 +75,7 @@ impl<'s> Driver<'s> {
         mut also: impl FnMut(&mut Context<'_>) -> Poll<()> + Send,
     ) -> Step<'s, bool> {
         let (before, open_feed) = (self.control.now(), self.setup.feed.filter(|it| it.is_open()));
+        let exact = self.control.exact_time();
         self.excuse_consumer(until);
         self.setup.world.proxy.stamp(before);
         self.control.has_other_source = self.has_untracked_causes();
@@ -70,6 +86,11 @@ impl<'s> Driver<'s> {
         let goes_on = self.control.wait(until, also).await?;
         if self.control.now() > before {
             self.tolerated = 0;
+        }
+        if let Some(chooser) = self.chooser.as_mut().filter(|_| self.control.exact_time() > exact) {
+            chooser.note_time(self.control.exact_time() - self.began);
+            chooser.log.sighted.timers |=
+                chooser.has_undelayed && self.setup.world.scheduler.has_runnable();
         }
         Ok(goes_on)
     }

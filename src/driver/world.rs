@@ -6,6 +6,7 @@ use std::task::{Context, Poll};
 use super::proxy::Proxy;
 use crate::base::{Identity, Line, PanicWatch, PortInfo, SeenPanic};
 use crate::component::{Crossing, Endpoint, Fault, Registry, Runtime};
+use crate::report::Diagnosis;
 use crate::scheduler::{Role, Scheduler, Work};
 
 /// A part of a test that is no component and no task, such as a plain channel. Each method's
@@ -25,6 +26,13 @@ pub(crate) trait Part: Send + Sync {
 
     /// A sentence about its state that may explain a failure.
     fn remark(&self) -> Option<String> {
+        None
+    }
+
+    fn begin_check(&self) {}
+
+    /// Why the context cannot be checked as it is.
+    fn misuse(&self) -> Option<Box<Diagnosis>> {
         None
     }
 
@@ -82,7 +90,11 @@ impl World {
     }
 
     pub(crate) fn plain_place(&self, name: String) -> Arc<PortInfo> {
-        PortInfo::of(Identity::plain(self.runtime.id, name))
+        PortInfo::of(Identity::plain(self.runtime.id, self.runtime.next_party(), name))
+    }
+
+    pub(super) fn has_plain_code(&self) -> bool {
+        !self.parts.is_empty() || self.scheduler.has_live_tasks()
     }
 
     pub(crate) fn untracked(&self) -> &Arc<PortInfo> {

@@ -1,148 +1,159 @@
-//! The course of an exploration: search, shrink a failure, and replay it for its report.
+//! The course of an exploration: search, and then report a failure or say what was covered.
 
-use std::ops::ControlFlow::{self, Break, Continue};
-
-use super::Exploration;
-use super::choices::Agreement;
-use super::progress::Progress;
+use super::decisions::Agreement;
+use super::exploration::{BlindSpot, Exploration};
+use super::options::Options;
+use super::repeats::Specimens;
+use super::reporting::{self, Found};
+use super::runner::Runner;
+use super::script::Eagerness;
 use super::search::Search;
-use super::shrink::Shrinker;
-use crate::base::Line;
-use crate::context::Outcome;
-use crate::driver::explain_misfit;
-use crate::driver::invalid;
-use crate::driver::order::{Misfit, Plan};
-use crate::report::{Departure, Failure, FailureKind};
+use super::session::Desk;
+use crate::driver::{Log, Misfit, explain_misfit};
+use crate::report::{Choice, Departure, Diagnosis, Failure, Mishap, Report};
 
-type Next = ControlFlow<Result<Exploration, Failure>, Plan>;
-
-enum Phase {
-    Searching,
-    Shrinking(Shrinker),
-    Confirming(Failure),
+pub(super) async fn run(options: Options, desk: Desk) -> Result<Exploration, Failure> {
+    let options = options.with_environment()?;
+    let mut campaign = Campaign {
+        runner: Runner::new(options, desk),
+        search: Search::new(options.max_runs, options.seed, options.assumes_isolation),
+        specimens: Specimens::new(options.seed),
+        is_steered: false,
+        has_gaps: false,
+        runs_with_losses: 0,
+        blind_spots: Vec::new(),
+        never_true: None,
+    };
+    campaign.search().await?;
+    campaign.conclude().await
 }
 
-pub(super) struct Campaign {
+struct Campaign {
+    runner: Runner,
     search: Search,
-    phase: Phase,
-    /// The test replays a schedule of its own, so there is nothing to search.
-    is_replay: bool,
+    specimens: Specimens,
     is_steered: bool,
+    /// Whether there may be orders that the search has not heard of.
+    has_gaps: bool,
     runs_with_losses: usize,
-    progress: Progress,
-    line: Line,
+    blind_spots: Vec<BlindSpot>,
+    /// For each `sometimes`, the failure if no run so far has made it true.
+    never_true: Option<Vec<Option<Diagnosis>>>,
 }
 
 impl Campaign {
-    pub(super) fn new(max_runs: usize, seed: u64, line: Line) -> Self {
-        Self {
-            search: Search::new(max_runs, seed, None),
-            phase: Phase::Searching,
-            is_replay: false,
-            is_steered: false,
-            runs_with_losses: 0,
-            progress: Progress::new(max_runs),
-            line,
-        }
-    }
-
-    pub(super) fn is_new(&self) -> bool {
-        self.search.runs == 1 && matches!(self.phase, Phase::Searching)
-    }
-
-    pub(super) fn stop_after_this_run(&mut self) {
-        self.is_replay = true;
-        self.search.give_up();
-    }
-
-    /// `outcome` is that of the last plan, if there has been one.
-    pub(super) fn next(&mut self, outcome: Option<Outcome>) -> Next {
-        self.progress.show(self.search.runs, matches!(self.phase, Phase::Searching));
-        let next = match (std::mem::replace(&mut self.phase, Phase::Searching), outcome) {
-            (Phase::Shrinking(mut shrinker), Some(outcome)) => {
-                shrinker.learn(outcome);
-                self.shrink(shrinker)
-            }
-            (Phase::Confirming(found), Some((replayed, _))) => {
-                Break(Err(self.confirmed(found, replayed.err())))
-            }
-            (_, Some(outcome)) => self.learn(outcome),
-            (_, None) => self.search(),
-        };
-        if next.is_break() {
-            self.progress.clear();
-        }
-        next
-    }
-
-    fn search(&mut self) -> Next {
-        match (self.search.next(), self.search.runs) {
-            (Some(plan), _) => Continue(plan),
-            (None, 0) => Break(Err(Failure::without_events(invalid(
-                "`explore` with no runs would check nothing",
-                self.line,
-            )))),
-            (None, runs) => Break(Ok(Exploration {
-                runs,
-                runs_with_losses: self.runs_with_losses,
-                is_exhaustive: self.search.is_exhaustive(),
-            })),
-        }
-    }
-
-    fn learn(&mut self, (verdict, mut log): Outcome) -> Next {
-        self.is_steered |= log.is_steered;
-        let last = log.schedule.as_slice().last();
-        self.runs_with_losses += usize::from(matches!(last, Some(Departure::Lose { .. })));
-        let unavailable = match log.misfit {
-            Some(Misfit::Unavailable(departure)) if self.is_steered => Some(departure),
-            _ => None,
-        };
-        match verdict {
-            Ok(report) => match self.search.learn(&mut log) {
-                Agreement::Same => {}
-                Agreement::Fewer if self.is_steered => {}
-                Agreement::Other if self.is_steered => self.search.note_gap(),
-                _ => {
-                    let diagnosis = explain_misfit(Misfit::Diverged, false, self.line);
-                    return Break(Err(Failure::new(diagnosis, report.trace, log.schedule)));
+    async fn search(&mut self) -> Result<(), Failure> {
+        while let Some(policy) = self.search.next() {
+            self.runner.progress.show(self.search.runs, true);
+            let (verdict, mut log) = match self.search.runs {
+                1 => self.runner.in_words(policy).await,
+                _ => self.runner.quickly(policy).await,
+            };
+            self.take_notes(&mut log);
+            match (verdict, log.misfit) {
+                (verdict, _) if self.runner.is_replay => return verdict.map(drop),
+                (Ok(report), _) => self.learn(report, &log)?,
+                (Err(failure), Some(misfit)) => {
+                    self.skip(misfit, &log).map_err(|()| spelled(failure, &log))?
                 }
-            },
-            Err(failure) if self.is_replay => return Break(Err(failure)),
-            // The spec keeps the wanted event from existing here, so there is no such order.
-            Err(_) if matches!(unavailable, Some(Departure::Deliver { .. })) => {}
-            // The event to lose did not exist in this order, but may in others of its branch.
-            Err(_) if unavailable.is_some() => self.search.note_gap(),
-            Err(failure) if self.search.runs == 1 => {
-                return Break(Err(failure
-                    .noting("this is the plain order, which a plain check runs too".to_owned())));
+                (Err(failure), None) if self.search.runs == 1 => {
+                    return Err(reporting::of_plain_order(&mut self.runner, failure).await);
+                }
+                (Err(failure), None) => {
+                    let found = Found { failure, log, run: self.search.runs };
+                    reporting::of_later_order(&mut self.runner, found).await?;
+                    // Only a spec that saw outgoing events early fails, and no schedule shows it those.
+                    (self.has_gaps, self.search.eagerness) = (true, Eagerness::IfUnseen);
+                    self.search.skip();
+                }
             }
-            Err(failure) if failure.kind() == FailureKind::Replay => return Break(Err(failure)),
-            Err(failure) => return self.shrink(Shrinker::new(failure)),
         }
-        self.search()
+        Ok(())
     }
 
-    fn shrink(&mut self, mut shrinker: Shrinker) -> Next {
-        if let Some(plan) = shrinker.next() {
-            self.phase = Phase::Shrinking(shrinker);
-            return Continue(plan);
+    fn take_notes(&mut self, log: &mut Log) {
+        self.is_steered |= log.is_steered;
+        let is_distorted = log.has_let_out_visibly && self.search.eagerness == Eagerness::Always;
+        self.has_gaps |= log.has_gaps || (is_distorted && self.search.is_sampled());
+        let has_losses = log.arrivals.iter().any(|it| it.taken == Choice::Mishap(Mishap::Lose));
+        self.runs_with_losses += usize::from(has_losses);
+        BlindSpot::all_in(log).for_each(|spot| self.note(spot));
+        let never_true = std::mem::take(&mut log.never_true);
+        match &mut self.never_true {
+            Some(so_far) => {
+                let have_held = so_far.iter_mut().zip(never_true).filter(|(_, now)| now.is_none());
+                have_held.for_each(|(failure, _)| *failure = None);
+            }
+            None => self.never_true = Some(never_true),
         }
-        let plan = Plan::replay(shrinker.best.schedule().clone());
-        self.phase = Phase::Confirming(shrinker.best);
-        Continue(plan)
     }
 
-    fn confirmed(&self, found: Failure, replayed: Option<Failure>) -> Failure {
-        let is_new = found.schedule().departures() > 0;
-        match replayed.filter(|replayed| is_new && replayed.kind() == found.kind()) {
-            Some(replayed) => replayed.noting(format!(
-                "the plain order passes; `explore` first failed in run {}",
-                self.search.runs
-            )),
-            None => found.noting(
-                "the test is not deterministic: one order has both passed and failed".to_owned(),
-            ),
+    fn note(&mut self, spot: BlindSpot) {
+        if let Err(index) = self.blind_spots.binary_search(&spot) {
+            self.blind_spots.insert(index, spot);
         }
     }
+
+    fn learn(&mut self, report: Report, log: &Log) -> Result<(), Failure> {
+        if log.is_strict && !log.has_let_out_visibly {
+            self.specimens.consider(log);
+        }
+        match self.search.learn(log) {
+            Agreement::Same => Ok(()),
+            Agreement::Fewer if self.is_steered => Ok(()),
+            _ => self.note_divergence(log).map_err(|()| {
+                let diagnosis = explain_misfit(Misfit::Diverged, false, self.runner.options.line);
+                spelled(Failure::new(diagnosis, report.trace, Default::default()), log)
+            }),
+        }
+    }
+
+    /// An error if it shows that the test is not deterministic.
+    fn skip(&mut self, misfit: Misfit, log: &Log) -> Result<(), ()> {
+        self.search.skip();
+        match misfit {
+            // The spec keeps the wanted event from existing here, so there is no such order.
+            Misfit::Unavailable(Departure::Deliver { .. }) if self.is_steered => Ok(()),
+            _ => self.note_divergence(log),
+        }
+    }
+
+    fn note_divergence(&mut self, log: &Log) -> Result<(), ()> {
+        self.has_gaps = true;
+        if !self.is_steered && !log.has_later_choices {
+            return Err(());
+        } else if !self.is_steered {
+            self.note(BlindSpot::RunsDiffer);
+        }
+        Ok(())
+    }
+
+    async fn conclude(mut self) -> Result<Exploration, Failure> {
+        let (runs, is_replay) = (self.search.runs, self.runner.is_replay);
+        if !is_replay
+            && self.search.runs_left() > 0
+            && self.specimens.differ(&mut self.runner, runs).await?
+        {
+            self.has_gaps = true;
+            self.note(BlindSpot::RunsDiffer);
+        }
+        if self.runner.has_survivors {
+            self.note(BlindSpot::SurvivingTasks);
+        }
+        let never_true = self.never_true.into_iter().flatten().flatten().next();
+        if let Some(diagnosis) = never_true.filter(|_| !is_replay) {
+            let note = format!("`explore` looked for it in {}", crate::base::plural(runs, "run"));
+            return Err(Failure::without_events(diagnosis).noting(note));
+        }
+        Ok(Exploration {
+            runs,
+            runs_with_losses: self.runs_with_losses,
+            is_exhaustive: self.search.is_exhaustive() && !self.has_gaps && !is_replay,
+            blind_spots: self.blind_spots,
+        })
+    }
+}
+
+fn spelled(failure: Failure, log: &Log) -> Failure {
+    failure.in_order(log.spelled_in_version_1().unwrap_or_else(|| log.spelled_by_waits()))
 }

@@ -1,102 +1,137 @@
-//! Deciding which untried order comes next.
-//!
-//! Depth first would spend a small budget on the last few choices. So runs alternate between two
-//! pools: orders near the plain one, at positions picked at random, and orders that branch off as
-//! early as possible and go on at random.
+//! Deciding which order comes next.
 
-use std::collections::BTreeMap;
+use super::decisions::{Agreement, Decisions};
+use super::dice::Dice;
+use super::faults::Census;
+use super::reduction::Reduction;
+use super::sampler::Sampler;
+use super::script::{Eagerness, Script};
+use super::tree::Tree;
+use crate::driver::{Log, Policy};
 
-use super::branch::Branch;
-use super::choices::Agreement;
-use crate::driver::order::{Dice, Log, Plan};
+/// With about this many orders for each run, covering them all is given up for seeing more replies.
+const HOPELESS: f64 = 1_000.0;
 
-/// Best first. The second part of the key is random, and unique.
-type Pool = BTreeMap<(u32, u64), Branch>;
+/// Beside the reduction, so many samples for each class at first, and so many from then on.
+const EARLY_SAMPLES: (usize, f64) = (1_500, 0.9);
+const LATE_SAMPLES: f64 = 0.08;
+
+/// What remembers the orders that are left.
+enum Memory {
+    Orders(Tree),
+    Classes(Reduction),
+    /// They are too many, and may be run twice.
+    Nothing,
+}
 
 pub(super) struct Search {
-    /// By their number of departures.
-    near: Pool,
-    /// By their position.
-    far: Pool,
-    current: Branch,
+    memory: Memory,
+    /// Whether the last policy came from the memory.
+    is_systematic: bool,
+    assumes_isolation: bool,
     dice: Dice,
+    census: Census,
+    pub(super) eagerness: Eagerness,
     max_runs: usize,
     pub(super) runs: usize,
-    /// With a bound, only orders with fewer departures are tried, the nearest first.
-    fewer_than: Option<u32>,
-    has_given_up_branches: bool,
+    samples: usize,
 }
 
 impl Search {
-    pub(super) fn new(max_runs: usize, seed: u64, fewer_than: Option<u32>) -> Self {
+    pub(super) fn new(max_runs: usize, seed: u64, assumes_isolation: bool) -> Self {
         Self {
-            near: Pool::from([((0, 0), Branch::default())]),
-            far: Pool::new(),
-            current: Branch::default(),
+            memory: Memory::Orders(Tree::new()),
+            is_systematic: true,
+            assumes_isolation,
             dice: Dice::new(seed),
+            census: Census::default(),
+            eagerness: Eagerness::IfUnseen,
             max_runs,
             runs: 0,
-            fewer_than,
-            has_given_up_branches: false,
+            samples: 0,
+        }
+    }
+
+    fn is_done(&self) -> bool {
+        match &self.memory {
+            Memory::Orders(tree) => tree.untried == 0,
+            Memory::Classes(reduction) => reduction.is_done,
+            Memory::Nothing => false,
         }
     }
 
     pub(super) fn is_exhaustive(&self) -> bool {
-        self.near.is_empty() && self.far.is_empty() && !self.has_given_up_branches
+        self.is_done() && !matches!(&self.memory, Memory::Orders(tree) if tree.has_given_up)
     }
 
-    pub(super) fn give_up(&mut self) {
-        self.max_runs = self.runs;
-        self.note_gap();
+    pub(super) fn runs_left(&self) -> usize {
+        self.max_runs - self.runs
     }
 
-    /// There may be orders that no branch holds.
-    pub(super) fn note_gap(&mut self) {
-        self.has_given_up_branches = true;
-    }
-
-    pub(super) fn next(&mut self) -> Option<Plan> {
-        if self.runs >= self.max_runs {
+    pub(super) fn next(&mut self) -> Option<Box<dyn Policy>> {
+        let runs_left = self.runs_left();
+        if runs_left == 0 || self.is_done() {
             return None;
         }
-        let is_far = self.near.is_empty() || (self.runs.is_multiple_of(2) && !self.far.is_empty());
-        (_, self.current) = if is_far { self.far.pop_first()? } else { self.near.pop_first()? };
         self.runs += 1;
-        Some(self.current.plan(is_far.then(|| Dice::new(self.dice.roll()))))
-    }
-
-    /// Adds the orders that the run of the last plan has revealed.
-    pub(super) fn learn(&mut self, log: &mut Log) -> Agreement {
-        let current = std::mem::take(&mut self.current);
-        let is_plain_order = current.position.is_none();
-        let mut first_choice = None;
-        current.split(log, |branch| {
-            let is_first_choice =
-                is_plain_order && *first_choice.get_or_insert(branch.position) == branch.position;
-            self.add(branch, is_first_choice);
-        })
-    }
-
-    fn add(&mut self, branch: Branch, is_first_choice: bool) {
-        let roll = self.dice.roll();
-        let is_near = match self.fewer_than {
-            Some(bound) if branch.departures >= bound => return,
-            Some(_) => true,
-            None => !is_first_choice && (branch.departures <= 1 || roll.is_multiple_of(2)),
-        };
-        let (pool, rank) = if is_near {
-            (&mut self.near, branch.departures)
-        } else {
-            (&mut self.far, branch.position.map_or(0, |position| position.epoch))
-        };
-        // What no run is left for is forgotten, which bounds the memory.
-        let is_full = pool.len() >= self.max_runs - self.runs;
-        self.has_given_up_branches |= is_full;
-        if !is_full || pool.last_key_value().is_some_and(|(worst, _)| (rank, roll) < *worst) {
-            pool.insert((rank, roll), branch);
-            if is_full {
-                pool.pop_last();
+        if self.runs == 1 {
+            return Some(Script::default().alone());
+        }
+        self.is_systematic = true;
+        if let Memory::Classes(reduction) = &self.memory {
+            let classes = reduction.classes as f64;
+            let spare =
+                (EARLY_SAMPLES.1 * classes).min(EARLY_SAMPLES.0 as f64 + LATE_SAMPLES * classes);
+            if self.runs as f64 > classes + spare {
+                return Some(reduction.next());
             }
+        }
+        let mut sampler = Sampler::new(Dice::new(self.dice.roll()), self.samples, &self.census);
+        self.samples += 1;
+        self.is_systematic = matches!(self.memory, Memory::Orders(_));
+        let script = match &mut self.memory {
+            Memory::Orders(tree) => tree.walk(&mut sampler, runs_left),
+            _ => Script::default(),
+        };
+        Some(script.then(Box::new(sampler), [Eagerness::Never, self.eagerness]))
+    }
+
+    /// Takes in the run of the last policy, which has passed.
+    pub(super) fn learn(&mut self, log: &Log) -> Agreement {
+        let runs_left = self.runs_left();
+        if self.runs <= 16 || self.runs.is_multiple_of(5) {
+            self.census.learn(log);
+        }
+        let tree = match &mut self.memory {
+            Memory::Classes(reduction) if self.is_systematic => return reduction.learn(log),
+            Memory::Orders(tree) => tree,
+            _ => return Agreement::Same,
+        };
+        let decisions = Decisions::of(log);
+        let agreement = tree.learn(&decisions, runs_left);
+        let untried = tree.untried;
+        if self.runs == 1 && decisions.estimate_bits() > (HOPELESS * self.max_runs as f64).log2() {
+            self.eagerness = Eagerness::Always;
+        }
+        if self.assumes_isolation && untried > 0 {
+            self.memory = Memory::Classes(Reduction::default());
+        } else if log.has_later_choices && untried > runs_left {
+            self.memory = Memory::Nothing;
+        }
+        agreement
+    }
+
+    /// Whether the sampler finishes the runs that exhaustiveness rests on.
+    pub(super) fn is_sampled(&self) -> bool {
+        !matches!(self.memory, Memory::Classes(_))
+    }
+
+    /// The last policy could not be followed.
+    pub(super) fn skip(&mut self) {
+        match &mut self.memory {
+            Memory::Orders(tree) => tree.finish(),
+            Memory::Classes(reduction) if self.is_systematic => reduction.skip(),
+            _ => {}
         }
     }
 }

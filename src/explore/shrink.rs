@@ -1,91 +1,194 @@
 //! Looking for the same kind of failure with fewer departures from the plain order.
+//!
+//! An order has two spellings: by the messages that wait, and in version 1 by those that come early.
+//! Each failing run is spelled afresh in both, and the shortest of each is kept.
 
+use std::collections::VecDeque;
 use std::time::{Duration, Instant};
 
-use super::search::Search;
-use crate::context::Outcome;
-use crate::driver::order::Plan;
-use crate::report::{Failure, Schedule};
+use super::decisions::Decisions;
+use super::runner::Runner;
+use crate::driver::{Log, Replay, Site};
+use crate::report::{Choice, Departure, FailureKind, Mishap, Schedule};
 
-/// For each of the two stages.
+/// For each stage.
 const MAX_RUNS: usize = 2_000;
 
 /// A run that fails by a timeout on a real clock is slow, and the user is waiting for a report.
 const MAX_TIME: Duration = Duration::from_secs(20);
 
-enum Stage {
-    /// The next run leaves out the `count` departures before the index `end`.
-    Removing {
-        count: usize,
-        end: usize,
-        runs: usize,
-    },
-    /// Tries the orders with fewer departures, the fewest first.
-    Searching(Box<Search>),
-    Done,
+/// A failure that version 1 can spell in this many departures is printed in version 1.
+const SHORT: usize = 8;
+
+/// How many of the longest waits are tried as the only one.
+const SOLO_WAITS: usize = 32;
+
+pub(super) async fn shrink(runner: &mut Runner, kind: FailureKind, log: &Log) -> Schedule {
+    let (waits, early) = (log.spelled_by_waits(), log.spelled_in_version_1());
+    let mut shrinker = Shrinker { runner, kind, waits, early, runs: 0, began: Instant::now() };
+    shrinker.keep_one_wait().await;
+    shrinker.remove(|it| Some(&it.waits), |departure| departure).await;
+    shrinker.remove(|it| Some(&it.waits), for_ever).await;
+    shrinker.shorten_waits().await;
+    shrinker.remove(|it| it.early.as_ref(), |departure| departure).await;
+    if !log.has_later_choices {
+        shrinker.search_nearby().await;
+    }
+    let Shrinker { waits, early, .. } = shrinker;
+    early.filter(|early| early.departures() <= SHORT.max(waits.departures())).unwrap_or(waits)
 }
 
-pub(super) struct Shrinker {
-    pub(super) best: Failure,
-    stage: Stage,
+fn for_ever(departure: Departure) -> Departure {
+    match departure {
+        Departure::Wait(message, _) => Departure::Wait(message, u32::MAX),
+        other => other,
+    }
+}
+
+fn wait_of(departure: &Departure) -> u32 {
+    if let Departure::Wait(_, count) = departure { *count } else { 0 }
+}
+
+fn size(schedule: &Schedule) -> (usize, u64) {
+    (schedule.departures(), schedule.as_slice().iter().map(|it| u64::from(wait_of(it))).sum())
+}
+
+struct Shrinker<'r> {
+    runner: &'r mut Runner,
+    kind: FailureKind,
+    waits: Schedule,
+    early: Option<Schedule>,
+    /// Those of the current stage.
+    runs: usize,
     began: Instant,
 }
 
-impl Shrinker {
-    pub(super) fn new(failure: Failure) -> Self {
-        let end = failure.schedule().departures();
-        Self {
-            best: failure,
-            stage: Stage::Removing { count: end.div_ceil(2), end, runs: 0 },
-            began: Instant::now(),
-        }
+impl Shrinker<'_> {
+    fn may_go_on(&self) -> bool {
+        self.runs < MAX_RUNS && self.began.elapsed() < MAX_TIME
     }
 
-    pub(super) fn next(&mut self) -> Option<Plan> {
-        let departures = self.best.schedule().as_slice();
-        // The plain order has passed, so one departure is the least.
-        if departures.len() <= 1 || self.began.elapsed() > MAX_TIME {
-            return None;
+    /// Runs these departures as far as they fit. Gives the log if the run passed.
+    async fn attempt(&mut self, departures: Vec<Departure>) -> Option<Log> {
+        self.runs += 1;
+        let policy = Replay::lenient(Schedule::new(departures, self.waits.is_strict));
+        let (verdict, log) = self.runner.quickly(Box::new(policy)).await;
+        let Err(failure) = verdict else { return Some(log) };
+        let waits = log.spelled_by_waits();
+        // The plain order has passed, so a failure in it is one by chance.
+        if failure.kind() == self.kind && log.misfit.is_none() && waits.departures() > 0 {
+            if size(&waits) < size(&self.waits) {
+                self.waits = waits;
+            }
+            let shortest = self.early.as_ref().map_or(usize::MAX, Schedule::departures);
+            self.early = log
+                .spelled_in_version_1()
+                .filter(|it| it.departures() < shortest)
+                .or(self.early.take());
         }
-        loop {
-            match &mut self.stage {
-                Stage::Removing { count: 1, end: 0, .. }
-                | Stage::Removing { runs: MAX_RUNS, .. } => {
-                    let bound = Some(departures.len() as u32);
-                    self.stage = Stage::Searching(Box::new(Search::new(MAX_RUNS, 0, bound)));
-                }
-                Stage::Removing { count, end: end @ 0, .. } => {
-                    (*count, *end) = (count.div_ceil(2), departures.len())
-                }
-                Stage::Removing { count, end, runs } => {
-                    let kept_after = &departures[departures.len().min(*end)..];
-                    *end = departures.len().min(*end).saturating_sub(*count);
-                    *runs += 1;
-                    let schedule = Schedule::new([&departures[..*end], kept_after].concat());
-                    return Some(Plan { schedule, ..Plan::default() });
-                }
-                Stage::Searching(search) => return search.next(),
-                Stage::Done => return None,
+        None
+    }
+
+    /// Many failures need their faults, and no slow message or only one.
+    async fn keep_one_wait(&mut self) {
+        let (mut waits, faults): (Vec<_>, Vec<_>) =
+            self.waits.as_slice().iter().partition(|it| wait_of(it) > 0);
+        waits.sort_by_key(|it| std::cmp::Reverse(wait_of(it)));
+        let solos = waits.into_iter().take(SOLO_WAITS).map(|it| Some(for_ever(it)));
+        for wait in
+            [None].into_iter().filter(|_| !faults.is_empty()).chain(solos).collect::<Vec<_>>()
+        {
+            if self.waits.departures() > faults.len() + 1 && self.may_go_on() {
+                self.attempt(faults.iter().copied().chain(wait).collect()).await;
             }
         }
     }
 
-    pub(super) fn learn(&mut self, (verdict, mut log): Outcome) {
-        match (verdict, &mut self.stage) {
-            (Ok(_), Stage::Searching(search)) => _ = search.learn(&mut log),
-            (Err(failure), stage)
-                if failure.kind() == self.best.kind()
-                    && (1..self.best.schedule().departures())
-                        .contains(&failure.schedule().departures()) =>
+    /// Leaves out ever smaller parts of a spelling, and `adapt`s the departures that stay.
+    async fn remove(
+        &mut self,
+        spelling: fn(&Self) -> Option<&Schedule>,
+        adapt: fn(Departure) -> Departure,
+    ) {
+        let departures =
+            |this: &Self| spelling(this).map_or(Vec::new(), |it| it.as_slice().to_vec());
+        let mut best = departures(self);
+        let (mut count, mut end) = (best.len().div_ceil(2), best.len());
+        self.runs = 0;
+        while best.len() > 1 && (count, end) != (1, 0) && self.may_go_on() {
+            if end == 0 {
+                (count, end) = (count.div_ceil(2), best.len());
+            }
+            let start = end.saturating_sub(count);
+            if start > 0 || end < best.len() {
+                self.attempt(
+                    best[..start].iter().chain(&best[end..]).copied().map(adapt).collect(),
+                )
+                .await;
+            }
+            let before = std::mem::replace(&mut best, departures(self)).len();
+            // One removal can make an earlier one possible.
+            end = if best.len() < before { best.len() } else { start.min(best.len()) };
+        }
+    }
+
+    /// Bisects the length of each wait.
+    async fn shorten_waits(&mut self) {
+        self.runs = 0;
+        for index in 0..self.waits.departures() {
+            let mut passes = 0;
+            while let Some(&Departure::Wait(message, fails)) = self.waits.as_slice().get(index)
+                && passes + 1 < fails
+                && self.may_go_on()
             {
-                match stage {
-                    // One removal can make an earlier one possible.
-                    Stage::Removing { end, .. } => *end = failure.schedule().departures(),
-                    _ => *stage = Stage::Done,
-                }
-                self.best = failure;
+                let (mut departures, before) = (self.waits.as_slice().to_vec(), size(&self.waits));
+                let middle = passes.midpoint(fails);
+                departures[index] = Departure::Wait(message, middle);
+                self.attempt(departures).await;
+                passes = if size(&self.waits) < before { passes } else { middle };
             }
-            _ => {}
         }
     }
+
+    /// Tries the orders with fewer departures in version 1, the fewest first.
+    async fn search_nearby(&mut self) {
+        let shortest = |this: &Self| {
+            this.early.as_ref().map_or(usize::MAX, Schedule::departures).min(SHORT + 1)
+        };
+        // Each with the index of the first decision that it leaves open.
+        let mut queue = VecDeque::from([(Vec::new(), 0)]);
+        self.runs = 0;
+        while let Some((departures, open_from)) = queue.pop_front()
+            && departures.len().max(1) < shortest(self)
+            && self.may_go_on()
+        {
+            let Some(log) = self.attempt(departures.clone()).await else { continue };
+            let further =
+                next_departures(&log).into_iter().filter(|(index, _)| *index >= open_from);
+            let room = MAX_RUNS.saturating_sub(self.runs + queue.len());
+            queue.extend(
+                further
+                    .take(room)
+                    .map(|(index, it)| ([&departures[..], &[it]].concat(), index + 1)),
+            );
+        }
+    }
+}
+
+/// What a run could have done instead, each with the index of its decision.
+fn next_departures(log: &Log) -> Vec<(usize, Departure)> {
+    let (decisions, mut departures) = (Decisions::of(log), Vec::new());
+    for (index, decision) in decisions.list.iter().enumerate() {
+        let others = decisions.options(decision).iter().filter(|it| it.choice != decision.taken);
+        departures.extend(others.filter_map(|offer| match (decision.site, offer.choice) {
+            (Site::Step(number), Choice::Deliver(it)) => {
+                Some((index, Departure::Deliver { number, channel: it.channel }))
+            }
+            (Site::Sending(it), Choice::Mishap(Mishap::Lose)) => {
+                Some((index, Departure::Mishap(Mishap::Lose, it)))
+            }
+            _ => None,
+        }));
+    }
+    departures
 }

@@ -3,7 +3,6 @@
 use std::time::Duration;
 
 use super::blocks::Entered;
-use super::hashing::FastSet;
 use super::interleave::{Choice, StepKind, Stepper, Strand, strands};
 use super::offer::Response;
 use super::program::Program;
@@ -12,6 +11,7 @@ use super::readings::Acting;
 use super::standing::Task;
 use super::ways::Trial;
 use super::{Halt, Matcher};
+use crate::base::FastSet;
 use crate::spec::{Action, Deed, Observed};
 
 /// `repeat(1_000_000, inspect(..))` must not be walked to its end for each event.
@@ -156,7 +156,7 @@ impl<'s> Matcher<'s> {
 }
 
 fn is_inspect(action: &Action) -> bool {
-    matches!(action.deed, Deed::Inspect { .. })
+    matches!(action.deed, Deed::Inspect { .. } | Deed::Holds(_))
 }
 
 /// The readings after a chosen strand has got past its task. They are not yet at rest.

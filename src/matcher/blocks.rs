@@ -2,9 +2,9 @@
 
 use std::sync::Arc;
 
-use super::hashing::FastSet;
 use super::program::Program;
 use super::reading::{Batch, Reading};
+use crate::base::FastSet;
 use crate::base::lock;
 use crate::spec::{Captures, Hook, Panic};
 

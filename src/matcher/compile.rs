@@ -3,10 +3,10 @@
 use std::sync::Arc;
 
 use super::Halt;
-use super::hashing::FastMap;
 use super::program::{Branching, Instruction, Loop, Op, Program, Word};
 use super::scopes::Original;
 use super::summary::{Summary, is_answer};
+use crate::base::FastMap;
 use crate::base::Line;
 use crate::spec::{Action, Block, Constraint, Deed, Node, Shape, Spec, Step};
 
@@ -353,6 +353,10 @@ fn invalid(reason: &str, line: Line) -> Halt {
 /// Refuses a node that has no meaning while other branches take steps.
 fn refuse_in_interleave(node: &Node) -> Result<(), Halt> {
     match &node.shape {
+        Shape::Action(action) if matches!(action.deed, Deed::Eventually(_)) => Err(invalid(
+            "`eventually` cannot be in a branch of `interleave`, as it would keep the others waiting",
+            node.line,
+        )),
         Shape::Action(action) if matches!(action.deed, Deed::Quiet(_)) => Err(invalid(
             "`quiet` cannot be used inside `interleave`, as other branches go on meanwhile",
             action.line,

@@ -1,9 +1,9 @@
 //! Finding the constraint that each reading applies to an event which it cannot take.
 
-use super::hashing::FastSet;
 use super::interleave::Stepper;
 use super::reading::Reading;
 use super::{Halt, Matcher};
+use crate::base::FastSet;
 use crate::spec::{Constraint, Kept, Observed, Rule};
 
 /// A constraint that fits the event, and what it captures.

@@ -4,9 +4,9 @@ use std::collections::BTreeMap;
 use std::time::Duration;
 
 use super::Matcher;
-use super::hashing::FastSet;
 use super::program::Op;
 use super::ways::Trial;
+use crate::base::FastSet;
 use crate::base::Line;
 use crate::spec::{Constraint, Observed, Rule, Step};
 

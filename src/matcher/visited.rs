@@ -1,7 +1,7 @@
 //! The readings that a search has met, so that it follows none twice.
 
-use super::hashing::FastMap;
 use super::reading::Reading;
+use crate::base::FastMap;
 
 /// How many earlier readings of the same shape a new one is compared with. Comparing with all
 /// would be quadratic. What slips through is a harmless duplicate that `coalesce` removes.

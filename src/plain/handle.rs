@@ -88,7 +88,11 @@ impl<H: Send + 'static> Handle<H> {
         let (shared, call) = (Arc::clone(&self.0), Mutex::new(call));
         let (number, owner) =
             (shared.calls.fetch_add(1, Ordering::Relaxed) + 1, &shared.place.owner);
-        let place = PortInfo::of(Identity::plain(owner.runtime, format!("{owner} call {number}")));
+        let place = PortInfo::of(Identity::plain(
+            owner.runtime,
+            owner.party,
+            format!("{owner} call {number}"),
+        ));
         let runs = Runs::new(place, shared.tracker.clone());
         let begin = move || {
             let call = acquire(Arc::clone(&shared)).then(lock(&call).clone());

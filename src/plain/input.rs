@@ -14,7 +14,7 @@ use super::senders::{ChannelSender, ChannelState, Destination};
 use super::tracker::Tracker;
 use crate::base::{BRIEF_TEXT, Event, Payload, PortInfo, debug_into, debug_text, downcast, lock};
 use crate::component::sealed::AnyPort;
-use crate::component::{Crossing, Endpoint, Host, Inlet, Kind, Site};
+use crate::component::{Crossing, Endpoint, Host, Inlet, Kind, Recipients, Route, Site};
 use crate::context::TestContext;
 use crate::driver::Part;
 use crate::scheduler::{Role, Start, Work};
@@ -131,6 +131,10 @@ impl Endpoint for InputPort {
 
     fn inject(&self, payload: Payload) {
         self.enqueue(payload, true);
+    }
+
+    fn pass_on(&self, _: Kind, packet: Payload, _: Route, _: &mut Recipients) {
+        self.enqueue(packet, false);
     }
 }
 

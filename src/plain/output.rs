@@ -78,7 +78,7 @@ impl TestContext {
             self.run_before_the_check();
         }
         let output = self.replies(name);
-        output.port.read_from(source, !self.is_checked_by_owner);
+        output.port.read_from(source, self.may_await);
         output
     }
 
@@ -119,6 +119,7 @@ impl TestContext {
         if let Err(misuse) = piped {
             self.misuse.get_or_insert(misuse);
         } else {
+            from.info.has_channel.store(true, Ordering::Release);
             to.open_pipes.fetch_add(1, Ordering::AcqRel);
         }
         self

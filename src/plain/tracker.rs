@@ -31,7 +31,7 @@ impl TestContext {
 
     pub(super) fn run_before_the_check(&self) {
         // An exploration checks at once, so it is spared the race with its own set-up.
-        if !self.is_checked_by_owner {
+        if self.may_await {
             self.world.scheduler.run_after_set_up();
         }
     }

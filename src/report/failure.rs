@@ -102,6 +102,12 @@ impl Failure {
         self
     }
 
+    #[must_use]
+    pub(crate) fn in_order(mut self, schedule: Schedule) -> Self {
+        self.0.schedule = schedule;
+        self
+    }
+
     /// Why the check failed.
     pub fn kind(&self) -> FailureKind {
         self.0.diagnosis.kind

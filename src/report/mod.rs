@@ -17,5 +17,5 @@ pub use trace::{Direction, Fate, Trace, TraceEntry, TraceIter};
 
 pub(crate) use diagnosis::{Diagnosis, Item, Listing};
 pub(crate) use diff::{diff, likeness};
-pub(crate) use schedule::{ChannelKey, Departure};
+pub(crate) use schedule::{ChannelKey, Choice, Departure, MessageId, Mishap, PointId};
 pub(crate) use trace::Happening;

@@ -31,7 +31,7 @@ impl From<Kind> for Direction {
     fn from(kind: Kind) -> Self {
         match kind {
             Kind::Sent => Self::Out,
-            Kind::Received => Self::In,
+            Kind::Received | Kind::Internal => Self::In,
             Kind::Fault | Kind::Broken => Self::Fault,
             Kind::Closed => Self::Closed,
             Kind::Returned => Self::Returned,

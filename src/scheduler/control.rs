@@ -14,6 +14,7 @@ use super::background::has_threads;
 use super::clock::{Moment, is_clock_paused};
 use super::probe::Probe;
 use super::queues::{Overrun, Poller, Scheduler, notify};
+use super::stepping::Stepping;
 use crate::base::{Alarm, FOREVER, TimeUp, WallLimit, lock, remember_waker, yield_in_place};
 
 /// After this many calls of `settle`, the rest of the runtime gets a turn.
@@ -52,6 +53,7 @@ pub(crate) struct Control<'s> {
     probe: Option<Probe>,
     settles: u32,
     now: Duration,
+    exact_time: Duration,
     wait: StepWait,
     /// Whether something that is no tracked task, such as a bare stream, may end a wait.
     pub(crate) has_other_source: bool,
@@ -59,6 +61,8 @@ pub(crate) struct Control<'s> {
     pub(crate) settles_untracked: bool,
     /// Whether one of them may have been woken since it last did.
     pub(crate) may_have_woken_untracked: bool,
+    /// Whether the tasks go on once it has ended.
+    pub(crate) keeps_running: bool,
 }
 
 /// How long the current step has waited.
@@ -101,15 +105,22 @@ impl<'s> Control<'s> {
             probe: None,
             settles: 0,
             now,
+            exact_time: now,
             wait: StepWait::default(),
             has_other_source: false,
             settles_untracked: false,
             may_have_woken_untracked: true,
+            keeps_running: true,
         }
     }
 
     pub(crate) fn now(&self) -> Duration {
         self.now
+    }
+
+    /// The latest test time that is the same in every run, as a real clock's readings are not.
+    pub(crate) fn exact_time(&self) -> Duration {
+        self.exact_time
     }
 
     /// The test time since the last step.
@@ -398,6 +409,14 @@ impl<'s> Control<'s> {
         if is_between_ticks && matches!(reached, Some(Target::Timer(_))) {
             self.wait_for_untracked(|_| false).await?;
             scheduler.state().queue.postpone_woken();
+        } else if has_moved || is_behind {
+            let mut state = scheduler.state();
+            if state.gates_wakes {
+                state.queue.gate_woken();
+            }
+        }
+        if reached.is_some() || is_clock_paused() {
+            self.exact_time = self.now;
         }
         let (wait, real_time) = (&mut self.wait, began.elapsed());
         wait.real_time += real_time;
@@ -454,12 +473,15 @@ impl Drop for Control<'_> {
         }
         (state.is_controlled, state.control_waker) = (false, None);
         state.queue.restore_postponed();
+        state.set_stepping(Stepping::default());
+        (state.is_paused, state.watch) = (false, None);
+        self.scheduler.is_watched.store(false, Ordering::Release);
         state.clock.run();
         state.released_at = state.clock.has_run();
         let is_lively =
             state.has_turns() || state.has_live_tasks() || state.timers.first().is_some();
         notify(state);
-        if is_lively {
+        if is_lively && self.keeps_running {
             self.scheduler.keep_running();
         }
     }

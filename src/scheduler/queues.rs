@@ -14,8 +14,9 @@ use super::parallel::ParallelTasks;
 use super::run_queue::{RunQueue, Start};
 use super::task::{DropPanic, Queue, Role, Task};
 use super::timers::{Timer, TimerQueue};
+use super::watch::Watch;
 use super::work::Work;
-use crate::base::{PortInfo, catch, lock, remember_waker};
+use crate::base::{Footprint, PortInfo, catch, lock, remember_waker};
 
 /// Why the scheduler has halted.
 #[derive(Clone)]
@@ -44,6 +45,7 @@ pub(crate) struct Scheduler {
     parallel: Option<Arc<ParallelTasks>>,
     pub(super) background: Mutex<Option<AbortHandle>>,
     halted: AtomicBool,
+    pub(super) is_watched: AtomicBool,
     backlog_limit: AtomicUsize,
     pub(super) rally_limit: AtomicUsize,
 }
@@ -52,6 +54,7 @@ pub(crate) struct Scheduler {
 pub(super) struct State {
     tasks: BTreeMap<u64, Arc<Task>>,
     next_id: u64,
+    plain_tasks: u32,
     sources: usize,
     /// The workers whose last turn left work undone.
     pub(super) unfinished: BTreeMap<u64, Arc<Work>>,
@@ -66,6 +69,11 @@ pub(super) struct State {
     pub(super) released_at: Duration,
     /// Whether plain tasks that were woken together run in the order of creation.
     pub(super) sorts_plain_tasks: bool,
+    pub(super) gates_wakes: bool,
+    /// Whether one timer may pass the gate.
+    pub(super) may_ring: bool,
+    pub(super) is_paused: bool,
+    pub(super) watch: Option<Watch>,
     pub(super) poller: Poller,
     /// Whether a `Control` decides when tasks run.
     pub(super) is_controlled: bool,
@@ -79,7 +87,13 @@ pub(super) struct State {
 
 impl State {
     pub(super) fn has_turns(&self) -> bool {
-        self.overrun.is_none() && (!self.queue.is_empty() || self.timers.has_due(self.clock.now()))
+        self.overrun.is_none() && !self.is_paused && (self.queue.has_next() || self.may_ring_now())
+    }
+
+    pub(super) fn may_ring_now(&self) -> bool {
+        (self.may_ring || !self.gates_wakes)
+            && self.queue.is_empty()
+            && self.timers.has_due(self.clock.now())
     }
 
     pub(super) fn retire(&mut self, task: &Task) {
@@ -108,6 +122,15 @@ pub(super) fn notify(mut state: MutexGuard<'_, State>) {
 }
 
 impl Queue for Scheduler {
+    fn note_wake(&self) {
+        if self.is_watched.load(Ordering::Acquire)
+            && let waker @ Some(_) = tokio::task::try_id()
+            && let Some(watch) = &mut self.state().watch
+        {
+            watch.seen.has_outside_wake |= !watch.own_tasks.contains(&waker);
+        }
+    }
+
     fn enqueue(&self, task: Arc<Task>) {
         let mut state = self.state();
         if !state.is_closed {
@@ -133,6 +156,7 @@ impl Scheduler {
             parallel,
             background: Mutex::default(),
             halted: false.into(),
+            is_watched: false.into(),
             backlog_limit: usize::MAX.into(),
             rally_limit: usize::MAX.into(),
         })
@@ -150,31 +174,55 @@ impl Scheduler {
         self.parallel.is_none()
     }
 
+    /// Gives the number of a tracked task, for `kill`.
     pub(crate) fn spawn(
         self: &Arc<Self>,
         future: BoxFuture<'static, ()>,
         place: &Arc<PortInfo>,
         role: Role,
         start: Start,
-    ) {
+    ) -> Option<u64> {
         match (&self.parallel, start) {
-            (Some(tasks), Start::WithCheck) => return tasks.spawn_later(future),
-            (Some(tasks), _) => return tasks.spawn(future),
-            (None, _) => {}
+            (Some(tasks), Start::WithCheck) => tasks.spawn_later(future),
+            (Some(tasks), _) => tasks.spawn(future),
+            (None, _) => return self.track(future, place, role, start),
         }
+        None
+    }
+
+    fn track(
+        self: &Arc<Self>,
+        future: BoxFuture<'static, ()>,
+        place: &Arc<PortInfo>,
+        role: Role,
+        start: Start,
+    ) -> Option<u64> {
         let mut state = self.state();
         if state.is_closed {
             // Released first, because dropping the future may wake other tasks.
-            return drop(state);
+            drop(state);
+            return None;
         }
         state.sources += usize::from(role.is_source());
         state.next_id += 1;
         let queue = Arc::<Self>::clone(self);
-        let task = Task::new(state.next_id, Arc::clone(place), role, future, queue);
+        state.plain_tasks += u32::from(role.is_plain());
+        let id = state.next_id;
+        let task = Task::new((id, state.plain_tasks), Arc::clone(place), role, future, queue);
         state.tasks.insert(task.id, Arc::clone(&task));
         let is_its_time = start == Start::Last && state.is_controlled;
         state.queue.add(task, if is_its_time { Start::WhenIdle } else { start });
         notify(state);
+        Some(id)
+    }
+
+    /// Drops a task where it stands. No task may be having its turn.
+    pub(crate) fn kill(&self, id: u64) -> Result<(), DropPanic> {
+        let mut state = self.state();
+        let Some(task) = state.tasks.get(&id).cloned() else { return Ok(()) };
+        state.retire(&task);
+        drop(state);
+        task.discard()
     }
 
     /// Starts the tasks that wait for a check, or for the start of a `System`.
@@ -250,6 +298,10 @@ impl Scheduler {
         }
         if self.is_lock_step() {
             let due = state.clock.moment().after(delay);
+            state
+                .watch
+                .iter_mut()
+                .for_each(|it| it.seen.touched |= Footprint::of_instant(due.time));
             return state.timers.set(id, due, timer);
         }
         state.clock.run();

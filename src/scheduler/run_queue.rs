@@ -31,6 +31,11 @@ pub(super) struct RunQueue {
     postponed: VecDeque<Arc<Task>>,
     /// How many of the woken tasks `sort_newest` has seen.
     sorted: usize,
+    /// Woken by time, and not let through yet.
+    gated: VecDeque<Arc<Task>>,
+    /// Whether a plain task has to be picked before its turn, and the one that has been.
+    pub(super) picks_turns: bool,
+    picked: Option<u64>,
 }
 
 impl RunQueue {
@@ -48,7 +53,46 @@ impl RunQueue {
         self.woken.is_empty() && self.starting.is_empty() && self.before_check.is_empty()
     }
 
+    fn waiting(&self) -> impl Iterator<Item = &Arc<Task>> {
+        self.woken.iter().chain(&self.starting)
+    }
+
+    fn awaits_pick(&self) -> bool {
+        let is_unpicked = |next: &Arc<Task>| next.role.is_plain() && self.picked != Some(next.id);
+        self.picks_turns && self.waiting().next().is_some_and(is_unpicked)
+    }
+
+    pub(super) fn has_next(&self) -> bool {
+        !self.is_empty() && !self.awaits_pick()
+    }
+
+    pub(super) fn has_plain(&self) -> bool {
+        self.waiting().any(|task| task.role.is_plain())
+    }
+
+    pub(super) fn turns_to_pick(&mut self) -> Vec<u32> {
+        if !self.awaits_pick() {
+            return Vec::new();
+        }
+        self.sort_newest();
+        self.waiting().filter(|task| task.role.is_plain()).map(|task| task.number).collect()
+    }
+
+    pub(super) fn pick(&mut self, number: u32) -> &Arc<Task> {
+        let take = |queue: &mut VecDeque<Arc<Task>>| {
+            queue.remove(queue.iter().position(|it| it.role.is_plain() && it.number == number)?)
+        };
+        let task = take(&mut self.woken).or_else(|| take(&mut self.starting));
+        self.woken.push_front(task.expect("only a task that waits is picked"));
+        (self.picked, self.sorted) = (Some(self.woken[0].id), self.woken.len());
+        &self.woken[0]
+    }
+
     pub(super) fn pop(&mut self) -> Option<Arc<Task>> {
+        if self.awaits_pick() {
+            return None;
+        }
+        self.picked.take_if(|id| self.woken.front().is_some_and(|next| next.id == *id));
         self.sorted = self.sorted.saturating_sub(1);
         let next = self.woken.pop_front().or_else(|| self.starting.pop_front());
         next.or_else(|| self.before_check.pop_front())
@@ -104,6 +148,7 @@ impl RunQueue {
     /// Those that may be reading what it sends go first, as on tokio, or a `broadcast` would lag.
     pub(super) fn resume(&mut self, task: Arc<Task>, index: usize) {
         let is_plain = task.role.is_plain();
+        self.picked = Some(task.id);
         let goes_first = |(at, other): &(usize, Arc<Task>)| match other.role {
             Role::Output { can_lag } => can_lag,
             ref role => is_plain && role.is_plain() && *at >= index,
@@ -112,6 +157,19 @@ impl RunQueue {
             self.woken.drain(..).enumerate().partition(goes_first);
         self.woken.extend(first.into_iter().chain([(0, task)]).chain(rest).map(|(_, it)| it));
         self.sorted = self.woken.len();
+    }
+
+    pub(super) fn gate_woken(&mut self) {
+        self.gated.append(&mut self.woken);
+        self.sorted = 0;
+    }
+
+    pub(super) fn has_gated(&self) -> bool {
+        !self.gated.is_empty()
+    }
+
+    pub(super) fn open_gate(&mut self) {
+        self.woken.append(&mut self.gated);
     }
 
     pub(super) fn postpone_woken(&mut self) {

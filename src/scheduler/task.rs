@@ -72,12 +72,17 @@ pub(super) enum Turn {
 
 /// Where a woken task goes.
 pub(super) trait Queue: Send + Sync {
+    /// For each wake-up, also of a task that is queued already.
+    fn note_wake(&self);
+
     fn enqueue(&self, task: Arc<Task>);
 }
 
 pub(super) struct Task {
     /// In the order of creation.
     pub(super) id: u64,
+    /// How many plain tasks there had been, with it. Schedules name a plain task by this.
+    pub(super) number: u32,
     pub(super) place: Arc<PortInfo>,
     pub(super) role: Role,
     /// Whether it is in one of the scheduler's queues.
@@ -88,14 +93,14 @@ pub(super) struct Task {
 
 impl Task {
     pub(super) fn new(
-        id: u64,
+        (id, number): (u64, u32),
         place: Arc<PortInfo>,
         role: Role,
         future: BoxFuture<'static, ()>,
         queue: Arc<dyn Queue>,
     ) -> Arc<Self> {
         let future = Mutex::new(Some(future));
-        Arc::new(Self { id, place, role, queued: true.into(), future, queue })
+        Arc::new(Self { id, number, place, role, queued: true.into(), future, queue })
     }
 
     pub(super) fn take_turn(self: &Arc<Self>) -> Turn {
@@ -135,6 +140,7 @@ impl Task {
 
 impl ArcWake for Task {
     fn wake_by_ref(task: &Arc<Self>) {
+        task.queue.note_wake();
         if !task.queued.swap(true, Ordering::AcqRel) {
             task.queue.enqueue(Arc::clone(task));
         }

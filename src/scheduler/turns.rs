@@ -11,6 +11,7 @@ use super::deferred::Deferred;
 use super::queues::{Overrun, Poller, Scheduler, State};
 use super::task::{Role, Task, Turn};
 use super::timers::Timer;
+use crate::base::Footprint;
 
 /// After this many turns in a row, tokio's other tasks get one.
 const TURNS_PER_YIELD: u32 = 64;
@@ -82,7 +83,7 @@ impl Scheduler {
         if let Some(task) = idled {
             state.unfinished.remove(&task.id);
         }
-        if state.overrun.is_none() {
+        if state.overrun.is_none() && !state.is_paused {
             if *suspensions >= SUSPENSIONS_BEFORE_STARTING {
                 state.queue.start_all();
                 match state.due_timer() {
@@ -93,10 +94,12 @@ impl Scheduler {
             state.sort_woken();
             if let Some(task) = state.queue.pop() {
                 state.may_have_slept |= !matches!(task.role, Role::Worker(_));
+                state.note_turn(&task);
                 return Some(Next::Task(task, state.queue.woken()));
             }
-            if let timer @ Some(_) = state.due_timer() {
-                return timer;
+            if state.may_ring_now() {
+                state.may_ring = false;
+                return state.due_timer();
             }
         }
         let in_background = std::mem::take(&mut state.poller) == Poller::Background;
@@ -119,6 +122,13 @@ impl Scheduler {
         // Now, so that a task which has yielded comes after those that it woke.
         state.sort_woken();
         state.may_have_slept = true;
+        if let Some(watch) = &mut state.watch {
+            // Beside its wakers, the list of tasks and this turn hold it.
+            watch.seen.may_time_out |= task.role.is_plain() && Arc::strong_count(task) > 3;
+            if matches!(task.role, Role::Worker(_) | Role::Spawned(_)) {
+                watch.seen.touched |= Footprint::SUSPENSION;
+            }
+        }
         if let Some(work) = task.role.work() {
             state.unfinished.insert(task.id, Arc::clone(work));
         }
@@ -139,6 +149,16 @@ impl Scheduler {
 }
 
 impl State {
+    fn note_turn(&mut self, task: &Task) {
+        let Some(watch) = &mut self.watch else { return };
+        watch.own_tasks[1] = tokio::task::try_id();
+        watch.seen.touched |= task.place.footprint();
+        if task.role.is_plain() {
+            watch.seen.touched = watch.seen.touched.with_plain_turn();
+            watch.seen.has_rival_tasks |= self.queue.has_plain();
+        }
+    }
+
     fn sort_woken(&mut self) {
         if self.sorts_plain_tasks {
             self.queue.sort_newest();

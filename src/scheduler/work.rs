@@ -34,6 +34,12 @@ impl Work {
         }
     }
 
+    /// Forgets what is left. The worker must not be having its turn.
+    pub(crate) fn abandon(&self) {
+        self.finished.store(self.total(), Ordering::Release);
+        count_up(&self.times_idle);
+    }
+
     pub(super) fn note_turn(&self) {
         count_up(&self.turns);
     }

@@ -7,6 +7,7 @@ use std::time::Duration;
 
 use futures::future::BoxFuture;
 
+use super::slot::Panic;
 use super::{Shape, Spec};
 use crate::base::{BRIEF_TEXT, FOREVER, Line, Payload, debug_text, lock};
 use crate::component::{Cell, Component, ComponentRef, Endpoint, Inlet, Outlet, PortInfo};
@@ -24,9 +25,25 @@ pub(crate) enum Deed {
         cell: Arc<Cell>,
         holds: Box<dyn Fn() -> Option<bool> + Send + Sync>,
     },
+    /// Like `Inspect`, for a condition on several components.
+    Holds(Arc<dyn Watched>),
+    Eventually(Arc<dyn Watched>),
     Quiet(Duration),
     Run(Box<dyn Fn() -> BoxFuture<'static, ()> + Send + Sync>),
     Command(Command),
+}
+
+/// A condition on components' states, which is looked at after each of their handlers.
+pub(crate) trait Watched: fmt::Display + Send + Sync {
+    fn cells(&self) -> &[Arc<Cell>];
+
+    /// Whether it is true now. From this call on, `has_held` covers what follows.
+    fn look(&self) -> Result<bool, Panic>;
+
+    fn has_held(&self) -> bool;
+
+    /// "Node#2: Some(7)", for each component.
+    fn views(&self) -> Vec<String>;
 }
 
 /// A step that takes effect at once, and sends nothing itself.
@@ -108,6 +125,8 @@ impl fmt::Display for Action {
         match &self.deed {
             Deed::Trigger(dispatch) | Deed::Emit(dispatch) => dispatch.fmt(f),
             Deed::Inspect { cell, .. } => write!(f, "inspect {}", cell.info),
+            Deed::Holds(condition) => write!(f, "{condition} holds"),
+            Deed::Eventually(condition) => write!(f, "{condition} holds eventually"),
             Deed::Quiet(duration) => write!(f, "quiet for {duration:?}"),
             Deed::Run(_) => f.write_str("run"),
             Deed::Command(Command { verb, place: Some(place), .. }) => {

@@ -28,6 +28,8 @@ pub(crate) enum Subject {
     /// The items of a bare stream, which must be of this type.
     Item(TypeId, &'static str),
     EndOfStream,
+    /// The packets that this network delivers.
+    Network(Arc<PortInfo>),
 }
 
 impl Subject {
@@ -35,6 +37,9 @@ impl Subject {
         match self {
             Self::Port(own, own_kind) => std::ptr::eq(&**own, port) && *own_kind == kind,
             Self::Anything | Self::Item(..) => matches!(kind, Kind::Sent | Kind::Received),
+            Self::Network(network) => {
+                kind == Kind::Received && port.network().is_some_and(|it| Arc::ptr_eq(it, network))
+            }
             Self::EndOfStream => kind == Kind::Closed,
         }
     }
@@ -155,12 +160,15 @@ impl fmt::Display for Filter {
         f.write_str(&match &self.subject {
             Subject::Anything => self.object("anything", ""),
             Subject::Item(..) => format!("the stream yields {}", self.object("", "an item")),
+            Subject::Network(network) => format!("{network} delivers {}", event()),
             Subject::EndOfStream => "the stream ends".to_owned(),
             Subject::Port(port, Kind::Returned) => {
                 port.sentence("returns", &self.object("any value", "a value"))
             }
             Subject::Port(port, Kind::Sent) => port.sentence("sends", &event()),
-            Subject::Port(port, Kind::Received) => port.sentence("receives", &event()),
+            Subject::Port(port, Kind::Received | Kind::Internal) => {
+                port.sentence("receives", &event())
+            }
             Subject::Port(port, Kind::Fault) => {
                 port.sentence("has", &self.object("a fault", "a fault"))
             }

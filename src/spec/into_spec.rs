@@ -75,6 +75,16 @@ pub trait IntoSpec: sealed::Sealed + Sized {
         self.into_spec().edit(|node| node.within = node.within.or(Some(limit.min(FOREVER))))
     }
 
+    /// Keeps [`explore`](crate::explore()) from making any choice while the check is inside this
+    /// spec, and until the verdict if it ends the body.
+    ///
+    /// On entry, delayed events and copies are released and a chosen partition heals. It is for
+    /// set-up, and for the calm that a liveness check needs.
+    #[track_caller]
+    fn in_plain_order(self) -> Spec {
+        edit_header(self.into_spec(), |block| block.is_in_plain_order = true)
+    }
+
     /// Labels it in reports.
     #[track_caller]
     fn named(self, name: impl Into<String>) -> Spec {

@@ -23,7 +23,7 @@ pub use slot::Slot;
 pub use steps::{answer, answer_on, consume, exchange, expect};
 pub use times::Times;
 
-pub(crate) use actions::{Action, Command, Deed, Dispatch, action};
+pub(crate) use actions::{Action, Command, Deed, Dispatch, Watched, action};
 pub(crate) use filter::{Comparators, Filter, Observed, Subject};
 pub(crate) use node::{Block, Constraint, Hook, Node, Rule, Shape};
 pub(crate) use port_patterns::{direction_patterns, fault_patterns, sending_patterns};

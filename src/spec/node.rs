@@ -62,11 +62,19 @@ pub(crate) struct Block {
     pub(crate) expectations: Vec<Step>,
     pub(crate) hooks: Vec<Hook>,
     pub(crate) body: Vec<Spec>,
+    pub(crate) is_in_plain_order: bool,
 }
 
 impl Block {
     pub(super) fn new(times: Times, body: Vec<Spec>) -> Self {
-        Self { times, constraints: Vec::new(), expectations: Vec::new(), hooks: Vec::new(), body }
+        Self {
+            times,
+            constraints: Vec::new(),
+            expectations: Vec::new(),
+            hooks: Vec::new(),
+            body,
+            is_in_plain_order: false,
+        }
     }
 
     /// Whether it means no more than its body.
@@ -75,6 +83,7 @@ impl Block {
             && self.constraints.is_empty()
             && self.expectations.is_empty()
             && self.hooks.is_empty()
+            && !self.is_in_plain_order
     }
 }
 

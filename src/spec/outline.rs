@@ -81,7 +81,8 @@ fn headers(node: &Node) -> Vec<String> {
             let expectations =
                 block.expectations.iter().map(|step| format!("block_expect: {step}"));
             let hooks = block.hooks.iter().map(|_| "on_enter".to_owned());
-            constraints.chain(expectations).chain(hooks).collect()
+            let order = block.is_in_plain_order.then(|| "in_plain_order".to_owned());
+            constraints.chain(expectations).chain(hooks).chain(order).collect()
         }
         _ => Vec::new(),
     }

@@ -5,9 +5,9 @@
 use std::collections::BTreeMap;
 
 use super::Stepper;
+use crate::base::FastMap;
 use crate::matcher::Halt;
 use crate::matcher::coalesce::may_merge;
-use crate::matcher::hashing::FastMap;
 use crate::matcher::reading::{Reading, are_equal};
 
 impl Stepper<'_, '_> {

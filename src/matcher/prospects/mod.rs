@@ -4,10 +4,10 @@ use std::collections::BTreeMap;
 use std::time::Duration;
 
 use super::Matcher;
-use super::hashing::FastMap;
 use super::program::{Op, Program};
 use super::progress::Progress;
 use super::reading::{Frame, Reading};
+use crate::base::FastMap;
 use crate::base::{BRIEF_TEXT, Line, debug_text, lock, plural};
 use crate::spec::{Exchange, Filter, Step, Times};
 

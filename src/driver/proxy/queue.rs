@@ -1,4 +1,4 @@
-//! The queue in which every observed event waits for the spec.
+//! How events get into the proxy's queue, and where.
 
 use std::collections::VecDeque;
 use std::pin::Pin;
@@ -9,87 +9,15 @@ use std::time::Duration;
 
 use futures::Stream;
 
-use crate::base::{BRIEF_TEXT, PortInfo, debug_text, lock, remember_waker, view};
-use crate::component::{Crossing, Fault, Host, Kind};
+use super::held::{Held, Mark};
+use crate::base::{Event, Identity, Payload, PortInfo, lock, remember_waker};
+use crate::component::{Crossing, Host, Kind};
+use crate::report::Diagnosis;
 use crate::scheduler::Scheduler;
-use crate::spec::Observed;
 
 /// A strict context reads an unbounded channel at once, as only that shows the order of sending.
 /// Those events would otherwise wait in the channel, so they are a flood only from this many on.
 const UNREAD_FLOOD: usize = 1_000_000;
-
-/// An event in the proxy.
-pub(crate) struct Held {
-    pub(crate) crossing: Crossing,
-    serial: u64,
-    /// It happened before the event with half this serial number if even, or is that event if odd.
-    position: u64,
-    /// The test time at which it came, if that has passed.
-    pub(crate) came_at: Option<Duration>,
-    pub(crate) mark: Mark,
-}
-
-/// What a schedule has noted about an event.
-#[derive(Clone, Copy, Default)]
-pub(crate) struct Mark {
-    /// How many incoming events had to be delivered before this one could exist.
-    pub(crate) epoch: Option<u32>,
-    /// Its channel's index, once it has been counted.
-    pub(crate) channel: Option<u32>,
-    /// Whether it is the next event, whatever else comes.
-    pub(crate) is_chosen: bool,
-}
-
-impl Held {
-    pub(crate) fn place(&self) -> &Arc<PortInfo> {
-        self.crossing.endpoint.info()
-    }
-
-    pub(crate) fn observed(&self) -> Observed<'_> {
-        let Crossing { kind, payload, .. } = &self.crossing;
-        Observed { port: self.place(), kind: *kind, value: &**payload, serial: self.serial }
-    }
-
-    pub(crate) fn fault(&self) -> Option<&Fault> {
-        (self.crossing.kind == Kind::Fault).then(|| view(&*self.crossing.payload))
-    }
-
-    /// How a plain channel has lost an event.
-    pub(crate) fn breakage(&self) -> Option<&str> {
-        (self.crossing.kind == Kind::Broken)
-            .then(|| view::<String>(&*self.crossing.payload).as_str())
-    }
-
-    /// Whether it tells of a closed channel, and has this serial number or a later one.
-    pub(crate) fn is_closing_since(&self, serial: u64) -> bool {
-        self.serial >= serial && matches!(self.crossing.kind, Kind::Closed | Kind::Broken)
-    }
-
-    /// Whether passing it on hands it to code under test.
-    pub(crate) fn is_incoming(&self) -> bool {
-        match self.crossing.kind {
-            Kind::Received => true,
-            Kind::Sent | Kind::Closed => self.crossing.endpoint.is_piped(),
-            Kind::Fault | Kind::Broken | Kind::Returned => false,
-        }
-    }
-
-    /// "Ponger receives Ping(1) on PingPong from Pinger".
-    pub(crate) fn describe(&self) -> String {
-        let (place, payload) = (self.place(), &self.crossing.payload);
-        let event = || debug_text(format_args!("{payload:?}"), BRIEF_TEXT);
-        match (self.crossing.kind, &self.crossing.origin) {
-            (Kind::Received, Some((_, sender))) => {
-                format!("{} from {}", place.sentence("receives", &event()), sender.owner)
-            }
-            (Kind::Received | Kind::Sent, _) => place.sentence("sends", &event()),
-            (Kind::Returned, _) => place.sentence("returns", &event()),
-            (Kind::Fault, _) => event(),
-            (Kind::Closed, _) => format!("{place} closes"),
-            (Kind::Broken, _) => format!("{place} {}", self.breakage().unwrap_or_default()),
-        }
-    }
-}
 
 /// Holds back events in the order in which they crossed a boundary, and offers them as a `Stream`.
 pub(crate) struct Proxy {
@@ -99,6 +27,21 @@ pub(crate) struct Proxy {
     next_serial: AtomicU64,
     stopped: Mutex<Vec<Weak<dyn StoppedReader>>>,
     has_stopped: AtomicBool,
+    routers: Mutex<Vec<Arc<dyn Router>>>,
+    /// Whether `Queue::lost` or `Queue::failure` may have something.
+    has_news: AtomicBool,
+    /// Whether `Queue::late` has.
+    pub(super) has_late: AtomicBool,
+}
+
+/// A network, as it turns what a member sends into what another receives.
+pub(crate) trait Router: Send + Sync {
+    fn place(&self) -> &Arc<PortInfo>;
+
+    /// The packet as it arrives, and whether it gets there.
+    fn route(&self, sender: usize, packet: Crossing) -> Result<(Crossing, bool), Box<Diagnosis>>;
+
+    fn copier(&self) -> fn(&dyn Event) -> Payload;
 }
 
 /// The reader of a channel that is far enough ahead of the spec, and has stopped.
@@ -115,6 +58,14 @@ pub(crate) struct Queue {
     pub(crate) events: VecDeque<Held>,
     /// The events from this serial number on have no `came_at`.
     unstamped: u64,
+    /// Delayed events, those behind them in their channels, and copies that stay in flight. Each
+    /// has its channel's index.
+    pub(super) late: Vec<(usize, Held)>,
+    continuations: Vec<Held>,
+    /// Packets that a partition has cost, which are not in the trace yet.
+    pub(super) lost: Vec<Held>,
+    /// What has failed the check from inside a task.
+    failure: Option<Box<Diagnosis>>,
     reader: Option<Waker>,
     is_closed: bool,
 }
@@ -127,6 +78,9 @@ impl Proxy {
             next_serial: 0.into(),
             stopped: Mutex::default(),
             has_stopped: false.into(),
+            routers: Mutex::default(),
+            has_news: false.into(),
+            has_late: false.into(),
         })
     }
 
@@ -185,6 +139,10 @@ impl Proxy {
         before: Option<u64>,
         backlog: fn(usize) -> usize,
     ) -> Option<usize> {
+        if crossing.kind == Kind::Sent && crossing.endpoint.info().network().is_some() {
+            self.send_packet(crossing, before);
+            return None;
+        }
         if before.is_none() && self.has_stopped.load(Ordering::Acquire) {
             self.stopped_readers().iter().for_each(|reader| reader.note_unread(self.serial()));
         }
@@ -194,18 +152,22 @@ impl Proxy {
             drop(queue);
             return None;
         }
-        let (serial, events) = (self.serial(), &mut queue.events);
-        self.next_serial.store(serial + 1, Ordering::Release);
-        self.scheduler.note_backlog(backlog(events.len() + 1), crossing.endpoint.info());
-        let position = before.map_or(2 * serial + 1, |serial| 2 * serial);
+        if crossing.kind == Kind::Internal {
+            queue.continuations.push(self.wrap(crossing));
+            self.scheduler.pause();
+            return None;
+        }
+        let (held, events) = (self.wrap(crossing), &mut queue.events);
+        self.scheduler.note_backlog(backlog(events.len() + 1), held.place());
+        let position = before.map_or(held.position, |serial| 2 * serial);
         let later =
             |held: &&Held| before.is_some() && held.position > position && !held.mark.is_chosen;
         let mut index = events.len() - events.iter().rev().take_while(later).count();
-        if crossing.kind == Kind::Fault {
+        if held.crossing.kind == Kind::Fault {
             let incoming = events.range(..index).position(|it| it.crossing.kind == Kind::Received);
             index = incoming.unwrap_or(index);
         }
-        let held = Held { crossing, serial, position, came_at: None, mark: Mark::default() };
+        let held = Held { position, ..held };
         if index == events.len() {
             events.push_back(held)
         } else {
@@ -215,6 +177,72 @@ impl Proxy {
         drop(queue);
         reader.into_iter().for_each(Waker::wake);
         Some(index)
+    }
+
+    /// Only under the queue's lock.
+    pub(super) fn wrap(&self, crossing: Crossing) -> Held {
+        let serial = self.serial();
+        self.next_serial.store(serial + 1, Ordering::Release);
+        Held { crossing, serial, position: 2 * serial + 1, came_at: None, mark: Mark::default() }
+    }
+
+    pub(crate) fn add_router(&self, router: Arc<dyn Router>) {
+        lock(&self.routers).push(router);
+    }
+
+    fn router_of(&self, member: &PortInfo) -> Option<(Arc<dyn Router>, usize)> {
+        let ((network, number), routers) = (member.membership.get()?, lock(&self.routers));
+        Some((Arc::clone(routers.iter().find(|it| Arc::ptr_eq(it.place(), network))?), *number))
+    }
+
+    pub(crate) fn packet_copier(&self, member: &PortInfo) -> Option<fn(&dyn Event) -> Payload> {
+        self.router_of(member).map(|(router, _)| router.copier())
+    }
+
+    fn send_packet(&self, packet: Crossing, before: Option<u64>) {
+        let Some((router, sender)) = self.router_of(packet.endpoint.info()) else { return };
+        packet.endpoint.note_taken();
+        match router.route(sender, packet) {
+            Ok((packet, true)) => drop(self.insert(packet, before, |queued| queued)),
+            Ok((packet, false)) => self.bring_news(|queue| queue.lost.push(self.wrap(packet))),
+            Err(failure) => self.fail(failure),
+        }
+    }
+
+    /// Fails the check, or else the next one. The first failure stands.
+    pub(crate) fn fail(&self, failure: Box<Diagnosis>) {
+        self.bring_news(|queue| _ = queue.failure.get_or_insert(failure));
+    }
+
+    pub(super) fn bring_news(&self, add: impl FnOnce(&mut Queue)) {
+        let mut queue = self.queue();
+        add(&mut queue);
+        self.has_news.store(true, Ordering::Release);
+        let reader = queue.reader.take();
+        drop(queue);
+        reader.into_iter().for_each(Waker::wake);
+    }
+
+    pub(crate) fn has_news(&self) -> bool {
+        self.has_news.load(Ordering::Acquire)
+    }
+
+    /// The packets that have been lost since the last call, and a failure.
+    pub(crate) fn take_news(&self) -> (Vec<Held>, Option<Box<Diagnosis>>) {
+        let mut queue = self.queue();
+        self.has_news.store(false, Ordering::Release);
+        (std::mem::take(&mut queue.lost), queue.failure.take())
+    }
+
+    pub(crate) fn take_continuations(&self) -> Vec<Held> {
+        std::mem::take(&mut self.queue().continuations)
+    }
+
+    /// Drops what a component's own futures and children have sent, and it has not got.
+    pub(crate) fn discard_continuations(&self, owner: &Arc<Identity>) {
+        drop(self.extract(|it| {
+            it.crossing.kind == Kind::Internal && Arc::ptr_eq(&it.place().owner, owner)
+        }));
     }
 
     pub(crate) fn stopped_readers(&self) -> Vec<Arc<dyn StoppedReader>> {
@@ -238,10 +266,12 @@ impl Proxy {
 
     /// Gives up its events, and takes no more.
     pub(crate) fn close(&self) -> VecDeque<Held> {
-        let mut queue = self.queue();
-        queue.is_closed = true;
-        queue.reader = None;
-        std::mem::take(&mut queue.events)
+        let closed = Queue { is_closed: true, ..Queue::default() };
+        let Queue { mut events, late, continuations, lost, .. } =
+            std::mem::replace(&mut *self.queue(), closed);
+        events.extend(late.into_iter().map(|(_, held)| held).chain(continuations).chain(lost));
+        drop(std::mem::take(&mut *lock(&self.routers)));
+        events
     }
 }
 

@@ -1,0 +1,93 @@
+//! Allowing an exploration more than the order of deliveries, and replaying one of its runs.
+
+use std::any::TypeId;
+use std::fmt::Debug;
+use std::time::Duration;
+
+use super::test_context::TestContext;
+use crate::base::{Event, FOREVER, Payload, view};
+use crate::driver::{Limits, MessageRule, Plan, Treatment};
+use crate::report::Schedule;
+use crate::spec::{AnyEvent, Pattern};
+
+/// # Choices for `explore`
+///
+/// A plain check makes none of these. Each bound is for one run, and is 1 by default.
+impl TestContext {
+    /// Lets [`explore`](crate::explore()) also try losing the events that match. The spec does not
+    /// see a lost event.
+    pub fn may_drop<E>(&mut self, pattern: Pattern<E>) -> &mut Self {
+        self.may(pattern, Treatment::Lose)
+    }
+
+    /// Lets [`explore`](crate::explore()) also try sending a second copy of an event that matches.
+    /// The copy keeps no place in its channel, and arrives at any time after the first.
+    ///
+    /// ```
+    /// # include!("../../docs/ping_pong.rs");
+    /// # #[tokio::main] async fn main() {
+    /// let counts_twice = explore(100, |tc| {
+    ///     let ponger = tc.under_test(Ponger::default());
+    ///     let port = ponger.provided::<PingPong>();
+    ///     let client = tc.stand_in(&port);
+    ///     tc.may_duplicate(port.receives_any()).allow(anything());
+    ///     tc.body((emit(&client, Ping(1)), inspect(&ponger, |p| p.served == 1)));
+    /// });
+    /// assert!(counts_twice.await.is_err());
+    /// # }
+    /// ```
+    pub fn may_duplicate<E: Clone + Debug + Send + 'static>(
+        &mut self,
+        pattern: Pattern<E>,
+    ) -> &mut Self {
+        let copy: fn(&dyn Event) -> Payload = |event| Box::new(view::<E>(event).clone());
+        let is_typed = TypeId::of::<E>() != TypeId::of::<AnyEvent>();
+        self.may(pattern, Treatment::Duplicate(is_typed.then_some(copy)))
+    }
+
+    /// Lets [`explore`](crate::explore()) also deliver the events that match outside their channel's
+    /// order. It has no bound.
+    pub fn may_reorder<E>(&mut self, pattern: Pattern<E>) -> &mut Self {
+        self.may(pattern, Treatment::Reorder)
+    }
+
+    /// Lets [`explore`](crate::explore()) also try an event that matches up to `most` late, so that
+    /// timers overtake it. The events behind it in its channel wait too.
+    ///
+    /// It is tried just before and just after each timer and each timed wake of a tracked task, and
+    /// at the full `most`. A delay extends the timeout, but not a `.within`.
+    pub fn may_delay<E>(&mut self, pattern: Pattern<E>, most: Duration) -> &mut Self {
+        self.may(pattern, Treatment::Delay(most.min(FOREVER)))
+    }
+
+    fn may<E>(&mut self, pattern: Pattern<E>, treatment: Treatment) -> &mut Self {
+        self.allowed.messages.push(MessageRule { filter: pattern.filter, treatment });
+        self
+    }
+
+    /// Sets how many events [`may_drop`](Self::may_drop) may lose in one run.
+    pub fn set_max_losses(&mut self, count: usize) -> &mut Self {
+        self.set_bound(Limits::LOSSES, count)
+    }
+
+    /// Sets how many events [`may_duplicate`](Self::may_duplicate) may copy in one run.
+    pub fn set_max_duplicates(&mut self, count: usize) -> &mut Self {
+        self.set_bound(Limits::DUPLICATES, count)
+    }
+
+    /// Sets how many events [`may_delay`](Self::may_delay) may delay in one run.
+    pub fn set_max_delays(&mut self, count: usize) -> &mut Self {
+        self.set_bound(Limits::DELAYS, count)
+    }
+
+    pub(crate) fn set_bound(&mut self, kind: usize, count: usize) -> &mut Self {
+        self.allowed.limits.0[kind] = count;
+        self
+    }
+
+    /// Makes the next check run this order, and fail as `Replay` if it does not fit the test.
+    pub fn replay(&mut self, schedule: Schedule) -> &mut Self {
+        self.plan = Some(Plan::replay(schedule));
+        self
+    }
+}

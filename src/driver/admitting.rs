@@ -1,0 +1,244 @@
+//! What an explored run does with each message as it is sent: name it, and offer it its mishaps.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use super::check::Driver;
+use super::choices::{Arrival, Offer, Pick, Site, Ticket, Treatment};
+use super::problem::Step;
+use super::proxy::Held;
+use crate::base::{Event, Line, Payload};
+use crate::component::{Crossing, Kind};
+use crate::matcher::Halt;
+use crate::report::{Choice, MessageId, Mishap};
+use crate::scheduler::Timer;
+
+/// What the test's patterns allow for one message.
+#[derive(Default)]
+struct Options {
+    may_lose: bool,
+    may_reorder: bool,
+    duplicate: Option<(fn(&dyn Event) -> Payload, Line)>,
+    delay: Option<(Duration, Line)>,
+}
+
+impl<'s> Driver<'s> {
+    /// Deals with the messages that have come since the last call.
+    pub(super) fn admit_arrivals(&mut self) -> Step<'s> {
+        let proxy = &self.setup.world.proxy;
+        let Some(chooser) = &mut self.chooser else { return Ok(()) };
+        let is_from_outside = std::mem::take(&mut self.has_outside_wake);
+        proxy.stamp_epochs(chooser.cause, chooser.is_direct);
+        let mut arrivals = proxy.take_unadmitted().into_iter();
+        while let Some(held) = arrivals.next() {
+            if let Err(problem) = self.admit(held, is_from_outside) {
+                arrivals.for_each(|held| proxy.queue().events.push_back(held));
+                return Err(problem);
+            }
+        }
+        Ok(())
+    }
+
+    fn options_for(&self, held: &Held) -> Step<'s, Options> {
+        let (mut options, Crossing { kind, endpoint, .. }) = (Options::default(), &held.crossing);
+        let rules = &self.setup.allowed.messages;
+        for rule in rules.iter().filter(|_| matches!(kind, Kind::Sent | Kind::Received)) {
+            let (seen, line) = (self.matcher.captures(), rule.filter.line);
+            if rule.filter.apply(held.observed(), self.setup.comparators, seen)?.is_none() {
+                continue;
+            }
+            match rule.treatment {
+                Treatment::Lose => options.may_lose = true,
+                Treatment::Reorder => options.may_reorder = true,
+                Treatment::Delay(most) if most.is_zero() => {}
+                Treatment::Delay(most) => options.delay = options.delay.max(Some((most, line))),
+                Treatment::Duplicate(copy) => {
+                    let network = || self.setup.world.proxy.packet_copier(held.place());
+                    match copy.or_else(|| endpoint.copier(*kind)).or_else(network) {
+                        Some(copy) => options.duplicate = Some((copy, line)),
+                        None if endpoint.is_piped() => return Err(uncopyable(held, line).into()),
+                        // It goes to nobody.
+                        None => {}
+                    }
+                }
+            }
+        }
+        Ok(options)
+    }
+
+    /// Puts the message back into the queue, unless it is lost or has to wait.
+    fn admit(&mut self, mut held: Held, is_from_outside: bool) -> Step<'s> {
+        let world = self.setup.world;
+        if held.mark.is_admitted || held.mark.is_chosen {
+            world.proxy.admit(held, None);
+            return Ok(());
+        }
+        let options = self.options_for(&held)?;
+        let is_seen = held.crossing.kind != Kind::Internal
+            && self
+                .chooser
+                .as_ref()
+                .is_some_and(|it| self.matcher.could_match(&it.outlook, held.observed()));
+        let Some(chooser) = self.chooser.as_deref_mut() else { return Ok(()) };
+        held.mark.is_admitted = true;
+        held.mark.is_seen = is_seen;
+        if held.place().owner.is_plain() && held.crossing.kind != Kind::Received {
+            chooser.touch(held.place().footprint());
+        }
+        let is_incoming = held.is_incoming();
+        let has_mishaps =
+            options.may_lose || options.duplicate.is_some() || options.delay.is_some();
+        if !is_incoming && !has_mishaps && !options.may_reorder {
+            let channel = world.proxy.has_late().then(|| chooser.channels.index_of(&held.crossing));
+            world.proxy.admit(held, channel);
+            return Ok(());
+        }
+        let mut ticket = chooser.channels.ticket(&held.crossing, is_incoming || options.may_lose);
+        ticket.is_alone = options.may_reorder;
+        ticket.may_be_delayed = options.delay.is_some();
+        if is_from_outside && is_incoming {
+            chooser.note_outside_arrival(ticket.id.channel);
+        }
+        let mishaps = [
+            (Mishap::Lose, options.may_lose),
+            (Mishap::Duplicate, options.duplicate.is_some()),
+            (Mishap::Delay, options.delay.is_some()),
+        ];
+        let taken = self.offer_mishaps(&held, ticket, &mishaps);
+        held.mark.ticket = Some(ticket);
+        match (taken, options.duplicate, options.delay) {
+            (Choice::Mishap(Mishap::Lose), ..) => return self.lose(held),
+            (Choice::Mishap(Mishap::Duplicate), Some((copy, line)), _) => {
+                self.duplicate(&held, copy, line)?
+            }
+            (Choice::Mishap(Mishap::Delay), _, Some((most, line))) => {
+                self.delay(&mut held, most, line)
+            }
+            _ => {}
+        }
+        let is_due =
+            world.proxy.admit(held, Some(ticket.channel)) && (is_incoming || ticket.is_alone);
+        if let Some(arrival) = self.chooser.as_mut().and_then(|it| it.log.arrivals.last_mut()) {
+            arrival.is_due = is_due;
+        }
+        Ok(())
+    }
+
+    /// Asks the policy what becomes of a message, and logs its arrival.
+    fn offer_mishaps(&mut self, held: &Held, ticket: Ticket, mishaps: &[(Mishap, bool)]) -> Choice {
+        let Some(chooser) = self.chooser.as_deref_mut() else { return Choice::Proceed };
+        let allowed =
+            mishaps.iter().filter(|(_, is_allowed)| *is_allowed).map(|(it, _)| Choice::Mishap(*it));
+        chooser.offers.clear();
+        chooser.offers.extend([Choice::Proceed].into_iter().chain(allowed).map(Offer::of));
+        let pick = (chooser.offers.len() > 1).then(|| chooser.ask(Site::Sending(ticket.id), false));
+        let taken = if let Some(Pick::Take(index)) = pick {
+            chooser.offers[index].choice
+        } else {
+            Choice::Proceed
+        };
+        let (epoch, is_direct) = held.mark.cause.unwrap_or((chooser.cause, false));
+        chooser.log.arrivals.push(Arrival {
+            message: ticket.id,
+            epoch,
+            steps_before: chooser.steps(),
+            is_direct,
+            is_due: false,
+            is_alone: ticket.is_alone,
+            offers: if chooser.offers.len() > 1 {
+                chooser.offers.as_slice().into()
+            } else {
+                Default::default()
+            },
+            taken,
+        });
+        if let Choice::Mishap(mishap) = taken {
+            let what = match mishap {
+                Mishap::Lose => "is lost",
+                Mishap::Duplicate => "is duplicated",
+                Mishap::Delay => "is delayed",
+                Mishap::Hold => "has to wait",
+            };
+            self.tell(Some(ticket.id), || format!("\"{}\" {what}", held.describe()));
+        }
+        taken
+    }
+
+    fn duplicate(&mut self, held: &Held, copy: fn(&dyn Event) -> Payload, line: Line) -> Step<'s> {
+        let Crossing { endpoint, kind, payload, route, origin } = &held.crossing;
+        let payload =
+            self.matcher.captures().call("an event's `Clone`", line, || copy(&**payload))?;
+        let (endpoint, route, origin) = (Arc::clone(endpoint), route.clone(), origin.clone());
+        if let Some((chooser, ticket)) = self.chooser.as_mut().zip(held.mark.ticket) {
+            chooser
+                .copies
+                .insert(ticket.id, Crossing { endpoint, kind: *kind, payload, route, origin });
+        }
+        Ok(())
+    }
+
+    /// A timer ends the delay, unless a choice does so earlier.
+    fn delay(&mut self, held: &mut Held, most: Duration, line: Line) {
+        let (world, owner) = (self.setup.world, Arc::clone(held.place()));
+        let Some((chooser, ticket)) = self.chooser.as_mut().zip(held.mark.ticket.as_mut()) else {
+            return;
+        };
+        let (timer, proxy, id) = (world.runtime.next_id(), Arc::clone(&world.proxy), ticket.id);
+        (ticket.delay, ticket.timer) = (Some((most, chooser.wakes)), Some(timer));
+        chooser.delays.push((self.control.now() + most, most));
+        let ring = Box::new(move || {
+            proxy.release(|ticket| ticket.id == id);
+            false
+        });
+        world.scheduler.set_timer(timer, most, Timer { owner, line, period: None, ring });
+    }
+
+    /// Lets a component's own continuations go on at once, or else puts them behind what is queued.
+    pub(super) fn admit_continuations(&mut self) -> Step<'s> {
+        let world = self.setup.world;
+        for mut held in world.proxy.take_continuations() {
+            let Some(chooser) = self.chooser.as_deref_mut() else { break };
+            let mut ticket = chooser.channels.ticket(&held.crossing, true);
+            // A child's events keep their order, and the outputs of futures have none.
+            ticket.is_alone = held.crossing.origin.is_none();
+            let queue = world.proxy.queue();
+            let is_behind =
+                |other: &Held| other.mark.ticket.is_some_and(|it| it.channel == ticket.channel);
+            let must_wait = !ticket.is_alone && queue.events.iter().any(is_behind);
+            let has_rivals = !queue.events.is_empty() || self.matcher.can_act();
+            drop(queue);
+            let may_wait = !must_wait && (has_rivals || world.scheduler.has_runnable());
+            world.proxy.stamp_epochs(chooser.cause, chooser.is_direct);
+            held.mark.cause = Some((chooser.cause, chooser.is_direct));
+            chooser.is_direct = false;
+            let taken = self.offer_mishaps(&held, ticket, &[(Mishap::Hold, may_wait)]);
+            (held.mark.ticket, held.mark.is_admitted) = (Some(ticket), true);
+            if must_wait || taken != Choice::Proceed {
+                self.admit_arrivals()?;
+                world.proxy.admit(held, None);
+            } else {
+                self.deliver(held, self.setup.line)?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Adds a sentence to a replay's account of its departures.
+    pub(super) fn tell(&mut self, about: Option<MessageId>, words: impl FnOnce() -> String) {
+        let time = self.elapsed();
+        if let Some(chooser) = &mut self.chooser {
+            let is_timed = chooser.is_timed;
+            chooser.tell(about, || {
+                if is_timed { format!("at {time:?}, {}", words()) } else { words() }
+            });
+        }
+    }
+}
+
+fn uncopyable(held: &Held, line: Line) -> Halt {
+    let place = held.place();
+    let reason = format!(
+        "`anything()` cannot clone the events of {place}; give `may_duplicate` its `.sends_any()`"
+    );
+    Halt::Invalid { reason, line }
+}

@@ -1,0 +1,98 @@
+//! Naming messages and their channels, in the same way in every run.
+
+use std::fmt::Write;
+use std::sync::Arc;
+use std::time::Duration;
+
+use crate::base::{FastMap, PortInfo, StableHash};
+use crate::component::Crossing;
+use crate::report::{ChannelKey, MessageId};
+
+/// Version 1 counts an outgoing event only if `may_drop` matches it. The others count from here.
+const UNLOSABLE: u32 = 1 << 31;
+
+/// What an explored run has noted about a message.
+#[derive(Clone, Copy)]
+pub(crate) struct Ticket {
+    pub(crate) id: MessageId,
+    /// Its channel's index.
+    pub(crate) channel: usize,
+    /// Whether it keeps no place in its channel.
+    pub(crate) is_alone: bool,
+    pub(crate) is_copy: bool,
+    /// Whether a copy that is held back has been let go for good.
+    pub(crate) is_released: bool,
+    pub(crate) may_be_delayed: bool,
+    /// How long it is delayed at most, and how many wakes there had been when that began.
+    pub(crate) delay: Option<(Duration, u32)>,
+    /// The number of the timer that ends its delay.
+    pub(crate) timer: Option<u64>,
+}
+
+struct Channel {
+    /// Kept, so that no other port gets its address.
+    _port: Arc<PortInfo>,
+    key: ChannelKey,
+    /// How many messages it has brought, and how many unlosable outgoing ones.
+    counts: [u32; 2],
+}
+
+#[derive(Default)]
+pub(crate) struct Channels {
+    list: Vec<Channel>,
+    /// By the port's address, and the link or none for what leaves the port.
+    indices: FastMap<(usize, Option<u32>), usize>,
+    names: FastMap<usize, StableHash>,
+}
+
+impl Channels {
+    pub(crate) fn len(&self) -> usize {
+        self.list.len()
+    }
+
+    pub(crate) fn index_of(&mut self, event: &Crossing) -> usize {
+        let (port, link) = (event.endpoint.info(), event.origin.as_ref().map(|(link, _)| *link));
+        let address = Arc::as_ptr(port).addr();
+        *self.indices.entry((address, link)).or_insert_with(|| {
+            // Stored schedules hold these keys, so what goes into them must never change.
+            let name = *self.names.entry(address).or_insert_with(|| {
+                let mut hash = StableHash::new();
+                // Hashing cannot fail.
+                let _ = write!(hash, "{port}");
+                hash
+            });
+            let link = link.map_or(0, |link| u64::from(link) + 1);
+            let key = name.with(event.endpoint.rank().into()).with(link).finish() as ChannelKey;
+            self.list.push(Channel { _port: Arc::clone(port), key, counts: [0, UNLOSABLE] });
+            self.list.len() - 1
+        })
+    }
+
+    pub(crate) fn ticket(&mut self, event: &Crossing, is_counted_in_version_1: bool) -> Ticket {
+        let channel = self.index_of(event);
+        let Channel { key, counts, .. } = &mut self.list[channel];
+        let count = &mut counts[usize::from(!is_counted_in_version_1)];
+        let id = MessageId { number: *count, channel: *key };
+        *count = count.wrapping_add(1);
+        Ticket {
+            id,
+            channel,
+            is_alone: false,
+            is_copy: false,
+            is_released: false,
+            may_be_delayed: false,
+            delay: None,
+            timer: None,
+        }
+    }
+}
+
+impl Ticket {
+    /// For the second copy of this message, which has a channel of its own.
+    pub(crate) fn of_copy(self) -> Self {
+        let MessageId { number, channel } = self.id;
+        let channel =
+            StableHash::new().with(channel.into()).with(number.into()).finish() as ChannelKey;
+        Self { id: MessageId { number: 0, channel }, is_alone: true, is_copy: true, ..self }
+    }
+}

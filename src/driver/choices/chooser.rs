@@ -1,0 +1,224 @@
+//! The state of one explored or replayed run: it asks the policy, and keeps the log.
+
+use std::time::Duration;
+
+use super::allowed::Limits;
+use super::channels::Channels;
+use super::log::{Log, StepRecord};
+use super::policy::{Misfit, Offer, Pick, Plan, Point, Site};
+use crate::base::{FastMap, Footprint};
+use crate::component::Crossing;
+use crate::matcher::Outlook;
+use crate::report::{Choice, Departure, MessageId, PointId};
+use crate::scheduler::Sightings;
+
+pub(crate) struct Chooser<'s> {
+    pub(crate) plan: Plan,
+    pub(crate) log: Log,
+    pub(crate) outlook: Outlook<'s>,
+    pub(crate) channels: Channels,
+    /// What the bounds leave for further restarts and partitions.
+    pub(crate) limits_left: Limits,
+    pub(crate) is_timed: bool,
+    /// What could come next.
+    pub(crate) offers: Vec<Offer>,
+    /// The delivery that has been picked, and that an `inspect` may yet put off.
+    pub(crate) picked: Option<StepRecord>,
+    /// Why the last choice could not be made. An `inspect` then goes ahead, and may bring the event.
+    pub(crate) stalled: Option<Misfit>,
+    /// The copies whose originals have not been delivered.
+    pub(crate) copies: FastMap<MessageId, Crossing>,
+    /// When each delay ends at the latest, and how long it is.
+    pub(crate) delays: Vec<(Duration, Duration)>,
+    /// How many timers and timed wakes there have been.
+    pub(crate) wakes: u32,
+    /// Whether anything has happened since a restart or a late message was last passed up.
+    pub(crate) has_news: bool,
+    /// For a replay, a sentence about each departure, and the message that it is about.
+    pub(crate) story: Vec<(Option<MessageId>, String)>,
+    /// How often in a row the same task has been first in line, and has been passed over.
+    pub(crate) passed_over: u32,
+    next_point: PointId,
+    deliveries: u32,
+    /// The first channel that has delivered at this instant, and whether another has.
+    delivered_now: Option<(u32, bool)>,
+    /// The epoch of whatever arrives next, and whether only the last step decides that it does.
+    pub(crate) cause: u32,
+    pub(crate) is_direct: bool,
+    /// The latest epoch that the spec's position depends on.
+    progress: u32,
+    /// Whether the check has acted or waited with nothing in flight since the last step.
+    is_after_barrier: bool,
+    /// Whether the last step has gone into a plain channel.
+    pub(crate) has_piped: bool,
+    /// Whether a message has been delivered that a timer could have overtaken.
+    pub(crate) has_undelayed: bool,
+}
+
+impl Chooser<'_> {
+    pub(crate) fn new(plan: Plan, limits: Limits, is_timed: bool, log: Log) -> Self {
+        let is_unbounded = plan.replays.is_some();
+        Self {
+            limits_left: if is_unbounded { Limits([usize::MAX; Limits::KINDS]) } else { limits },
+            plan,
+            log: Log { limits, ..log },
+            outlook: Outlook::default(),
+            channels: Channels::default(),
+            is_timed,
+            offers: Vec::new(),
+            picked: None,
+            stalled: None,
+            copies: FastMap::default(),
+            delays: Vec::new(),
+            wakes: 0,
+            has_news: true,
+            story: Vec::new(),
+            passed_over: 0,
+            next_point: PointId::default(),
+            deliveries: 0,
+            delivered_now: None,
+            cause: 0,
+            is_direct: true,
+            progress: 0,
+            is_after_barrier: true,
+            has_piped: false,
+            has_undelayed: false,
+        }
+    }
+
+    pub(crate) fn steps(&self) -> u32 {
+        self.log.steps.len() as u32
+    }
+
+    /// Has the policy pick one of `self.offers`.
+    pub(crate) fn ask(&mut self, site: Site, has_outgoing: bool) -> Pick {
+        if self.outlook.is_in_plain_order {
+            self.offers.truncate(1);
+            return Pick::Take(0);
+        }
+        let last = self.log.steps.last().filter(|_| !self.is_after_barrier);
+        self.plan.policy.pick(&Point {
+            site,
+            id: self.next_point,
+            steps: self.log.steps.len() as u32,
+            deliveries: self.deliveries,
+            offers: &self.offers,
+            has_outgoing,
+            is_sensitive: self.outlook.is_sensitive,
+            last_touched: last.map_or(Footprint::EVERYTHING, |step| step.touched),
+            limits: self.log.limits,
+        })
+    }
+
+    /// The step that takes the offer with this index.
+    pub(crate) fn step_for(&mut self, index: usize) -> StepRecord {
+        let (taken, outlook) = (self.offers[index], &self.outlook);
+        let is_ordinary =
+            taken.due_message().is_some() && !outlook.is_sensitive && !outlook.is_in_plain_order;
+        StepRecord {
+            id: self.next_point,
+            taken,
+            epoch: 0,
+            touched: if is_ordinary { Footprint::default() } else { Footprint::EVERYTHING },
+            follows_all: self.is_after_barrier
+                || matches!(taken.choice, Choice::Proceed | Choice::Turn(_)),
+            is_fixed: outlook.is_in_plain_order,
+            offers: self.log.add_offers(&self.offers),
+        }
+    }
+
+    pub(crate) fn take_step(&mut self, step: StepRecord) {
+        if let Choice::Deliver(MessageId { channel, .. }) = step.taken.choice {
+            self.deliveries += 1;
+            let (first, has_others) = self.delivered_now.get_or_insert((channel, false));
+            *has_others |= *first != channel;
+            self.log.unfinished = None;
+        }
+        self.limits_left.spend(step.taken.choice);
+        self.has_news = step.taken.choice != Choice::Proceed;
+        self.next_point.point += 1;
+        self.log.steps.push(step);
+        (self.cause, self.is_direct, self.is_after_barrier) = (self.steps(), true, false);
+    }
+
+    /// Notes that outgoing events go early at the current point.
+    pub(crate) fn let_out(&mut self, purpose: Option<Departure>) {
+        self.log.has_let_out = true;
+        self.log.has_let_out_visibly |= self.outlook.is_sensitive;
+        if let Some((earlier, _)) =
+            self.log.unfinished.take().filter(|(it, _)| it.end as usize == self.log.offers.len())
+        {
+            self.log.offers.truncate(earlier.start as usize);
+        }
+        self.log.unfinished = Some((self.log.add_offers(&self.offers), purpose));
+    }
+
+    pub(crate) fn touch(&mut self, touched: Footprint) {
+        if let Some(step) = self.log.steps.last_mut().filter(|_| !self.is_after_barrier) {
+            step.touched |= touched;
+        }
+    }
+
+    /// Takes in what the tasks have done while they settled.
+    pub(crate) fn note_settled(&mut self, seen: Sightings, own_tasks: usize) {
+        // If nobody read it, whose it is cannot be told.
+        let is_opaque = std::mem::take(&mut self.has_piped) && !seen.touched.has_plain_turn();
+        self.touch(if is_opaque || own_tasks > 0 { Footprint::EVERYTHING } else { seen.touched });
+        let sighted = &mut self.log.sighted;
+        sighted.own_tasks = sighted.own_tasks.max(own_tasks).max(seen.has_outside_wake.into());
+        sighted.rival_tasks |= seen.has_rival_tasks;
+        sighted.timers |= seen.may_time_out && self.has_undelayed;
+    }
+
+    /// An untracked task has sent on this channel when it happened to run, which may have been late.
+    pub(crate) fn note_outside_arrival(&mut self, channel: u32) {
+        self.log.has_gaps |=
+            self.delivered_now.is_some_and(|(first, others)| others || first != channel);
+    }
+
+    pub(crate) fn note_time(&mut self, time: Duration) {
+        self.delivered_now = None;
+        if self.is_timed {
+            self.next_point = PointId { time, point: 0 };
+        }
+    }
+
+    /// A statement has taken the event that was delivered last.
+    pub(crate) fn note_progress(&mut self) {
+        self.progress = self.progress.max(self.cause);
+    }
+
+    /// The spec has withheld an event, or made one.
+    pub(crate) fn note_steering(&mut self) {
+        self.log.is_steered |=
+            self.deliveries > 0 || self.picked.is_some() || self.log.unfinished.is_some();
+        self.has_news = true;
+    }
+
+    /// The test is about to act or wait, which no later choice can move to an earlier point.
+    pub(crate) fn note_own_step(&mut self, is_queue_empty: bool, forced_by: Option<u32>) {
+        if is_queue_empty {
+            self.is_after_barrier = true;
+        } else {
+            self.note_steering();
+        }
+        // Outgoing events were let through early to produce the chosen reply, so this step depends
+        // on that choice.
+        self.progress = self.steps() + u32::from(self.log.unfinished.is_some());
+        self.note_emit(forced_by);
+    }
+
+    /// An `emit` needs only the events that led the spec to it, and the one with the epoch
+    /// `forced_by` that the spec takes only after it.
+    pub(crate) fn note_emit(&mut self, forced_by: Option<u32>) {
+        self.touch(Footprint::EVERYTHING);
+        self.progress = self.progress.max(forced_by.unwrap_or(0));
+        (self.cause, self.is_direct) = (self.progress, false);
+    }
+
+    pub(crate) fn tell(&mut self, about: Option<MessageId>, words: impl FnOnce() -> String) {
+        if self.plan.replays.is_some() {
+            self.story.push((about, words()));
+        }
+    }
+}

@@ -1,0 +1,109 @@
+//! The one place where a run's choices are made.
+
+use super::allowed::Limits;
+use crate::base::Footprint;
+use crate::report::{Choice, Departure, MessageId, PointId, Schedule};
+
+/// One thing that could come next.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) struct Offer {
+    pub(crate) choice: Choice,
+    /// Whether it is for a message that has been held back past a timer, and need not come now.
+    pub(crate) is_late: bool,
+    /// Whether it is for a message that would overtake another on its channel, or is a copy.
+    pub(crate) is_out_of_turn: bool,
+}
+
+impl Offer {
+    pub(crate) fn of(choice: Choice) -> Self {
+        Self { choice, is_late: false, is_out_of_turn: false }
+    }
+
+    /// The message, if this is the delivery of one that has to come before time passes.
+    pub(crate) fn due_message(self) -> Option<MessageId> {
+        match self.choice {
+            Choice::Deliver(message) if !self.is_late => Some(message),
+            _ => None,
+        }
+    }
+
+    /// Whether a run may go on for ever without it.
+    pub(crate) fn is_optional(self) -> bool {
+        self.due_message().is_none() && !matches!(self.choice, Choice::Turn(_))
+    }
+}
+
+/// Where in a run a choice is made.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) enum Site {
+    /// With the number of steps before it.
+    Step(u32),
+    Sending(MessageId),
+}
+
+pub(crate) struct Point<'p> {
+    pub(crate) site: Site,
+    pub(crate) id: PointId,
+    /// How many steps have been taken.
+    pub(crate) steps: u32,
+    /// How many incoming events the spec has been offered.
+    pub(crate) deliveries: u32,
+    /// The plain one first.
+    pub(crate) offers: &'p [Offer],
+    /// Whether outgoing events are queued, which may bring further offers.
+    pub(crate) has_outgoing: bool,
+    /// Whether the spec could tell if those went early.
+    pub(crate) is_sensitive: bool,
+    /// What the last step has touched so far.
+    pub(crate) last_touched: Footprint,
+    pub(crate) limits: Limits,
+}
+
+impl Point<'_> {
+    pub(crate) fn find(&self, choice: Choice) -> Option<usize> {
+        self.offers.iter().position(|offer| offer.choice == choice)
+    }
+
+    /// The offer of the oldest message on a channel.
+    pub(crate) fn find_channel(&self, channel: u32) -> Option<usize> {
+        let is_wanted = |it: &Offer| it.due_message().is_some_and(|it| it.channel == channel);
+        self.offers.iter().position(|it| is_wanted(it) && !it.is_out_of_turn)
+    }
+}
+
+pub(crate) enum Pick {
+    /// The offer with this index.
+    Take(usize),
+    /// Pass the first outgoing event on, and ask again. It may be for the sake of a departure.
+    LetOut(Option<Departure>),
+    Misfit(Misfit),
+}
+
+pub(crate) trait Policy: Send {
+    fn pick(&mut self, point: &Point<'_>) -> Pick;
+
+    /// What it was to choose, and a run with this many steps has not come to.
+    fn unused(&self, steps: u32) -> Option<Misfit>;
+}
+
+/// Why a run could not go as it was meant to.
+#[derive(Clone, Copy)]
+pub(crate) enum Misfit {
+    /// The same choices as in an earlier run led to other events.
+    Diverged,
+    /// What this departure is about did not come, or is not allowed.
+    Unavailable(Departure),
+    /// The schedule is for the other kind of context.
+    Rules { is_for_strict: bool },
+}
+
+/// How one check is to be run.
+pub(crate) struct Plan {
+    pub(crate) policy: Box<dyn Policy>,
+    /// The schedule, if a person has asked for it or will read about it. No bound limits it.
+    pub(crate) replays: Option<Schedule>,
+    /// Whether events are put into words, which takes most of a run's time.
+    pub(crate) keeps_text: bool,
+    /// How many tasks the runtime had before the test was set up.
+    pub(crate) other_tasks: usize,
+}

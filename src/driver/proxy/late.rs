@@ -1,0 +1,151 @@
+//! Events that stay in flight while time passes: delayed ones, those behind them, and copies.
+
+use std::sync::atomic::Ordering;
+
+use super::held::{Held, Mark};
+use super::queue::{Proxy, Queue};
+use crate::component::Crossing;
+use crate::driver::choices::Ticket;
+use crate::report::MessageId;
+
+fn is_delayed(held: &Held) -> bool {
+    held.mark.ticket.is_some_and(|ticket| ticket.delay.is_some())
+}
+
+fn is_alone(held: &Held) -> bool {
+    held.mark.ticket.is_some_and(|ticket| ticket.is_alone)
+}
+
+impl Queue {
+    /// Whether one of the first `count` late events keeps this one waiting in its channel.
+    fn is_blocked(&self, channel: usize, held: &Held, count: usize) -> bool {
+        let blocks = |(other, ahead): &(usize, Held)| *other == channel && !is_alone(ahead);
+        !is_alone(held) && self.late[..count].iter().any(blocks)
+    }
+
+    /// Queues the late events that have nothing to wait for any more.
+    fn queue_free(&mut self) {
+        let mut index = 0;
+        while let Some((channel, held)) = self.late.get(index) {
+            if is_delayed(held) || held.is_loose_copy() || self.is_blocked(*channel, held, index) {
+                index += 1;
+                continue;
+            }
+            let (_, mut held) = self.late.remove(index);
+            // It arrives now, and because of whatever has just happened.
+            (held.came_at, held.mark.cause) = (None, None);
+            self.events.push_back(held);
+        }
+    }
+}
+
+impl Proxy {
+    pub(crate) fn has_late(&self) -> bool {
+        self.has_late.load(Ordering::Acquire)
+    }
+
+    pub(crate) fn has_delayed(&self) -> bool {
+        self.has_late() && self.queue().late.iter().any(|(_, held)| is_delayed(held))
+    }
+
+    fn change_late<T>(&self, change: impl FnOnce(&mut Queue) -> T) -> T {
+        let mut queue = self.queue();
+        let result = change(&mut queue);
+        queue.queue_free();
+        self.has_late.store(!queue.late.is_empty(), Ordering::Release);
+        result
+    }
+
+    /// Puts an event at the end of the queue, or else with the late ones and gives false.
+    pub(crate) fn admit(&self, held: Held, channel: Option<usize>) -> bool {
+        let mut queue = self.queue();
+        let is_late =
+            |it: &usize| is_delayed(&held) || queue.is_blocked(*it, &held, queue.late.len());
+        let Some(channel) = channel.filter(is_late) else {
+            queue.events.push_back(held);
+            return true;
+        };
+        queue.late.push((channel, held));
+        self.has_late.store(true, Ordering::Release);
+        false
+    }
+
+    pub(crate) fn add_copy(&self, copy: Crossing, ticket: Ticket, epoch: u32, is_seen: bool) {
+        let ticket = Some(Ticket { delay: None, timer: None, ..ticket });
+        let mark = Mark {
+            cause: Some((epoch, false)),
+            is_admitted: true,
+            is_seen,
+            ticket,
+            is_chosen: false,
+        };
+        let mut queue = self.queue();
+        let copy = Held { mark, ..self.wrap(copy) };
+        queue.events.push_back(copy);
+    }
+
+    /// Lets the copies stay in flight, which are all that is queued.
+    pub(crate) fn hold_copies_back(&self) {
+        self.change_late(|queue| {
+            let copies = queue.events.drain(..).map(|held| (usize::MAX, held));
+            queue.late.extend(copies);
+        });
+    }
+
+    /// The late messages that could arrive now. A delay is none until something has overtaken it,
+    /// so `wakes` says how many timers and timed wakes there have been.
+    pub(crate) fn releasable(&self, wakes: u32) -> Vec<MessageId> {
+        let queue = self.queue();
+        let is_free = |(index, (channel, held)): &(usize, &(usize, Held))| {
+            let is_behind = |it: &Held| {
+                !is_alone(it) && it.mark.ticket.is_some_and(|it| it.channel == *channel)
+            };
+            !queue.is_blocked(*channel, held, *index)
+                && (is_alone(held) || !queue.events.iter().any(is_behind))
+        };
+        let tickets =
+            queue.late.iter().enumerate().filter(is_free).filter_map(|(_, (_, it))| it.mark.ticket);
+        tickets
+            .filter(|it| it.delay.is_none_or(|(_, since)| wakes > since))
+            .map(|it| it.id)
+            .collect()
+    }
+
+    /// Makes a late message the next event. Gives the timer that was to end its delay.
+    pub(crate) fn deliver_late(&self, message: MessageId, epoch: u32) -> Option<u64> {
+        self.change_late(|queue| {
+            let (_, mut held) =
+                queue.late.remove(queue.late.iter().position(|(_, it)| it.is(message))?);
+            (held.came_at, held.mark.cause, held.mark.is_chosen) =
+                (None, Some((epoch, false)), true);
+            let timer = held.mark.ticket?.timer;
+            queue.events.push_front(held);
+            timer
+        })
+    }
+
+    /// Ends the wait of the late messages that `is_wanted` picks. Gives the timers of their delays.
+    pub(crate) fn release(&self, is_wanted: impl Fn(&Ticket) -> bool) -> Vec<u64> {
+        self.change_late(|queue| {
+            let tickets = queue.late.iter_mut().filter_map(|(_, held)| held.mark.ticket.as_mut());
+            let release = |ticket: &mut Ticket| {
+                (ticket.delay, ticket.is_released) = (None, true);
+                ticket.timer.take()
+            };
+            tickets.filter(|ticket| is_wanted(ticket)).filter_map(release).collect()
+        })
+    }
+
+    /// Loses the packets in flight that `is_cut` picks. Gives the timers of their delays.
+    pub(crate) fn lose(&self, is_cut: impl Fn(&Crossing) -> bool) -> Vec<u64> {
+        let mut lost = self.extract(|held| is_cut(&held.crossing));
+        self.change_late(|queue| {
+            lost.extend(
+                queue.late.extract_if(.., |(_, it)| is_cut(&it.crossing)).map(|(_, it)| it),
+            );
+        });
+        let timers = lost.iter().filter_map(|held| held.mark.ticket?.timer).collect();
+        self.bring_news(|queue| queue.lost.extend(lost));
+        timers
+    }
+}

@@ -1,0 +1,9 @@
+//! The queue in which every observed event waits for the spec.
+
+mod held;
+mod late;
+mod ordering;
+mod queue;
+
+pub(crate) use held::Held;
+pub(crate) use queue::{Proxy, Router, StoppedReader};

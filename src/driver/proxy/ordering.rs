@@ -1,0 +1,75 @@
+//! The proxy's queue as an explored run picks from it.
+
+use smallvec::SmallVec;
+
+use super::held::Held;
+use super::queue::{Proxy, Queue};
+use crate::driver::choices::Offer;
+use crate::report::{Choice, MessageId};
+
+impl Proxy {
+    /// Gives the newest events their cause.
+    pub(crate) fn stamp_epochs(&self, epoch: u32, is_direct: bool) {
+        let mut queue = self.queue();
+        let newest = queue.events.iter_mut().rev().take_while(|held| held.mark.cause.is_none());
+        newest.for_each(|held| held.mark.cause = Some((epoch, is_direct)));
+    }
+
+    /// Takes the newest events out, oldest first. `admit` puts them back.
+    pub(crate) fn take_unadmitted(&self) -> SmallVec<[Held; 2]> {
+        let events = &mut self.queue().events;
+        let is_new = |held: &Held| !held.mark.is_admitted && !held.mark.is_chosen;
+        // One that has jumped the queue keeps its place, as those behind it are put back in order.
+        let first = events.iter().position(is_new).unwrap_or(events.len());
+        events.drain(first..).collect()
+    }
+
+    /// The epoch of an event at the head that the spec takes only after its next action.
+    pub(crate) fn forcing_epoch(&self) -> Option<u32> {
+        let queue = self.queue();
+        queue.events.front().filter(|held| held.mark.is_chosen)?.mark.cause.map(|(epoch, _)| epoch)
+    }
+}
+
+impl Queue {
+    pub(crate) fn remove(&mut self, message: MessageId) -> Option<(usize, Held)> {
+        let index = self.events.iter().position(|held| held.is(message))?;
+        Some((index, self.events.remove(index)?))
+    }
+
+    /// Lists the first message of each channel and those that travel alone, in the order of the
+    /// queue. Gives the index of the first event that is no choice.
+    pub(crate) fn list_deliveries(
+        &self,
+        offers: &mut Vec<Offer>,
+        channels: usize,
+    ) -> Option<usize> {
+        /// What is ahead on a channel.
+        #[derive(Clone, Copy, PartialEq)]
+        enum Ahead {
+            Nothing,
+            OnlyAlone,
+            InOrder,
+        }
+        let (mut ahead, mut outgoing) =
+            (SmallVec::<[Ahead; 64]>::from_elem(Ahead::Nothing, channels), None);
+        offers.clear();
+        for (index, held) in self.events.iter().enumerate() {
+            let Some(ticket) = held.mark.ticket.filter(|_| held.is_choosable()) else {
+                outgoing = outgoing.or(Some(index));
+                continue;
+            };
+            let ahead = &mut ahead[ticket.channel];
+            if ticket.is_alone || *ahead != Ahead::InOrder {
+                let is_out_of_turn = ticket.is_copy || *ahead != Ahead::Nothing;
+                offers.push(Offer { is_out_of_turn, ..Offer::of(Choice::Deliver(ticket.id)) });
+            }
+            if !ticket.is_alone {
+                *ahead = Ahead::InOrder;
+            } else if !ticket.is_copy && *ahead == Ahead::Nothing {
+                *ahead = Ahead::OnlyAlone;
+            }
+        }
+        outgoing
+    }
+}

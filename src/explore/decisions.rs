@@ -1,0 +1,150 @@
+//! A run's choices, in an order that does not depend on when outgoing events were passed on.
+//!
+//! What becomes of a message is decided right after the step that caused it. A message is an option
+//! from then on, even if the outgoing event that it answers was still queued.
+
+use std::ops::Range;
+
+use crate::base::{FastMap, StableHash};
+use crate::driver::{Arrival, Log, Offer, Site};
+use crate::report::Choice;
+
+pub(super) struct Decision {
+    pub(super) site: Site,
+    /// How many steps come before it.
+    pub(super) position: u32,
+    options: Range<usize>,
+    pub(super) taken: Choice,
+    /// A digest of the steps before it.
+    pub(super) history: u64,
+}
+
+/// How a run's options compare with those of an earlier run that chose alike.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) enum Agreement {
+    Same,
+    Fewer,
+    /// There is an option that the search does not know.
+    Other,
+}
+
+#[derive(Default)]
+pub(super) struct Decisions {
+    pub(super) list: Vec<Decision>,
+    options: Vec<Offer>,
+}
+
+impl Decisions {
+    pub(super) fn of(log: &Log) -> Self {
+        let arrivals = by_epoch(log);
+        let (mut arrivals, mut hidden) = (arrivals.iter().peekable(), Vec::<&Arrival>::new());
+        let mut this = Self {
+            list: Vec::with_capacity(log.steps.len()),
+            options: Vec::with_capacity(log.offers.len()),
+        };
+        let (mut limits, mut history) = (log.limits, StableHash::new());
+        for position in 0..=log.steps.len() as u32 {
+            let is_last = position as usize == log.steps.len();
+            while let Some((_, arrival)) = arrivals.next_if(|it| it.0 <= position || is_last) {
+                if arrival.is_due && arrival.steps_before >= position {
+                    hidden.push(arrival);
+                }
+                if !arrival.offers.is_empty() {
+                    let start = this.options.len();
+                    this.options.extend(arrival.offers.iter().filter(|it| limits.allow(it.choice)));
+                    limits.spend(arrival.taken);
+                    this.push(
+                        Site::Sending(arrival.message),
+                        position,
+                        start,
+                        arrival.taken,
+                        history,
+                    );
+                }
+            }
+            let Some(step) = log.steps.get(position as usize) else { break };
+            let (start, offers) = (this.options.len(), log.offers_at(step));
+            this.options.extend_from_slice(offers);
+            if !step.is_fixed && offers[0].due_message().is_some() {
+                hidden.iter().for_each(|arrival| this.add_rival(start, arrival));
+            }
+            hidden.retain(|arrival| arrival.steps_before > position);
+            this.push(Site::Step(position), position, start, step.taken.choice, history);
+            if let Choice::Deliver(message) = step.taken.choice {
+                history = history.with(message.channel.into());
+            }
+        }
+        this
+    }
+
+    fn push(
+        &mut self,
+        site: Site,
+        position: u32,
+        start: usize,
+        taken: Choice,
+        history: StableHash,
+    ) {
+        let (options, history) = (start..self.options.len(), history.finish());
+        self.list.push(Decision { site, position, options, taken, history });
+    }
+
+    /// Adds a message to the options from `start` on, unless one ahead of it keeps it waiting.
+    fn add_rival(&mut self, start: usize, arrival: &Arrival) {
+        let (message, options) = (arrival.message, &self.options[start..]);
+        let mut ahead = options.iter().filter_map(|it| it.due_message());
+        let is_behind = ahead.any(|it| it.channel == message.channel);
+        let offer = Offer { is_out_of_turn: is_behind, ..Offer::of(Choice::Deliver(message)) };
+        if !is_behind || (arrival.is_alone && options.iter().all(|it| it.choice != offer.choice)) {
+            self.options.push(offer);
+        }
+    }
+
+    pub(super) fn options(&self, decision: &Decision) -> &[Offer] {
+        &self.options[decision.options.clone()]
+    }
+
+    /// The decisions that had more than one option.
+    pub(super) fn forks(&self) -> impl Iterator<Item = &Decision> {
+        self.list.iter().filter(|it| it.is_fork())
+    }
+
+    /// The logarithm of how many orders there are, if others fork as this one does.
+    pub(super) fn estimate_bits(&self) -> f64 {
+        self.list.iter().map(|it| (it.options.len().max(1) as f64).log2()).sum()
+    }
+
+    pub(super) fn compare(
+        &self,
+        decision: &Decision,
+        known: impl ExactSizeIterator<Item = Choice> + Clone,
+    ) -> Agreement {
+        let options = self.options(decision);
+        if !options.iter().all(|offer| known.clone().any(|it| it == offer.choice)) {
+            Agreement::Other
+        } else if options.len() < known.len() {
+            Agreement::Fewer
+        } else {
+            Agreement::Same
+        }
+    }
+}
+
+impl Decision {
+    pub(super) fn is_fork(&self) -> bool {
+        self.options.len() > 1
+    }
+}
+
+/// Each arrival with the number of steps that it needs, which those ahead of it in its channel raise.
+fn by_epoch(log: &Log) -> Vec<(u32, &Arrival)> {
+    let mut latest = FastMap::<u32, u32>::default();
+    let mut arrivals = Vec::with_capacity(log.arrivals.len());
+    for arrival in &log.arrivals {
+        let epoch = latest.entry(arrival.message.channel).or_default();
+        *epoch = arrival.epoch.max(*epoch);
+        arrivals.push((*epoch, arrival));
+    }
+    arrivals.sort_by_key(|(epoch, _)| *epoch);
+    arrivals
+}

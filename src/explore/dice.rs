@@ -1,0 +1,40 @@
+//! Seeded randomness that is the same on every machine.
+
+use crate::base::StableHash;
+
+#[derive(Clone, Copy)]
+pub(super) struct Dice {
+    seeded: StableHash,
+    rolls: u64,
+}
+
+impl Dice {
+    pub(super) fn new(seed: u64) -> Self {
+        Self { seeded: StableHash::new().with(seed), rolls: 0 }
+    }
+
+    pub(super) fn roll(&mut self) -> u64 {
+        self.rolls += 1;
+        self.seeded.with(self.rolls).finish()
+    }
+
+    /// Zero if `bound` is.
+    pub(super) fn below(&mut self, bound: usize) -> usize {
+        ((u128::from(self.roll()) * bound as u128) >> 64) as usize
+    }
+
+    pub(super) fn one_in(&mut self, count: usize) -> bool {
+        self.below(count) == 0
+    }
+
+    /// A number up to about `bound`, for which each order of magnitude is as likely.
+    pub(super) fn of_any_scale(&mut self, bound: usize) -> usize {
+        let bits = self.below(bound.max(1).ilog2() as usize + 2);
+        self.below(1 << bits)
+    }
+
+    /// The same number whenever these dice are asked about the same `key`.
+    pub(super) fn about(&self, key: u64) -> u64 {
+        self.seeded.with(u64::MAX).with(key).finish()
+    }
+}

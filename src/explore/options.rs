@@ -1,0 +1,89 @@
+//! What an exploration has been told, by its caller and by the environment.
+
+use std::env;
+use std::panic::Location;
+use std::str::FromStr;
+
+use crate::base::Line;
+use crate::driver::invalid;
+use crate::report::Failure;
+
+const SEED: &str = "KOMPICS_TESTING_SEED";
+const RUNS_FACTOR: &str = "KOMPICS_TESTING_RUNS_FACTOR";
+
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Options {
+    pub(super) max_runs: usize,
+    pub(super) seed: u64,
+    pub(super) is_strict: bool,
+    pub(super) assumes_isolation: bool,
+    pub(super) may_await: bool,
+    pub(super) line: Line,
+}
+
+impl Options {
+    #[track_caller]
+    pub(super) fn new(max_runs: usize, may_await: bool) -> Self {
+        let line = Location::caller();
+        Self { max_runs, seed: 0, is_strict: false, assumes_isolation: false, may_await, line }
+    }
+
+    pub(super) fn with_environment(self) -> Result<Self, Failure> {
+        let refuse = |reason: String| Failure::without_events(invalid(reason, self.line));
+        if self.max_runs == 0 {
+            return Err(refuse("`explore` with no runs would check nothing".to_owned()));
+        }
+        let seed = read(SEED, "a whole number", |_: &u64| true).map_err(refuse)?;
+        let is_positive = |it: &f64| it.is_finite() && *it > 0.0;
+        let factor = read(RUNS_FACTOR, "a positive number", is_positive).map_err(refuse)?;
+        Ok(Self {
+            seed: self.seed.wrapping_add(seed.unwrap_or(0)),
+            max_runs: factor
+                .map_or(self.max_runs, |it| (self.max_runs as f64 * it).ceil() as usize),
+            ..self
+        })
+    }
+}
+
+/// A variable that is set to nothing counts as left out.
+fn read<T: FromStr>(name: &str, kind: &str, is_valid: fn(&T) -> bool) -> Result<Option<T>, String> {
+    let text = env::var_os(name).unwrap_or_default();
+    match text.to_string_lossy().trim() {
+        "" => Ok(None),
+        text => match text.parse().ok().filter(is_valid) {
+            None => Err(format!("{name} is {text:?}, and must be {kind}")),
+            value => Ok(value),
+        },
+    }
+}
+
+/// The methods that `Explore` and `ExploreAsync` share.
+macro_rules! option_setters {
+    () => {
+        /// Picks other orders to try when they do not all fit into `max_runs`. The default is 0, and
+        /// the environment variable `KOMPICS_TESTING_SEED` is added to it.
+        pub fn seed(mut self, seed: u64) -> Self {
+            self.session.options.seed = seed;
+            self
+        }
+
+        /// Gives each run a [strict](crate::TestContext::strict) context. It also varies which plain
+        /// task or call has the next turn, and lets an incoming event overtake what a component has
+        /// spawned, or its child's reply.
+        ///
+        /// With runs to spare, some orders are repeated to see whether they always go the same way.
+        pub fn strict(mut self) -> Self {
+            self.session.options.is_strict = true;
+            self
+        }
+
+        /// Promises that components and tasks share nothing but their events. Orders that differ
+        /// only in steps that touch different things then count as one, and one run stands for all.
+        pub fn assume_isolated(mut self) -> Self {
+            self.session.options.assumes_isolation = true;
+            self
+        }
+    };
+}
+
+pub(super) use option_setters;

@@ -1,0 +1,99 @@
+//! From a run that has failed to a report whose schedule replays it.
+
+use std::time::{Duration, Instant};
+
+use super::runner::Runner;
+use super::script::Script;
+use super::shrink::shrink;
+use crate::driver::Log;
+use crate::report::{Failure, FailureKind, Schedule};
+
+/// How often a failure is replayed to see that it always fails, if that takes no longer than this.
+const REPLAYS: (usize, Duration) = (24, Duration::from_secs(1));
+
+const NOT_DETERMINISTIC: &str =
+    "the test is not deterministic: one order has both passed and failed";
+
+pub(super) struct Found {
+    pub(super) failure: Failure,
+    pub(super) log: Log,
+    pub(super) run: usize,
+}
+
+pub(super) async fn of_plain_order(runner: &mut Runner, failure: Failure) -> Failure {
+    let failure =
+        failure.noting("this is the plain order, which a plain check runs too".to_owned());
+    if !runner.options.is_strict || failure.kind() == FailureKind::InvalidSpec {
+        return failure;
+    }
+    replay(runner, failure.schedule(), failure.kind()).await.noted_on(failure)
+}
+
+/// An error, unless the order fails only when the spec is shown outgoing events early.
+pub(super) async fn of_later_order(runner: &mut Runner, mut found: Found) -> Result<(), Failure> {
+    runner.progress.show(found.run, false);
+    if found.log.has_let_out {
+        match runner.quickly(Script::of(&found.log).alone()).await {
+            (Err(failure), log @ Log { misfit: None, .. }) => {
+                found = Found { failure, log, ..found }
+            }
+            _ if found.log.has_let_out_visibly => return Ok(()),
+            _ => return Err(of_flaky(runner, found).await),
+        }
+    }
+    let kind = found.failure.kind();
+    let schedule = shrink(runner, kind, &found.log).await;
+    let mut replays = replay(runner, &schedule, kind).await;
+    match replays.failure.take().filter(|_| schedule.departures() > 0) {
+        Some(failure) => {
+            let note =
+                format!("the plain order passes; `explore` first failed in run {}", found.run);
+            Err(replays.noted_on(failure.noting(note)))
+        }
+        None => Err(of_flaky(runner, found).await),
+    }
+}
+
+/// For an order that has passed too.
+pub(super) async fn of_flaky(runner: &mut Runner, Found { failure, log, .. }: Found) -> Failure {
+    let schedule = log.spelled_in_version_1().unwrap_or_else(|| log.spelled_by_waits());
+    let mut replays = replay(runner, &schedule, failure.kind()).await;
+    let failure = replays.failure.take().unwrap_or_else(|| failure.in_order(schedule));
+    match replays.failed == replays.count {
+        true => failure.noting(NOT_DETERMINISTIC.to_owned()),
+        false => replays.noted_on(failure),
+    }
+}
+
+struct Replays {
+    /// The first of the wanted kind.
+    failure: Option<Failure>,
+    failed: usize,
+    count: usize,
+}
+
+impl Replays {
+    fn noted_on(self, failure: Failure) -> Failure {
+        let Self { failed, count, .. } = self;
+        if failed == count {
+            return failure;
+        }
+        failure.noting(NOT_DETERMINISTIC.to_owned()).noting(format!(
+            "it does not replay every time: {failed} of {count} replays failed in this way; \
+             look for a `select!` without `biased;`, or for unseeded randomness"
+        ))
+    }
+}
+
+async fn replay(runner: &mut Runner, schedule: &Schedule, kind: FailureKind) -> Replays {
+    let (began, mut replays) = (Instant::now(), Replays { failure: None, failed: 0, count: 0 });
+    while replays.count < REPLAYS.0 && began.elapsed() < REPLAYS.1 {
+        replays.count += 1;
+        if let Some(failure) = runner.replay(schedule).await.0.err().filter(|it| it.kind() == kind)
+        {
+            replays.failed += 1;
+            replays.failure.get_or_insert(failure);
+        }
+    }
+    replays
+}

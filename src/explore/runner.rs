@@ -1,0 +1,79 @@
+//! One run: build the test, check it with a policy, and clean up.
+
+use tokio::runtime::Handle;
+
+use super::options::Options;
+use super::progress::Progress;
+use super::session::Desk;
+use crate::base::yield_in_place;
+use crate::context::{Outcome, TestContext};
+use crate::driver::{Plan, Policy, explain_fault, outlast_own_tasks};
+use crate::report::{Failure, Schedule};
+
+/// After this many runs in a row, the rest of the runtime gets a turn.
+const RUNS_PER_YIELD: usize = 16;
+
+pub(super) struct Runner {
+    pub(super) options: Options,
+    desk: Desk,
+    pub(super) progress: Progress,
+    runs: usize,
+    /// Whether the test has a schedule of its own, so that there is nothing to search.
+    pub(super) is_replay: bool,
+    /// Whether a task that the code spawned has outlived its run.
+    pub(super) has_survivors: bool,
+}
+
+impl Runner {
+    pub(super) fn new(options: Options, desk: Desk) -> Self {
+        let progress = Progress::new(options.max_runs);
+        Self { options, desk, progress, runs: 0, is_replay: false, has_survivors: false }
+    }
+
+    /// A run whose events are not put into words.
+    pub(super) async fn quickly(&mut self, policy: Box<dyn Policy>) -> Outcome {
+        self.run(Plan { policy, replays: None, keeps_text: false, other_tasks: 0 }).await
+    }
+
+    pub(super) async fn in_words(&mut self, policy: Box<dyn Policy>) -> Outcome {
+        self.run(Plan { policy, replays: None, keeps_text: true, other_tasks: 0 }).await
+    }
+
+    pub(super) async fn replay(&mut self, schedule: &Schedule) -> Outcome {
+        self.run(Plan::replay(schedule.clone())).await
+    }
+
+    async fn run(&mut self, plan: Plan) -> Outcome {
+        let Options { is_strict, may_await, line, .. } = self.options;
+        self.runs += 1;
+        if self.runs.is_multiple_of(RUNS_PER_YIELD) {
+            yield_in_place().await;
+        }
+        let other_tasks = live_tasks();
+        let mut context =
+            Box::new(if is_strict { TestContext::strict() } else { TestContext::new() });
+        (context.is_checked_by_owner, context.may_await) = (true, may_await);
+        let mut context = self.desk.have_built(context).await;
+        self.is_replay |= context.plan.is_some() && self.runs == 1;
+        context.plan.get_or_insert(plan).other_tasks = other_tasks;
+        let (verdict, log) = context.run_check(None, line).await;
+        let verdict = match (verdict, context.world.close().first()) {
+            (Ok(report), Some(fault)) => {
+                Err(Failure::new(explain_fault(fault, line), report.trace, log.spelled_by_waits()))
+            }
+            (verdict, _) => verdict,
+        };
+        let settings = context.settings.clone();
+        drop(context);
+        if is_strict && live_tasks() > other_tasks {
+            self.has_survivors |= outlast_own_tasks(&settings, other_tasks).await > other_tasks;
+            // The check's own helpers end on their next turn.
+            tokio::task::yield_now().await;
+        }
+        (verdict, log)
+    }
+}
+
+fn live_tasks() -> usize {
+    Handle::try_current().map_or(0, |runtime| runtime.metrics().num_alive_tasks())
+}

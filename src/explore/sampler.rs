@@ -1,0 +1,184 @@
+//! Random orders that favour the kinds in which deep bugs hide.
+//!
+//! A uniform walk almost never keeps one link slow for long. So each run gives priorities to
+//! channels or to messages, and keeps to them. With priorities on channels, a few steps lower that
+//! of the channel whose turn it is, as in probabilistic concurrency testing (PCT).
+
+use smallvec::SmallVec;
+
+use super::dice::Dice;
+use super::faults::{Census, Faults};
+use super::script::Improviser;
+use crate::driver::{Limits, Offer, Point, Site};
+use crate::report::{Choice, MessageId, Mishap};
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Style {
+    /// One priority for each channel.
+    Channels,
+    /// One for each message.
+    Messages,
+    /// The plain order, but for the channels that are slowed.
+    Plain,
+}
+
+/// The runs take these in turn, each with how many channels it slows.
+const STYLES: [(Style, usize); 8] = [
+    (Style::Messages, 0),
+    (Style::Channels, 1),
+    (Style::Messages, 1),
+    (Style::Channels, 2),
+    (Style::Messages, 0),
+    (Style::Channels, 1),
+    (Style::Plain, 1),
+    (Style::Channels, 2),
+];
+
+/// What a run thinks of an offer. The highest is taken.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Rank {
+    Unwanted(u64),
+    Default,
+    /// The channel that was slowed first is the fastest of these.
+    Slowed(usize),
+    Ordinary(u64),
+    Wanted(u64),
+}
+
+pub(super) struct Sampler {
+    dice: Dice,
+    style: Style,
+    /// The steps at which a channel is slowed, the last first.
+    changes: SmallVec<[u32; 2]>,
+    slowed: SmallVec<[u64; 2]>,
+    /// Priorities could starve a message for ever, so from this step on every offer is as likely.
+    fair_from: u32,
+    faults: Faults,
+    usual_steps: usize,
+    /// The step from which a partition heals.
+    heals_at: u32,
+    /// One in this many continuations waits.
+    hold_odds: u64,
+}
+
+impl Sampler {
+    pub(super) fn new(mut dice: Dice, run: usize, census: &Census) -> Self {
+        let (style, changes) = STYLES[run % STYLES.len()];
+        let mut changes: SmallVec<[u32; 2]> =
+            (0..changes).map(|_| dice.below(census.steps) as u32).collect();
+        changes.sort_unstable_by(|a, b| b.cmp(a));
+        Self {
+            style,
+            changes,
+            slowed: SmallVec::new(),
+            fair_from: (4 * census.plain_steps.unwrap_or(0) + 200) as u32,
+            faults: census.draw(&mut dice),
+            usual_steps: census.steps,
+            heals_at: 0,
+            hold_odds: 2 << dice.below(4),
+            dice,
+        }
+    }
+
+    /// Picks one of these offers, each with its index, after `step` steps.
+    pub(super) fn choose(
+        &mut self,
+        site: Site,
+        step: u32,
+        offers: impl Iterator<Item = (usize, Offer)> + Clone,
+    ) -> usize {
+        let message = match site {
+            Site::Sending(message) => Some(message),
+            Site::Step(_) => None,
+        };
+        let best = |this: &Self| {
+            let ranked =
+                offers.clone().map(|(index, it)| (this.rank(it, index, step, message), index, it));
+            ranked.max_by_key(|(rank, ..)| *rank)
+        };
+        let Some((_, mut index, mut offer)) = best(self) else { return 0 };
+        while let Some(lane) = lane_of(offer)
+            && self.changes.last().is_some_and(|change| *change <= step)
+        {
+            self.changes.pop();
+            self.slowed.retain(|other| *other != lane);
+            self.slowed.push(lane);
+            (index, offer) = best(self).map_or((index, offer), |(_, index, offer)| (index, offer));
+        }
+        self.faults.note_taken(offer.choice, step, message);
+        if matches!(offer.choice, Choice::Partition { .. }) {
+            let span = self.usual_steps;
+            let length = if self.dice.one_in(2) {
+                self.dice.below(span)
+            } else {
+                self.dice.of_any_scale(span)
+            };
+            self.heals_at = step + 1 + length as u32;
+        }
+        index
+    }
+
+    fn rank(&self, offer: Offer, index: usize, step: u32, sent: Option<MessageId>) -> Rank {
+        let now = || self.dice.about(u64::from(step) << 32 | index as u64).rotate_left(17);
+        let is_wanted = match offer.choice {
+            Choice::Deliver(message) if offer.is_late => self.ends_wait(message, now()),
+            Choice::Deliver(_) | Choice::Turn(_) => return self.rank_in_lane(offer, index, step),
+            // Where it is not the plain choice, it keeps the copies in flight.
+            Choice::Proceed if index > 0 && sent.is_none() => now() % 3 > 0,
+            Choice::Proceed => return Rank::Default,
+            Choice::Mishap(Mishap::Hold) => {
+                sent.is_some_and(|it| self.about(it) % self.hold_odds == 0)
+            }
+            Choice::Heal(_) => step >= self.heals_at,
+            fault => self.faults.wants(fault, step, sent),
+        };
+        if is_wanted { Rank::Wanted(now()) } else { Rank::Unwanted(now()) }
+    }
+
+    fn rank_in_lane(&self, offer: Offer, index: usize, step: u32) -> Rank {
+        let lane = lane_of(offer).unwrap_or_default();
+        let afresh = || self.dice.about(lane ^ u64::from(step) << 40);
+        if step >= self.fair_from {
+            return Rank::Ordinary(afresh());
+        } else if let Some(place) = self.slowed.iter().position(|it| *it == lane) {
+            return Rank::Slowed(self.slowed.len() - place);
+        }
+        Rank::Ordinary(match (self.style, offer.choice) {
+            (Style::Plain, _) => u64::MAX - index as u64,
+            (Style::Channels, _) => self.dice.about(lane),
+            (Style::Messages, Choice::Deliver(message)) => self.about(message),
+            (Style::Messages, _) => afresh(),
+        })
+    }
+
+    /// Each late message has its own patience, and some wait as long as they may.
+    fn ends_wait(&self, message: MessageId, roll: u64) -> bool {
+        let patience = self.about(message) % 8;
+        patience < 5 && roll % (2 << patience) == 0
+    }
+
+    fn about(&self, message: MessageId) -> u64 {
+        self.dice.about(u64::from(message.number) << 32 | u64::from(message.channel))
+    }
+}
+
+/// What keeps a priority: a channel, a message that overtakes on its channel, or a task.
+fn lane_of(offer: Offer) -> Option<u64> {
+    match offer.choice {
+        Choice::Turn(task) => Some(1 << 63 | u64::from(task)),
+        _ => offer.due_message().map(|message| {
+            let overtaking = if offer.is_out_of_turn { u64::from(message.number) + 1 } else { 0 };
+            overtaking << 32 | u64::from(message.channel)
+        }),
+    }
+}
+
+impl Improviser for Sampler {
+    fn pick(&mut self, point: &Point<'_>, limits_left: Limits) -> usize {
+        if point.offers.len() == 1 {
+            return 0;
+        }
+        let offers = point.offers.iter().copied().enumerate();
+        self.choose(point.site, point.steps, offers.filter(|(_, it)| limits_left.allow(it.choice)))
+    }
+}

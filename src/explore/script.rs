@@ -1,0 +1,172 @@
+//! The policy of a search: make the given choices, and leave the rest to another.
+
+use crate::base::FastMap;
+use crate::driver::{Limits, Log, Misfit, Pick, Point, Policy, Site};
+use crate::report::{Choice, Departure, MessageId};
+
+/// Outgoing events that go early for one step, beyond which they are taken for a flood.
+const MOST_LET_OUT: u32 = 1_000;
+
+/// When outgoing events are passed on before a step is picked, so that their replies are on offer.
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+pub(super) enum Eagerness {
+    /// Only for a message that the script names. That is what a schedule can spell.
+    #[default]
+    Never,
+    /// If the spec cannot tell.
+    IfUnseen,
+    Always,
+}
+
+/// Picks where a script has ended.
+pub(super) trait Improviser: Send {
+    /// The index of an offer that `limits_left` allows.
+    fn pick(&mut self, point: &Point<'_>, limits_left: Limits) -> usize;
+}
+
+#[derive(Clone, Default)]
+pub(super) struct Script {
+    /// By the number of steps before each.
+    steps: Vec<(u32, Choice)>,
+    fates: FastMap<MessageId, Choice>,
+    /// Before this many steps, what is not named goes the plain way.
+    pub(super) length: u32,
+}
+
+impl Script {
+    /// Every choice of a run.
+    pub(super) fn of(log: &Log) -> Self {
+        let fates = log.arrivals.iter().filter(|it| it.taken != Choice::Proceed);
+        Self {
+            steps: (0..).zip(log.steps.iter().map(|it| it.taken.choice)).collect(),
+            fates: fates.map(|it| (it.message, it.taken)).collect(),
+            length: log.steps.len() as u32,
+        }
+    }
+
+    pub(super) fn add(&mut self, site: Site, position: u32, choice: Choice) {
+        match site {
+            Site::Step(_) => self.steps.push((position, choice)),
+            Site::Sending(message) => _ = self.fates.insert(message, choice),
+        }
+        self.length = position + u32::from(matches!(site, Site::Step(_)));
+    }
+
+    /// A run that goes on in the plain order.
+    pub(super) fn alone(self) -> Box<Follow> {
+        Box::new(Follow {
+            script: self,
+            improviser: None,
+            eagerness: [Eagerness::Never; 2],
+            limits_left: None,
+            next: 0,
+            steps: 0,
+            let_out: 0,
+            deliveries: 0,
+        })
+    }
+
+    /// `eagerness` is for the script, and for what follows it.
+    pub(super) fn then(self, rest: Box<dyn Improviser>, eagerness: [Eagerness; 2]) -> Box<Follow> {
+        let mut follow = self.alone();
+        (follow.improviser, follow.eagerness) = (Some(rest), eagerness);
+        follow
+    }
+}
+
+pub(super) struct Follow {
+    script: Script,
+    improviser: Option<Box<dyn Improviser>>,
+    eagerness: [Eagerness; 2],
+    /// What the script leaves of the bounds on mishaps.
+    limits_left: Option<Limits>,
+    /// The index of the first step of the script that has not been taken.
+    next: usize,
+    /// How many steps have been picked.
+    steps: u32,
+    let_out: u32,
+    deliveries: u32,
+}
+
+impl Follow {
+    fn improvise(&mut self, point: &Point<'_>) -> usize {
+        let Some(improviser) = &mut self.improviser else { return 0 };
+        // The driver keeps the bounds on steps, and there has been no fate if this is unset.
+        let mut whole = point.limits;
+        let limits_left = self.limits_left.as_mut().unwrap_or(&mut whole);
+        let index = improviser.pick(point, *limits_left);
+        if matches!(point.site, Site::Sending(_)) {
+            limits_left.spend(point.offers[index].choice);
+        }
+        index
+    }
+
+    fn fate(&mut self, point: &Point<'_>, message: MessageId) -> Pick {
+        if self.limits_left.is_none() {
+            let mut limits = point.limits;
+            self.script.fates.values().for_each(|choice| limits.spend(*choice));
+            self.limits_left = Some(limits);
+        }
+        let named = self.script.fates.get(&message).map(|choice| point.find(*choice));
+        Pick::Take(match named {
+            Some(Some(index)) => {
+                self.script.fates.remove(&message);
+                index
+            }
+            None if point.steps >= self.script.length => self.improvise(point),
+            _ => 0,
+        })
+    }
+
+    fn step(&mut self, point: &Point<'_>, position: u32) -> Pick {
+        if position > self.steps {
+            (self.steps, self.let_out) = (position, 0);
+        }
+        self.deliveries = point.deliveries;
+        let is_scripted = position < self.script.length;
+        let is_eager = match self.eagerness[usize::from(!is_scripted)] {
+            Eagerness::Never => false,
+            Eagerness::IfUnseen => !point.is_sensitive,
+            Eagerness::Always => true,
+        };
+        if point.has_outgoing && is_eager && self.let_out < MOST_LET_OUT {
+            self.let_out += 1;
+            return Pick::LetOut(None);
+        } else if !is_scripted {
+            return Pick::Take(self.improvise(point));
+        }
+        self.next += self.script.steps[self.next..].partition_point(|(at, _)| *at < position);
+        let named = self.script.steps.get(self.next).filter(|(at, _)| *at == position);
+        let Some((_, choice)) = named else { return Pick::Take(0) };
+        match (point.find(*choice), self.as_departure(*choice)) {
+            (Some(index), _) => Pick::Take(index),
+            (None, Some(wanted)) if point.has_outgoing => Pick::LetOut(Some(wanted)),
+            (None, wanted) => Pick::Misfit(wanted.map_or(Misfit::Diverged, Misfit::Unavailable)),
+        }
+    }
+
+    fn as_departure(&self, choice: Choice) -> Option<Departure> {
+        let Choice::Deliver(MessageId { channel, .. }) = choice else { return None };
+        Some(Departure::Deliver { number: self.deliveries, channel })
+    }
+}
+
+impl Policy for Follow {
+    fn pick(&mut self, point: &Point<'_>) -> Pick {
+        match point.site {
+            Site::Sending(message) => self.fate(point, message),
+            Site::Step(position) => self.step(point, position),
+        }
+    }
+
+    fn unused(&self, steps: u32) -> Option<Misfit> {
+        if let Some((_, choice)) = self.script.steps.iter().find(|(at, _)| *at >= steps) {
+            return Some(self.as_departure(*choice).map_or(Misfit::Diverged, Misfit::Unavailable));
+        }
+        let mishaps = self.script.fates.iter().filter_map(|(message, choice)| match choice {
+            Choice::Mishap(mishap) => Some(Departure::Mishap(*mishap, *message)),
+            _ => None,
+        });
+        mishaps.min().map(Misfit::Unavailable)
+    }
+}

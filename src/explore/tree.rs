@@ -1,0 +1,155 @@
+//! The orders that have been run, so that none runs twice and the search knows when it is done.
+
+use super::decisions::{Agreement, Decision, Decisions};
+use super::sampler::Sampler;
+use super::script::Script;
+use crate::driver::{Offer, Site};
+
+/// With more edges than this, the tree stops growing at its usual pace.
+const CROWDED: usize = 1_500_000;
+
+/// How many forks of a run a crowded tree keeps. It gives up the orders that share them all.
+const FORKS_WHEN_CROWDED: usize = 3;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Link {
+    Untried,
+    Done,
+    Fork(u32),
+}
+
+#[derive(Clone, Copy)]
+struct Edge {
+    offer: Offer,
+    link: Link,
+}
+
+struct Fork {
+    site: Site,
+    position: u32,
+    history: u64,
+    edges: Box<[Edge]>,
+}
+
+pub(super) struct Tree {
+    root: Link,
+    forks: Vec<Fork>,
+    /// The indices of the forks that are done with.
+    free: Vec<u32>,
+    edges: usize,
+    /// There are at least this many orders left.
+    pub(super) untried: usize,
+    /// The fork and the edge of each choice of the last script.
+    path: Vec<(usize, usize)>,
+    pub(super) has_given_up: bool,
+}
+
+impl Tree {
+    pub(super) fn new() -> Self {
+        Self {
+            root: Link::Untried,
+            forks: Vec::new(),
+            free: Vec::new(),
+            edges: 0,
+            untried: 1,
+            path: Vec::new(),
+            has_given_up: false,
+        }
+    }
+
+    /// Lets the sampler walk to an edge that has not been tried. There has to be one.
+    pub(super) fn walk(&mut self, sampler: &mut Sampler, runs_left: usize) -> Script {
+        // Finishing what has been begun frees its memory.
+        let goes_deep = self.edges > CROWDED && self.untried <= runs_left;
+        let (mut link, mut script) = (self.root, Script::default());
+        self.path.clear();
+        while let Link::Fork(index) = link {
+            let fork = &self.forks[index as usize];
+            let edges = fork.edges.iter().enumerate().filter(|(_, it)| it.link != Link::Done);
+            let begun = edges.clone().find(|(_, it)| goes_deep && it.link != Link::Untried);
+            let edge = begun.map(|(edge, _)| edge).unwrap_or_else(|| {
+                sampler.choose(fork.site, fork.position, edges.map(|(edge, it)| (edge, it.offer)))
+            });
+            script.add(fork.site, fork.position, fork.edges[edge].offer.choice);
+            self.path.push((index as usize, edge));
+            link = fork.edges[edge].link;
+        }
+        script
+    }
+
+    /// Takes in the run of the last script.
+    pub(super) fn learn(&mut self, decisions: &Decisions, runs_left: usize) -> Agreement {
+        let (agreement, rest) = self.compare(decisions);
+        let is_hopeless = self.edges > CROWDED && self.untried > runs_left;
+        let mut forks = rest.iter().filter(|it| it.is_fork());
+        for decision in
+            forks.by_ref().take(if is_hopeless { FORKS_WHEN_CROWDED } else { usize::MAX })
+        {
+            let options = decisions.options(decision);
+            let Some(taken) = options.iter().position(|it| it.choice == decision.taken) else {
+                break;
+            };
+            let index = self.add(decision, options);
+            self.set_link(Link::Fork(index as u32));
+            self.path.push((index, taken));
+        }
+        self.has_given_up |= forks.next().is_some();
+        self.finish();
+        agreement
+    }
+
+    /// Also gives the decisions that come after the script.
+    fn compare<'d>(&self, decisions: &'d Decisions) -> (Agreement, &'d [Decision]) {
+        let (mut agreement, mut rest) = (Agreement::Same, decisions.list.as_slice());
+        for fork in self.path.iter().map(|(index, _)| &self.forks[*index]) {
+            let mut near = rest.iter().take_while(|it| it.position <= fork.position);
+            let Some(index) = near.position(|it| it.site == fork.site) else {
+                agreement = agreement.max(Agreement::Fewer);
+                continue;
+            };
+            let known = fork.edges.iter().map(|edge| edge.offer.choice);
+            agreement = agreement.max(decisions.compare(&rest[index], known));
+            if rest[index].history != fork.history || rest[..index].iter().any(Decision::is_fork) {
+                agreement = Agreement::Other;
+            }
+            rest = &rest[index + 1..];
+        }
+        (agreement, rest)
+    }
+
+    fn add(&mut self, decision: &Decision, options: &[Offer]) -> usize {
+        let edges =
+            options.iter().map(|offer| Edge { offer: *offer, link: Link::Untried }).collect();
+        let Decision { site, position, history, .. } = *decision;
+        let fork = Fork { site, position, history, edges };
+        self.edges += options.len();
+        self.untried += options.len() - 1;
+        let Some(index) = self.free.pop() else {
+            self.forks.push(fork);
+            return self.forks.len() - 1;
+        };
+        self.forks[index as usize] = fork;
+        index as usize
+    }
+
+    fn set_link(&mut self, link: Link) {
+        match self.path.last() {
+            Some(&(fork, edge)) => self.forks[fork].edges[edge].link = link,
+            None => self.root = link,
+        }
+    }
+
+    /// Nothing is left at the end of the path.
+    pub(super) fn finish(&mut self) {
+        self.untried -= 1;
+        self.set_link(Link::Done);
+        while let Some((index, _)) = self.path.pop()
+            && self.forks[index].edges.iter().all(|edge| edge.link == Link::Done)
+        {
+            self.edges -= std::mem::take(&mut self.forks[index].edges).len();
+            self.free.push(index as u32);
+            self.set_link(Link::Done);
+        }
+        self.path.clear();
+    }
+}

@@ -1,0 +1,89 @@
+//! Leaving to an exploration what the scheduler otherwise decides by itself.
+
+use std::sync::atomic::Ordering;
+
+use super::queues::{Scheduler, State};
+use super::watch::{Sightings, Watch};
+use crate::base::Footprint;
+
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Stepping {
+    /// No plain task gets a turn until it is picked.
+    pub(crate) picks_turns: bool,
+    /// No timer rings, and nothing that time has woken runs, until `wake_next`.
+    pub(crate) gates_wakes: bool,
+}
+
+impl State {
+    pub(super) fn set_stepping(&mut self, stepping: Stepping) {
+        (self.queue.picks_turns, self.gates_wakes) = (stepping.picks_turns, stepping.gates_wakes);
+        if !stepping.gates_wakes {
+            self.queue.open_gate();
+        }
+    }
+}
+
+impl Scheduler {
+    /// It lasts until the `Control` ends. Gives what held before.
+    pub(crate) fn set_stepping(&self, stepping: Stepping) -> Stepping {
+        let mut state = self.state();
+        let before =
+            Stepping { picks_turns: state.queue.picks_turns, gates_wakes: state.gates_wakes };
+        state.set_stepping(stepping);
+        before
+    }
+
+    /// Starts to note what `take_sightings` gives, until the `Control` ends.
+    pub(crate) fn watch(&self) {
+        let own_tasks = [tokio::task::try_id(), None];
+        self.state().watch = Some(Watch { seen: Sightings::default(), own_tasks });
+        self.is_watched.store(true, Ordering::Release);
+    }
+
+    pub(crate) fn take_sightings(&self) -> Sightings {
+        self.state().watch.as_mut().map(|it| std::mem::take(&mut it.seen)).unwrap_or_default()
+    }
+
+    /// Adds to what the current step has touched.
+    pub(crate) fn note_touched(&self, touched: Footprint) {
+        self.state().watch.iter_mut().for_each(|watch| watch.seen.touched |= touched);
+    }
+
+    /// Ends the settling after the current turn.
+    pub(crate) fn pause(&self) {
+        self.state().is_paused = true;
+    }
+
+    /// True if it was paused.
+    pub(crate) fn unpause(&self) -> bool {
+        std::mem::take(&mut self.state().is_paused)
+    }
+
+    /// Whether some task could have a turn.
+    pub(crate) fn has_runnable(&self) -> bool {
+        !self.state().queue.is_empty()
+    }
+
+    /// The numbers of the plain tasks that wait to be picked, the plain choice first.
+    pub(crate) fn turns_to_pick(&self) -> Vec<u32> {
+        self.state().queue.turns_to_pick()
+    }
+
+    /// Gives the next turn to this plain task, and says what it is called.
+    pub(crate) fn pick_turn(&self, number: u32) -> impl std::fmt::Display + use<> {
+        self.state().queue.pick(number).place.clone()
+    }
+
+    /// Whether a timer, or a task that time has woken, waits at the gate.
+    pub(crate) fn has_wakes(&self) -> bool {
+        let state = self.state();
+        state.gates_wakes && (state.queue.has_gated() || state.timers.has_due(state.clock.now()))
+    }
+
+    /// Lets the woken tasks through the gate, or else one timer.
+    pub(crate) fn wake_next(&self) {
+        let mut state = self.state();
+        state.may_ring = !state.queue.has_gated();
+        state.queue.open_gate();
+    }
+}
