@@ -8,6 +8,7 @@ use std::time::{Duration, Instant};
 
 use futures::FutureExt;
 use tokio::runtime::Runtime;
+use workloads::rounds::Spawner;
 use workloads::support::{paused_runtime, threaded_runtime};
 use workloads::{Work, crowds, growth, rounds};
 
@@ -33,6 +34,28 @@ async fn many<F: Future>(times: usize, work: fn(usize) -> F) {
     for _ in 0..times {
         work(1).await;
     }
+}
+
+/// On a paused clock, as a strict check ends with a quiet period.
+fn strict_rows() -> [Row; 4] {
+    let round = |name, work, target| Row {
+        runtime: paused_runtime,
+        ..row(name, work, |n| rounds::hand_written(n).boxed_local(), 20_000, target)
+    };
+    let whole_test = |name, work| Row {
+        runtime: paused_runtime,
+        ..row(name, work, |n| many(n, rounds::hand_written).boxed_local(), 2_000, 10.0)
+    };
+    [
+        round("strict round", |n| rounds::strict(n, Spawner::Context).boxed_local(), 2.0),
+        round("strict round, own task", |n| rounds::strict(n, Spawner::Tokio).boxed_local(), 5.0),
+        whole_test("a whole strict test", |n| {
+            many(n, |n| rounds::strict(n, Spawner::Context)).boxed_local()
+        }),
+        whole_test("a whole strict test, own task", |n| {
+            many(n, |n| rounds::strict(n, Spawner::Tokio)).boxed_local()
+        }),
+    ]
 }
 
 fn rows() -> Vec<Row> {
@@ -75,6 +98,7 @@ fn rows() -> Vec<Row> {
         system("ping-pong on System"),
         Row { runtime: threaded_runtime, ..system("ping-pong on System, multi-thread") },
     ];
+    rows.extend(strict_rows());
     let tenfold = |(name, work): (&str, Work), size: usize, target| Row {
         work: (work, 10 * size),
         units: 1,

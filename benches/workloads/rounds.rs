@@ -49,6 +49,27 @@ pub async fn hand_written(rounds: usize) {
     server.await.unwrap();
 }
 
+/// Who starts the server of a strict check.
+#[derive(Clone, Copy)]
+pub enum Spawner {
+    Context,
+    Tokio,
+}
+
+pub async fn strict(rounds: usize, spawner: Spawner) {
+    let (ping_sender, ping_receiver) = mpsc::channel(16);
+    let (pong_sender, pong_receiver) = mpsc::channel(16);
+    let mut tc = TestContext::strict();
+    let (pings, pongs) = (tc.input("pings", ping_sender), tc.output("pongs", pong_receiver));
+    let server = serve(ping_receiver, pong_sender);
+    match spawner {
+        Spawner::Context => drop(tc.spawn("server", server)),
+        Spawner::Tokio => drop(tokio::spawn(server)),
+    }
+    tc.body(repeat(rounds, (trigger(&pings, Ping(7)), expect(pongs.sends(Pong(7))))));
+    tc.check().await.unwrap();
+}
+
 /// How many orders three clients with two requests each have.
 pub const ORDERS: usize = 90;
 
