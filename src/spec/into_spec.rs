@@ -27,7 +27,7 @@ pub(super) mod sealed {
 /// ```
 #[diagnostic::on_unimplemented(
     message = "`{Self}` is not a spec",
-    note = "a pattern becomes a spec with `expect(pattern)`",
+    note = "a pattern becomes a spec with `expect(pattern)`, and a call with `.start()` or `.gives(value)`",
     note = "a tuple holds up to 16 specs; nest tuples, or collect an iterator into a `Vec`"
 )]
 pub trait IntoSpec: sealed::Sealed + Sized {
