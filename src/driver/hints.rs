@@ -160,8 +160,7 @@ impl Driver<'_> {
                 }
             },
             Some(_) if is_plain_code => diagnosis.hinting(
-                "if a task from `tc.spawn` is meant to panic, `expect` \
-                 the `.faults()` of its handle",
+                "if this task or call is meant to panic, `expect` the `.faults()` of its handle",
             ),
             Some(_) if owner.observed => diagnosis
                 .hinting("if this fault is intended, match it with `expect(component.faults())`"),
