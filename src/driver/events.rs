@@ -168,6 +168,7 @@ impl<'s> Driver<'s> {
         let (place, direction) = (Some(port.info()), Direction::In);
         let happening = Happening { place, direction, fate: Fate::Triggered, line: Some(line) };
         self.trace.record(self.elapsed(), happening, &*payload);
+        self.control.may_have_woken_untracked = true;
         routing(line, || port.inject(payload))
     }
 
