@@ -7,7 +7,8 @@ use std::sync::atomic::Ordering;
 use std::task::{Context, Poll, Waker};
 use std::time::{Duration, Instant};
 
-use tokio::runtime::Handle;
+use futures::FutureExt;
+use tokio::runtime::{Handle, RuntimeMetrics};
 use tokio::time::{Sleep, sleep_until};
 
 use super::background::has_threads;
@@ -18,6 +19,8 @@ use crate::base::{Alarm, FOREVER, TimeUp, WallLimit, lock, remember_waker, yield
 
 /// After this many calls of `settle`, the rest of the runtime gets a turn.
 const SETTLES_PER_YIELD: u32 = 1024;
+
+const SETTLES_PER_CLOCK_READING: u32 = 16;
 
 /// How often it yields at a deadline, for futures that were woken at that instant and that the
 /// probe cannot see: those on other threads, in a `LocalSet`, or joined with the check.
@@ -45,6 +48,9 @@ pub(crate) struct Control<'s> {
     scheduler: &'s Arc<Scheduler>,
     runtime: Option<Handle>,
     on_threads: bool,
+    /// `None` unless the runtime has one thread.
+    metrics: Option<RuntimeMetrics>,
+    has_background: bool,
     /// Whether watching the background task has always paid off.
     spins: bool,
     time_limit: WallLimit,
@@ -94,6 +100,10 @@ impl<'s> Control<'s> {
         Self {
             scheduler,
             on_threads: runtime.as_ref().is_some_and(has_threads),
+            metrics: runtime.as_ref().filter(|it| !has_threads(it)).map(Handle::metrics),
+            has_background: lock(&scheduler.background)
+                .as_ref()
+                .is_some_and(|it| !it.is_finished()),
             runtime,
             spins: true,
             time_limit: WallLimit::new(time_limit),
@@ -140,10 +150,16 @@ impl<'s> Control<'s> {
                 Poller::Background => Box::pin(self.wait_for_background()).await,
             };
             self.scheduler.overrun().map_or(Ok(()), Err)?;
-            settled.and(self.time_limit.check())?;
             let may_be_woken = std::mem::take(&mut self.may_have_woken_untracked);
+            if self.settles_untracked && !may_be_woken && poller == Poller::Nobody {
+                // No task or step has run, so the wall clock is read only now and then.
+                if self.settles.is_multiple_of(SETTLES_PER_CLOCK_READING) {
+                    self.time_limit.check()?;
+                }
+                return Ok(());
+            }
+            settled.and(self.time_limit.check())?;
             if !self.settles_untracked
-                || !(may_be_woken || poller != Poller::Nobody)
                 || self.untracked_tasks() == 0
                 || !Box::pin(self.settle_untracked()).await?
             {
@@ -159,9 +175,14 @@ impl<'s> Control<'s> {
     /// True if it stopped early, because they woke a tracked task.
     async fn settle_untracked(&mut self) -> Result<bool, TimeUp> {
         // They mostly need one turn, which would spoil the probe's first count.
-        tokio::task::yield_now().await;
+        let is_settled = match &self.probe {
+            Some(probe) => probe.glance().await,
+            None => tokio::task::yield_now().map(|()| false).await,
+        };
         let scheduler = self.scheduler;
-        self.wait_for_untracked(|cx| scheduler.poll_woken(cx).is_ready()).await?;
+        if !is_settled {
+            self.wait_for_untracked(|cx| scheduler.poll_woken(cx).is_ready()).await?;
+        }
         Ok(scheduler.is_halted() || scheduler.state().has_turns())
     }
 
@@ -176,8 +197,11 @@ impl<'s> Control<'s> {
 
     async fn take_turns(&self) -> Result<(), TimeUp> {
         let mut turns = pin!(self.scheduler.take_turns(false));
+        let mut is_first = true;
         // Every `Pending` in there is short, so the limit needs no alarm.
         poll_fn(|cx| match turns.as_mut().poll(cx) {
+            // Mostly the only one, and `settle` looks at the limit afterwards.
+            Poll::Pending if std::mem::take(&mut is_first) => Poll::Pending,
             Poll::Pending => {
                 self.time_limit.check().map_or(Poll::Ready(Err(TimeUp)), |()| Poll::Pending)
             }
@@ -192,6 +216,7 @@ impl<'s> Control<'s> {
         if !scheduler.keep_running() {
             return Ok(());
         }
+        self.has_background = true;
         let waker = scheduler.state().background_waker.take();
         waker.into_iter().for_each(Waker::wake);
         let began = Instant::now();
@@ -298,8 +323,8 @@ impl<'s> Control<'s> {
                 return Ok(true);
             }
         }
-        // On a real clock, what takes longer is late.
-        if !is_clock_paused() {
+        // On a real clock, what takes longer is late. `settle` may have waited for them already.
+        if self.settles_untracked || !is_clock_paused() {
             return Ok(false);
         }
         let began = Instant::now();
@@ -329,11 +354,8 @@ impl<'s> Control<'s> {
 
     /// How many tasks the runtime has beside the scheduler's. Zero if it has several threads.
     pub(crate) fn untracked_tasks(&self) -> usize {
-        let has_background =
-            lock(&self.scheduler.background).as_ref().is_some_and(|it| !it.is_finished());
-        let own = usize::from(has_background) + usize::from(self.probe.is_some());
-        let runtime = self.runtime.as_ref().filter(|_| !self.on_threads);
-        runtime.map_or(0, |runtime| runtime.metrics().num_alive_tasks().saturating_sub(own))
+        let own = usize::from(self.has_background) + usize::from(self.probe.is_some());
+        self.metrics.as_ref().map_or(0, |metrics| metrics.num_alive_tasks().saturating_sub(own))
     }
 
     /// The one place where a check's clock runs.

@@ -9,6 +9,7 @@ mod background;
 mod clock;
 mod control;
 mod deferred;
+mod interval;
 mod parallel;
 mod probe;
 mod queues;
@@ -17,6 +18,7 @@ mod task;
 mod timers;
 mod turns;
 mod work;
+mod yields;
 
 pub(crate) use clock::is_clock_paused;
 pub(crate) use control::{Control, Until};

@@ -1,27 +1,36 @@
 //! Telling when the other tasks of a current-thread runtime have run as far as they can.
 //!
-//! Tokio polls a fixed number of tasks between two looks at its timers, and wakes what `yield_now`
-//! has put off at each look. So a *probe* task that wakes itself, and gets every poll between two
-//! looks, shows that nothing else is runnable. It also keeps a paused clock from advancing.
+//! Tokio polls a fixed number of tasks, its *interval*, between two looks at its timers and sockets.
+//! At each look it wakes what `yield_now` has put off. So a *probe* task that wakes itself, and gets
+//! every poll between two looks, shows that nothing else is runnable. It also keeps a paused clock
+//! from advancing.
 
 use std::cell::Cell;
 use std::future::poll_fn;
+use std::pin::Pin;
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicBool, AtomicU64};
 use std::sync::{Arc, Mutex};
-use std::task::{Context, Poll, Wake, Waker};
-use std::time::{Duration, Instant};
+use std::task::{Context, Poll, Wake};
 
+use futures::task::AtomicWaker;
 use tokio::runtime::Handle;
-use tokio::task::AbortHandle;
+use tokio::task::{self, AbortHandle, yield_now};
 
+use super::clock::is_clock_paused;
 use super::deferred::defer;
-use crate::base::{lock, remember_waker};
+use super::interval::{Interval, Share};
+use super::yields::Yields;
+use crate::base::lock;
 
-/// Tokio's default `event_interval`.
-const POLLS_PER_LOOK: u64 = 61;
+/// A glance does not see a task that a socket wakes. So on a real clock it is trusted only after
+/// this many full counts in a row have found nothing that it would have missed.
+const COUNTS_BEFORE_GLANCING: u32 = 32;
 
-/// If the probe gets the same smaller share for this long, the runtime has a smaller interval, or a
-/// task yields for ever. Either way that share is the most that it can get.
-const STEADY_FOR: Duration = Duration::from_secs(1);
+/// With an interval of one, a check that is itself a task cannot count, and yields this often.
+const BLIND_YIELDS: u32 = 10_000;
+
+const ENDLESS: u64 = u64::MAX;
 
 thread_local! {
     /// The polls of all probes, so that those of two checks do not wait for each other.
@@ -31,49 +40,118 @@ thread_local! {
 pub(super) struct Probe {
     shared: Arc<Shared>,
     task: AbortHandle,
+    counts_before_glancing: u32,
 }
 
-struct Shared(Mutex<State>);
+/// Only the runtime's thread uses it, so the atomics need no ordering.
+struct Shared {
+    runtime: Handle,
+    polls_left: AtomicU64,
+    /// Whether a waker is on tokio's list, to tell of its next look.
+    awaits_look: AtomicBool,
+    /// Whether a count has come out short, so that `Interval` needs to know of yields.
+    watches_yields: AtomicBool,
+    yields: Yields,
+    /// Whether an extra probe has had a poll since the last look.
+    had_extras: AtomicBool,
+    count: Mutex<Count>,
+    task: AtomicWaker,
+    waiter: AtomicWaker,
+}
 
-struct State {
-    is_wanted: bool,
+#[derive(Default)]
+struct Count {
     /// The value of `POLLS` at tokio's last look.
     polls_at_look: u64,
-    /// Whether a waker is on tokio's list, to tell of its next look.
-    awaits_look: bool,
-    full_share: u64,
-    steady: Option<(u64, Instant)>,
-    task: Option<Waker>,
-    waiter: Option<Waker>,
+    interval: Interval,
+    /// Further tasks that wake themselves, while `interval` wants them.
+    extras: Vec<AbortHandle>,
 }
 
 impl Probe {
     pub(super) fn new(runtime: &Handle) -> Self {
-        let shared = Arc::new(Shared(Mutex::new(State {
-            is_wanted: false,
-            polls_at_look: 0,
-            awaits_look: false,
-            full_share: POLLS_PER_LOOK,
-            steady: None,
-            task: None,
-            waiter: None,
-        })));
+        let shared = Arc::new(Shared {
+            runtime: runtime.clone(),
+            polls_left: 0.into(),
+            awaits_look: false.into(),
+            watches_yields: false.into(),
+            yields: Yields::new(),
+            had_extras: false.into(),
+            count: Mutex::default(),
+            task: AtomicWaker::new(),
+            waiter: AtomicWaker::new(),
+        });
         let own = Arc::clone(&shared);
-        Self { shared, task: runtime.spawn(poll_fn(move |cx| own.take_poll(cx))).abort_handle() }
+        let task = runtime.spawn(poll_fn(move |cx| own.take_poll(cx))).abort_handle();
+        let counts_before_glancing = if is_clock_paused() { 0 } else { COUNTS_BEFORE_GLANCING };
+        Self { shared, task, counts_before_glancing }
+    }
+
+    /// Yields once. True if that was enough for the other tasks, which it cannot always tell.
+    ///
+    /// A runnable task gets a poll between any two of the probe's. So if the probe gets more than
+    /// half of an interval, at some moment none was runnable.
+    pub(super) async fn glance(&self) -> bool {
+        let shared = &*self.shared;
+        let interval = lock(&shared.count).interval.confirmed(self.counts_before_glancing);
+        // Only the future of `block_on` is polled right after a look.
+        let Some(interval) = interval.filter(|_| task::try_id().is_none()) else {
+            yield_now().await;
+            return false;
+        };
+        let _running = Running::new(shared, interval / 2 + 2);
+        let mut has_yielded = false;
+        poll_fn(|cx| {
+            if std::mem::replace(&mut has_yielded, true) {
+                return Poll::Ready(());
+            }
+            defer(cx.waker());
+            shared.yields.mark();
+            Poll::Pending
+        })
+        .await;
+        shared.yields.were_none() && shared.polls_left.load(Relaxed) == 0
     }
 
     /// Resolves when no other task is runnable. Dropping the future stops the probe.
     pub(super) async fn until_alone(&self) {
-        let _wanted = Wanted::new(&self.shared);
-        poll_fn(|cx| {
-            let mut state = lock(&self.shared.0);
-            if !state.is_wanted {
-                return Poll::Ready(());
+        let shared = &*self.shared;
+        loop {
+            let _running = Running::new(shared, ENDLESS);
+            if lock(&shared.count).interval.is_one() {
+                if self.alone_at_each_look().await {
+                    return;
+                }
+                lock(&shared.count).interval = Interval::default();
+                continue;
             }
-            remember_waker(&mut state.waiter, cx.waker());
-            Poll::Pending
-        })
-        .await;
+            poll_fn(|cx| {
+                shared.waiter.register(cx.waker());
+                if shared.polls_left.load(Relaxed) == 0 { Poll::Ready(()) } else { Poll::Pending }
+            })
+            .await;
+            if !lock(&shared.count).interval.is_one() {
+                return;
+            }
+        }
+    }
+
+    /// With an interval of one, the probe sees only the looks that follow its own polls, so the
+    /// waiter counts. False if the interval turns out to be longer.
+    async fn alone_at_each_look(&self) -> bool {
+        let is_task = task::try_id().is_some();
+        let (needed, mut in_a_row) = (if is_task { BLIND_YIELDS } else { 3 }, 0);
+        while in_a_row < needed {
+            let before = POLLS.get();
+            yield_now().await;
+            in_a_row = match POLLS.get() - before {
+                _ if is_task => in_a_row + 1,
+                0 => 0,
+                1 => in_a_row + 1,
+                _ => return false,
+            };
+        }
+        true
     }
 }
 
@@ -83,62 +161,113 @@ impl Drop for Probe {
     }
 }
 
-struct Wanted<'p>(&'p Shared);
+/// While it lives, the probe takes up to a number of polls.
+struct Running<'p>(&'p Shared);
 
-impl<'p> Wanted<'p> {
-    fn new(shared: &'p Shared) -> Self {
-        let mut state = lock(&shared.0);
-        // What it counts up to the next look is too little, unless it is a full share.
-        (state.is_wanted, state.polls_at_look, state.steady) = (true, POLLS.get(), None);
-        state.task.iter().for_each(Waker::wake_by_ref);
+impl<'p> Running<'p> {
+    fn new(shared: &'p Shared, polls: u64) -> Self {
+        // A glance does its own looking.
+        shared.awaits_look.store(polls != ENDLESS, Relaxed);
+        if polls == ENDLESS {
+            let mut count = lock(&shared.count);
+            // What it counts up to the next look is too little, unless it is a whole interval.
+            count.polls_at_look = POLLS.get();
+            count.interval.begin_count();
+        }
+        shared.yields.forget();
+        shared.polls_left.store(polls, Relaxed);
+        shared.task.wake();
         Self(shared)
     }
 }
 
-impl Drop for Wanted<'_> {
+impl Drop for Running<'_> {
     fn drop(&mut self) {
-        lock(&self.0.0).is_wanted = false;
+        self.0.polls_left.store(0, Relaxed);
+        if self.0.watches_yields.load(Relaxed) {
+            self.0.watches_yields.store(false, Relaxed);
+            lock(&self.0.count).extras.drain(..).for_each(|task| task.abort());
+        }
     }
 }
 
 impl Shared {
     fn take_poll(self: &Arc<Self>, cx: &Context<'_>) -> Poll<()> {
-        POLLS.set(POLLS.get() + 1);
-        let mut state = lock(&self.0);
-        if !state.is_wanted {
-            remember_waker(&mut state.task, cx.waker());
-            return Poll::Pending;
+        let left = self.polls_left.load(Relaxed);
+        self.count_poll();
+        self.polls_left.store(left.saturating_sub(1), Relaxed);
+        if left > 1 {
+            cx.waker().wake_by_ref();
+        } else {
+            self.task.register(cx.waker());
         }
-        cx.waker().wake_by_ref();
-        if !std::mem::replace(&mut state.awaits_look, true) {
-            remember_waker(&mut state.task, cx.waker());
-            drop(state);
-            defer(&Arc::clone(self).into());
+        if left == 1 {
+            self.yields.mark();
         }
         Poll::Pending
+    }
+
+    fn count_poll(self: &Arc<Self>) {
+        POLLS.set(POLLS.get() + 1);
+        if !self.awaits_look.load(Relaxed) && self.polls_left.load(Relaxed) > 0 {
+            self.awaits_look.store(true, Relaxed);
+            defer(&Arc::clone(self).into());
+        }
+        if self.watches_yields.load(Relaxed) {
+            self.yields.mark();
+        }
     }
 }
 
 /// Called at tokio's look.
 impl Wake for Shared {
     fn wake(self: Arc<Self>) {
-        let (mut state, polls) = (lock(&self.0), POLLS.get());
-        state.awaits_look = false;
-        let share = polls.wrapping_sub(std::mem::replace(&mut state.polls_at_look, polls));
-        if !state.is_wanted {
+        let (mut count, polls) = (lock(&self.count), POLLS.get());
+        self.awaits_look.store(false, Relaxed);
+        let share = polls - std::mem::replace(&mut count.polls_at_look, polls);
+        if self.polls_left.load(Relaxed) == 0 || count.interval.is_one() {
             return;
         }
-        if share != state.full_share {
-            let steady = state.steady.filter(|(known, _)| *known == share);
-            let (_, since) = *state.steady.insert(steady.unwrap_or((share, Instant::now())));
-            if share > state.full_share || since.elapsed() >= STEADY_FOR {
-                state.full_share = share;
-            }
-            return;
+        let had_extras = self.had_extras.swap(false, Relaxed);
+        let had_yields = !self.yields.were_none();
+        if count.interval.is_filled_by(Share { polls: share, had_extras, had_yields }) {
+            self.polls_left.store(0, Relaxed);
+            drop(count);
+            return self.waiter.wake();
         }
-        state.is_wanted = false;
-        let waiter = state.waiter.take();
-        drop(state);
-        waiter.into_iter().for_each(Waker::wake);
+        self.watches_yields.store(true, Relaxed);
+        if !count.interval.wants_extras() {
+            count.extras.drain(..).for_each(|task| task.abort());
+        } else if count.extras.is_empty() {
+            drop(count);
+            let spawn = || self.runtime.spawn(ExtraProbe(Arc::clone(&self))).abort_handle();
+            lock(&self.count).extras = vec![spawn(), spawn()];
+        }
+    }
+}
+
+struct ExtraProbe(Arc<Shared>);
+
+impl ExtraProbe {
+    fn count_poll(&self) {
+        self.0.had_extras.store(true, Relaxed);
+        self.0.count_poll();
+    }
+}
+
+impl Future for ExtraProbe {
+    type Output = ();
+
+    fn poll(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<()> {
+        self.count_poll();
+        cx.waker().wake_by_ref();
+        Poll::Pending
+    }
+}
+
+impl Drop for ExtraProbe {
+    /// Being aborted takes a poll too.
+    fn drop(&mut self) {
+        self.count_poll();
     }
 }

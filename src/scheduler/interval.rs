@@ -1,0 +1,99 @@
+//! Finding a runtime's `event_interval`, which tokio does not tell, from the probe's share of polls.
+//!
+//! A steady share proves nothing, as a chain of tasks leaves the probe a steady half. But three
+//! probes would then get three quarters. So a share that two extra probes do not change is the whole
+//! interval, less the polls of tasks that yield.
+
+use std::time::{Duration, Instant};
+
+const TOKIOS_DEFAULT: u64 = 61;
+
+/// The extra probes run for this many looks, and then rest for as many.
+const LOOKS_PER_PHASE: u64 = 4;
+
+/// Tasks that keep yielding for this long are taken to do so for ever.
+const YIELDING_FOR_EVER: Duration = Duration::from_secs(1);
+
+pub(super) struct Interval {
+    polls: u64,
+    /// Whether `polls` leaves out tasks that yield for ever.
+    has_yielders: bool,
+    /// How many counts in a row have been full at their first look.
+    quick_counts: u32,
+    has_been_filled: bool,
+    /// The looks of the current count.
+    looks: u64,
+    steady: Option<Steady>,
+}
+
+/// The probes' polls between two looks.
+pub(super) struct Share {
+    pub(super) polls: u64,
+    pub(super) had_extras: bool,
+    /// Whether another task yielded meanwhile.
+    pub(super) had_yields: bool,
+}
+
+/// A run of looks with the same share.
+struct Steady {
+    share: u64,
+    since: Instant,
+    looks_without_yields: u64,
+}
+
+impl Default for Interval {
+    fn default() -> Self {
+        Self {
+            polls: TOKIOS_DEFAULT,
+            has_yielders: false,
+            quick_counts: 0,
+            has_been_filled: false,
+            looks: 0,
+            steady: None,
+        }
+    }
+}
+
+impl Interval {
+    pub(super) fn is_one(&self) -> bool {
+        self.polls == 1
+    }
+
+    /// Its length, if that is certain and this many counts in a row were full at once.
+    pub(super) fn confirmed(&self, quick_counts: u32) -> Option<u64> {
+        let is_certain = self.has_been_filled && !self.has_yielders && !self.is_one();
+        (is_certain && self.quick_counts >= quick_counts).then_some(self.polls)
+    }
+
+    pub(super) fn begin_count(&mut self) {
+        (self.looks, self.steady) = (0, None);
+    }
+
+    pub(super) fn wants_extras(&self) -> bool {
+        self.looks / LOOKS_PER_PHASE % 2 == 1
+    }
+
+    /// Whether that is all that the probe can get.
+    pub(super) fn is_filled_by(&mut self, share: Share) -> bool {
+        let is_full = (share.polls == self.polls && !share.had_extras) || self.learn(&share);
+        self.quick_counts =
+            if is_full && self.looks == 0 { self.quick_counts.saturating_add(1) } else { 0 };
+        self.has_been_filled |= is_full;
+        self.looks += 1;
+        is_full
+    }
+
+    /// True if it has taken `share` as the interval.
+    fn learn(&mut self, &Share { polls: share, had_yields, .. }: &Share) -> bool {
+        self.steady.take_if(|steady| steady.share != share);
+        let new = || Steady { share, since: Instant::now(), looks_without_yields: 0 };
+        let steady = self.steady.get_or_insert_with(new);
+        steady.looks_without_yields = if had_yields { 0 } else { steady.looks_without_yields + 1 };
+        let is_whole = steady.looks_without_yields >= 3 * LOOKS_PER_PHASE;
+        let is_learnt = is_whole || steady.since.elapsed() >= YIELDING_FOR_EVER;
+        if is_learnt {
+            (self.polls, self.has_yielders) = (share, !is_whole);
+        }
+        is_learnt
+    }
+}
