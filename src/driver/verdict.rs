@@ -116,14 +116,14 @@ impl<'s> Driver<'s> {
                 };
                 self.with_clock_hint(explain::stuck(world, slowest, &waiter, timeout, line))
             }
-            Problem::LooseEnd(LooseEnd { text, place, line }) => {
-                let line = line.or_else(|| self.triggers_on(&place).next()?.location());
+            Problem::LooseEnd(LooseEnd::Unanswered(text, line)) => {
                 let others = world.still_running().into_iter().filter(|note| *note != text);
-                Diagnosis::new(FailureKind::Stuck, &text, line.unwrap_or(check)).noting(others).hinting(
-                    "a strict check passes only when the code has read each trigger, and answered \
-                     each `ask` and call; `.cancel()` gives a call up",
+                Diagnosis::new(FailureKind::Stuck, &text, line).noting(others).hinting(
+                    "a strict check passes only when the code has answered each `ask` and call; \
+                     `replies.hang_up()` and `call.cancel()` give them up",
                 )
             }
+            Problem::LooseEnd(LooseEnd::Unread(input, earlier)) => self.unread(&input, earlier),
             Problem::Unfinished(line, limit) => {
                 let headline = format!("the future of this `run` step did not finish in {limit:?}");
                 Diagnosis::new(FailureKind::Stuck, headline, line)
@@ -174,6 +174,18 @@ impl<'s> Driver<'s> {
         };
         self.record(held, Fate::Failed, None);
         if is_spec_involved { self.with_prospects(diagnosis) } else { diagnosis }
+    }
+
+    fn unread(&self, input: &Arc<PortInfo>, earlier: usize) -> Diagnosis {
+        let last = self.triggers_on(input).next();
+        let which = last.map_or("last trigger".to_owned(), |it| format!("trigger {}", it.event()));
+        let others = (earlier > 0).then(|| format!(", nor the {earlier} before it"));
+        let headline =
+            format!("the code never read the {which} from {input}{}", others.unwrap_or_default());
+        let line = last.and_then(TraceEntry::location).unwrap_or(self.setup.line);
+        Diagnosis::new(FailureKind::Stuck, headline, line)
+            .noting(self.setup.world.still_running())
+            .hinting("a strict check passes only when the code has read each trigger")
     }
 
     /// The latest first.

@@ -18,9 +18,9 @@ pub(crate) trait Part: Send + Sync {
         None
     }
 
-    /// A sentence about a trigger that the code has not read.
-    fn unread(&self) -> Option<String> {
-        None
+    /// How many events the code has not read, up to the last trigger.
+    fn unread_triggers(&self) -> usize {
+        0
     }
 
     /// A sentence about its state that may explain a failure.
@@ -105,12 +105,12 @@ impl World {
         }
     }
 
-    /// The first such fault that no check has seen.
+    /// Under strict rules, the first panic that no check has seen.
     pub(crate) fn unseen_panic(&self) -> Option<Fault> {
         self.panics.as_ref()?;
         self.collect_panics();
         let queue = self.proxy.queue();
-        queue.events.iter().find(|held| self.is_untracked(held.place()))?.fault().cloned()
+        queue.events.iter().find_map(|held| held.fault().filter(|it| it.is_panic())).cloned()
     }
 
     pub(super) fn describe_work(&self) -> Vec<String> {
@@ -123,10 +123,10 @@ impl World {
     pub(super) fn loose_end(&self) -> Option<LooseEnd> {
         let unanswered = self.scheduler.tasks().into_iter().find_map(|(place, role)| {
             let (Role::Call(line) | Role::Reply(line)) = role else { return None };
-            Some(LooseEnd { text: describe_task(&place, &role)?, place, line: Some(line) })
+            Some(LooseEnd::Unanswered(describe_task(&place, &role)?, line))
         });
         let unread = |part: &Arc<dyn Part>| {
-            Some(LooseEnd { text: part.unread()?, place: Arc::clone(part.place()), line: None })
+            Some(LooseEnd::Unread(Arc::clone(part.place()), part.unread_triggers().checked_sub(1)?))
         };
         unanswered.or_else(|| self.parts.iter().find_map(unread))
     }
@@ -160,10 +160,11 @@ impl World {
 }
 
 /// Something that the test has asked of the code, and that a strict check does not pass without.
-pub(super) struct LooseEnd {
-    pub(super) text: String,
-    pub(super) place: Arc<PortInfo>,
-    pub(super) line: Option<Line>,
+pub(super) enum LooseEnd {
+    /// A sentence about the `ask` or call on this line.
+    Unanswered(String, Line),
+    /// The last trigger into this input, and this many events before it.
+    Unread(Arc<PortInfo>, usize),
 }
 
 fn describe_task(place: &PortInfo, role: &Role) -> Option<String> {

@@ -10,7 +10,7 @@ use tokio::sync::oneshot;
 use super::in_waker::InWaker;
 use super::output::Output;
 use super::reader::OutputPort;
-use crate::base::{Event, Line, PortInfo};
+use crate::base::{Event, Line, PortInfo, lock};
 use crate::component::{Crossing, Endpoint, Inlet, Kind};
 use crate::scheduler::{Role, Start};
 use crate::spec::{Closed, Deed, Dispatch, Spec, action};
@@ -69,16 +69,21 @@ struct Question {
 
 impl Question {
     fn await_reply<T: Event>(self: Arc<Self>, reply: oneshot::Receiver<T>) {
+        if lock(&self.replies.state).has_hung_up {
+            return;
+        }
         let (replies, role) = (Arc::clone(&self.replies), Role::Reply(self.line));
         let wait = async move {
             let replies = Arc::clone(&self.replies);
-            replies.add_reply(match reply.await {
+            let event = match reply.await {
                 Ok(reply) => {
                     Crossing::new(Arc::<OutputPort>::clone(&replies), Kind::Sent, Box::new(reply))
                 }
                 Err(_) => Crossing::new(self, Kind::Closed, Box::new(Closed)),
-            });
+            };
+            replies.change(|state| state.intake.buffer.push_back(event));
         };
+        let wait = replies.questions.guard(wait).map(drop);
         let task =
             if replies.tracker.keeps_order { InWaker::start(wait).boxed() } else { wait.boxed() };
         replies.tracker.scheduler.spawn(task, &replies.info, role, Start::Now);

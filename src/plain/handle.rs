@@ -13,9 +13,10 @@ use tokio::sync::{OwnedRwLockReadGuard, OwnedRwLockWriteGuard, RwLock};
 use super::call::Call;
 use super::tracker::{Runs, Tracker};
 use crate::base::{Identity, Payload, PortInfo, catch, lock};
-use crate::component::{Crossing, Fault, Host};
+use crate::component::Fault;
 use crate::context::TestContext;
-use crate::driver::{Part, TaskSite};
+use crate::driver::Part;
+use crate::scheduler::{Role, Start};
 
 /// A client, an actor's handle, or anything else with async methods, from
 /// [`TestContext::handle`]. The context owns the value, so dropping this changes nothing.
@@ -27,7 +28,7 @@ struct Shared<H> {
     calls: AtomicUsize,
     /// Apart from the value, as a `RwLock<H>` would need `H: Sync` for `call_mut` too.
     turn: Arc<RwLock<()>>,
-    value: Mutex<Value<H>>,
+    value: Arc<Mutex<Value<H>>>,
 }
 
 type Erased = Box<dyn Any + Send>;
@@ -41,19 +42,37 @@ enum Value<H> {
     Dropped,
 }
 
+impl<H> Value<H> {
+    fn give_up(slot: &Mutex<Self>) -> Self {
+        std::mem::replace(&mut *lock(slot), Self::Dropped)
+    }
+}
+
+/// What `call` asks of a value, under a name that lets the compiler say what to do without it.
+#[diagnostic::on_unimplemented(
+    message = "`{Self}` is not `Sync`, so calls cannot share it",
+    note = "use `call_mut`, which has the value to itself"
+)]
+pub trait Shareable: Sync {}
+
+#[diagnostic::do_not_recommend]
+impl<H: Sync> Shareable for H {}
+
+const DROPPING: &str = "in `Drop`";
 const HAS_TURN: &str = "a call gets its turn only while the context has the value";
 
 impl<H: Send + 'static> Handle<H> {
     /// Describes a call that may overlap with others.
     ///
-    /// `call` is cloned for each start, and gets a guard that dereferences to the value.
+    /// `call` is cloned for each start, and gets a guard that dereferences to the value, which
+    /// must be `Sync`. A method that takes `&mut self` needs [`call_mut`](Self::call_mut).
     #[track_caller]
     pub fn call<T, F>(
         &self,
         call: impl FnOnce(HandleRef<H>) -> F + Clone + Send + 'static,
     ) -> Call<T>
     where
-        H: Sync,
+        H: Shareable,
         T: Debug + Send + 'static,
         F: Future<Output = T> + Send + 'static,
     {
@@ -126,23 +145,25 @@ impl<H: Send + 'static> Shared<H> {
     }
 }
 
-impl<H: Send> Part for Shared<H> {
+impl<H: Send + 'static> Part for Shared<H> {
     fn place(&self) -> &Arc<PortInfo> {
         &self.place
     }
 
     fn wind_down(&self) {
-        if let Some(fault) = self.close() {
-            self.tracker
-                .proxy
-                .hold(Crossing::fault(Arc::new(TaskSite(Arc::clone(&self.place))), fault));
-        }
+        let (turn, value) = (Arc::clone(&self.turn), Arc::clone(&self.value));
+        // After the calls that are under way or wait for their turn.
+        let task = turn.write_owned().map(move |_turn| {
+            drop(Value::give_up(&value));
+            Ok(())
+        });
+        self.tracker.track(task.boxed(), &self.place, Role::Plain, Start::Now, DROPPING);
     }
 
     fn close(&self) -> Option<Fault> {
-        let value = std::mem::replace(&mut *lock(&self.value), Value::Dropped);
+        let value = Value::give_up(&self.value);
         let panic = catch(|| drop(value)).err()?;
-        Some(Fault::panicked(&self.place.owner, "in `Drop`".to_owned(), panic))
+        Some(Fault::panicked(&self.place.owner, DROPPING.to_owned(), panic))
     }
 }
 
@@ -219,7 +240,7 @@ impl TestContext {
             tracker: self.tracker(),
             calls: AtomicUsize::new(0),
             turn: Arc::default(),
-            value: Mutex::new(Value::Owned(value)),
+            value: Arc::new(Mutex::new(Value::Owned(value))),
         });
         self.world.parts.push(Arc::<Shared<H>>::clone(&shared));
         Handle(shared)

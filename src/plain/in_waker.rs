@@ -4,8 +4,7 @@
 //! while the sender wakes it sees each send as it happens, and so in the order of sending. This is
 //! for tokio's channels only, which hold no lock while they wake.
 
-use std::any::Any;
-use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
+use std::panic::resume_unwind;
 use std::pin::Pin;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex};
@@ -16,7 +15,7 @@ use futures::future::BoxFuture;
 use futures::task::{ArcWake, AtomicWaker, waker_ref};
 use tokio::task::coop::unconstrained;
 
-use crate::base::lock;
+use crate::base::{catch, lock};
 
 /// Resolves when the inner future has, and passes its panic on. Dropping it drops that future.
 pub(super) struct InWaker(Arc<Shared>);
@@ -30,7 +29,7 @@ struct Shared {
 
 enum State {
     Running(BoxFuture<'static, ()>),
-    Panicked(Box<dyn Any + Send>),
+    Panicked(String),
     Done,
 }
 
@@ -47,15 +46,22 @@ impl InWaker {
 
 impl ArcWake for Shared {
     fn wake_by_ref(this: &Arc<Self>) {
-        this.is_woken.store(true, Ordering::SeqCst);
         // Whoever has the lock looks at the flag again when it lets go.
-        while this.is_woken.load(Ordering::SeqCst)
-            && let Ok(mut state) = this.state.try_lock()
-        {
-            this.is_woken.store(false, Ordering::SeqCst);
+        let lock_if_woken = || {
+            this.is_woken
+                .load(Ordering::SeqCst)
+                .then(|| this.state.try_lock().ok())
+                .flatten()
+                .inspect(|_| this.is_woken.store(false, Ordering::SeqCst))
+        };
+        let mut uncontended = this.state.try_lock().ok();
+        if uncontended.is_none() {
+            this.is_woken.store(true, Ordering::SeqCst);
+        }
+        while let Some(mut state) = uncontended.take().or_else(lock_if_woken) {
             let State::Running(future) = &mut *state else { return };
             let poll = || future.poll_unpin(&mut Context::from_waker(&waker_ref(this)));
-            let ended = match catch_unwind(AssertUnwindSafe(poll)) {
+            let ended = match catch(poll) {
                 Ok(Poll::Pending) => continue,
                 Ok(Poll::Ready(())) => State::Done,
                 Err(panic) => State::Panicked(panic),
@@ -78,7 +84,7 @@ impl Future for InWaker {
             State::Done => Poll::Ready(()),
             State::Panicked(panic) => {
                 drop(state);
-                resume_unwind(panic)
+                resume_unwind(Box::new(panic))
             }
             running => {
                 *state = running;

@@ -34,7 +34,10 @@ pub(super) struct InputPort {
     work: Arc<Work>,
     /// Each with whether it was triggered, and not piped.
     backlog: mpsc::UnboundedSender<(Payload, bool)>,
-    sent: Mutex<Sent>,
+    /// The text of the event that its task is sending.
+    current: Mutex<String>,
+    /// How many piped events have got in since the last trigger did.
+    since_trigger: AtomicUsize,
     cause_of_delay: &'static str,
     channel: Option<Weak<dyn ChannelState>>,
     tracker: Tracker,
@@ -42,14 +45,8 @@ pub(super) struct InputPort {
     is_winding_down: AtomicBool,
 }
 
-#[derive(Default)]
-struct Sent {
-    /// The text of the event that is being sent.
-    current: String,
-    /// The text of the last trigger that got in, and how many piped events have since.
-    last_trigger: String,
-    piped_since: Option<usize>,
-}
+/// The value of `since_trigger` until a trigger has got in.
+const NO_TRIGGER: usize = usize::MAX;
 
 /// Travels behind the events, so that they are all sent first.
 struct EndOfInput;
@@ -74,6 +71,24 @@ impl InputPort {
         let _ = self.backlog.send((payload, is_trigger));
     }
 
+    /// Saves a turn of the input's task. Only a strict context may: in any other, that turn is part
+    /// of the order of tasks that stored schedules rely on.
+    fn send_at_once(&self, event: Payload) -> Result<(), Payload> {
+        let is_next = self.tracker.keeps_order
+            && self.work.left() == 0
+            && !(&*event as &dyn Any).is::<EndOfInput>();
+        let Some(channel) = self.channel.as_ref().filter(|_| is_next).and_then(Weak::upgrade)
+        else {
+            return Err(event);
+        };
+        channel.try_send(event).map(|()| self.note_sent(true))
+    }
+
+    fn note_sent(&self, is_trigger: bool) {
+        let with_this = self.since_trigger.load(Ordering::Acquire).saturating_add(1);
+        self.since_trigger.store(if is_trigger { 0 } else { with_this }, Ordering::Release);
+    }
+
     async fn send_all<T: Event>(
         self: Arc<Self>,
         destination: Destination<T>,
@@ -82,7 +97,7 @@ impl InputPort {
         let mut sink = Ok(destination.sink);
         // Outside tokio's budget, so that `Pending` here always means "no work".
         while let Some((event, is_trigger)) = unconstrained(backlog.recv()).await {
-            debug_into(&mut lock(&self.sent).current, &*event);
+            debug_into(&mut lock(&self.current), &*event);
             if (&*event as &dyn Any).is::<EndOfInput>() {
                 let closed = Err("has been closed by the test".to_owned());
                 if let Ok(mut sink) = std::mem::replace(&mut sink, closed)
@@ -97,7 +112,7 @@ impl InputPort {
                     Err(reason) => Err(reason.clone()),
                 };
                 match sent {
-                    Ok(()) => lock(&self.sent).note(is_trigger),
+                    Ok(()) => self.note_sent(is_trigger),
                     Err(reason) => {
                         self.report(&reason);
                         sink = Err(reason);
@@ -109,18 +124,9 @@ impl InputPort {
     }
 
     fn report(self: &Arc<Self>, reason: &str) {
-        let breakage = format!("{reason}, so {} was not delivered", lock(&self.sent).current);
+        let breakage = format!("{reason}, so {} was not delivered", lock(&self.current));
         let breakage = Crossing::new(Arc::<Self>::clone(self), Kind::Broken, Box::new(breakage));
         self.tracker.proxy.hold(breakage);
-    }
-}
-
-impl Sent {
-    fn note(&mut self, is_trigger: bool) {
-        if is_trigger {
-            std::mem::swap(&mut self.current, &mut self.last_trigger);
-        }
-        self.piped_since = if is_trigger { Some(0) } else { self.piped_since.map(|it| it + 1) };
     }
 }
 
@@ -130,7 +136,9 @@ impl Endpoint for InputPort {
     }
 
     fn inject(&self, payload: Payload) {
-        self.enqueue(payload, true);
+        if let Err(payload) = self.send_at_once(payload) {
+            self.enqueue(payload, true);
+        }
     }
 }
 
@@ -144,20 +152,14 @@ impl Part for InputPort {
             0 => String::new(),
             count => format!(", with {count} more behind it"),
         };
-        let (event, name, cause) = (&lock(&self.sent).current, &self.info, self.cause_of_delay);
+        let (event, name, cause) = (&lock(&self.current), &self.info, self.cause_of_delay);
         Some(format!("the send of {event} into {name} has not completed{behind}: {cause}"))
     }
 
-    fn unread(&self) -> Option<String> {
-        let (sent, unread) = (lock(&self.sent), self.channel.as_ref()?.upgrade()?.unread());
-        let before = match unread.checked_sub(sent.piped_since? + 1)? {
-            0 => String::new(),
-            count => format!(", nor the {count} before it"),
-        };
-        Some(format!(
-            "the code never read the trigger {} from {}{before}",
-            sent.last_trigger, self.info
-        ))
+    fn unread_triggers(&self) -> usize {
+        let channel = self.channel.as_ref().and_then(Weak::upgrade);
+        let unread = channel.map_or(0, |channel| channel.unread());
+        unread.saturating_sub(self.since_trigger.load(Ordering::Acquire))
     }
 
     fn remark(&self) -> Option<String> {
@@ -244,7 +246,8 @@ impl TestContext {
             info: self.world.plain_place(name),
             work: Arc::default(),
             backlog,
-            sent: Mutex::default(),
+            current: Mutex::default(),
+            since_trigger: NO_TRIGGER.into(),
             cause_of_delay: destination.cause_of_delay,
             channel: destination.channel.clone(),
             tracker: self.tracker(),

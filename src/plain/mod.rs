@@ -2,12 +2,16 @@
 
 mod ask;
 mod call;
+mod cancellation;
 mod handle;
 mod in_waker;
 mod input;
+mod intake;
+mod lead;
 mod output;
 mod pacing;
 mod reader;
+mod reader_tasks;
 mod receivers;
 mod senders;
 mod task;

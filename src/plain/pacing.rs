@@ -29,8 +29,13 @@ impl<T> Output<T> {
     /// ));
     /// # }) }
     /// ```
+    #[must_use = "this gives the output back; as a step of a spec, write `.hold()`"]
     pub fn held(self) -> Self {
-        self.port.allow(|_| Some(0));
+        let read_already = self.port.take_back();
+        self.port.change(|state| {
+            state.intake.put_back(read_already);
+            state.intake.allowance = Some(0);
+        });
         self
     }
 
@@ -55,7 +60,7 @@ impl<T> Output<T> {
     }
 
     /// A step that drops the receiver, with the events that the spec has not taken. No closing
-    /// follows.
+    /// follows. On [`replies`](crate::TestContext::replies) it gives up every `ask`, also later ones.
     #[track_caller]
     pub fn hang_up(&self) -> Spec {
         self.pace("hang up".to_owned(), |port| {
@@ -69,7 +74,7 @@ impl<T> Output<T> {
     fn pace(
         &self,
         verb: String,
-        step: impl Fn(&OutputPort) -> bool + Send + Sync + 'static,
+        step: impl Fn(&Arc<OutputPort>) -> bool + Send + Sync + 'static,
     ) -> Spec {
         let port = Arc::clone(&self.port);
         let perform = move || match step(&port) {
@@ -81,5 +86,27 @@ impl<T> Output<T> {
         };
         Command { paces_output: true, ..Command::new(verb, Some(&self.port.info), perform) }
             .into_step()
+    }
+}
+
+impl OutputPort {
+    /// Changes how many more events may be read, and gives the new number. `None` reads freely.
+    fn allow(
+        self: &Arc<Self>,
+        count: impl FnOnce(Option<usize>) -> Option<usize>,
+    ) -> Option<usize> {
+        self.change(|state| {
+            state.intake.allowance = count(state.intake.allowance);
+            state.intake.allowance
+        })
+    }
+
+    fn hang_up(self: &Arc<Self>) {
+        let unread = self.change(|state| {
+            state.has_hung_up = true;
+            std::mem::take(&mut state.intake)
+        });
+        self.questions.cancel();
+        drop((self.take_back(), unread));
     }
 }

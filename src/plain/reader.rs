@@ -1,174 +1,70 @@
-//! Moving an output's events into the proxy: when, how far ahead, and to which place in the queue.
+//! The port behind an output, which moves its events into the proxy.
 
 use std::collections::VecDeque;
-use std::future::{pending, poll_fn};
-use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering};
-use std::sync::{Arc, Mutex, OnceLock, TryLockError, Weak};
-use std::task::{Context, Poll, Waker, ready};
-use std::time::Duration;
+use std::sync::{Arc, Mutex, OnceLock, TryLockError};
+use std::task::{Context, Poll, Waker};
 
-use futures::FutureExt;
-use futures::task::{ArcWake, AtomicWaker, waker_ref};
-
-use super::in_waker::InWaker;
+use super::cancellation::Cancellation;
 use super::input::InputPort;
-use super::receivers::{Receiver, Source, WhenFull};
+use super::intake::Intake;
+use super::lead::Lead;
 use super::tracker::Tracker;
-use crate::base::{Payload, PortInfo, WallLimit, catch, lock, remember_waker};
+use crate::base::{Payload, PortInfo, catch, lock, remember_waker};
 use crate::component::{Crossing, Endpoint, Fault, Host, Kind, Recipients, Route};
-use crate::driver::{Part, Proxy, StoppedReader, TaskSite};
-use crate::scheduler::{Role, Start};
+use crate::driver::{Part, StoppedReader, TaskSite};
 
 /// After this many events in a row, other tasks get a turn and the time limit is looked at.
 const EVENTS_PER_TURN: usize = 4096;
 
-/// How far a strict context reads ahead of the spec, where the sender can feel that.
-const MOST_AHEAD: usize = 1024;
-
-/// How far it does in a shutdown, which only an endless producer should run into.
-const MOST_AHEAD_AT_SHUTDOWN: usize = 100_000;
-
-/// A stream may start a timer when it is first read, which must not come before the check. So it is
-/// read ahead only when the test has been at something else for this long, and may be blocked.
-const STREAM_DELAY: Duration = Duration::from_millis(500);
-
-const READING: &str = "while it was read";
+pub(super) const READING: &str = "while it was read";
 
 pub(super) struct OutputPort {
     pub(super) info: Arc<PortInfo>,
     pub(super) tracker: Tracker,
     rank: u32,
     pub(super) pipe: OnceLock<Arc<InputPort>>,
-    state: Mutex<State>,
-    /// How many of its events wait in the proxy, and how many may.
-    ahead: AtomicUsize,
-    most_ahead: AtomicUsize,
+    pub(super) state: Mutex<State>,
+    pub(super) lead: Lead,
+    /// The waits for the replies to `ask`.
+    pub(super) questions: Cancellation,
 }
 
 #[derive(Default)]
-struct State {
-    /// `None` once it has ended, and for the replies to `ask`.
-    receiver: Option<Box<dyn Receiver>>,
-    /// Events that have left the channel, and do not count as read yet.
-    buffer: VecDeque<Crossing>,
-    /// While it is held, how many more events may be read.
-    allowance: Option<usize>,
+pub(super) struct State {
+    pub(super) intake: Intake,
+    pub(super) has_hung_up: bool,
     is_on_demand: bool,
-    has_hung_up: bool,
-    /// Whether it has stopped at `most_ahead`, with events left in the channel.
+    /// Whether it has stopped at the limit of its lead, and leaves events in the channel.
     has_stopped: bool,
-    /// For the first of those, the serial number of the event that each was sent before.
-    positions: VecDeque<u64>,
-    reader: Option<Waker>,
+    pub(super) reader: Option<Waker>,
     /// The check, while it waits to read on demand.
     demand: Option<Waker>,
 }
 
-impl State {
-    fn may_read(&self) -> bool {
-        self.allowance != Some(0)
-    }
-
-    fn has_ended(&self) -> bool {
-        self.receiver.is_none() && self.buffer.is_empty()
-    }
-}
-
 impl OutputPort {
     pub(super) fn new(info: Arc<PortInfo>, tracker: Tracker, rank: u32) -> Arc<Self> {
-        let (pipe, state, most_ahead) = (OnceLock::new(), Mutex::default(), usize::MAX.into());
-        Arc::new(Self { info, tracker, rank, pipe, state, ahead: 0.into(), most_ahead })
-    }
-
-    /// Starts to read `source`. `may_await` says that the test may await something before its check.
-    pub(super) fn read_from(self: &Arc<Self>, source: Source, may_await: bool) {
-        let (when_full, keeps_order) = (source.when_full, self.tracker.keeps_order);
-        let can_block = matches!(when_full, WhenFull::Blocks | WhenFull::Unknown);
-        lock(&self.state).receiver = Some(source.receiver);
-        if keeps_order && can_block {
-            self.most_ahead.store(MOST_AHEAD, Ordering::Release);
-        } else if can_block && may_await {
-            let task = Arc::clone(self).fill_buffer(when_full).map(Ok).boxed();
-            self.tracker.track(task, &self.info, Role::ReadAhead, Start::BeforeCheck, READING);
-        }
-        let this = Arc::clone(self);
-        let task = match (keeps_order, when_full) {
-            (true, WhenFull::Unknown) => this.read_in_wake_order().map(Ok).boxed(),
-            (true, _) => this.read_in_waker().map(Ok).boxed(),
-            (false, _) => poll_fn(move |cx| this.poll_all(cx, None)).map(Ok).boxed(),
-        };
-        // One that loses nothing can wait for the check, which gives it one order on any runtime.
-        let is_lossy = matches!(when_full, WhenFull::Lags | WhenFull::Overwrites);
-        let start = if keeps_order || is_lossy { Start::Now } else { Start::WithCheck };
-        let role = Role::Output { can_lag: when_full == WhenFull::Lags };
-        self.tracker.track(task, &self.info, role, start, READING);
-    }
-
-    /// Keeps the code from blocking on this output before the check, and keeps the events for it.
-    async fn fill_buffer(self: Arc<Self>, when_full: WhenFull) {
-        if when_full == WhenFull::Unknown {
-            let _ = WallLimit::new(STREAM_DELAY).guard(pending::<()>()).await;
-        }
-        let scheduler = &self.tracker.scheduler;
-        poll_fn(|cx| {
-            let state = &mut *lock(&self.state);
-            // Once the check's own reader has run, the channel is that one's to wake.
-            while state.may_read() && state.reader.is_none() && !scheduler.is_halted() {
-                let Some(event) = ready!(self.poll_receiver(state, cx)) else { break };
-                state.buffer.push_back(event);
-                scheduler.note_backlog(state.buffer.len(), &self.info);
-            }
-            Poll::Ready(())
-        })
-        .await;
-    }
-
-    fn read_in_waker(self: Arc<Self>) -> InWaker {
-        let mut is_first = true;
-        InWaker::start(poll_fn(move |cx| {
-            if !std::mem::take(&mut is_first) {
-                return self.poll_all(cx, None);
-            }
-            // It only listens, as `.held()` may yet follow.
-            let state = &mut *lock(&self.state);
-            if state.receiver.as_ref().is_some_and(|receiver| receiver.fill().0 == 0)
-                && let Poll::Ready(event) = self.poll_receiver(state, cx)
-            {
-                state.buffer.extend(event);
-            }
-            Poll::Pending
-        }))
-    }
-
-    /// A stream may hold a lock while it wakes its reader, so it is read later, and its events go
-    /// where the queue ended at that moment.
-    async fn read_in_wake_order(self: Arc<Self>) {
-        let proxy = Arc::downgrade(&self.tracker.proxy);
-        let wake = Arc::new(FirstWake { proxy, serial: u64::MAX.into(), task: AtomicWaker::new() });
-        poll_fn(|cx| {
-            wake.task.register(cx.waker());
-            let serial =
-                Some(wake.serial.swap(u64::MAX, Ordering::AcqRel)).filter(|it| *it < u64::MAX);
-            self.poll_all(&mut Context::from_waker(&waker_ref(&wake)), serial)
-        })
-        .await;
+        let (pipe, state, questions) = Default::default();
+        Arc::new(Self { info, tracker, rank, pipe, state, lead: Lead::unlimited(), questions })
     }
 
     /// Reads as much as it may. `sent_before` is the serial number of the first later event.
-    fn poll_all(self: &Arc<Self>, cx: &mut Context<'_>, sent_before: Option<u64>) -> Poll<()> {
+    pub(super) fn poll_all(
+        self: &Arc<Self>,
+        cx: &mut Context<'_>,
+        sent_before: Option<u64>,
+    ) -> Poll<()> {
         let state = &mut *lock(&self.state);
         remember_waker(&mut state.reader, cx.waker());
         for _ in 0..EVENTS_PER_TURN {
-            if state.has_ended() {
-                return Poll::Ready(());
-            } else if state.is_on_demand || !state.may_read() || self.tracker.scheduler.is_halted()
-            {
-                return Poll::Pending;
-            } else if self.is_far_enough(state) {
-                self.set_stopped(state, true);
-                return Poll::Pending;
-            } else if self.poll_event(state, cx, sent_before).is_pending() {
+            if state.intake.has_ended() {
                 self.set_stopped(state, false);
+                return Poll::Ready(());
+            } else if state.is_on_demand || self.tracker.scheduler.is_halted() {
+                return Poll::Pending;
+            }
+            let stops = self.is_far_enough(state);
+            if stops || !self.read_one(&mut state.intake, cx, sent_before) {
+                self.set_stopped(state, stops);
                 return Poll::Pending;
             }
         }
@@ -179,12 +75,9 @@ impl OutputPort {
     /// The order between two outputs is lost if both take events that nobody reads. So it reads on
     /// for as long as it could take a sender to fill one that has stopped.
     fn is_far_enough(&self, state: &State) -> bool {
-        let most = self.most_ahead.load(Ordering::Acquire);
-        let Some(beyond) = self.ahead.load(Ordering::Acquire).checked_sub(most) else {
-            return false;
-        };
+        let Some(excess) = self.lead.excess() else { return false };
         state.has_stopped
-            || self.tracker.proxy.stopped_readers().iter().all(|other| other.may_join(beyond))
+            || self.tracker.proxy.stopped_readers().iter().all(|other| other.may_join(excess))
     }
 
     fn set_stopped(self: &Arc<Self>, state: &mut State, has_stopped: bool) {
@@ -193,98 +86,49 @@ impl OutputPort {
         }
     }
 
-    fn poll_event(
+    fn read_one(
         self: &Arc<Self>,
-        state: &mut State,
+        intake: &mut Intake,
         cx: &mut Context<'_>,
         sent_before: Option<u64>,
-    ) -> Poll<()> {
-        let event = match state.buffer.pop_front() {
-            Some(event) => event,
-            None => match self.poll_receiver(state, cx) {
-                Poll::Ready(Some(event)) => event,
-                Poll::Ready(None) | Poll::Pending => return Poll::Pending,
-            },
-        };
-        state.allowance = state.allowance.map(|left| left - 1);
-        self.hold(event, state.positions.pop_front().or(sent_before));
-        Poll::Ready(())
-    }
-
-    fn poll_receiver(
-        self: &Arc<Self>,
-        state: &mut State,
-        cx: &mut Context<'_>,
-    ) -> Poll<Option<Crossing>> {
-        // Taken out, so that one which panics is not read again.
-        let Some(mut receiver) = state.receiver.take() else { return Poll::Ready(None) };
-        let read = receiver.poll_read(cx);
-        state.receiver = Some(receiver).filter(|_| !matches!(&read, Poll::Ready(it) if it.is_last));
-        read.map(|read| Some(Crossing::new(Arc::<Self>::clone(self), read.kind, read.payload)))
+    ) -> bool {
+        let read = intake.read(self, cx);
+        read.map(|(event, noted)| self.hold(event, noted.or(sent_before))).is_some()
     }
 
     fn hold(&self, event: Crossing, sent_before: Option<u64>) {
         if self.tracker.keeps_order {
-            self.ahead.fetch_add(1, Ordering::AcqRel);
+            self.lead.add();
             self.tracker.proxy.hold_read(event, sent_before);
         } else {
             self.tracker.proxy.hold(event);
         }
     }
 
-    /// For the reply to an `ask`, or its sender being dropped.
-    pub(super) fn add_reply(&self, reply: Crossing) {
-        let mut state = lock(&self.state);
-        state.buffer.push_back(reply);
-        let unwanted = if state.has_hung_up { state.buffer.pop_back() } else { None };
-        drop(state);
-        drop(unwanted);
-        self.change(|_| ());
-    }
-
-    /// Changes how it is read, and lets it read on.
-    fn change<R>(&self, change: impl FnOnce(&mut State) -> R) -> R {
+    /// Changes what there is to read or how it is read, and lets it read on.
+    pub(super) fn change<R>(self: &Arc<Self>, change: impl FnOnce(&mut State) -> R) -> R {
         let mut state = lock(&self.state);
         let result = change(&mut state);
         // With no receiver, there may be no reader either.
-        if state.receiver.is_none() {
-            while !state.is_on_demand
-                && state.may_read()
-                && let Some(event) = state.buffer.pop_front()
-            {
-                state.allowance = state.allowance.map(|left| left - 1);
-                self.hold(event, None);
-            }
+        if state.intake.receiver.is_none() && !state.is_on_demand {
+            let cx = &mut Context::from_waker(Waker::noop());
+            while self.read_one(&mut state.intake, cx, None) {}
         }
-        let (reader, demand) = (state.reader.clone(), state.demand.take());
         drop(state);
-        reader.into_iter().chain(demand).for_each(Waker::wake);
+        self.wake_reader();
         result
     }
 
-    /// `None` reads freely.
-    pub(super) fn allow(
-        &self,
-        allowance: impl FnOnce(Option<usize>) -> Option<usize>,
-    ) -> Option<usize> {
-        self.change(|state| {
-            state.allowance = allowance(state.allowance);
-            state.allowance
-        })
-    }
-
-    pub(super) fn hang_up(&self) {
-        let untaken = self.take_back();
-        let unread = self.change(|state| {
-            state.has_hung_up = true;
-            (state.receiver.take(), std::mem::take(&mut state.buffer))
-        });
-        drop((untaken, unread));
+    fn wake_reader(&self) {
+        let mut state = lock(&self.state);
+        let (reader, demand) = (state.reader.clone(), state.demand.take());
+        drop(state);
+        reader.into_iter().chain(demand).for_each(Waker::wake);
     }
 
     /// Its events that wait in the proxy.
-    fn take_back(&self) -> VecDeque<Crossing> {
-        self.ahead.store(0, Ordering::Release);
+    pub(super) fn take_back(&self) -> VecDeque<Crossing> {
+        self.lead.reset();
         let own = self.tracker.proxy.extract(|held| {
             Arc::ptr_eq(held.place(), &self.info) && held.crossing.kind != Kind::Fault
         });
@@ -292,35 +136,17 @@ impl OutputPort {
     }
 }
 
-/// Notes where the queue ended when a stream first woke its reader.
-struct FirstWake {
-    proxy: Weak<Proxy>,
-    serial: AtomicU64,
-    task: AtomicWaker,
-}
-
-impl ArcWake for FirstWake {
-    fn wake_by_ref(this: &Arc<Self>) {
-        if let Some(proxy) = this.proxy.upgrade() {
-            this.serial.fetch_min(proxy.serial(), Ordering::AcqRel);
-        }
-        this.task.wake();
-    }
-}
-
+/// The state is locked only if the event in question is this port's own.
 impl StoppedReader for OutputPort {
     fn note_unread(&self, serial: u64) {
-        // It is locked if the event is its own.
         if let Ok(mut state) = self.state.try_lock() {
-            let unread = state.receiver.as_ref().map_or(0, |receiver| receiver.fill().0);
-            let count = unread.max(state.positions.len());
-            state.positions.resize(count, serial);
+            state.intake.note_unread(serial);
         }
     }
 
     fn may_join(&self, events_since: usize) -> bool {
-        let fill = self.state.try_lock().ok().and_then(|it| Some(it.receiver.as_ref()?.fill()));
-        fill.is_none_or(|(unread, capacity)| unread == capacity || events_since > capacity)
+        let fill = self.state.try_lock().map(|state| state.intake.fill()).unwrap_or_default();
+        fill.unread == fill.capacity || events_since > fill.capacity
     }
 }
 
@@ -347,13 +173,11 @@ impl Endpoint for OutputPort {
     }
 
     fn note_taken(&self) -> bool {
-        let one_fewer = |ahead: usize| ahead.checked_sub(1);
-        let ahead = self.ahead.fetch_update(Ordering::AcqRel, Ordering::Acquire, one_fewer);
-        let was_full = ahead.is_ok_and(|it| it >= self.most_ahead.load(Ordering::Acquire));
-        if was_full {
-            self.change(|_| ());
+        let reads_on = self.lead.remove() && lock(&self.state).has_stopped;
+        if reads_on {
+            self.wake_reader();
         }
-        was_full
+        reads_on
     }
 
     fn is_piped(&self) -> bool {
@@ -367,29 +191,29 @@ impl Part for OutputPort {
     }
 
     fn remark(&self) -> Option<String> {
-        let name = &self.info;
-        let is_held =
-            self.state.try_lock().is_ok_and(|state| !state.may_read() && !state.has_ended());
+        let (name, state) = (&self.info, self.state.try_lock().ok()?);
+        if state.has_hung_up {
+            return Some(format!("the test has hung up on the output {name}"));
+        }
+        let is_held = !state.intake.may_read() && !state.intake.has_ended();
         is_held.then(|| format!("the output {name} is held; `.read(n)` or `.release()` reads it"))
     }
 
     fn set_on_demand(self: Arc<Self>, is_on: bool) {
-        let mut untaken = if is_on { self.take_back() } else { VecDeque::new() };
+        // First, so that a reader on another thread adds nothing to what is taken back.
+        lock(&self.state).is_on_demand = true;
+        let untaken = if is_on { self.take_back() } else { VecDeque::new() };
         self.change(|state| {
-            untaken.append(&mut state.buffer);
-            (state.buffer, state.is_on_demand) = (untaken, is_on);
-            state.positions.clear();
+            state.intake.put_back(untaken);
+            state.is_on_demand = is_on;
             self.set_stopped(state, false);
         });
     }
 
     fn poll_one(self: Arc<Self>, cx: &mut Context<'_>) -> Poll<()> {
         let mut state = lock(&self.state);
-        let read = match state.may_read() {
-            true => catch(|| self.poll_event(&mut state, cx, None)),
-            false => Ok(Poll::Pending),
-        };
-        if matches!(read, Ok(Poll::Pending)) {
+        let read = catch(|| self.read_one(&mut state.intake, cx, None));
+        if read == Ok(false) {
             remember_waker(&mut state.demand, cx.waker());
             return Poll::Pending;
         }
@@ -397,18 +221,18 @@ impl Part for OutputPort {
         drop(state);
         if let Err(panic) = read {
             let fault = Fault::panicked(&self.info.owner, READING.to_owned(), panic);
-            self.tracker
-                .proxy
-                .hold(Crossing::fault(Arc::new(TaskSite(Arc::clone(&self.info))), fault));
+            let site = Arc::new(TaskSite(Arc::clone(&self.info)));
+            self.tracker.proxy.hold(Crossing::fault(site, fault));
         }
         // Its own reader has to learn of the end.
-        self.change(|_| ());
+        self.wake_reader();
         Poll::Ready(())
     }
 
     fn wind_down(&self) {
-        self.most_ahead.fetch_max(MOST_AHEAD_AT_SHUTDOWN, Ordering::AcqRel);
-        self.allow(|_| None);
+        self.lead.relax_for_shutdown();
+        lock(&self.state).intake.allowance = None;
+        self.wake_reader();
     }
 
     fn close(&self) -> Option<Fault> {

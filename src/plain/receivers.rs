@@ -41,10 +41,16 @@ impl Read {
 pub(super) trait Receiver: Send {
     fn poll_read(&mut self, cx: &mut Context<'_>) -> Poll<Read>;
 
-    /// For a channel that blocks: how many events it holds, and how many it can.
-    fn fill(&self) -> (usize, usize) {
-        (0, 0)
+    fn fill(&self) -> Fill {
+        Fill::default()
     }
+}
+
+/// How many events a channel holds, and how many it can. Both are zero unless it blocks when full.
+#[derive(Default)]
+pub(super) struct Fill {
+    pub(super) unread: usize,
+    pub(super) capacity: usize,
 }
 
 /// Where an output's events come from.
@@ -103,8 +109,8 @@ impl<T: Event> Receiver for mpsc::Receiver<T> {
         self.poll_recv(cx).map(Read::of)
     }
 
-    fn fill(&self) -> (usize, usize) {
-        (self.len(), self.max_capacity())
+    fn fill(&self) -> Fill {
+        Fill { unread: self.len(), capacity: self.max_capacity() }
     }
 }
 

@@ -2,10 +2,12 @@
 
 use std::fmt::{self, Debug};
 use std::pin::Pin;
-use std::sync::{Arc, Weak};
+use std::sync::{Arc, Mutex, Weak};
 
 use futures::{Sink, sink};
 use tokio::sync::{broadcast, mpsc, oneshot, watch};
+
+use crate::base::{Payload, downcast, lock};
 
 /// Where an input's events go.
 pub struct Destination<T> {
@@ -39,6 +41,11 @@ pub(super) trait ChannelState: Send + Sync {
 
     /// How many events are known to wait in it.
     fn unread(&self) -> usize;
+
+    /// Sends at once, or gives the event back for the sink to deal with.
+    fn try_send(&self, event: Payload) -> Result<(), Payload> {
+        Err(event)
+    }
 }
 
 pub trait IntoDestination<T> {
@@ -67,6 +74,7 @@ macro_rules! sender {
         has_no_receiver: $is_closed:expr,
         unread: $unread:expr,
         wakes_at_random: $is_random:literal,
+        $(try_send: $try_send:expr,)?
     }) => {
         impl<T: Debug + Send + 'static $(+ $bound)?> ChannelSender<T> for $type {}
 
@@ -82,7 +90,7 @@ macro_rules! sender {
             }
         }
 
-        impl<T: Send $(+ $bound)?> ChannelState for $type {
+        impl<T: Debug + Send + 'static $(+ $bound)?> ChannelState for $type {
             fn has_no_receiver(&self) -> bool {
                 let $sender = self;
                 $is_closed
@@ -92,6 +100,11 @@ macro_rules! sender {
                 let count: fn(&Self) -> usize = $unread;
                 count(self)
             }
+
+            $(fn try_send(&self, $event: Payload) -> Result<(), Payload> {
+                let $sender = self;
+                $try_send
+            })?
         }
     };
 }
@@ -107,6 +120,13 @@ sender!(mpsc::Sender<T>, |sender, event| {
     has_no_receiver: sender.is_closed(),
     unread: |sender| sender.max_capacity() - sender.capacity(),
     wakes_at_random: false,
+    try_send: match sender.try_reserve() {
+        Ok(room) => {
+            room.send(downcast(event));
+            Ok(())
+        }
+        Err(_) => Err(event),
+    },
 });
 
 sender!(mpsc::UnboundedSender<T>, |sender, event| {
@@ -114,6 +134,10 @@ sender!(mpsc::UnboundedSender<T>, |sender, event| {
     has_no_receiver: sender.is_closed(),
     unread: |_| 0,
     wakes_at_random: false,
+    try_send: match sender.is_closed() {
+        false => sender.send(downcast(event)).map_err(|unsent| Box::new(unsent.0) as Payload),
+        true => Err(event),
+    },
 });
 
 // With several receivers, the one that has not read may be a spare that the test keeps.
@@ -135,10 +159,23 @@ impl<T: Debug + Send + 'static> ChannelSender<T> for oneshot::Sender<T> {}
 
 impl<T: Debug + Send + 'static> IntoDestination<T> for oneshot::Sender<T> {
     fn into_destination(self) -> Destination<T> {
-        let send = |sender: Option<Self>, event| async move {
+        let shared = Arc::new(Mutex::new(Some(self)));
+        let channel = Some(Arc::downgrade(&shared) as Weak<dyn ChannelState>);
+        let sink = sink::unfold(shared, |unused, event| async move {
+            let sender = lock(&unused).take();
             let sender = sender.ok_or("is a oneshot channel that has had its one event")?;
-            sender.send(event).map(|()| None).map_err(no_receiver)
-        };
-        Destination::of(sink::unfold(Some(self), send), FULL)
+            sender.send(event).map(|()| unused).map_err(no_receiver)
+        });
+        Destination { channel, ..Destination::of(sink, FULL) }
+    }
+}
+
+impl<T: Send> ChannelState for Mutex<Option<oneshot::Sender<T>>> {
+    fn has_no_receiver(&self) -> bool {
+        lock(self).as_ref().is_some_and(oneshot::Sender::is_closed)
+    }
+
+    fn unread(&self) -> usize {
+        0
     }
 }

@@ -3,12 +3,13 @@
 use std::future::poll_fn;
 use std::panic::AssertUnwindSafe;
 use std::pin::pin;
-use std::sync::{Arc, Mutex};
+use std::sync::Arc;
 
 use futures::FutureExt;
-use futures::future::{AbortHandle, Abortable, BoxFuture};
+use futures::future::BoxFuture;
 
-use crate::base::{Payload, PortInfo, lock, panic_message};
+use super::cancellation::Cancellation;
+use crate::base::{Payload, PortInfo, panic_message};
 use crate::component::{Crossing, Fault, Handled, Host, Kind};
 use crate::context::TestContext;
 use crate::driver::{Proxy, TaskSite};
@@ -74,7 +75,9 @@ impl Tracker {
     fn after_outputs(&self, place: &Arc<PortInfo>, report: impl FnOnce(&Proxy) + Send + 'static) {
         let proxy = Arc::clone(&self.proxy);
         let task = Box::pin(async move { report(&proxy) });
-        self.scheduler.spawn(task, place, Role::Epilogue, Start::Last);
+        // A strict context reads between checks too, and its drop has to find a fault from then.
+        let start = if self.keeps_order { Start::WhenIdle } else { Start::Last };
+        self.scheduler.spawn(task, place, Role::Epilogue, start);
     }
 }
 
@@ -82,13 +85,12 @@ impl Tracker {
 pub(super) struct Runs {
     pub(super) place: Arc<PortInfo>,
     tracker: Tracker,
-    /// Those that have not ended.
-    running: Mutex<Vec<Arc<AbortHandle>>>,
+    running: Cancellation,
 }
 
 impl Runs {
     pub(super) fn new(place: Arc<PortInfo>, tracker: Tracker) -> Arc<Self> {
-        Arc::new(Self { place, tracker, running: Mutex::default() })
+        Arc::new(Self { place, tracker, running: Cancellation::default() })
     }
 
     pub(super) fn start(
@@ -97,16 +99,13 @@ impl Runs {
         role: Role,
         start: Start,
     ) {
-        let (abort, registration) = AbortHandle::new_pair();
-        let (this, abort) = (Arc::clone(self), Arc::new(abort));
-        lock(&self.running).push(Arc::clone(&abort));
+        let (this, future) = (Arc::clone(self), self.running.guard(future));
         let task = async move {
-            let output = Abortable::new(future, registration).await;
-            lock(&this.running).retain(|other| !Arc::ptr_eq(other, &abort));
-            output.into_iter().for_each(|output| this.report_end(output));
+            future.await.into_iter().for_each(|output| this.report_end(output));
             Ok(())
         };
-        self.tracker.track(Box::pin(task), &self.place, role, start, "in its task");
+        let activity = if matches!(role, Role::Call(_)) { "while it ran" } else { "in its task" };
+        self.tracker.track(Box::pin(task), &self.place, role, start, activity);
     }
 
     fn report_end(&self, output: Payload) {
@@ -120,7 +119,6 @@ impl Runs {
     }
 
     pub(super) fn cancel(&self) {
-        let running = std::mem::take(&mut *lock(&self.running));
-        running.iter().for_each(|run| run.abort());
+        self.running.cancel();
     }
 }
