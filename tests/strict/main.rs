@@ -1,0 +1,23 @@
+//! Strict contexts, and the tasks, calls and slow consumers that work in either kind.
+
+#[path = "../reports/child.rs"]
+#[allow(dead_code, reason = "each test program uses a part")]
+mod child;
+#[path = "../reports/fixtures.rs"]
+mod report_fixtures;
+#[path = "../support/mod.rs"]
+mod support;
+
+mod fixtures;
+
+mod calls;
+mod hooks;
+mod order;
+mod panics;
+mod reports;
+mod settling;
+mod shutdown;
+mod slow_consumer;
+mod streams;
+mod tasks;
+mod verdict;
