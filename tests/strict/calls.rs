@@ -55,7 +55,11 @@ fn gate(tc: &mut TestContext) -> (Handle<()>, impl Fn() -> Call<()> + use<>, Spe
         let permits = waited_for.clone();
         own.call(async move |_shared| permits.acquire().await.unwrap().forget())
     };
-    (handle, pass, run(move || std::future::ready(permits.add_permits(1))))
+    let open = move || {
+        permits.add_permits(1);
+        async {}
+    };
+    (handle, pass, run(open))
 }
 
 async fn a_return_belongs_to_its_own_call(new: NewContext) {
