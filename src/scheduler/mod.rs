@@ -9,6 +9,7 @@ mod background;
 mod clock;
 mod control;
 mod deferred;
+mod interval;
 mod parallel;
 mod probe;
 mod queues;
@@ -19,6 +20,7 @@ mod timers;
 mod turns;
 mod watch;
 mod work;
+mod yields;
 
 pub(crate) use clock::is_clock_paused;
 pub(crate) use control::{Control, Until};
