@@ -31,13 +31,13 @@ pub use report::{
     Direction, Failure, FailureKind, Fate, ParseScheduleError, Report, Schedule, Trace, TraceEntry,
     TraceIter,
 };
-pub use spec::interleave;
 pub use spec::{
     AnyEvent, Branches, Closed, Inspection, IntoSpec, Members, Pattern, Slot, Spec, Times, answer,
     answer_on, anything, consume, either, emit, emit_with, end_of_stream, exchange, expect,
     inspect, item, item_if, once, one_of, quiet, repeat, run, seq, trigger, trigger_with,
     unordered,
 };
+pub use spec::{Delay, interleave};
 pub use stream::{Monitored, Satisfies, SpecStreamExt};
 pub use system::{Listener, ShutdownError, System};
 

@@ -143,7 +143,7 @@ impl<'s> Driver<'s> {
         let ends = *self.quiet_until.insert(self.elapsed() + duration);
         loop {
             if let Some(held) = self.next_event()? {
-                if let Some(refusal) = self.offer(held, Duration::ZERO)? {
+                if let Some(refusal) = self.offer(held, self.control.waited())? {
                     return Err(Problem::Refused(refusal).into());
                 }
             } else if self.elapsed() < ends {

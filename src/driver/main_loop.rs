@@ -38,7 +38,8 @@ impl<'s> Driver<'s> {
     /// The end of a bare stream is silence wherever the spec does not take it.
     fn is_end_of_feed(&self, refusal: &Refusal<'_>) -> bool {
         let is_end = self.setup.feed.is_some() && refusal.held.crossing.kind == Kind::Closed;
-        is_end && !refusal.act_first && refusal.disallowed_by.is_none()
+        let is_mistimed = self.matcher.missed_window(refusal.held.observed()).is_some();
+        is_end && !is_mistimed && !refusal.act_first && refusal.disallowed_by.is_none()
     }
 
     /// Waits, or else deals with the silence. `Some` is a pass.
@@ -61,7 +62,7 @@ impl<'s> Driver<'s> {
             return self.finish_last_work().await;
         }
         if !self.matcher.can_act() {
-            return Err(Problem::Missing.into());
+            return Err(self.missing_or_late().await.into());
         }
         self.act().await.map(|()| None)
     }

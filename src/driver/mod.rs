@@ -6,6 +6,7 @@ mod events;
 mod explain;
 mod feed;
 mod hints;
+mod lateness;
 mod main_loop;
 pub(crate) mod order;
 mod problem;

@@ -90,7 +90,8 @@ impl<'s> Driver<'s> {
         let (world, settings, check) = (self.setup.world, self.setup.settings, self.setup.line);
         match problem {
             Problem::Refused(refusal) => {
-                let diagnosis = self.refused(&refusal);
+                let diagnosis =
+                    self.mistimed(&refusal.held).unwrap_or_else(|| self.refused(&refusal));
                 // A panic in the event's `Drop` must not take the place of the report.
                 let _ = catch(|| drop(refusal));
                 diagnosis
@@ -191,7 +192,7 @@ impl<'s> Driver<'s> {
         triggers.find(|entry| breakage.contains(&format!(" {} ", entry.event())))?.location()
     }
 
-    fn missing(&self) -> Diagnosis {
+    pub(super) fn missing(&self) -> Diagnosis {
         let mut prospects = self.matcher.prospects();
         prospects.retain(|prospect| !prospect.is_end);
         let headline = match prospects.as_slice() {
@@ -205,10 +206,7 @@ impl<'s> Driver<'s> {
         let mut diagnosis =
             Diagnosis::new(FailureKind::Missing, headline, self.line_of(&prospects));
         if self.could_bring_event() {
-            let waited = self.control.waited();
-            diagnosis.notes.push(format!(
-                "the step waited for {waited:?}; `.within` and `tc.set_timeout` change that"
-            ));
+            diagnosis.notes.push(self.describe_wait());
             diagnosis.notes.extend(self.setup.world.still_running());
         } else if self.setup.feed.is_some() {
             diagnosis.notes.push("the stream has ended".to_owned());
@@ -225,7 +223,7 @@ impl<'s> Driver<'s> {
         step.map_or(self.setup.line, |prospect| prospect.statement.line)
     }
 
-    fn with_prospects(&self, diagnosis: Diagnosis) -> Diagnosis {
+    pub(super) fn with_prospects(&self, diagnosis: Diagnosis) -> Diagnosis {
         diagnosis.listing(
             "what could have come next",
             self.matcher.prospects().into_iter().map(item).collect(),
@@ -287,6 +285,7 @@ fn surroundings(prospect: &Prospect<'_>) -> Vec<String> {
         None => format!("iteration {number}"),
     };
     let within = prospect.within.map(|limit| format!("within {limit:?}"));
+    let within = within.or(prospect.window.map(|window| format!("due {window}")));
     let branches = prospect.branches.iter().map(|(number, of)| format!("branch {number} of {of}"));
     names.chain(branches).chain(prospect.iterations.iter().map(iteration)).chain(within).collect()
 }

@@ -36,6 +36,7 @@ impl<'s> Matcher<'s> {
 
     /// Keeps only the readings that stand at an action, and gives that action.
     pub(crate) fn begin_task(&mut self) -> Result<Task<'s>, Halt> {
+        self.is_in_task = true;
         if self.is_interleaving() {
             return self.begin_task_in_branches();
         }
@@ -102,6 +103,7 @@ impl<'s> Matcher<'s> {
 
     /// Moves the readings past the action of `begin_task`.
     pub(crate) fn finish_task(&mut self) -> Result<(), Halt> {
+        self.is_in_task = false;
         if let Some(Acting { choice, .. }) = self.acting.take() {
             let program = &self.program;
             let mut stepper = Stepper { program, closure: &mut self.closure };
@@ -169,7 +171,7 @@ fn pass<'s>(
 ) -> Result<Vec<Reading>, Halt> {
     let all = strands(stepper.program, readings).enumerate();
     let moves = all.filter(|(_, strand)| is_chosen(strand)).map(|(number, _)| (number, ()));
-    let kind = if task.is(Task::Release) { StepKind::Release } else { StepKind::Plain };
+    let kind = if task.is(Task::Release) { StepKind::Release } else { StepKind::Action };
     let apply = |(), reading: &mut Reading| {
         reading.pass_task();
         reading.frames.len()

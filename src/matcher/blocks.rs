@@ -49,7 +49,7 @@ impl<'s> Entered<'s> {
 /// Readings that share a frame would leave it as duplicates, so this remembers the frames that
 /// were left. It knows them by address: the readings have to outlive it.
 #[derive(Default)]
-pub(super) struct Leavers(FastSet<(usize, Option<usize>, u32, Batch)>);
+pub(super) struct Leavers(FastSet<(usize, Option<usize>, [u32; 2], Batch)>);
 
 impl Leavers {
     /// The reading after leaving each such block, innermost first.
@@ -62,7 +62,8 @@ impl Leavers {
             outside.leave_block(frame.enter + it.length);
             if frame.done.may_leave(it.block.times) {
                 let groups = outside.groups.addresses().next();
-                if !self.0.insert((address, groups, reading.stepped, reading.batch)) {
+                let depths = [reading.stepped, outside.timed_depth];
+                if !self.0.insert((address, groups, depths, reading.batch)) {
                     break;
                 }
                 leavers.push(outside.clone());

@@ -135,6 +135,9 @@ impl Closure {
             self.fork(Reading { position: after, ..reading.clone() })?;
         }
         reading.frames.push(Frame { enter, done, iteration: 1 });
+        if it.block.window.is_some() && !reading.is_timed() {
+            reading.timed_depth = reading.frames.len() as u32;
+        }
         begin_iteration(it, enter, reading);
         Ok(())
     }

@@ -8,7 +8,7 @@ use super::program::{Branching, Instruction, Loop, Op, Program, Word};
 use super::scopes::Original;
 use super::summary::{Summary, is_answer};
 use crate::base::Line;
-use crate::spec::{Action, Block, Constraint, Deed, Node, Shape, Spec, Step};
+use crate::spec::{Action, Block, Constraint, Deed, Node, Shape, Spec, Step, Window};
 
 /// A node takes at most this many positions: a block's two ends, and the end of its branch.
 const WORDS_PER_NODE: usize = 3;
@@ -132,8 +132,7 @@ impl<'s> Compiler<'s> {
         let node = &*open.spec.0;
         let Some(child) = node.shape.children().get(open.children_done) else {
             let open = self.open.pop().expect("it was just looked at");
-            self.close(open);
-            return Ok(());
+            return self.close(open);
         };
         let setting = Setting {
             in_batch: open.setting.in_batch || node.batched,
@@ -235,7 +234,7 @@ impl<'s> Compiler<'s> {
         Ok(())
     }
 
-    fn close(&mut self, mut open: Open<'s>) {
+    fn close(&mut self, mut open: Open<'s>) -> Result<(), Halt> {
         let node = &*open.spec.0;
         match &node.shape {
             Shape::Choice(_) => self.close_branches(&mut open, Op::Fork, Word::jump),
@@ -247,6 +246,10 @@ impl<'s> Compiler<'s> {
             Shape::Block(block) if !block.is_transparent() => self.close_block(&mut open, block),
             _ => {}
         }
+        if let Some(window) = window_of(node) {
+            refuse_unmeetable(window, open.summary)?;
+            self.program.has_windows = true;
+        }
         if counts_for_depth(node) {
             self.depth -= 1;
             open.summary.depth += 1;
@@ -255,6 +258,7 @@ impl<'s> Compiler<'s> {
             self.program.scopes.close(self.program.code.len());
         }
         self.finish(open);
+        Ok(())
     }
 
     fn close_branches(
@@ -350,8 +354,32 @@ fn invalid(reason: &str, line: Line) -> Halt {
     Halt::Invalid { reason: reason.to_owned(), line }
 }
 
+fn window_of(node: &Node) -> Option<Window> {
+    match &node.shape {
+        Shape::Block(block) => block.window,
+        _ => None,
+    }
+}
+
+/// Refuses an `.after` that no event could meet. `summary` is that of its block.
+fn refuse_unmeetable(window: Window, summary: Summary<'_>) -> Result<(), Halt> {
+    let reason = if window.is_empty() {
+        "the range of this `.after` is reversed, or contradicts another `.after` on the same spec"
+    } else if !summary.has_event {
+        "`.after` times an event, and this spec expects none; to wait before an action, use `quiet`"
+    } else {
+        return Ok(());
+    };
+    Err(invalid(reason, window.line))
+}
+
 /// Refuses a node that has no meaning while other branches take steps.
 fn refuse_in_interleave(node: &Node) -> Result<(), Halt> {
+    if let Some(window) = window_of(node) {
+        let reason = "`.after` cannot be used inside `interleave`, as the step before may be \
+                      another branch's";
+        return Err(invalid(reason, window.line));
+    }
     match &node.shape {
         Shape::Action(action) if matches!(action.deed, Deed::Quiet(_)) => Err(invalid(
             "`quiet` cannot be used inside `interleave`, as other branches go on meanwhile",
@@ -363,6 +391,9 @@ fn refuse_in_interleave(node: &Node) -> Result<(), Halt> {
 
 fn member(spec: &Spec) -> Result<&Step, Halt> {
     let node = &*spec.0;
+    if let Some(window) = window_of(node) {
+        return Err(invalid("`.after` belongs on the `unordered`, not on one member", window.line));
+    }
     match &node.shape {
         Shape::Step(step) if node.within.is_none() && !node.batched => Ok(step),
         Shape::Step(_) => Err(invalid(

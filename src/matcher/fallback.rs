@@ -49,7 +49,8 @@ impl<'s> Matcher<'s> {
         let overruled = self.overruled();
         let (program, comparators) = (&self.program, self.comparators);
         let is_taken = !self.ways.is_empty();
-        let lasting = if is_taken { &[] } else { program.lasting.as_slice() };
+        let fits_a_step = is_taken || !self.mistimed.is_empty();
+        let lasting = if fits_a_step { &[] } else { program.lasting.as_slice() };
         let mut takers = self.ways.iter().map(|(taker, _)| taker.root).peekable();
         let mut fallbacks = Vec::new();
         for (root, reading) in self.readings.iter().enumerate() {
@@ -85,11 +86,12 @@ impl<'s> Matcher<'s> {
         Ok(fallbacks)
     }
 
-    /// The positions of the blocks and `interleave`s inside which a reading takes the event. A
-    /// constraint is a fallback, so theirs do not apply.
+    /// The positions of the blocks and `interleave`s inside which a reading takes the event, or
+    /// would at another time. A constraint is a fallback, so theirs do not apply.
     fn overruled(&self) -> FastSet<usize> {
         let mut overruled = FastSet::default();
-        for (taker, _) in &self.ways {
+        let takers = self.ways.iter().map(|(taker, _)| taker);
+        for taker in takers.chain(self.mistimed.iter().map(|it| &it.taker)) {
             let reading = &self.readings[taker.root];
             let interleave = reading.interleaving.as_ref().map(|_| reading.position);
             for position in interleave.into_iter().chain(reading.frames.iter().map(|it| it.enter)) {

@@ -30,6 +30,7 @@ mod standing;
 mod summary;
 mod visited;
 mod ways;
+mod windows;
 
 pub(crate) use compile::{Bounds, compile};
 pub(crate) use offer::{Outcome, Response, Taking};

@@ -45,7 +45,7 @@ pub(crate) struct Response<'s> {
 }
 
 impl<'s> Matcher<'s> {
-    /// `waited` is the time since the last step, which `within` limits.
+    /// `waited` is the time since the last step, which `within` and `after` limit.
     pub(crate) fn offer(
         &mut self,
         event: Observed<'_>,
@@ -73,9 +73,10 @@ impl<'s> Matcher<'s> {
     pub(super) fn find_ways(&mut self, event: Observed<'_>, waited: Duration) -> Result<(), Halt> {
         self.ways.clear();
         let is_interleaving = self.is_interleaving();
-        let Self { program, comparators, readings, closure, ways, .. } = self;
+        let Self { program, comparators, readings, closure, ways, is_in_task, .. } = self;
         let mut try_strand = |root: usize, number: usize, reading: &Reading| {
-            if !program.is_in_time(reading, waited) {
+            // `within` does not limit what comes during a task, and `after` replaces it.
+            if !program.is_in_time(reading, waited) && !*is_in_task && !readings[root].is_timed() {
                 return Ok(());
             }
             let (taker, known) = (Taker { root, number, position: reading.position }, ways.len());
@@ -87,10 +88,14 @@ impl<'s> Matcher<'s> {
         };
         if is_interleaving {
             let mut free = strands(program, readings).enumerate().filter(|(_, it)| !it.is_blocked);
-            free.try_for_each(|(number, strand)| try_strand(strand.root, number, strand.reading))
+            free.try_for_each(|(number, strand)| try_strand(strand.root, number, strand.reading))?;
         } else {
-            readings.iter().enumerate().try_for_each(|(root, it)| try_strand(root, root, it))
+            readings.iter().enumerate().try_for_each(|(root, it)| try_strand(root, root, it))?;
         }
+        if self.program.has_windows {
+            self.set_aside_mistimed(event, waited);
+        }
+        Ok(())
     }
 
     /// An `answer` or `consume` cannot be undone, so every way must be by that same step.
@@ -211,6 +216,7 @@ impl<'s> Matcher<'s> {
         }
         let depth = way.follow(reading);
         self.entered.commit(&self.program, reading, depth);
+        self.program.meet_windows(reading, depth);
     }
 
     /// When there are takers and all arrive at actions, the readings that only tolerate are

@@ -105,6 +105,7 @@ pub(crate) struct Program<'s> {
     pub(super) has_interleave: bool,
     pub(super) has_hooks: bool,
     pub(super) has_within: bool,
+    pub(super) has_windows: bool,
 }
 
 impl<'s> Program<'s> {

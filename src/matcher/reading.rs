@@ -49,6 +49,9 @@ pub(super) struct Reading {
     /// In how many blocks, from the outside in, it has taken a step in the current iteration. A
     /// step commits it to the iteration.
     pub(super) stepped: u32,
+    /// The depth, from 1, of the outermost block with an `.after` in which it has taken no event
+    /// since it entered, or else 0.
+    pub(super) timed_depth: u32,
     /// The end of a choice that can be empty and in which it has taken no step, or else 0.
     pub(super) optional_until: u32,
     /// Of the group or exchange at `position`.
@@ -99,6 +102,9 @@ impl Reading {
     pub(super) fn leave_block(&mut self, leave: usize) {
         self.frames.pop();
         self.stepped = self.stepped.min(self.frames.len() as u32);
+        if self.timed_depth as usize > self.frames.len() {
+            self.timed_depth = 0;
+        }
         if self.groups.top().is_some_and(|group| group.leave == leave) {
             self.groups.pop();
         }
@@ -108,6 +114,11 @@ impl Reading {
     /// The blocks in whose current iteration it has taken no step, innermost first.
     pub(super) fn uncommitted(&self) -> impl Iterator<Item = &Frame> {
         self.frames.iter().take(self.frames.len() - self.stepped as usize)
+    }
+
+    /// Whether an `.after` says when its next event is due.
+    pub(super) fn is_timed(&self) -> bool {
+        self.timed_depth != 0
     }
 
     pub(super) fn must_release(&self) -> bool {
@@ -137,7 +148,8 @@ impl Reading {
         let with_group = |hash: StableHash, group: &Group| {
             hash.with(group.leave as u64).with(group.progress.hash())
         };
-        self.groups.iter().fold(start.with(self.stepped.into()), with_group)
+        let depths = u64::from(self.timed_depth) << 32 | u64::from(self.stepped);
+        self.groups.iter().fold(start.with(depths), with_group)
     }
 
     fn branches_hash(&self) -> u64 {
@@ -165,6 +177,7 @@ impl Reading {
     fn has_own_shape_of(&self, other: &Self) -> bool {
         let is_like = |a: &Group, b: &Group| a.leave == b.leave && a.progress.is_like(&b.progress);
         (self.position, self.batch, self.stepped) == (other.position, other.batch, other.stepped)
+            && self.timed_depth == other.timed_depth
             && self.progress.is_like(&other.progress)
             && self.groups.all_pairs(&other.groups, is_like)
             && self.branches().len() == other.branches().len()
@@ -270,12 +283,13 @@ mod tests {
     #[test]
     fn each_part_of_a_shape_tells_two_readings_apart() {
         assert!(plain().has_shape_of(&plain()));
-        let changes: [fn(&mut Reading); 11] = [
+        let changes: [fn(&mut Reading); 12] = [
             |it| it.position = 1,
             |it| it.batch = Batch::Due,
             |it| it.progress = with_request(2),
             |it| it.progress = Progress::Untouched,
             |it| it.stepped = 1,
+            |it| it.timed_depth = 1,
             |it| drop(it.groups.pop()),
             |it| it.groups.top_mut().unwrap().leave = 8,
             |it| it.groups.top_mut().unwrap().progress = with_request(2),

@@ -9,7 +9,7 @@ use super::interleave::{Choice, Stepper, Strand, strands};
 use super::program::Program;
 use super::reading::Reading;
 use super::ways::Way;
-use crate::spec::{Captures, Comparators, Panic};
+use crate::spec::{Captures, Comparators, Panic, Window};
 
 pub(crate) struct Matcher<'s> {
     pub(super) program: Program<'s>,
@@ -22,6 +22,17 @@ pub(crate) struct Matcher<'s> {
     pub(super) acting: Option<Acting<'s>>,
     /// Working memory for `offer`: each way to take the event.
     pub(super) ways: Vec<(Taker, Way<'s>)>,
+    /// The steps that fitted the last event, but at another time.
+    pub(super) mistimed: Vec<Mistimed>,
+    /// Whether a task has begun and not finished.
+    pub(super) is_in_task: bool,
+}
+
+/// A step that fits an event which came outside its window.
+pub(super) struct Mistimed {
+    pub(super) taker: Taker,
+    pub(super) serial: u64,
+    pub(super) window: Window,
 }
 
 pub(super) struct Acting<'s> {
@@ -57,6 +68,8 @@ impl<'s> Matcher<'s> {
             entered: Entered::default(),
             acting: None,
             ways: Vec::new(),
+            mistimed: Vec::new(),
+            is_in_task: false,
         };
         matcher.settle()?;
         Ok(matcher)
@@ -94,11 +107,11 @@ impl<'s> Matcher<'s> {
         &self.readings[0].captures
     }
 
-    /// The longest that any reading waits, where one with no `within` waits for `default`. During
-    /// a task, the branches that do not perform it are left out.
+    /// The longest that any reading waits, where one with no `after` or `within` waits for
+    /// `default`. During a task, the branches that do not perform it are left out.
     pub(crate) fn patience(&self, default: Duration) -> Duration {
         let program = &self.program;
-        if !program.has_within {
+        if !program.has_within && !program.has_windows {
             return default;
         }
         let is_waiting = |strand: &Strand<'_>| match (&self.acting, strand.reading) {
@@ -106,8 +119,13 @@ impl<'s> Matcher<'s> {
             (None, it) if it.interleaving.is_some() => it.must_release() || it.groups.len() > 0,
             (None, it) => strand.depth == 0 || !program.is_at_end(it),
         };
-        let waits = self.strands().filter(is_waiting).map(|it| program.within(it.reading.position));
-        waits.map(|within| within.unwrap_or(default)).max().unwrap_or(default)
+        let limit = |strand: Strand<'_>| {
+            let window = program.window(&self.readings[strand.root]);
+            let window = window.filter(|_| strand.task(program).is_none());
+            window.map(Window::deadline).or_else(|| program.within(strand.reading.position))
+        };
+        let waits = self.strands().filter(is_waiting).map(limit);
+        waits.map(|limit| limit.unwrap_or(default)).max().unwrap_or(default)
     }
 
     /// Runs the `on_enter` hooks of the blocks that the last step began. False if the spec has

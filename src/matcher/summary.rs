@@ -9,6 +9,8 @@ pub(super) struct Summary<'s> {
     /// Whether a reading can get past it with no step.
     pub(super) can_be_empty: bool,
     pub(super) has_answer: bool,
+    /// Whether some step in it can take an event.
+    pub(super) has_event: bool,
     /// How many blocks and `interleave`s are nested in it, itself included.
     pub(super) depth: usize,
 }
@@ -33,7 +35,9 @@ impl<'s> Summary<'s> {
             Shape::Action(action) => Some(&**action),
             _ => None,
         };
-        Self { first_action, can_be_empty, has_answer, depth: 0 }
+        let has_event = !can_be_empty
+            && matches!(shape, Shape::Step(_) | Shape::Exchange(_) | Shape::Unordered(_));
+        Self { first_action, can_be_empty, has_answer, has_event, depth: 0 }
     }
 
     /// Adds the next child of a node with this shape.
@@ -46,6 +50,7 @@ impl<'s> Summary<'s> {
             _ => self.can_be_empty &= child.can_be_empty,
         }
         self.has_answer |= child.has_answer;
+        self.has_event |= child.has_event;
         self.depth = self.depth.max(child.depth);
     }
 
@@ -55,6 +60,8 @@ impl<'s> Summary<'s> {
             first_action: self.first_action.filter(|_| block.times.most != Some(0)),
             can_be_empty: block.times.least == 0
                 || (self.can_be_empty && block.expectations.is_empty()),
+            has_event: block.times.most != Some(0)
+                && (self.has_event || !block.expectations.is_empty()),
             ..self
         }
     }

@@ -63,6 +63,15 @@ impl Way<'_> {
         size_of::<Self>() + size_of::<Reading>() + own
     }
 
+    /// Inside how many of the reading's blocks the event would be taken.
+    pub(super) fn depth(&self, reading: &Reading) -> usize {
+        let group = match self.change {
+            Change::Pair { group: Some(index), .. } => reading.groups.iter().nth(index),
+            _ => None,
+        };
+        group.map_or(reading.frames.len(), |group| group.depth)
+    }
+
     /// Makes the reading take the event. Returns how many of its blocks the step was inside.
     pub(super) fn follow(self, reading: &mut Reading) -> usize {
         reading.captures.keep(&self.captured);

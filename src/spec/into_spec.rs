@@ -4,7 +4,7 @@ use std::panic::Location;
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
-use super::{Block, Constraint, Hook, Pattern, Rule, Shape, Spec, Step, Times};
+use super::{Block, Constraint, Delay, Hook, Pattern, Rule, Shape, Spec, Step, Times, Window};
 use crate::base::FOREVER;
 
 pub(super) mod sealed {
@@ -13,7 +13,7 @@ pub(super) mod sealed {
 
 /// A [`Spec`], or several in order: `()`, a tuple of up to 16, an array or a `Vec`, nested freely.
 ///
-/// The header methods, from [`allow`](Self::allow) to [`on_enter`](Self::on_enter), add to a
+/// The header methods, from [`allow`](Self::allow) to [`after`](Self::after), add to a
 /// block. Any other spec is first wrapped in [`seq`](crate::seq). This trait is sealed.
 ///
 /// ```
@@ -65,6 +65,42 @@ pub trait IntoSpec: sealed::Sealed + Sized {
     fn on_enter(self, hook: impl FnMut() + Send + 'static) -> Spec {
         let hook = Hook { run: Arc::new(Mutex::new(hook)), line: Location::caller() };
         edit_header(self.into_spec(), |block| block.hooks.push(hook))
+    }
+
+    /// Says when this spec's first event comes: exactly `delay` after the step before that event,
+    /// or in a range `earliest..=latest`. Zero means at once.
+    ///
+    /// ```
+    /// # use kompics_testing::prelude::*;
+    /// # use std::time::Duration;
+    /// # #[tokio::main(flavor = "current_thread", start_paused = true)]
+    /// # async fn main() -> Result<(), Failure> {
+    /// use futures::{StreamExt, stream};
+    ///
+    /// let secs = Duration::from_secs;
+    /// let retries = stream::iter([1, 2, 5]).then(|n| tokio::time::sleep(secs(n)));
+    /// let retry = expect(item(()));
+    /// let schedule = (
+    ///     retry.clone().after(secs(1)),
+    ///     retry.clone().after(secs(2)),
+    ///     retry.after(secs(4)..=secs(6)),
+    /// );
+    /// retries.satisfies(schedule).await?;
+    /// # Ok(()) }
+    /// ```
+    ///
+    /// An early event is `Unexpected` and a late one `Missing`, even if an `allow` fits it. For that
+    /// one event, the upper bound replaces the timeout, the quiet period and any `within`.
+    ///
+    /// To time each iteration of a `repeat`, call this on its body. It is `InvalidSpec` with a
+    /// reversed range, on a spec with no event, on a member of `unordered`, and inside `interleave`.
+    #[track_caller]
+    fn after(self, delay: impl Delay) -> Spec {
+        let (earliest, latest) = delay.into_bounds();
+        let window = Window { earliest, latest, line: Location::caller() };
+        edit_header(self.into_spec(), |block| {
+            block.window = Some(block.window.map_or(window, |other| window.intersect(other)));
+        })
     }
 
     /// Gives each step inside it `limit` to happen, in place of the timeout or the quiet period.

@@ -12,6 +12,7 @@ mod port_patterns;
 mod slot;
 mod steps;
 mod times;
+mod window;
 
 pub use actions::{Inspection, emit, emit_with, inspect, once, quiet, run, trigger, trigger_with};
 pub use blocks::{either, interleave, one_of, repeat, seq};
@@ -22,6 +23,7 @@ pub use pattern::{AnyEvent, Closed, Pattern, anything, end_of_stream, item, item
 pub use slot::Slot;
 pub use steps::{answer, answer_on, consume, exchange, expect};
 pub use times::Times;
+pub use window::Delay;
 
 pub(crate) use actions::{Action, Command, Deed, Dispatch, action};
 pub(crate) use filter::{Comparators, Filter, Observed, Subject};
@@ -29,3 +31,4 @@ pub(crate) use node::{Block, Constraint, Hook, Node, Rule, Shape};
 pub(crate) use port_patterns::{direction_patterns, fault_patterns, sending_patterns};
 pub(crate) use slot::{Captures, EMPTY_SLOT, Kept, Panic};
 pub(crate) use steps::{Effect, Exchange, Step};
+pub(crate) use window::Window;

@@ -4,7 +4,7 @@ use std::panic::Location;
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
-use super::{Action, Exchange, Filter, Step, Times};
+use super::{Action, Exchange, Filter, Step, Times, Window};
 use crate::base::Line;
 
 /// A description of the events that enter and leave the code under test, and of what to do between
@@ -61,12 +61,15 @@ pub(crate) struct Block {
     pub(crate) constraints: Vec<Constraint>,
     pub(crate) expectations: Vec<Step>,
     pub(crate) hooks: Vec<Hook>,
+    /// When its first event is due.
+    pub(crate) window: Option<Window>,
     pub(crate) body: Vec<Spec>,
 }
 
 impl Block {
     pub(super) fn new(times: Times, body: Vec<Spec>) -> Self {
-        Self { times, constraints: Vec::new(), expectations: Vec::new(), hooks: Vec::new(), body }
+        let (constraints, expectations, hooks) = (Vec::new(), Vec::new(), Vec::new());
+        Self { times, constraints, expectations, hooks, window: None, body }
     }
 
     /// Whether it means no more than its body.
@@ -75,6 +78,7 @@ impl Block {
             && self.constraints.is_empty()
             && self.expectations.is_empty()
             && self.hooks.is_empty()
+            && self.window.is_none()
     }
 }
 

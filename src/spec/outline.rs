@@ -81,7 +81,8 @@ fn headers(node: &Node) -> Vec<String> {
             let expectations =
                 block.expectations.iter().map(|step| format!("block_expect: {step}"));
             let hooks = block.hooks.iter().map(|_| "on_enter".to_owned());
-            constraints.chain(expectations).chain(hooks).collect()
+            let window = block.window.map(|window| format!("first event: {window}"));
+            constraints.chain(expectations).chain(hooks).chain(window).collect()
         }
         _ => Vec::new(),
     }

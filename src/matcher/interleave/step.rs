@@ -8,7 +8,10 @@ use crate::matcher::reading::{Batch, Reading};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(in crate::matcher) enum StepKind {
+    /// Taking an event.
     Plain,
+    /// Getting past an action.
+    Action,
     /// An answer whose response is held back.
     Batched,
     /// Sending the held responses, which begins no iteration.
@@ -47,6 +50,9 @@ impl<'s> Stepper<'_, 's> {
             let mut record = |mut reading: Reading, depth: usize, mut outer_batch: Option<u32>| {
                 if kind != StepKind::Release {
                     entered.commit(program, &mut reading, depth);
+                }
+                if matches!(kind, StepKind::Plain | StepKind::Batched) {
+                    program.meet_windows(&mut reading, depth);
                 }
                 if let Some(batch) = outer_batch.take_if(|it| *it as usize >= strand.start) {
                     reading.batch = Batch::Open(batch);

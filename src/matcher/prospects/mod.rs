@@ -9,7 +9,7 @@ use super::program::{Op, Program};
 use super::progress::Progress;
 use super::reading::{Frame, Reading};
 use crate::base::{BRIEF_TEXT, Line, debug_text, lock, plural};
-use crate::spec::{Exchange, Filter, Step, Times};
+use crate::spec::{Exchange, Filter, Step, Times, Window};
 
 /// Once the prospects have this many members, names, iterations and branches between them, further
 /// ones get none. A wide and deep spec would otherwise need gigabytes for its report.
@@ -41,6 +41,8 @@ pub(crate) struct Prospect<'s> {
     /// branches there are.
     pub(crate) branches: Vec<(usize, usize)>,
     pub(crate) within: Option<Duration>,
+    /// When `.after` says that it is due.
+    pub(crate) window: Option<Window>,
     /// Whether it is no statement, but the end of the spec or of some branches.
     pub(crate) is_end: bool,
     /// Whether the spec could go on past the statement without an event: it would begin an
@@ -171,7 +173,7 @@ impl<'r, 's> Listing<'r, 's> {
                 format!("nothing more in {noun} {} of {}", numbers.join(", "), have_ended.len());
             let statement = Statement { text, line: self.program.line(position), filter: None };
             let prospect = self.locate(statement, own_wait(place, self.places[place].reading));
-            self.prospects.push(Prospect { within: None, is_end: true, ..prospect });
+            self.prospects.push(Prospect { within: None, window: None, is_end: true, ..prospect });
         }
     }
 
@@ -207,9 +209,35 @@ impl<'r, 's> Listing<'r, 's> {
             branches.reverse();
             self.details += names.len() + iterations.len() + branches.len();
         }
-        let (members, within) = (Vec::new(), self.program.within(wait.position));
+        let (members, window) = (Vec::new(), self.window(wait));
+        let within = self.program.within(wait.position).filter(|_| window.is_none());
         let (is_end, is_optional) = (false, false);
-        Prospect { statement, members, names, iterations, branches, within, is_end, is_optional }
+        Prospect {
+            statement,
+            members,
+            names,
+            iterations,
+            branches,
+            within,
+            window,
+            is_end,
+            is_optional,
+        }
+    }
+
+    fn window(&self, wait: Wait<'_>) -> Option<Window> {
+        let (mut place, mut depth) = (&self.places[wait.place], wait.depth);
+        let is_action = wait.position == place.reading.position
+            && self.program.task_of(place.reading).is_some();
+        if !self.program.has_windows || is_action {
+            return None;
+        }
+        // Only an outermost reading can be in a block with a window.
+        while let Some((outer, _)) = place.outer {
+            place = &self.places[outer];
+            depth = place.reading.frames.len();
+        }
+        self.program.window_at(place.reading, depth)
     }
 
     /// The statement, and its pending members if it is a group.
