@@ -4,5 +4,6 @@
 mod support;
 
 mod framed_lines;
+mod pairs;
 mod ractor_actor;
 mod tower_stack;
