@@ -21,13 +21,12 @@ const SCENARIOS: [(&str, Scenario, Option<Bug>); 4] = [
 #[tokio::main(flavor = "current_thread", start_paused = true)]
 async fn main() -> Result<(), Failure> {
     for (name, scenario, _) in SCENARIOS {
-        check(by_mailbox, scenario, None).await?;
-        check(by_handle, scenario, None).await?;
+        check(scenario, None).await?;
         println!("ok: the cache {name}");
     }
     for (_, scenario, bug) in SCENARIOS {
         let Some(bug) = bug else { continue };
-        let failure = check(by_mailbox, scenario, Some(bug)).await.expect_err("the bug is caught");
+        let failure = check(scenario, Some(bug)).await.expect_err("the bug is caught");
         println!("\nWith the seeded bug {bug:?}:\n\n{failure}");
     }
     Ok(())
@@ -35,46 +34,45 @@ async fn main() -> Result<(), Failure> {
 
 #[cfg(test)]
 mod tests {
-    use kompics_testing::FailureKind;
+    use kompics_testing::{FailureKind, TestContext};
 
     use super::*;
 
-    async fn assert_caught(wire: Wiring, spec: Scenario, bug: Bug, kind: FailureKind, text: &str) {
-        let failure = check(wire, spec, Some(bug)).await.unwrap_err();
+    async fn assert_caught(scenario: Scenario, bug: Bug, kind: FailureKind, text: &str) {
+        let failure = check(scenario, Some(bug)).await.unwrap_err();
         assert_eq!(failure.kind(), kind, "{failure}");
         assert!(failure.to_plain_text().contains(text), "{failure}");
     }
 
     #[tokio::test(start_paused = true)]
-    async fn the_cache_passes_by_its_mailbox_and_by_its_handle() -> Result<(), Failure> {
+    async fn the_cache_passes() -> Result<(), Failure> {
         for (_, scenario, _) in SCENARIOS {
-            check(by_mailbox, scenario, None).await?;
-            check(by_handle, scenario, None).await?;
+            check(scenario, None).await?;
         }
         Ok(())
     }
 
+    // A strict context needs a current-thread runtime.
     #[tokio::test(flavor = "multi_thread", worker_threads = 2)]
     async fn the_cache_passes_on_several_threads() -> Result<(), Failure> {
-        check(by_mailbox, invalidates_one_key, None).await?;
-        check(by_handle, invalidates_one_key, None).await?;
+        let mut tc = TestContext::new();
+        let spec = invalidates_one_key(&mut tc, None);
+        tc.body(spec).check().await?;
         Ok(())
     }
 
     #[tokio::test(start_paused = true)]
     async fn a_stale_value_is_caught() {
-        let (kind, text) = (FailureKind::Unexpected, "values sends Some(3)");
-        for wire in [by_mailbox, by_handle] {
-            assert_caught(wire, reloads_when_an_entry_expires, Bug::HitRenewsEntry, kind, text)
-                .await;
-            assert_caught(wire, invalidates_one_key, Bug::IgnoresInvalidation, kind, text).await;
-        }
+        let (kind, text) = (FailureKind::Unexpected, "returns Some(3)");
+        assert_caught(reloads_when_an_entry_expires, Bug::HitRenewsEntry, kind, text).await;
+        assert_caught(invalidates_one_key, Bug::IgnoresInvalidation, kind, text).await;
     }
 
     #[tokio::test(start_paused = true)]
     async fn a_dropped_reply_is_caught() {
-        let (spec, bug) = (survives_a_failing_store, Bug::NoReplyOnFailure);
-        assert_caught(by_mailbox, spec, bug, FailureKind::Channel, "values was dropped").await;
-        assert_caught(by_handle, spec, bug, FailureKind::Fault, "replies to every request").await;
+        let (by_mailbox, by_handle) = (finishes_its_work_and_stops, survives_a_failing_store);
+        let bug = Bug::NoReplyOnFailure;
+        assert_caught(by_mailbox, bug, FailureKind::Channel, "values was dropped").await;
+        assert_caught(by_handle, bug, FailureKind::Fault, "replies to every request").await;
     }
 }
