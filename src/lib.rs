@@ -67,6 +67,10 @@ mod manual {
     struct Components;
     #[doc = include_str!("../docs/plain-tokio.md")]
     struct PlainTokio;
+    #[doc = include_str!("../docs/plain-reference.md")]
+    struct PlainReference;
+    #[doc = include_str!("../docs/hand-written.md")]
+    struct HandWritten;
     #[doc = include_str!("../docs/time.md")]
     struct Time;
     #[doc = include_str!("../docs/reports.md")]

@@ -57,7 +57,8 @@ pub fn one_of(branches: impl Branches) -> Spec {
 ///
 /// Each event is taken by one branch. A branch that has reached an action performs it without
 /// waiting for the others, the leftmost first. A branch's constraints apply only to an event that
-/// no branch takes. [`quiet`](crate::quiet) inside a branch is `InvalidSpec`.
+/// no branch takes. [`quiet`](crate::quiet) or [`after`](IntoSpec::after) inside a branch is
+/// `InvalidSpec`.
 #[track_caller]
 pub fn interleave(branches: impl Branches) -> Spec {
     Spec::new(Shape::Interleave(branches.into_branches()))

@@ -60,7 +60,8 @@ pub trait IntoSpec: sealed::Sealed + Sized {
         edit_header(self.into_spec(), |block| block.expectations.push(step))
     }
 
-    /// Calls `hook` at the first step of each iteration, and never for a block that is skipped.
+    /// Calls `hook` at the first step of each iteration. It does not run in an iteration that takes
+    /// no step, nor for a block that is skipped.
     #[track_caller]
     fn on_enter(self, hook: impl FnMut() + Send + 'static) -> Spec {
         let hook = Hook { run: Arc::new(Mutex::new(hook)), line: Location::caller() };
