@@ -1,6 +1,7 @@
 use std::time::Duration;
 
-use crate::component::{Identity, Kind, PortInfo};
+use crate::base::Identity;
+use crate::component::{Kind, PortInfo};
 use crate::matcher::{Bounds, Matcher, Outcome, compile};
 use crate::spec::{
     Captures, Comparators, IntoSpec, Observed, Spec, either, expect, interleave, item, repeat,
