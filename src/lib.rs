@@ -31,13 +31,13 @@ pub use report::{
     Direction, Failure, FailureKind, Fate, ParseScheduleError, Report, Schedule, Trace, TraceEntry,
     TraceIter,
 };
-pub use spec::interleave;
 pub use spec::{
     AnyEvent, Branches, Closed, Inspection, IntoSpec, Members, Pattern, Slot, Spec, Times, answer,
     answer_on, anything, consume, either, emit, emit_with, end_of_stream, exchange, expect,
     inspect, item, item_if, once, one_of, quiet, repeat, run, seq, trigger, trigger_with,
     unordered,
 };
+pub use spec::{Delay, interleave};
 pub use stream::{Monitored, Satisfies, SpecStreamExt};
 pub use system::{Listener, ShutdownError, System};
 
@@ -67,6 +67,10 @@ mod manual {
     struct Components;
     #[doc = include_str!("../docs/plain-tokio.md")]
     struct PlainTokio;
+    #[doc = include_str!("../docs/plain-reference.md")]
+    struct PlainReference;
+    #[doc = include_str!("../docs/hand-written.md")]
+    struct HandWritten;
     #[doc = include_str!("../docs/time.md")]
     struct Time;
     #[doc = include_str!("../docs/reports.md")]

@@ -180,7 +180,7 @@ impl<'s> Driver<'s> {
 
     /// For an event that comes during a step which takes none.
     pub(super) fn tolerate(&mut self, held: Held) -> Step<'s> {
-        let refusal = self.offer(held, Duration::ZERO)?;
+        let refusal = self.offer(held, self.control.waited())?;
         refusal.map_or(Ok(()), |refusal| Err(Problem::Refused(refusal).into()))
     }
 

@@ -10,6 +10,7 @@ mod events;
 mod explain;
 mod feed;
 mod hints;
+mod lateness;
 mod main_loop;
 mod problem;
 mod proxy;

@@ -4,7 +4,7 @@ use std::panic::Location;
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
-use super::{Action, Exchange, Filter, Step, Times};
+use super::{Action, Exchange, Filter, Step, Times, Window};
 use crate::base::Line;
 
 /// A description of the events that enter and leave the code under test, and of what to do between
@@ -61,6 +61,8 @@ pub(crate) struct Block {
     pub(crate) constraints: Vec<Constraint>,
     pub(crate) expectations: Vec<Step>,
     pub(crate) hooks: Vec<Hook>,
+    /// When its first event is due.
+    pub(crate) window: Option<Window>,
     pub(crate) body: Vec<Spec>,
     pub(crate) is_in_plain_order: bool,
 }
@@ -72,6 +74,7 @@ impl Block {
             constraints: Vec::new(),
             expectations: Vec::new(),
             hooks: Vec::new(),
+            window: None,
             body,
             is_in_plain_order: false,
         }
@@ -84,6 +87,7 @@ impl Block {
             && self.expectations.is_empty()
             && self.hooks.is_empty()
             && !self.is_in_plain_order
+            && self.window.is_none()
     }
 }
 

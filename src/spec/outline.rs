@@ -82,7 +82,8 @@ fn headers(node: &Node) -> Vec<String> {
                 block.expectations.iter().map(|step| format!("block_expect: {step}"));
             let hooks = block.hooks.iter().map(|_| "on_enter".to_owned());
             let order = block.is_in_plain_order.then(|| "in_plain_order".to_owned());
-            constraints.chain(expectations).chain(hooks).chain(order).collect()
+            let window = block.window.map(|window| format!("first event: {window}"));
+            constraints.chain(expectations).chain(hooks).chain(window).chain(order).collect()
         }
         _ => Vec::new(),
     }
