@@ -3,6 +3,7 @@
 #![deny(missing_docs, missing_debug_implementations)]
 
 mod base;
+mod cluster;
 mod component;
 mod context;
 mod driver;
@@ -16,6 +17,7 @@ mod stream;
 mod system;
 
 pub use async_trait::async_trait;
+pub use cluster::{Condition, Network, States};
 pub use component::{
     Channel, Component, ComponentRef, Context, Fault, Handled, Inlet, Outlet, PortType, Provide,
     Provided, Receive, Require, Required, Scheduled, Supervision,
@@ -32,12 +34,11 @@ pub use report::{
     TraceIter,
 };
 pub use spec::{
-    AnyEvent, Branches, Closed, Inspection, IntoSpec, Members, Pattern, Slot, Spec, Times, answer,
-    answer_on, anything, consume, either, emit, emit_with, end_of_stream, exchange, expect,
-    inspect, item, item_if, once, one_of, quiet, repeat, run, seq, trigger, trigger_with,
-    unordered,
+    AnyEvent, Branches, Closed, Delay, Inspection, IntoSpec, Members, Pattern, Slot, Spec, Times,
+    answer, answer_on, anything, consume, either, emit, emit_with, end_of_stream, exchange, expect,
+    inspect, interleave, item, item_if, once, one_of, quiet, repeat, run, seq, trigger,
+    trigger_with, unordered,
 };
-pub use spec::{Delay, interleave};
 pub use stream::{Monitored, Satisfies, SpecStreamExt};
 pub use system::{Listener, ShutdownError, System};
 

@@ -92,6 +92,11 @@ pub(crate) trait Endpoint: Any + Send + Sync {
         None
     }
 
+    /// Whether it has a channel to a port that is not a child's.
+    fn has_outside_channel(&self) -> bool {
+        false
+    }
+
     /// One of its events has left the proxy for good. True if that may have woken a task.
     fn note_taken(&self) -> bool {
         false

@@ -28,6 +28,8 @@ pub(crate) struct Cell {
     /// Whether `Parts::unstarted` has an entry, which spares each handler the lock.
     has_unstarted: AtomicBool,
     has_watchers: AtomicBool,
+    /// Whether its first `on_start` has ended.
+    pub(super) has_started: AtomicBool,
     pub(super) is_changing_hands: AtomicBool,
 }
 
@@ -59,6 +61,7 @@ impl Cell {
             parts: Mutex::default(),
             has_unstarted: false.into(),
             has_watchers: false.into(),
+            has_started: false.into(),
             is_changing_hands: false.into(),
         });
         if let Some(parent) = parent {
@@ -93,6 +96,10 @@ impl Cell {
         drop(parts);
         drop(unstarted);
         task.map_or(Ok(()), |task| self.mailbox.runtime.scheduler.kill(task))
+    }
+
+    pub(crate) fn has_started(&self) -> bool {
+        self.has_started.load(Ordering::Acquire)
     }
 
     pub(crate) fn watch(&self, watcher: Watcher) {

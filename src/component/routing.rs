@@ -268,6 +268,11 @@ impl Endpoint for Port {
         links_back.channels.towards(Heading::Back(*id)).next().map(|(_, back)| back.copy)
     }
 
+    fn has_outside_channel(&self) -> bool {
+        let links = self.links.get();
+        outward(links.as_deref(), &Route::default()).any(|(_, link)| !self.leads_to_child(link))
+    }
+
     fn rank(&self) -> u32 {
         (self.info.owner.kind.1 << 1) | u32::from(self.provided)
     }

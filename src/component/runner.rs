@@ -161,6 +161,7 @@ impl Runner {
         self.mailbox.work.set_running(true);
         self.mailbox.set_activity("in `on_start`", None);
         let outcome = self.call(self.lifecycle.on_start).await;
+        self.cell.has_started.store(true, Ordering::Release);
         self.conclude(outcome);
         self.mailbox.set_activity("in a handler", None);
         self.mailbox.undispatched.fetch_sub(1, Ordering::AcqRel);

@@ -28,7 +28,7 @@ impl<'s> Driver<'s> {
         let proxy = &self.setup.world.proxy;
         let Some(chooser) = &mut self.chooser else { return Ok(()) };
         let is_from_outside = std::mem::take(&mut self.has_outside_wake);
-        proxy.stamp_epochs(chooser.cause, chooser.is_direct);
+        proxy.stamp_epochs(chooser.cause);
         let mut arrivals = proxy.take_unadmitted().into_iter();
         while let Some(held) = arrivals.next() {
             if let Err(problem) = self.admit(held, is_from_outside) {
@@ -137,12 +137,11 @@ impl<'s> Driver<'s> {
         } else {
             Choice::Proceed
         };
-        let (epoch, is_direct) = held.mark.cause.unwrap_or((chooser.cause, false));
+        let epoch = held.mark.cause.unwrap_or(chooser.cause);
         chooser.log.arrivals.push(Arrival {
             message: ticket.id,
             epoch,
             steps_before: chooser.steps(),
-            is_direct,
             is_due: false,
             is_alone: ticket.is_alone,
             offers: if chooser.offers.len() > 1 {
@@ -208,9 +207,8 @@ impl<'s> Driver<'s> {
             let has_rivals = !queue.events.is_empty() || self.matcher.can_act();
             drop(queue);
             let may_wait = !must_wait && (has_rivals || world.scheduler.has_runnable());
-            world.proxy.stamp_epochs(chooser.cause, chooser.is_direct);
-            held.mark.cause = Some((chooser.cause, chooser.is_direct));
-            chooser.is_direct = false;
+            world.proxy.stamp_epochs(chooser.cause);
+            held.mark.cause = Some(chooser.cause);
             let taken = self.offer_mishaps(&held, ticket, &[(Mishap::Hold, may_wait)]);
             (held.mark.ticket, held.mark.is_admitted) = (Some(ticket), true);
             if must_wait || taken != Choice::Proceed {

@@ -70,7 +70,7 @@ impl<'s> Driver<'s> {
         chooser.log.has_gaps |= is_overdue && turns.len() > 1;
         let mut index = 0;
         if turns.len() > 1 && !is_overdue {
-            self.setup.world.proxy.stamp_epochs(chooser.cause, chooser.is_direct);
+            self.setup.world.proxy.stamp_epochs(chooser.cause);
             chooser.offers.clear();
             chooser.offers.extend(turns.iter().map(|task| Offer::of(Choice::Turn(*task))));
             index = self.take_picked_step()?;
@@ -325,13 +325,13 @@ impl<'s> Driver<'s> {
     pub(super) fn commit(&mut self, held: &mut Held) {
         let (world, is_strict) = (self.setup.world, self.setup.settings.is_strict());
         let Some(chooser) = self.chooser.as_deref_mut() else { return };
-        let (epoch, _) = held.mark.cause.unwrap_or((chooser.steps(), false));
+        let epoch = held.mark.cause.unwrap_or(chooser.steps());
         let is_again = std::mem::replace(&mut held.mark.is_chosen, true);
         let is_picked =
             |step: &mut StepRecord| step.taken.due_message().is_some_and(|it| held.is(it));
         if let Some(step) = chooser.picked.take_if(is_picked) {
             chooser.take_step(StepRecord { epoch, ..step });
-            held.mark.cause = Some((chooser.cause, false));
+            held.mark.cause = Some(chooser.cause);
             let has_timers = !held.mark.ticket.is_some_and(|it| it.may_be_delayed)
                 && held.crossing.kind != Kind::Internal;
             chooser.has_undelayed |= has_timers;
@@ -342,8 +342,7 @@ impl<'s> Driver<'s> {
                 && world.runtime.has_had_continuation.load(Ordering::Relaxed);
         } else {
             // Offered again after an action, its effects need both.
-            (chooser.cause, chooser.is_direct) =
-                (if is_again { chooser.cause.max(epoch) } else { epoch }, false);
+            chooser.cause = if is_again { chooser.cause.max(epoch) } else { epoch };
         }
         chooser.has_news = true;
         let touched = match held.crossing.kind {

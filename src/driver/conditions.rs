@@ -2,6 +2,7 @@
 
 use super::check::Driver;
 use super::choosing::Next;
+use super::explain;
 use super::problem::{Problem, Step};
 use crate::base::Line;
 use crate::report::{Diagnosis, FailureKind, Fate, Item};
@@ -17,13 +18,20 @@ pub(crate) fn with_views(diagnosis: Diagnosis, views: Vec<String>) -> Diagnosis 
 impl<'s> Driver<'s> {
     pub(super) async fn holds(&mut self, action: &'s Action, condition: &dyn Watched) -> Step<'s> {
         self.catch_up(action, condition.cells()).await?;
-        if condition.look()? {
+        let outcome = condition.look(self.matcher.captures());
+        if matches!(outcome, Ok(true)) {
             self.record_step(None, &format_args!("{action}"), Fate::Performed, action.line);
             return Ok(());
         }
         self.blame_schedule()?;
-        let failure =
-            Diagnosis::new(FailureKind::Inspection, format!("{condition} is false"), action.line);
+        let failure = match outcome {
+            Ok(_) => Diagnosis::new(
+                FailureKind::Inspection,
+                format!("{condition} is false"),
+                action.line,
+            ),
+            Err(panic) => explain::panicked(FailureKind::Inspection, panic),
+        };
         Err(self.refute(action, condition, failure).into())
     }
 
@@ -32,7 +40,7 @@ impl<'s> Driver<'s> {
         action: &'s Action,
         condition: &dyn Watched,
     ) -> Step<'s> {
-        condition.look()?;
+        condition.look(self.matcher.captures())?;
         // Not the step's wait, which an event that a `block_expect` takes would restart.
         let began = self.control.now();
         loop {

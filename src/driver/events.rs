@@ -167,7 +167,7 @@ impl<'s> Driver<'s> {
     ) -> Step<'s> {
         let proxy = &self.setup.world.proxy;
         self.tell_chooser(|chooser| {
-            proxy.stamp_epochs(chooser.cause, chooser.is_direct);
+            proxy.stamp_epochs(chooser.cause);
             chooser.note_emit(proxy.forcing_epoch());
         });
         self.tell_chooser(Chooser::note_steering);
@@ -180,7 +180,7 @@ impl<'s> Driver<'s> {
     pub(super) fn note_own_step(&mut self) {
         let proxy = &self.setup.world.proxy;
         self.tell_chooser(|chooser| {
-            proxy.stamp_epochs(chooser.cause, chooser.is_direct);
+            proxy.stamp_epochs(chooser.cause);
             let is_queue_empty = proxy.queue().events.is_empty();
             chooser.note_own_step(is_queue_empty, proxy.forcing_epoch());
         });

@@ -104,11 +104,6 @@ impl Decisions {
         &self.options[decision.options.clone()]
     }
 
-    /// The decisions that had more than one option.
-    pub(super) fn forks(&self) -> impl Iterator<Item = &Decision> {
-        self.list.iter().filter(|it| it.is_fork())
-    }
-
     /// The logarithm of how many orders there are, if others fork as this one does.
     pub(super) fn estimate_bits(&self) -> f64 {
         self.list.iter().map(|it| (it.options.len().max(1) as f64).log2()).sum()

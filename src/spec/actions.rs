@@ -7,7 +7,7 @@ use std::time::Duration;
 
 use futures::future::BoxFuture;
 
-use super::slot::Panic;
+use super::slot::{Captures, Panic};
 use super::{Shape, Spec};
 use crate::base::{BRIEF_TEXT, FOREVER, Line, Payload, debug_text, lock};
 use crate::component::{Cell, Component, ComponentRef, Endpoint, Inlet, Outlet, PortInfo};
@@ -38,7 +38,7 @@ pub(crate) trait Watched: fmt::Display + Send + Sync {
     fn cells(&self) -> &[Arc<Cell>];
 
     /// Whether it is true now. From this call on, `has_held` covers what follows.
-    fn look(&self) -> Result<bool, Panic>;
+    fn look(&self, captures: &Captures) -> Result<bool, Panic>;
 
     fn has_held(&self) -> bool;
 

@@ -42,9 +42,8 @@ pub(crate) struct Chooser<'s> {
     deliveries: u32,
     /// The first channel that has delivered at this instant, and whether another has.
     delivered_now: Option<(u32, bool)>,
-    /// The epoch of whatever arrives next, and whether only the last step decides that it does.
+    /// The epoch of whatever arrives next.
     pub(crate) cause: u32,
-    pub(crate) is_direct: bool,
     /// The latest epoch that the spec's position depends on.
     progress: u32,
     /// Whether the check has acted or waited with nothing in flight since the last step.
@@ -78,7 +77,6 @@ impl Chooser<'_> {
             deliveries: 0,
             delivered_now: None,
             cause: 0,
-            is_direct: true,
             progress: 0,
             is_after_barrier: true,
             has_piped: false,
@@ -138,7 +136,7 @@ impl Chooser<'_> {
         self.has_news = step.taken.choice != Choice::Proceed;
         self.next_point.point += 1;
         self.log.steps.push(step);
-        (self.cause, self.is_direct, self.is_after_barrier) = (self.steps(), true, false);
+        (self.cause, self.is_after_barrier) = (self.steps(), false);
     }
 
     /// Notes that outgoing events go early at the current point.
@@ -213,7 +211,7 @@ impl Chooser<'_> {
     pub(crate) fn note_emit(&mut self, forced_by: Option<u32>) {
         self.touch(Footprint::EVERYTHING);
         self.progress = self.progress.max(forced_by.unwrap_or(0));
-        (self.cause, self.is_direct) = (self.progress, false);
+        self.cause = self.progress;
     }
 
     pub(crate) fn tell(&mut self, about: Option<MessageId>, words: impl FnOnce() -> String) {

@@ -55,8 +55,6 @@ pub(crate) struct Arrival {
     pub(crate) epoch: u32,
     /// How many there had been when it came.
     pub(crate) steps_before: u32,
-    /// Whether nothing but the last step decided that it came.
-    pub(crate) is_direct: bool,
     /// Whether it was there to be delivered at once.
     pub(crate) is_due: bool,
     pub(crate) is_alone: bool,

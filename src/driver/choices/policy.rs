@@ -26,11 +26,6 @@ impl Offer {
             _ => None,
         }
     }
-
-    /// Whether a run may go on for ever without it.
-    pub(crate) fn is_optional(self) -> bool {
-        self.due_message().is_none() && !matches!(self.choice, Choice::Turn(_))
-    }
 }
 
 /// Where in a run a choice is made.

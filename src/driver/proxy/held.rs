@@ -22,8 +22,8 @@ pub(crate) struct Held {
 /// What an explored run has noted about an event.
 #[derive(Clone, Copy, Default)]
 pub(crate) struct Mark {
-    /// How many steps had to come before it could exist, and whether the last alone decided that.
-    pub(crate) cause: Option<(u32, bool)>,
+    /// How many steps had to come before it could exist.
+    pub(crate) cause: Option<u32>,
     /// Whether it has been offered its mishaps.
     pub(crate) is_admitted: bool,
     /// Whether a statement could match it.

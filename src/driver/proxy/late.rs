@@ -72,13 +72,8 @@ impl Proxy {
 
     pub(crate) fn add_copy(&self, copy: Crossing, ticket: Ticket, epoch: u32, is_seen: bool) {
         let ticket = Some(Ticket { delay: None, timer: None, ..ticket });
-        let mark = Mark {
-            cause: Some((epoch, false)),
-            is_admitted: true,
-            is_seen,
-            ticket,
-            is_chosen: false,
-        };
+        let mark =
+            Mark { cause: Some(epoch), is_admitted: true, is_seen, ticket, is_chosen: false };
         let mut queue = self.queue();
         let copy = Held { mark, ..self.wrap(copy) };
         queue.events.push_back(copy);
@@ -116,8 +111,7 @@ impl Proxy {
         self.change_late(|queue| {
             let (_, mut held) =
                 queue.late.remove(queue.late.iter().position(|(_, it)| it.is(message))?);
-            (held.came_at, held.mark.cause, held.mark.is_chosen) =
-                (None, Some((epoch, false)), true);
+            (held.came_at, held.mark.cause, held.mark.is_chosen) = (None, Some(epoch), true);
             let timer = held.mark.ticket?.timer;
             queue.events.push_front(held);
             timer

@@ -9,10 +9,10 @@ use crate::report::{Choice, MessageId};
 
 impl Proxy {
     /// Gives the newest events their cause.
-    pub(crate) fn stamp_epochs(&self, epoch: u32, is_direct: bool) {
+    pub(crate) fn stamp_epochs(&self, epoch: u32) {
         let mut queue = self.queue();
         let newest = queue.events.iter_mut().rev().take_while(|held| held.mark.cause.is_none());
-        newest.for_each(|held| held.mark.cause = Some((epoch, is_direct)));
+        newest.for_each(|held| held.mark.cause = Some(epoch));
     }
 
     /// Takes the newest events out, oldest first. `admit` puts them back.
@@ -27,7 +27,7 @@ impl Proxy {
     /// The epoch of an event at the head that the spec takes only after its next action.
     pub(crate) fn forcing_epoch(&self) -> Option<u32> {
         let queue = self.queue();
-        queue.events.front().filter(|held| held.mark.is_chosen)?.mark.cause.map(|(epoch, _)| epoch)
+        queue.events.front().filter(|held| held.mark.is_chosen)?.mark.cause
     }
 }
 

@@ -190,6 +190,10 @@ impl Proxy {
         lock(&self.routers).push(router);
     }
 
+    pub(crate) fn router_count(&self) -> usize {
+        lock(&self.routers).len()
+    }
+
     fn router_of(&self, member: &PortInfo) -> Option<(Arc<dyn Router>, usize)> {
         let ((network, number), routers) = (member.membership.get()?, lock(&self.routers));
         Some((Arc::clone(routers.iter().find(|it| Arc::ptr_eq(it.place(), network))?), *number))

@@ -20,7 +20,7 @@ fn next_after(word: &str, spec: impl IntoSpec) -> String {
     let (spec, comparators) = (spec.into_spec(), Comparators::default());
     let program = compile(&spec, &[], Bounds { depth: 10, size: 100 }).ok().unwrap();
     let mut matcher = Matcher::new(program, &comparators, Captures::default(), 100).ok().unwrap();
-    let port = PortInfo::of(Identity::plain(0, "letters".to_owned()));
+    let port = PortInfo::of(Identity::plain(0, 0, "letters".to_owned()));
     for (letter, serial) in word.chars().zip(1..) {
         let event = Observed { port: &port, kind: Kind::Sent, value: &letter, serial };
         assert!(matches!(matcher.offer(event, Duration::ZERO), Ok(Outcome::Taken(..))));

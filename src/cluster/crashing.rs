@@ -1,0 +1,104 @@
+//! Crashes and restarts, as steps of a spec and as choices of an exploration.
+
+use std::panic::Location;
+use std::sync::{Arc, Mutex};
+
+use crate::base::{PortInfo, lock};
+use crate::component::{Component, ComponentRef, CrashError};
+use crate::context::TestContext;
+use crate::driver::{Limits, Restartable, Target, invalid};
+use crate::spec::{Command, Spec};
+
+type Change = Box<dyn Fn() -> Result<(), CrashError> + Send + Sync>;
+
+impl<C: Component> ComponentRef<C> {
+    /// A step that ends the component's timers, futures, children and mailbox, with no `on_stop`.
+    ///
+    /// What arrives while it is down is lost, and what it has sent stays in flight. Its state stays
+    /// as it was, for [`inspect`](crate::inspect) and [`restart`](Self::restart).
+    #[track_caller]
+    pub fn crash(&self) -> Spec {
+        let this = self.clone();
+        step("crash", &self.cell.info, Box::new(move || this.crash_now()))
+    }
+
+    /// A step that [`crash`](Self::crash)es the component if it runs, and starts what `recover` gives
+    /// on the same channels. `recover` takes from the old state what would be on disk.
+    ///
+    /// ```
+    /// # include!("../../docs/ping_pong.rs");
+    /// # #[tokio::main] async fn main() -> Result<(), Failure> {
+    /// let mut tc = TestContext::new();
+    /// let ponger = tc.under_test(Ponger::default());
+    /// let port = ponger.provided::<PingPong>();
+    /// tc.body((
+    ///     trigger(&port, Ping(1)),
+    ///     ponger.restart(|_old| Ponger::default()),
+    ///     expect(port.sends(Pong(1))),
+    ///     inspect(&ponger, |p| p.served == 0),
+    /// ));
+    /// tc.check().await?;
+    /// # Ok(()) }
+    /// ```
+    #[track_caller]
+    pub fn restart(&self, recover: impl FnMut(&mut C) -> C + Send + 'static) -> Spec {
+        step("restart", &self.cell.info, self.restarter(recover))
+    }
+
+    fn restarter(&self, recover: impl FnMut(&mut C) -> C + Send + 'static) -> Change {
+        let (this, recover) = (self.clone(), Mutex::new(recover));
+        Box::new(move || this.restart_now(&mut *lock(&recover)))
+    }
+}
+
+#[track_caller]
+fn step(verb: &str, component: &Arc<PortInfo>, change: Change) -> Spec {
+    let place = Arc::clone(component);
+    let perform = move || {
+        require_under_test(&place)?;
+        change().map_err(|error| error.describe(&place))
+    };
+    Command::new(verb, Some(component), perform).into_step()
+}
+
+fn require_under_test(component: &PortInfo) -> Result<(), String> {
+    match component.owner.observed {
+        true => Ok(()),
+        false => Err(format!("{component} is not under test, so it cannot crash or restart")),
+    }
+}
+
+/// # Restarts
+impl TestContext {
+    /// Lets [`explore`](crate::explore()) also [`restart`](ComponentRef::restart) a component under
+    /// test: between any two of its steps, and just before and just after each timer, but not before
+    /// its `on_start` has ended.
+    #[track_caller]
+    pub fn may_restart<C: Component>(
+        &mut self,
+        component: &ComponentRef<C>,
+        recover: impl FnMut(&mut C) -> C + Send + 'static,
+    ) -> &mut Self {
+        let (cell, restart) = (Arc::clone(&component.cell), component.restarter(recover));
+        self.add_restart(Restartable { cell, restart, line: Location::caller() })
+    }
+
+    fn add_restart(&mut self, it: Restartable) -> &mut Self {
+        let (component, line) = (&it.cell.info, it.line);
+        let validity =
+            Target::Context(self.world.runtime.id).can_reach(component, line).and_then(|()| {
+                require_under_test(component).map_err(|reason| invalid(reason, line).into())
+            });
+        match validity {
+            Ok(()) => self.allowed.restarts.push(it),
+            Err(misuse) => _ = self.misuse.get_or_insert(misuse),
+        }
+        self
+    }
+
+    /// Sets how many restarts [`may_restart`](Self::may_restart) may make in one run, of all
+    /// components together. The default is 1.
+    pub fn set_max_restarts(&mut self, count: usize) -> &mut Self {
+        self.set_bound(Limits::RESTARTS, count)
+    }
+}

@@ -1,0 +1,223 @@
+//! Looking at conditions after each handler of the components that they are about.
+
+use std::fmt;
+use std::sync::{Arc, Mutex, Once, Weak};
+
+use super::views::AnyViews;
+use crate::base::{Footprint, Line, PortInfo, catch, lock};
+use crate::component::{Cell, Fault};
+use crate::driver::{Part, Proxy, explain_panic, with_views};
+use crate::report::{Diagnosis, FailureKind};
+use crate::scheduler::Scheduler;
+use crate::spec::{Captures, Panic, Watched};
+
+/// The components of one `tc.states`, and the monitors that look at them.
+pub(super) struct Group {
+    pub(super) cells: Vec<Arc<Cell>>,
+    views: Arc<dyn AnyViews>,
+    proxy: Weak<Proxy>,
+    scheduler: Arc<Scheduler>,
+    line: Line,
+    /// Until a monitor needs them, no handler pays for the views.
+    watching: Once,
+    monitors: Mutex<Vec<Weak<Monitor>>>,
+    /// Those of `always`, which nothing else keeps.
+    invariants: Mutex<Vec<Arc<Monitor>>>,
+}
+
+impl Group {
+    pub(super) fn new(
+        cells: Vec<Arc<Cell>>,
+        views: Arc<dyn AnyViews>,
+        (proxy, scheduler): (&Arc<Proxy>, &Arc<Scheduler>),
+        line: Line,
+    ) -> Arc<Self> {
+        let (proxy, scheduler) = (Arc::downgrade(proxy), Arc::clone(scheduler));
+        let (watching, monitors, invariants) = (Once::new(), Mutex::default(), Mutex::default());
+        Arc::new(Self { cells, views, proxy, scheduler, line, watching, monitors, invariants })
+    }
+
+    fn add(self: &Arc<Self>, monitor: &Arc<Monitor>) {
+        let mut monitors = lock(&self.monitors);
+        monitors.retain(|it| it.strong_count() > 0);
+        monitors.push(Arc::downgrade(monitor));
+        self.watching.call_once(|| {
+            for (index, cell) in self.cells.iter().enumerate() {
+                let this = Arc::downgrade(self);
+                cell.watch(Arc::new(move || this.upgrade().iter().for_each(|it| it.update(index))));
+            }
+        });
+    }
+
+    /// True if the view has changed.
+    fn refresh(&self, component: usize) -> Result<bool, Panic> {
+        catch(|| self.cells[component].has_started() && self.views.refresh(component))
+            .map_err(|message| Panic { role: "the closure of `states`", line: self.line, message })
+    }
+
+    fn refresh_all(&self) -> Result<bool, Panic> {
+        (0..self.cells.len()).try_fold(false, |changed, it| Ok(self.refresh(it)? | changed))
+    }
+
+    fn update(&self, component: usize) {
+        match self.refresh(component) {
+            Ok(true) => self.tell_monitors(),
+            Ok(false) => {}
+            Err(panic) => self.fail(explain_panic(FailureKind::Panicked, panic)),
+        }
+    }
+
+    fn tell_monitors(&self) {
+        self.scheduler.note_touched(Footprint::SPEC);
+        if self.views.is_complete() {
+            lock(&self.monitors).iter().filter_map(Weak::upgrade).for_each(|it| it.notice());
+        }
+    }
+
+    fn fail(&self, failure: Diagnosis) {
+        if let Some(proxy) = self.proxy.upgrade() {
+            proxy.fail(failure.into());
+        }
+    }
+
+    fn describe(&self) -> Vec<String> {
+        let describe = |(index, cell): (usize, &Arc<Cell>)| {
+            let view = self.views.describe(index).unwrap_or_else(|| "has not started".to_owned());
+            let remark = if cell.mailbox.is_down() { " (crashed)" } else { "" };
+            format!("{}{remark}: {view}", cell.info)
+        };
+        self.cells.iter().enumerate().map(describe).collect()
+    }
+}
+
+impl Part for Group {
+    fn place(&self) -> &Arc<PortInfo> {
+        &self.cells[0].info
+    }
+
+    /// The components may have started in an earlier check.
+    fn begin_check(&self) {
+        match self.watching.is_completed().then(|| self.refresh_all()) {
+            Some(Ok(_)) => self.tell_monitors(),
+            Some(Err(panic)) => self.fail(explain_panic(FailureKind::Panicked, panic)),
+            None => {}
+        }
+    }
+
+    fn close(&self) -> Option<Fault> {
+        Fault::of_dropping(std::mem::take(&mut *lock(&self.invariants)), self.place())
+    }
+}
+
+/// A condition with the type of its views erased.
+#[derive(Clone)]
+pub(super) struct Predicate {
+    pub(super) group: Arc<Group>,
+    pub(super) test: Arc<dyn Fn() -> bool + Send + Sync>,
+    pub(super) name: Option<String>,
+    pub(super) line: Line,
+}
+
+impl fmt::Display for Predicate {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match &self.name {
+            Some(name) => write!(f, "\"{name}\""),
+            None => f.write_str("the condition"),
+        }
+    }
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Purpose {
+    /// With the line of the call.
+    Always(Line),
+    Sometimes,
+    Eventually,
+    Holds,
+}
+
+/// One use of a condition.
+pub(super) struct Monitor {
+    predicate: Predicate,
+    purpose: Purpose,
+    state: Mutex<State>,
+}
+
+#[derive(Default)]
+struct State {
+    is_looking: bool,
+    has_held: bool,
+    /// What the slots held when its step began.
+    captures: Captures,
+}
+
+impl Monitor {
+    pub(super) fn new(predicate: Predicate, purpose: Purpose) -> Arc<Self> {
+        let is_looking = matches!(purpose, Purpose::Always(_) | Purpose::Sometimes);
+        let state = Mutex::new(State { is_looking, ..State::default() });
+        let this = Arc::new(Self { predicate, purpose, state });
+        let group = &this.predicate.group;
+        if purpose != Purpose::Holds {
+            group.add(&this);
+        }
+        if let Purpose::Always(_) = purpose {
+            lock(&group.invariants).push(Arc::clone(&this));
+        }
+        this
+    }
+
+    fn test(&self, captures: &Captures) -> Result<bool, Panic> {
+        captures.call("the closure of `satisfy`", self.predicate.line, &*self.predicate.test)
+    }
+
+    /// The views have changed.
+    fn notice(&self) {
+        let state = &mut *lock(&self.state);
+        if !state.is_looking {
+            return;
+        }
+        let failure = match (self.purpose, self.test(&state.captures)) {
+            (Purpose::Always(_), Ok(true)) => return,
+            (Purpose::Always(line), Ok(false)) => {
+                let headline = format!("{self} must always be true, and is false");
+                Diagnosis::new(FailureKind::Inspection, headline, line)
+            }
+            (Purpose::Always(_), Err(panic)) => explain_panic(FailureKind::Inspection, panic),
+            (_, Ok(is_true)) => return (state.has_held, state.is_looking) = (is_true, !is_true),
+            (_, Err(panic)) => explain_panic(FailureKind::Panicked, panic),
+        };
+        state.is_looking = false;
+        self.predicate.group.fail(with_views(failure, self.views()));
+    }
+}
+
+impl Watched for Monitor {
+    fn cells(&self) -> &[Arc<Cell>] {
+        &self.predicate.group.cells
+    }
+
+    fn look(&self, captures: &Captures) -> Result<bool, Panic> {
+        let group = &self.predicate.group;
+        if group.refresh_all()? && group.watching.is_completed() {
+            group.tell_monitors();
+        }
+        let has_held = self.test(captures)?;
+        let is_looking = !has_held && self.purpose == Purpose::Eventually;
+        *lock(&self.state) = State { is_looking, has_held, captures: captures.clone() };
+        Ok(has_held)
+    }
+
+    fn has_held(&self) -> bool {
+        lock(&self.state).has_held
+    }
+
+    fn views(&self) -> Vec<String> {
+        self.predicate.group.describe()
+    }
+}
+
+impl fmt::Display for Monitor {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.predicate.fmt(f)
+    }
+}

@@ -1,0 +1,95 @@
+//! A view of several components at once.
+
+use std::fmt::{self, Debug};
+use std::panic::Location;
+use std::sync::Arc;
+
+use super::condition::Condition;
+use super::monitor::{Group, Predicate};
+use super::views::{AnyViews, Views};
+use crate::component::{Cell, Component, ComponentRef};
+use crate::context::TestContext;
+use crate::driver::{Target, invalid};
+
+/// One view for each of several components. [`TestContext::states`] makes it.
+///
+/// ```
+/// # include!("../../docs/gossip.rs");
+/// # #[tokio::main(flavor = "current_thread", start_paused = true)]
+/// # async fn main() -> Result<(), Failure> {
+/// # let mut tc = TestContext::strict();
+/// # let nodes = [0, 1, 2].map(|id| tc.under_test(Node::new(id)));
+/// # let net = tc.network(|packet: &Packet| packet.to);
+/// # for (id, node) in (0..).zip(&nodes) { net.join(id, &node.required::<Wire>()); }
+/// let news = tc.states(&nodes, |node| node.news);
+/// tc.always(news.satisfy(|all| all.iter().all(|&it| it <= 7)).named("nothing is made up"));
+/// tc.allow(net.delivers_any()).body((
+///     emit(&nodes[0].required::<Wire>(), Packet { to: 1, news: 7 }),
+///     news.satisfy(|all| all == [7, 7, 7]).eventually(),
+/// ));
+/// tc.check().await?;
+/// # Ok(()) }
+/// ```
+pub struct States<V> {
+    group: Arc<Group>,
+    views: Arc<Views<V>>,
+}
+
+impl<V: Send + 'static> States<V> {
+    /// The condition that `test` accepts the views, which are in the order of the components. It
+    /// should depend on nothing else, as it is called only when one of them changes.
+    #[track_caller]
+    pub fn satisfy(&self, test: impl Fn(&[V]) -> bool + Send + Sync + 'static) -> Condition {
+        let (group, views) = (Arc::clone(&self.group), Arc::clone(&self.views));
+        let test = Arc::new(move || views.satisfy(&test));
+        Condition(Predicate { group, test, name: None, line: Location::caller() })
+    }
+}
+
+impl<V> Clone for States<V> {
+    fn clone(&self) -> Self {
+        Self { group: Arc::clone(&self.group), views: Arc::clone(&self.views) }
+    }
+}
+
+impl<V> Debug for States<V> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let names: Vec<_> = self.group.cells.iter().map(|cell| cell.info.to_string()).collect();
+        write!(f, "States({})", names.join(", "))
+    }
+}
+
+/// # States
+impl TestContext {
+    /// Takes a `view` of each of these components, for conditions on all of them together.
+    ///
+    /// A component that has crashed or stopped keeps the view that it left, and so does one for as
+    /// long as it waits in a handler.
+    #[track_caller]
+    pub fn states<'c, C: Component, V: PartialEq + Debug + Send + 'static>(
+        &mut self,
+        components: impl IntoIterator<Item = &'c ComponentRef<C>>,
+        view: impl Fn(&C) -> V + Send + Sync + 'static,
+    ) -> States<V> {
+        let components: Vec<_> = components.into_iter().cloned().collect();
+        let cells: Vec<_> = components.iter().map(|it| Arc::clone(&it.cell)).collect();
+        let take = Box::new(move |index: usize| components[index].peek(&view));
+        let views = Arc::new(Views::new(cells.len(), take));
+        States { group: self.add_group(cells, Arc::<Views<V>>::clone(&views)), views }
+    }
+
+    #[track_caller]
+    fn add_group(&mut self, cells: Vec<Arc<Cell>>, views: Arc<dyn AnyViews>) -> Arc<Group> {
+        let (line, context) = (Location::caller(), Target::Context(self.world.runtime.id));
+        let validity = match cells.is_empty() {
+            true => Err(invalid("`states` of no component would check nothing", line).into()),
+            false => cells.iter().try_for_each(|cell| context.can_reach(&cell.info, line)),
+        };
+        let group = Group::new(cells, views, (&self.world.proxy, &self.world.scheduler), line);
+        match validity {
+            Ok(()) => self.world.parts.push(Arc::<Group>::clone(&group)),
+            Err(misuse) => _ = self.misuse.get_or_insert(misuse),
+        }
+        group
+    }
+}

@@ -1,0 +1,73 @@
+//! The latest view of each of several components.
+
+use std::fmt::Debug;
+use std::sync::Mutex;
+
+use crate::base::{BRIEF_TEXT, debug_text, lock};
+
+/// A list of views, with their type erased.
+pub(super) trait AnyViews: Send + Sync {
+    /// Takes this component's view afresh. True if it has changed.
+    fn refresh(&self, component: usize) -> bool;
+
+    /// Whether every component has a view.
+    fn is_complete(&self) -> bool;
+
+    fn describe(&self, component: usize) -> Option<String>;
+}
+
+pub(super) struct Views<V> {
+    /// Gives nothing for a component that is in the middle of a handler, or has stopped.
+    take: Box<dyn Fn(usize) -> Option<V> + Send + Sync>,
+    latest: Mutex<Latest<V>>,
+}
+
+enum Latest<V> {
+    Starting(Vec<Option<V>>),
+    Complete(Vec<V>),
+}
+
+impl<V> Views<V> {
+    pub(super) fn new(count: usize, take: Box<dyn Fn(usize) -> Option<V> + Send + Sync>) -> Self {
+        Self { take, latest: Mutex::new(Latest::Starting((0..count).map(|_| None).collect())) }
+    }
+
+    /// False until every component has a view.
+    pub(super) fn satisfy(&self, condition: impl FnOnce(&[V]) -> bool) -> bool {
+        matches!(&*lock(&self.latest), Latest::Complete(views) if condition(views))
+    }
+}
+
+impl<V: PartialEq + Debug + Send> AnyViews for Views<V> {
+    fn refresh(&self, component: usize) -> bool {
+        let Some(view) = (self.take)(component) else { return false };
+        let latest = &mut *lock(&self.latest);
+        match latest {
+            Latest::Complete(views) => {
+                let has_changed = views[component] != view;
+                views[component] = view;
+                return has_changed;
+            }
+            Latest::Starting(views) => {
+                views[component] = Some(view);
+                if views.iter().rev().all(Option::is_some) {
+                    *latest = Latest::Complete(views.drain(..).flatten().collect());
+                }
+            }
+        }
+        true
+    }
+
+    fn is_complete(&self) -> bool {
+        matches!(*lock(&self.latest), Latest::Complete(_))
+    }
+
+    fn describe(&self, component: usize) -> Option<String> {
+        let latest = lock(&self.latest);
+        let view = match &*latest {
+            Latest::Starting(views) => views[component].as_ref()?,
+            Latest::Complete(views) => &views[component],
+        };
+        Some(debug_text(format_args!("{view:?}"), 4 * BRIEF_TEXT))
+    }
+}
