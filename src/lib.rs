@@ -73,6 +73,8 @@ mod manual {
     struct Reports;
     #[doc = include_str!("../docs/exploring.md")]
     struct Exploring;
+    #[doc = include_str!("../docs/clusters.md")]
+    struct Clusters;
     #[doc = include_str!("../docs/limits.md")]
     struct Limits;
     #[doc = include_str!("../docs/architecture.md")]
