@@ -70,6 +70,10 @@ mod manual {
     struct PlainTokio;
     #[doc = include_str!("../docs/plain-reference.md")]
     struct PlainReference;
+    #[doc = include_str!("../docs/strict.md")]
+    struct Strict;
+    #[doc = include_str!("../docs/recipes.md")]
+    struct Recipes;
     #[doc = include_str!("../docs/hand-written.md")]
     struct HandWritten;
     #[doc = include_str!("../docs/time.md")]

@@ -10,7 +10,8 @@ use tokio::sync::mpsc;
 
 use crate::base::{Payload, downcast};
 
-/// The events that leave one port of a [`System`]. It ends when the component has stopped.
+/// The events that leave one port of a [`System`](crate::System). It ends when the component has
+/// stopped.
 pub struct Listener<E> {
     events: mpsc::UnboundedReceiver<Payload>,
     event: PhantomData<fn() -> E>,
