@@ -36,6 +36,7 @@ impl<'s> Driver<'s> {
                 return Err(problem);
             }
         }
+        self.chooser.iter_mut().for_each(|it| it.end_opening());
         Ok(())
     }
 
@@ -210,6 +211,7 @@ impl<'s> Driver<'s> {
             world.proxy.stamp_epochs(chooser.cause);
             held.mark.cause = Some(chooser.cause);
             let taken = self.offer_mishaps(&held, ticket, &[(Mishap::Hold, may_wait)]);
+            self.chooser.iter_mut().for_each(|it| it.end_opening());
             (held.mark.ticket, held.mark.is_admitted) = (Some(ticket), true);
             if must_wait || taken != Choice::Proceed {
                 self.admit_arrivals()?;

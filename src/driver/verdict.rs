@@ -57,7 +57,8 @@ impl<'s> Driver<'s> {
                 Ok(Report { trace: self.trace, elapsed })
             }
             Err(diagnosis) => {
-                let schedule = replays.unwrap_or_else(|| Schedule::new(Vec::new(), is_strict));
+                let schedule = replays.filter(|_| misfit.is_none());
+                let schedule = schedule.unwrap_or_else(|| Schedule::new(Vec::new(), is_strict));
                 Err(Failure::new(diagnosis, self.trace, schedule))
             }
         };

@@ -1,6 +1,7 @@
 //! The course of an exploration: search, and then report a failure or say what was covered.
 
 use super::decisions::Agreement;
+use super::desk::Desk;
 use super::exploration::{BlindSpot, Exploration};
 use super::options::Options;
 use super::repeats::Specimens;
@@ -8,9 +9,8 @@ use super::reporting::{self, Found};
 use super::runner::Runner;
 use super::script::Eagerness;
 use super::search::Search;
-use super::session::Desk;
 use crate::driver::{Log, Misfit, explain_misfit};
-use crate::report::{Choice, Departure, Diagnosis, Failure, Mishap, Report};
+use crate::report::{Choice, Departure, Diagnosis, Failure, MessageId, Mishap, Report};
 
 pub(super) async fn run(options: Options, desk: Desk) -> Result<Exploration, Failure> {
     let options = options.with_environment()?;
@@ -19,6 +19,8 @@ pub(super) async fn run(options: Options, desk: Desk) -> Result<Exploration, Fai
         search: Search::new(options.max_runs, options.seed, options.assumes_isolation),
         specimens: Specimens::new(options.seed),
         is_steered: false,
+        was_sensitive: false,
+        opening: None,
         has_gaps: false,
         runs_with_losses: 0,
         blind_spots: Vec::new(),
@@ -28,11 +30,16 @@ pub(super) async fn run(options: Options, desk: Desk) -> Result<Exploration, Fai
     campaign.conclude().await
 }
 
+struct NotDeterministic;
+
 struct Campaign {
     runner: Runner,
     search: Search,
     specimens: Specimens,
     is_steered: bool,
+    was_sensitive: bool,
+    /// The messages that the first run had before its first choice.
+    opening: Option<Vec<MessageId>>,
     /// Whether there may be orders that the search has not heard of.
     has_gaps: bool,
     runs_with_losses: usize,
@@ -54,7 +61,7 @@ impl Campaign {
                 (verdict, _) if self.runner.is_replay => return verdict.map(drop),
                 (Ok(report), _) => self.learn(report, &log)?,
                 (Err(failure), Some(misfit)) => {
-                    self.skip(misfit, &log).map_err(|()| spelled(failure, &log))?
+                    self.skip(misfit, &log).map_err(|NotDeterministic| spelled(failure, &log))?
                 }
                 (Err(failure), None) if self.search.runs == 1 => {
                     return Err(reporting::of_plain_order(&mut self.runner, failure).await);
@@ -73,6 +80,7 @@ impl Campaign {
 
     fn take_notes(&mut self, log: &mut Log) {
         self.is_steered |= log.is_steered;
+        self.was_sensitive |= log.was_sensitive;
         let is_distorted = log.has_let_out_visibly && self.search.eagerness == Eagerness::Always;
         self.has_gaps |= log.has_gaps || (is_distorted && self.search.is_sampled());
         let has_losses = log.arrivals.iter().any(|it| it.taken == Choice::Mishap(Mishap::Lose));
@@ -98,18 +106,23 @@ impl Campaign {
         if log.is_strict && !log.has_let_out_visibly {
             self.specimens.consider(log);
         }
-        match self.search.learn(log) {
+        let agreement = self.search.learn(log);
+        let known = self.opening.get_or_insert_with(|| log.opening().collect());
+        let outcome = match agreement {
+            _ if !log.opening().eq(known.iter().copied()) => self.note_randomness(log),
             Agreement::Same => Ok(()),
-            Agreement::Fewer if self.is_steered => Ok(()),
-            _ => self.note_divergence(log).map_err(|()| {
-                let diagnosis = explain_misfit(Misfit::Diverged, false, self.runner.options.line);
-                spelled(Failure::new(diagnosis, report.trace, Default::default()), log)
-            }),
-        }
+            Agreement::OtherSends if self.was_sensitive || log.has_later_choices => Ok(()),
+            Agreement::OtherSends | Agreement::Fewer if self.is_steered => Ok(()),
+            Agreement::OtherSends if self.has_own_tasks() => Ok(()),
+            _ => self.note_divergence(log),
+        };
+        outcome.map_err(|NotDeterministic| {
+            let diagnosis = explain_misfit(Misfit::Diverged, false, self.runner.options.line);
+            spelled(Failure::new(diagnosis, report.trace, Default::default()), log)
+        })
     }
 
-    /// An error if it shows that the test is not deterministic.
-    fn skip(&mut self, misfit: Misfit, log: &Log) -> Result<(), ()> {
+    fn skip(&mut self, misfit: Misfit, log: &Log) -> Result<(), NotDeterministic> {
         self.search.skip();
         match misfit {
             // The spec keeps the wanted event from existing here, so there is no such order.
@@ -118,14 +131,21 @@ impl Campaign {
         }
     }
 
-    fn note_divergence(&mut self, log: &Log) -> Result<(), ()> {
+    fn has_own_tasks(&self) -> bool {
+        self.blind_spots.contains(&BlindSpot::OwnTasks)
+    }
+
+    /// Runs that chose alike had other things to choose from, which may be the work of the spec, or
+    /// of tasks that the search does not wait for.
+    fn note_divergence(&mut self, log: &Log) -> Result<(), NotDeterministic> {
         self.has_gaps = true;
-        if !self.is_steered && !log.has_later_choices {
-            return Err(());
-        } else if !self.is_steered {
-            self.note(BlindSpot::RunsDiffer);
-        }
-        Ok(())
+        if self.is_steered || self.has_own_tasks() { Ok(()) } else { self.note_randomness(log) }
+    }
+
+    fn note_randomness(&mut self, log: &Log) -> Result<(), NotDeterministic> {
+        self.has_gaps = true;
+        self.note(BlindSpot::RunsDiffer);
+        if log.has_later_choices { Ok(()) } else { Err(NotDeterministic) }
     }
 
     async fn conclude(mut self) -> Result<Exploration, Failure> {
@@ -155,5 +175,5 @@ impl Campaign {
 }
 
 fn spelled(failure: Failure, log: &Log) -> Failure {
-    failure.in_order(log.spelled_in_version_1().unwrap_or_else(|| log.spelled_by_waits()))
+    failure.in_order(log.spelled())
 }

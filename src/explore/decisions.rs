@@ -15,14 +15,33 @@ pub(super) struct Decision {
     pub(super) position: u32,
     options: Range<usize>,
     pub(super) taken: Choice,
-    /// A digest of the steps before it.
-    pub(super) history: u64,
+    pub(super) history: History,
+}
+
+/// Digests of what came before a decision.
+#[derive(Clone, Copy, Default)]
+pub(super) struct History {
+    steps: u32,
+    /// Of the messages that those steps have caused, in any order.
+    sends: u32,
+}
+
+impl History {
+    pub(super) fn compared_with(self, earlier: Self) -> Agreement {
+        match (self.steps == earlier.steps, self.sends == earlier.sends) {
+            (true, true) => Agreement::Same,
+            (true, false) => Agreement::OtherSends,
+            (false, _) => Agreement::Other,
+        }
+    }
 }
 
 /// How a run's options compare with those of an earlier run that chose alike.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum Agreement {
     Same,
+    /// The options are the same, but not the messages behind them.
+    OtherSends,
     Fewer,
     /// There is an option that the search does not know.
     Other,
@@ -37,15 +56,20 @@ pub(super) struct Decisions {
 impl Decisions {
     pub(super) fn of(log: &Log) -> Self {
         let arrivals = by_epoch(log);
+        // What the spec did while outgoing events went early is there only for the step that follows.
+        let premature = log.arrivals.iter().filter(|it| it.epoch > it.steps_before);
+        let premature: Vec<_> = premature.map(|it| (it.epoch, it.message)).collect();
         let (mut arrivals, mut hidden) = (arrivals.iter().peekable(), Vec::<&Arrival>::new());
         let mut this = Self {
             list: Vec::with_capacity(log.steps.len()),
             options: Vec::with_capacity(log.offers.len()),
         };
-        let (mut limits, mut history) = (log.limits, StableHash::new());
+        let (mut limits, mut history) = (log.limits, History::default());
         for position in 0..=log.steps.len() as u32 {
             let is_last = position as usize == log.steps.len();
+            let mut sends = history.sends;
             while let Some((_, arrival)) = arrivals.next_if(|it| it.0 <= position || is_last) {
+                sends = sends.wrapping_add(mixed(arrival.message.number, arrival.message.channel));
                 if arrival.is_due && arrival.steps_before >= position {
                     hidden.push(arrival);
                 }
@@ -64,28 +88,27 @@ impl Decisions {
             }
             let Some(step) = log.steps.get(position as usize) else { break };
             let (start, offers) = (this.options.len(), log.offers_at(step));
-            this.options.extend_from_slice(offers);
+            history.sends = sends;
+            this.options.extend(offers.iter().filter(|it| {
+                let is_it = |(epoch, message): &(u32, _)| {
+                    *epoch > position && it.choice == Choice::Deliver(*message)
+                };
+                **it == step.taken || !premature.iter().any(is_it)
+            }));
             if !step.is_fixed && offers[0].due_message().is_some() {
                 hidden.iter().for_each(|arrival| this.add_rival(start, arrival));
             }
             hidden.retain(|arrival| arrival.steps_before > position);
             this.push(Site::Step(position), position, start, step.taken.choice, history);
             if let Choice::Deliver(message) = step.taken.choice {
-                history = history.with(message.channel.into());
+                history.steps = mixed(history.steps, message.channel);
             }
         }
         this
     }
 
-    fn push(
-        &mut self,
-        site: Site,
-        position: u32,
-        start: usize,
-        taken: Choice,
-        history: StableHash,
-    ) {
-        let (options, history) = (start..self.options.len(), history.finish());
+    fn push(&mut self, site: Site, position: u32, start: usize, taken: Choice, history: History) {
+        let options = start..self.options.len();
         self.list.push(Decision { site, position, options, taken, history });
     }
 
@@ -129,6 +152,10 @@ impl Decision {
     pub(super) fn is_fork(&self) -> bool {
         self.options.len() > 1
     }
+}
+
+fn mixed(one: u32, other: u32) -> u32 {
+    StableHash::new().with(u64::from(one) << 32 | u64::from(other)).finish() as u32
 }
 
 /// Each arrival with the number of steps that it needs, which those ahead of it in its channel raise.

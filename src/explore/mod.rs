@@ -3,6 +3,7 @@
 mod awaiting;
 mod campaign;
 mod decisions;
+mod desk;
 mod dice;
 mod entry;
 mod exploration;

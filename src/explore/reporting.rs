@@ -32,7 +32,8 @@ pub(super) async fn of_plain_order(runner: &mut Runner, failure: Failure) -> Fai
 /// An error, unless the order fails only when the spec is shown outgoing events early.
 pub(super) async fn of_later_order(runner: &mut Runner, mut found: Found) -> Result<(), Failure> {
     runner.progress.show(found.run, false);
-    if found.log.has_let_out {
+    let was_awaiting_reply = matches!(found.log.unfinished, Some((_, Some(_))));
+    if found.log.has_let_out && !was_awaiting_reply {
         match runner.quickly(Script::of(&found.log).alone()).await {
             (Err(failure), log @ Log { misfit: None, .. }) => {
                 found = Found { failure, log, ..found }
@@ -56,7 +57,7 @@ pub(super) async fn of_later_order(runner: &mut Runner, mut found: Found) -> Res
 
 /// For an order that has passed too.
 pub(super) async fn of_flaky(runner: &mut Runner, Found { failure, log, .. }: Found) -> Failure {
-    let schedule = log.spelled_in_version_1().unwrap_or_else(|| log.spelled_by_waits());
+    let schedule = log.spelled();
     let mut replays = replay(runner, &schedule, failure.kind()).await;
     let failure = replays.failure.take().unwrap_or_else(|| failure.in_order(schedule));
     match replays.failed == replays.count {

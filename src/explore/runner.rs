@@ -2,9 +2,9 @@
 
 use tokio::runtime::Handle;
 
+use super::desk::Desk;
 use super::options::Options;
 use super::progress::Progress;
-use super::session::Desk;
 use crate::base::yield_in_place;
 use crate::context::{Outcome, TestContext};
 use crate::driver::{Plan, Policy, explain_fault, outlast_own_tasks};
@@ -55,11 +55,14 @@ impl Runner {
         (context.is_checked_by_owner, context.may_await) = (true, may_await);
         let mut context = self.desk.have_built(context).await;
         self.is_replay |= context.plan.is_some() && self.runs == 1;
-        context.plan.get_or_insert(plan).other_tasks = other_tasks;
+        let plan = context.plan.get_or_insert(plan);
+        plan.other_tasks = other_tasks;
+        let replays = plan.replays.clone();
         let (verdict, log) = context.run_check(None, line).await;
         let verdict = match (verdict, context.world.close().first()) {
             (Ok(report), Some(fault)) => {
-                Err(Failure::new(explain_fault(fault, line), report.trace, log.spelled_by_waits()))
+                let schedule = replays.unwrap_or_else(|| log.spelled());
+                Err(Failure::new(explain_fault(fault, line), report.trace, schedule))
             }
             (verdict, _) => verdict,
         };

@@ -1,6 +1,6 @@
 //! The orders that have been run, so that none runs twice and the search knows when it is done.
 
-use super::decisions::{Agreement, Decision, Decisions};
+use super::decisions::{Agreement, Decision, Decisions, History};
 use super::sampler::Sampler;
 use super::script::Script;
 use crate::driver::{Offer, Site};
@@ -27,7 +27,7 @@ struct Edge {
 struct Fork {
     site: Site,
     position: u32,
-    history: u64,
+    history: History,
     edges: Box<[Edge]>,
 }
 
@@ -109,7 +109,8 @@ impl Tree {
             };
             let known = fork.edges.iter().map(|edge| edge.offer.choice);
             agreement = agreement.max(decisions.compare(&rest[index], known));
-            if rest[index].history != fork.history || rest[..index].iter().any(Decision::is_fork) {
+            agreement = agreement.max(rest[index].history.compared_with(fork.history));
+            if rest[..index].iter().any(Decision::is_fork) {
                 agreement = Agreement::Other;
             }
             rest = &rest[index + 1..];

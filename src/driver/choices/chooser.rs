@@ -38,6 +38,7 @@ pub(crate) struct Chooser<'s> {
     pub(crate) story: Vec<(Option<MessageId>, String)>,
     /// How often in a row the same task has been first in line, and has been passed over.
     pub(crate) passed_over: u32,
+    has_chosen: bool,
     next_point: PointId,
     deliveries: u32,
     /// The first channel that has delivered at this instant, and whether another has.
@@ -73,6 +74,7 @@ impl Chooser<'_> {
             has_news: true,
             story: Vec::new(),
             passed_over: 0,
+            has_chosen: false,
             next_point: PointId::default(),
             deliveries: 0,
             delivered_now: None,
@@ -94,6 +96,12 @@ impl Chooser<'_> {
             self.offers.truncate(1);
             return Pick::Take(0);
         }
+        if self.offers.len() > 1 || has_outgoing {
+            self.has_chosen = true;
+            if matches!(site, Site::Step(_)) {
+                self.end_opening();
+            }
+        }
         let last = self.log.steps.last().filter(|_| !self.is_after_barrier);
         self.plan.policy.pick(&Point {
             site,
@@ -108,11 +116,19 @@ impl Chooser<'_> {
         })
     }
 
+    /// Messages that were sent together with the first one that had a choice belong to it too.
+    pub(crate) fn end_opening(&mut self) {
+        if self.has_chosen {
+            self.log.arrivals_before_choice.get_or_insert(self.log.arrivals.len());
+        }
+    }
+
     /// The step that takes the offer with this index.
     pub(crate) fn step_for(&mut self, index: usize) -> StepRecord {
         let (taken, outlook) = (self.offers[index], &self.outlook);
         let is_ordinary =
             taken.due_message().is_some() && !outlook.is_sensitive && !outlook.is_in_plain_order;
+        self.log.was_sensitive |= outlook.is_sensitive;
         StepRecord {
             id: self.next_point,
             taken,

@@ -24,6 +24,10 @@ pub(crate) struct Log {
     /// Whether the spec did more than pass events on, once deliveries had begun. What it does can
     /// depend on the order, so an event that one run saw need not exist in another.
     pub(crate) is_steered: bool,
+    /// Whether there was a step at which the spec could tell how outgoing events fell.
+    pub(crate) was_sensitive: bool,
+    /// How many of the arrivals came before the first choice, if there was one.
+    pub(crate) arrivals_before_choice: Option<usize>,
     /// Whether outgoing events went early, and whether the spec could have told.
     pub(crate) has_let_out: bool,
     pub(crate) has_let_out_visibly: bool,
@@ -74,6 +78,12 @@ pub(crate) struct Sighted {
 }
 
 impl Log {
+    /// The messages that no choice can have affected.
+    pub(crate) fn opening(&self) -> impl Iterator<Item = MessageId> {
+        let count = self.arrivals_before_choice.unwrap_or(usize::MAX);
+        self.arrivals.iter().take(count).map(|it| it.message)
+    }
+
     pub(crate) fn offers_at(&self, step: &StepRecord) -> &[Offer] {
         self.offers_in(&step.offers)
     }

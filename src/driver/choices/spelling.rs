@@ -14,6 +14,11 @@ impl Log {
         })
     }
 
+    /// In the oldest version that can spell it.
+    pub(crate) fn spelled(&self) -> Schedule {
+        self.spelled_in_version_1().unwrap_or_else(|| self.spelled_by_waits())
+    }
+
     /// By the messages that wait. It can spell every run.
     pub(crate) fn spelled_by_waits(&self) -> Schedule {
         let (mut departures, mut waits): (Vec<_>, _) = (self.mishaps().collect(), BTreeMap::new());
