@@ -1,0 +1,5 @@
+use kompics_testing::prelude::*;
+
+fn main() {
+    let _ = expect(item("tick")).after(100);
+}
