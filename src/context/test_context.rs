@@ -68,7 +68,7 @@ pub struct TestContext {
 
 /// # Components
 impl TestContext {
-    /// A context with nothing in it, which catches the most.
+    /// An empty context with the strict rules, which new tests should use.
     ///
     /// It waits for the tasks that the code spawns itself and sees their panics, keeps the order
     /// between outputs, waits a minute on a paused clock, and does not pass with a trigger unread or
@@ -93,7 +93,7 @@ impl TestContext {
         self.configure(|settings| settings.rules = Rules::Strict)
     }
 
-    /// A context with nothing in it, for any runtime. It sees less of plain tokio code than a
+    /// An empty context for any runtime. It sees less of plain tokio code than a
     /// [`strict`](Self::strict) one.
     pub fn new() -> Self {
         let mut this = Self {

@@ -14,7 +14,7 @@ pub(crate) trait Feed: Send + Sync {
     /// Whether its events go on to a consumer, who polls the check and may be slow to.
     fn has_consumer(&self) -> bool;
 
-    /// Asks for an event. If that is news to it, the check must return `Pending`, and is then
-    /// polled again with no wake-up.
+    /// Asks for an event. After a new request the check must return `Pending`, so that the feed's
+    /// owner can poll the stream. The owner then polls the check again, without a wake-up.
     fn request(&self) -> bool;
 }

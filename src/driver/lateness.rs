@@ -12,7 +12,7 @@ use crate::scheduler::{Until, is_clock_paused};
 
 impl<'s> Driver<'s> {
     /// The problem when the awaited event has not come in time. If `.after` set that time and
-    /// waiting is free, the check first looks on, so that the report can say when the event came.
+    /// the clock is paused, the check first waits on, so that the report can say when it came.
     pub(super) async fn missing_or_late(&mut self) -> Problem<'s> {
         let Some(window) = self.matcher.last_window().filter(|_| is_clock_paused()) else {
             return Problem::Missing;

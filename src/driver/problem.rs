@@ -26,7 +26,7 @@ pub(super) struct Refusal<'s> {
 pub(super) enum Problem<'s> {
     Refused(Refusal<'s>),
     Missing,
-    /// It is in words already.
+    /// A problem whose diagnosis is already written.
     Described(Box<Diagnosis>),
     /// `Ok(())` if the closure returned `false`.
     Inspection(&'s Action, Result<(), Panic>),

@@ -26,7 +26,7 @@ struct Shared<H> {
     place: Arc<PortInfo>,
     tracker: Tracker,
     calls: AtomicUsize,
-    /// Apart from the value, as a `RwLock<H>` would need `H: Sync` for `call_mut` too.
+    /// Kept apart from the value, as a `RwLock<H>` would need `H: Sync` for `call_mut` too.
     turn: Arc<RwLock<()>>,
     value: Arc<Mutex<Value<H>>>,
 }

@@ -32,7 +32,7 @@ pub struct Input<T> {
 pub(super) struct InputPort {
     info: Arc<PortInfo>,
     work: Arc<Work>,
-    /// Each with whether it was triggered, and not piped.
+    /// Each event has a flag that is true if it was triggered, and false if it was piped.
     backlog: mpsc::UnboundedSender<(Payload, bool)>,
     /// The text of the event that its task is sending.
     current: Mutex<String>,
@@ -185,8 +185,8 @@ impl Part for InputPort {
 impl TestContext {
     /// A port to trigger on, from the sender of an `mpsc`, `broadcast`, `watch` or `oneshot` channel.
     ///
-    /// A trigger into a closed channel fails the check as `Channel`, and one that never gets in as
-    /// `Stuck`.
+    /// A trigger into a closed channel fails the check as `Channel`. One that never finds room in
+    /// the channel fails it as `Stuck`.
     pub fn input<T: Debug + Send + 'static>(
         &mut self,
         name: impl Into<String>,

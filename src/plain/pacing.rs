@@ -42,13 +42,13 @@ impl<T> Output<T> {
     /// A step that stops reading the output.
     #[track_caller]
     pub fn hold(&self) -> Spec {
-        self.pace("hold".to_owned(), |port| port.allow(|_| Some(0)).is_some())
+        self.reading_step("hold".to_owned(), |port| port.allow(|_| Some(0)).is_some())
     }
 
     /// A step that lets the output be read freely again.
     #[track_caller]
     pub fn release(&self) -> Spec {
-        self.pace("release".to_owned(), |port| port.allow(|_| None).is_none())
+        self.reading_step("release".to_owned(), |port| port.allow(|_| None).is_none())
     }
 
     /// A step that lets `count` more events of a held output be read, as they come. On an output
@@ -56,22 +56,22 @@ impl<T> Output<T> {
     #[track_caller]
     pub fn read(&self, count: usize) -> Spec {
         let more = move |left: Option<usize>| Some(left?.saturating_add(count));
-        self.pace(format!("read {count}"), move |port| port.allow(more).is_some())
+        self.reading_step(format!("read {count}"), move |port| port.allow(more).is_some())
     }
 
     /// A step that drops the receiver, with the events that the spec has not taken. No closing
     /// follows. On [`replies`](crate::TestContext::replies) it gives up every `ask`, also later ones.
     #[track_caller]
     pub fn hang_up(&self) -> Spec {
-        self.pace("hang up".to_owned(), |port| {
+        self.reading_step("hang up".to_owned(), |port| {
             port.hang_up();
             true
         })
     }
 
-    /// `step` is false if it needs a held output, and this is none.
+    /// `step` returns false if it needs a held output and this one is not held.
     #[track_caller]
-    fn pace(
+    fn reading_step(
         &self,
         verb: String,
         step: impl Fn(&Arc<OutputPort>) -> bool + Send + Sync + 'static,

@@ -7,7 +7,7 @@ use std::task::{Context, Poll, Waker};
 use super::cancellation::Cancellation;
 use super::input::InputPort;
 use super::intake::Intake;
-use super::lead::Lead;
+use super::read_ahead::ReadAhead;
 use super::tracker::Tracker;
 use crate::base::{Payload, PortInfo, catch, lock, remember_waker};
 use crate::component::{Crossing, Endpoint, Fault, Host, Kind, Recipients, Route};
@@ -24,7 +24,7 @@ pub(super) struct OutputPort {
     rank: u32,
     pub(super) pipe: OnceLock<Arc<InputPort>>,
     pub(super) state: Mutex<State>,
-    pub(super) lead: Lead,
+    pub(super) read_ahead: ReadAhead,
     /// The waits for the replies to `ask`.
     pub(super) questions: Cancellation,
 }
@@ -34,7 +34,7 @@ pub(super) struct State {
     pub(super) intake: Intake,
     pub(super) has_hung_up: bool,
     is_on_demand: bool,
-    /// Whether it has stopped at the limit of its lead, and leaves events in the channel.
+    /// Whether it has read as far ahead as it may, and leaves further events in the channel.
     has_stopped: bool,
     pub(super) reader: Option<Waker>,
     /// The check, while it waits to read on demand.
@@ -44,7 +44,15 @@ pub(super) struct State {
 impl OutputPort {
     pub(super) fn new(info: Arc<PortInfo>, tracker: Tracker, rank: u32) -> Arc<Self> {
         let (pipe, state, questions) = Default::default();
-        Arc::new(Self { info, tracker, rank, pipe, state, lead: Lead::unlimited(), questions })
+        Arc::new(Self {
+            info,
+            tracker,
+            rank,
+            pipe,
+            state,
+            read_ahead: ReadAhead::unlimited(),
+            questions,
+        })
     }
 
     /// Reads as much as it may. `sent_before` is the serial number of the first later event.
@@ -72,10 +80,10 @@ impl OutputPort {
         Poll::Pending
     }
 
-    /// The order between two outputs is lost if both take events that nobody reads. So it reads on
-    /// for as long as it could take a sender to fill one that has stopped.
+    /// Whether to stop reading. If two channels both collect unread events, the order between them
+    /// is lost. So this one reads past its limit while another that has stopped may still fill up.
     fn is_far_enough(&self, state: &State) -> bool {
-        let Some(excess) = self.lead.excess() else { return false };
+        let Some(excess) = self.read_ahead.excess() else { return false };
         state.has_stopped
             || self.tracker.proxy.stopped_readers().iter().all(|other| other.may_join(excess))
     }
@@ -98,7 +106,7 @@ impl OutputPort {
 
     fn hold(&self, event: Crossing, sent_before: Option<u64>) {
         if self.tracker.keeps_order {
-            self.lead.add();
+            self.read_ahead.add();
             self.tracker.proxy.hold_read(event, sent_before);
         } else {
             self.tracker.proxy.hold(event);
@@ -128,7 +136,7 @@ impl OutputPort {
 
     /// Its events that wait in the proxy.
     pub(super) fn take_back(&self) -> VecDeque<Crossing> {
-        self.lead.reset();
+        self.read_ahead.reset();
         let own = self.tracker.proxy.extract(|held| {
             Arc::ptr_eq(held.place(), &self.info) && held.crossing.kind != Kind::Fault
         });
@@ -173,7 +181,7 @@ impl Endpoint for OutputPort {
     }
 
     fn note_taken(&self) -> bool {
-        let reads_on = self.lead.remove() && lock(&self.state).has_stopped;
+        let reads_on = self.read_ahead.remove() && lock(&self.state).has_stopped;
         if reads_on {
             self.wake_reader();
         }
@@ -230,7 +238,7 @@ impl Part for OutputPort {
     }
 
     fn wind_down(&self) {
-        self.lead.relax_for_shutdown();
+        self.read_ahead.relax_for_shutdown();
         lock(&self.state).intake.allowance = None;
         self.wake_reader();
     }

@@ -29,7 +29,7 @@ impl OutputPort {
         let can_block = matches!(when_full, WhenFull::Blocks | WhenFull::Unknown);
         lock(&self.state).intake.receiver = Some(source.receiver);
         if keeps_order && can_block {
-            self.lead.limit();
+            self.read_ahead.limit();
         } else if can_block && may_await {
             let task = Arc::clone(self).fill_buffer(when_full).map(Ok).boxed();
             self.tracker.track(task, &self.info, Role::ReadAhead, Start::BeforeCheck, READING);
@@ -40,7 +40,8 @@ impl OutputPort {
             (true, _) => this.read_in_waker().map(Ok).boxed(),
             (false, _) => poll_fn(move |cx| this.poll_all(cx, None)).map(Ok).boxed(),
         };
-        // One that loses nothing can wait for the check, which gives it one order on any runtime.
+        // A channel that loses no events is first read by the check, so that the order is the same on
+        // any runtime.
         let is_lossy = matches!(when_full, WhenFull::Lags | WhenFull::Overwrites);
         let start = if keeps_order || is_lossy { Start::Now } else { Start::WithCheck };
         let role = Role::Output { can_lag: when_full == WhenFull::Lags };

@@ -144,6 +144,8 @@ pub(crate) fn action(deed: Deed) -> Spec {
 
 /// Sends `event` straight into the port's component. The spec does not observe it.
 ///
+/// For an input that [`explore`](crate::explore()) should reorder or lose, use [`emit`].
+///
 /// ```
 /// # include!("../../docs/ping_pong.rs");
 /// # fn main() { with_ponger(|port| {
@@ -163,6 +165,9 @@ pub fn trigger_with<P: Inlet>(port: &P, make: impl FnMut() -> P::In + Send + 'st
 }
 
 /// Sends `event` out of the port, as its component would. It is observed like any other event.
+///
+/// Unlike a [`trigger`], it travels over the port's channels, so the spec must expect or allow its
+/// arrival, and [`explore`](crate::explore()) can reorder or lose it.
 ///
 /// ```
 /// # include!("../../docs/ping_pong.rs");

@@ -2,19 +2,19 @@
 
 use std::sync::atomic::{AtomicUsize, Ordering};
 
-/// The limit where the sender can feel it.
+/// The limit for a bounded `mpsc` or a stream, whose sender then has to wait.
 const MOST: usize = 1024;
 
 /// The limit in a shutdown, which only an endless producer should run into.
 const MOST_AT_SHUTDOWN: usize = 100_000;
 
-pub(super) struct Lead {
+pub(super) struct ReadAhead {
     /// The output's events that wait in the proxy.
     events: AtomicUsize,
     most: AtomicUsize,
 }
 
-impl Lead {
+impl ReadAhead {
     pub(super) fn unlimited() -> Self {
         Self { events: 0.into(), most: usize::MAX.into() }
     }
