@@ -13,12 +13,14 @@ use crate::matcher::Halt;
 use crate::report::{Choice, MessageId, Mishap};
 use crate::scheduler::Timer;
 
+type Copier = fn(&dyn Event) -> Payload;
+
 /// What the test's patterns allow for one message.
 #[derive(Default)]
 struct Options {
     may_lose: bool,
     may_reorder: bool,
-    duplicate: Option<(fn(&dyn Event) -> Payload, Line)>,
+    duplicate: Option<(Copier, Line)>,
     delay: Option<(Duration, Line)>,
 }
 
@@ -113,7 +115,14 @@ impl<'s> Driver<'s> {
                 self.duplicate(&held, copy, line)?
             }
             (Choice::Mishap(Mishap::Delay), _, Some((most, line))) => {
-                self.delay(&mut held, most, line)
+                self.delay(&mut held, most, line);
+                // A late message can have a copy too. That is a choice of its own, under its name.
+                if let Some((copy, line)) = options.duplicate
+                    && self.offer_mishaps(&held, ticket.of_copy(), &[(Mishap::Duplicate, true)])
+                        != Choice::Proceed
+                {
+                    self.duplicate(&held, copy, line)?;
+                }
             }
             _ => {}
         }
@@ -164,7 +173,7 @@ impl<'s> Driver<'s> {
         taken
     }
 
-    fn duplicate(&mut self, held: &Held, copy: fn(&dyn Event) -> Payload, line: Line) -> Step<'s> {
+    fn duplicate(&mut self, held: &Held, copy: Copier, line: Line) -> Step<'s> {
         let Crossing { endpoint, kind, payload, route, origin } = &held.crossing;
         let payload =
             self.matcher.captures().call("an event's `Clone`", line, || copy(&**payload))?;
@@ -207,7 +216,10 @@ impl<'s> Driver<'s> {
             let must_wait = !ticket.is_alone && queue.events.iter().any(is_behind);
             let has_rivals = !queue.events.is_empty() || self.matcher.can_act();
             drop(queue);
-            let may_wait = !must_wait && (has_rivals || world.scheduler.has_runnable());
+            let may_wait = !must_wait
+                && (has_rivals
+                    || world.scheduler.has_runnable()
+                    || self.setup.allowed.has_faults());
             world.proxy.stamp_epochs(chooser.cause);
             held.mark.cause = Some(chooser.cause);
             let taken = self.offer_mishaps(&held, ticket, &[(Mishap::Hold, may_wait)]);

@@ -48,11 +48,8 @@ impl<'s> Driver<'s> {
             }
         }
         let is_timed = self.chooser.as_ref().is_some_and(|it| it.is_timed);
-        if !is_timed || !world.scheduler.has_wakes() {
-            return Ok(false);
-        } else if takes_events
-            && world.proxy.queue().events.front().is_some_and(|it| it.mark.is_chosen)
-        {
+        let has_chosen = || world.proxy.queue().events.front().is_some_and(|it| it.mark.is_chosen);
+        if !is_timed || !world.scheduler.has_wakes() || (takes_events && has_chosen()) {
             return Ok(false);
         }
         self.admit_arrivals()?;
@@ -248,7 +245,15 @@ impl<'s> Driver<'s> {
             return Ok(Next::Event(next.0, next.1));
         }
         let outgoing = queue.list_deliveries(&mut chooser.offers, chooser.channels.len());
-        let has_only_copies = queue.events.iter().all(Held::is_loose_copy);
+        let has_only_copies =
+            queue.events.iter().all(|it| it.is_loose_copy() || !it.is_choosable());
+        // Whether the copies can stay in flight depends on what the outgoing events bring.
+        if let Some(index) = outgoing.filter(|_| has_only_copies) {
+            return Ok(queue
+                .events
+                .remove(index)
+                .map_or(Next::Nothing, |it| Next::Event(index, it)));
+        }
         drop(queue);
         if has_only_copies && may_wait && (chooser.outlook.acts_later || self.could_bring_event()) {
             self.chooser.iter_mut().for_each(|it| it.offers.push(Offer::of(Choice::Proceed)));
@@ -348,6 +353,8 @@ impl<'s> Driver<'s> {
         let touched = match held.crossing.kind {
             // It has jumped the queue.
             Kind::Fault => Footprint::EVERYTHING,
+            // After all other steps, it could have stayed in flight.
+            _ if held.is_loose_copy() => Footprint::EVERYTHING,
             _ if held.mark.is_seen => Footprint::SPEC,
             _ => Footprint::default(),
         };

@@ -114,12 +114,14 @@ impl Decisions {
 
     /// Adds a message to the options from `start` on, unless one ahead of it keeps it waiting.
     fn add_rival(&mut self, start: usize, arrival: &Arrival) {
-        let (message, options) = (arrival.message, &self.options[start..]);
-        let mut ahead = options.iter().filter_map(|it| it.due_message());
-        let is_behind = ahead.any(|it| it.channel == message.channel);
-        let offer = Offer { is_out_of_turn: is_behind, ..Offer::of(Choice::Deliver(message)) };
-        if !is_behind || (arrival.is_alone && options.iter().all(|it| it.choice != offer.choice)) {
-            self.options.push(offer);
+        let Arrival { message, is_alone, .. } = *arrival;
+        let is_ahead =
+            |it: &&Offer| it.due_message().is_some_and(|it| it.channel == message.channel);
+        let ahead = || self.options[start..].iter().filter(is_ahead);
+        let choice = Choice::Deliver(message);
+        if ahead().all(|it| it.choice != choice && (is_alone || it.is_alone)) {
+            let is_out_of_turn = ahead().next().is_some();
+            self.options.push(Offer { is_out_of_turn, is_alone, ..Offer::of(choice) });
         }
     }
 

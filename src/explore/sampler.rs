@@ -127,7 +127,7 @@ impl Sampler {
             Choice::Proceed if index > 0 && sent.is_none() => now() % 3 > 0,
             Choice::Proceed => return Rank::Default,
             Choice::Mishap(Mishap::Hold) => {
-                sent.is_some_and(|it| self.about(it) % self.hold_odds == 0)
+                sent.is_some_and(|it| self.about(it).is_multiple_of(self.hold_odds))
             }
             Choice::Heal(_) => step >= self.heals_at,
             fault => self.faults.wants(fault, step, sent),
@@ -154,7 +154,7 @@ impl Sampler {
     /// Each late message has its own patience, and some wait as long as they may.
     fn ends_wait(&self, message: MessageId, roll: u64) -> bool {
         let patience = self.about(message) % 8;
-        patience < 5 && roll % (2 << patience) == 0
+        patience < 5 && roll.is_multiple_of(2 << patience)
     }
 
     fn about(&self, message: MessageId) -> u64 {

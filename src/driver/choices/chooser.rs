@@ -30,7 +30,7 @@ pub(crate) struct Chooser<'s> {
     pub(crate) copies: FastMap<MessageId, Crossing>,
     /// When each delay ends at the latest, and how long it is.
     pub(crate) delays: Vec<(Duration, Duration)>,
-    /// How many timers and timed wakes there have been.
+    /// How often time has passed, or a timer or a timed wake has had its turn.
     pub(crate) wakes: u32,
     /// Whether anything has happened since a restart or a late message was last passed up.
     pub(crate) has_news: bool,
@@ -194,6 +194,7 @@ impl Chooser<'_> {
         self.delivered_now = None;
         if self.is_timed {
             self.next_point = PointId { time, point: 0 };
+            self.wakes += 1;
         }
     }
 

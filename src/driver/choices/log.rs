@@ -78,10 +78,10 @@ pub(crate) struct Sighted {
 }
 
 impl Log {
-    /// The messages that no choice can have affected.
+    /// The messages that no choice can have affected. One that travels alone may be a copy.
     pub(crate) fn opening(&self) -> impl Iterator<Item = MessageId> {
         let count = self.arrivals_before_choice.unwrap_or(usize::MAX);
-        self.arrivals.iter().take(count).map(|it| it.message)
+        self.arrivals.iter().take(count).filter(|it| !it.is_alone).map(|it| it.message)
     }
 
     pub(crate) fn offers_at(&self, step: &StepRecord) -> &[Offer] {

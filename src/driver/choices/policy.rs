@@ -12,11 +12,13 @@ pub(crate) struct Offer {
     pub(crate) is_late: bool,
     /// Whether it is for a message that would overtake another on its channel, or is a copy.
     pub(crate) is_out_of_turn: bool,
+    /// Whether it is for a message that keeps no place in its channel.
+    pub(crate) is_alone: bool,
 }
 
 impl Offer {
     pub(crate) fn of(choice: Choice) -> Self {
-        Self { choice, is_late: false, is_out_of_turn: false }
+        Self { choice, is_late: false, is_out_of_turn: false, is_alone: false }
     }
 
     /// The message, if this is the delivery of one that has to come before time passes.

@@ -87,8 +87,8 @@ impl Proxy {
         });
     }
 
-    /// The late messages that could arrive now. A delay is none until something has overtaken it,
-    /// so `wakes` says how many timers and timed wakes there have been.
+    /// The late messages that could arrive now. A delay is none until time has passed or a timer has
+    /// overtaken it, which `wakes` counts.
     pub(crate) fn releasable(&self, wakes: u32) -> Vec<MessageId> {
         let queue = self.queue();
         let is_free = |(index, (channel, held)): &(usize, &(usize, Held))| {

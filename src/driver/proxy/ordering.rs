@@ -62,7 +62,8 @@ impl Queue {
             let ahead = &mut ahead[ticket.channel];
             if ticket.is_alone || *ahead != Ahead::InOrder {
                 let is_out_of_turn = ticket.is_copy || *ahead != Ahead::Nothing;
-                offers.push(Offer { is_out_of_turn, ..Offer::of(Choice::Deliver(ticket.id)) });
+                let offer = Offer::of(Choice::Deliver(ticket.id));
+                offers.push(Offer { is_out_of_turn, is_alone: ticket.is_alone, ..offer });
             }
             if !ticket.is_alone {
                 *ahead = Ahead::InOrder;

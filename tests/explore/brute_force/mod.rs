@@ -1,5 +1,6 @@
 //! The orders that `explore` tries on random small systems, against a plain enumeration.
 
+mod faulty;
 mod model;
 mod real;
 mod steered;
@@ -44,23 +45,31 @@ fn worlds(peers: bool) -> impl Strategy<Value = World> {
     })
 }
 
-fn for_random_worlds(cases: u32, peers: bool, check: impl Fn(&World, &BTreeSet<Outcome>, u64)) {
+/// `PROPTEST_CASES` sets another number of cases, for a deeper look.
+fn for_random<S: Strategy>(
+    cases: u32,
+    inputs: S,
+    check: impl Fn(S::Value) -> Result<(), TestCaseError>,
+) {
     let config = Config {
-        cases,
+        cases: std::env::var("PROPTEST_CASES").map_or(cases, |it| it.parse().unwrap()),
         max_global_rejects: u32::MAX,
         max_shrink_iters: 200,
         failure_persistence: None,
         ..Config::default()
     };
     let rng = TestRng::deterministic_rng(RngAlgorithm::ChaCha);
-    let inputs = (worlds(peers), any::<u64>());
-    let verdict = TestRunner::new_with_rng(config, rng).run(&inputs, |(world, seed)| {
+    let verdict = TestRunner::new_with_rng(config, rng).run(&inputs, check);
+    verdict.unwrap_or_else(|error| panic!("{error}"));
+}
+
+fn for_random_worlds(cases: u32, peers: bool, check: impl Fn(&World, &BTreeSet<Outcome>, u64)) {
+    for_random(cases, (worlds(peers), any::<u64>()), |(world, seed)| {
         let outcomes = world.outcomes();
         prop_assume!((2..=MOST_OUTCOMES).contains(&outcomes.len()));
         check(&world, &outcomes, seed);
         Ok(())
     });
-    verdict.unwrap_or_else(|error| panic!("{error}"));
 }
 
 fn assert_tries_exactly(
