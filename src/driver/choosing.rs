@@ -53,6 +53,7 @@ impl<'s> Driver<'s> {
             return Ok(false);
         }
         self.admit_arrivals()?;
+        world.proxy.hold_copies_back();
         if !self.offer_alternatives(takes_events)? {
             world.scheduler.wake_next();
             self.chooser.iter_mut().for_each(|it| (it.wakes, it.has_news) = (it.wakes + 1, true));

@@ -3,8 +3,11 @@
 #[path = "../support/mod.rs"]
 mod support;
 
+mod blind_spots;
 mod brute_force;
 mod budget;
+mod copies;
+mod delays;
 mod failures;
 mod fixtures;
 mod future;
@@ -12,7 +15,9 @@ mod losses;
 mod nondeterminism;
 mod orders;
 mod pipes;
+mod plain_order;
 mod recorded;
 mod replay;
 mod schedule_text;
 mod steering;
+mod strict;

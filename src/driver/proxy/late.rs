@@ -79,12 +79,13 @@ impl Proxy {
         queue.events.push_back(copy);
     }
 
-    /// Lets the copies stay in flight, which are all that is queued.
+    /// Lets the queued copies stay in flight.
     pub(crate) fn hold_copies_back(&self) {
-        self.change_late(|queue| {
-            let copies = queue.events.drain(..).map(|held| (usize::MAX, held));
-            queue.late.extend(copies);
-        });
+        let is_free = |held: &Held| held.is_loose_copy() && !held.mark.is_chosen;
+        if self.queue().events.iter().any(is_free) {
+            let copies = self.extract(is_free).into_iter().map(|held| (usize::MAX, held));
+            self.change_late(|queue| queue.late.extend(copies));
+        }
     }
 
     /// The late messages that could arrive now. A delay is none until time has passed or a timer has
