@@ -7,6 +7,7 @@ mod hash;
 mod identity;
 mod panic_hook;
 mod panics;
+mod sorting;
 mod sync;
 mod tables;
 mod text;
@@ -19,8 +20,9 @@ pub(crate) use hash::StableHash;
 pub(crate) use identity::{Identity, PortInfo};
 pub(crate) use panic_hook::{PanicWatch, SeenPanic};
 pub(crate) use panics::{catch, panic_message};
+pub(crate) use sorting::{sort_by, sort_by_key};
 pub(crate) use sync::{lock, remember_waker, yield_in_place};
-pub(crate) use tables::{FastMap, FastSet};
+pub(crate) use tables::{FastMap, FastSet, in_key_order};
 pub(crate) use text::{
     BRIEF_TEXT, clipped, debug_into, debug_text, escaped, plural, short_type_name,
 };

@@ -1,12 +1,23 @@
 //! Hash tables for keys that are positions, addresses or hashes, and so need no SipHash.
+//!
+//! They also stand in for most B-trees, which take several times as long to compile.
 
 use std::collections::{HashMap, HashSet};
 use std::hash::{BuildHasherDefault, Hasher};
 
 use super::hash::StableHash;
+use super::sorting::sort_by_key;
 
 pub(crate) type FastMap<K, V> = HashMap<K, V, BuildHasherDefault<WordHasher>>;
 pub(crate) type FastSet<K> = HashSet<K, BuildHasherDefault<WordHasher>>;
+
+pub(crate) fn in_key_order<K: Copy + Ord, V>(
+    entries: impl IntoIterator<Item = (K, V)>,
+) -> Vec<(K, V)> {
+    let mut entries = Vec::from_iter(entries);
+    sort_by_key(&mut entries, |(key, _)| *key);
+    entries
+}
 
 pub(crate) struct WordHasher(StableHash);
 

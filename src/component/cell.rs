@@ -1,7 +1,6 @@
 //! One component with its type erased: its mailbox, its ports, its later messages and its children.
 
 use std::any::TypeId;
-use std::collections::BTreeMap;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex};
 
@@ -12,7 +11,7 @@ use smallvec::SmallVec;
 use super::mailbox::Mailbox;
 use super::routing::Port;
 use super::scheduled::LaterMessages;
-use crate::base::{PortInfo, lock};
+use crate::base::{FastMap, PortInfo, in_key_order, lock};
 use crate::scheduler::{DropPanic, Role, Start};
 
 /// A port type, and whether the component provides it.
@@ -40,7 +39,7 @@ pub(crate) type Watcher = Arc<dyn Fn() + Send + Sync>;
 #[derive(Default)]
 struct Parts {
     ports: Vec<(PortKey, Arc<Port>)>,
-    children: BTreeMap<u64, Arc<Cell>>,
+    children: FastMap<u64, Arc<Cell>>,
     /// Children that start when the handler that created them returns.
     unstarted: Vec<(Arc<Cell>, BoxFuture<'static, ()>)>,
     /// Dropped when the component is gone.
@@ -48,6 +47,10 @@ struct Parts {
     watchers: Vec<Watcher>,
     /// The scheduler's number for its task.
     task: Option<u64>,
+}
+
+pub(super) fn oldest_first(cells: &FastMap<u64, Arc<Cell>>) -> Vec<Arc<Cell>> {
+    in_key_order(cells).into_iter().map(|(_, cell)| Arc::clone(cell)).collect()
 }
 
 impl Cell {
@@ -132,7 +135,7 @@ impl Cell {
     }
 
     pub(super) fn children(&self) -> Vec<Arc<Self>> {
-        lock(&self.parts).children.values().cloned().collect()
+        oldest_first(&lock(&self.parts).children)
     }
 
     /// This component and all its descendants.

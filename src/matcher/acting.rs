@@ -11,7 +11,7 @@ use super::readings::Acting;
 use super::standing::Task;
 use super::ways::Trial;
 use super::{Halt, Matcher};
-use crate::base::FastSet;
+use crate::base::{FastSet, sort_by};
 use crate::spec::{Action, Deed, Observed};
 
 /// `repeat(1_000_000, inspect(..))` must not be walked to its end for each event.
@@ -88,7 +88,7 @@ impl<'s> Matcher<'s> {
         }
         let mut branches: Vec<_> =
             strands(program, &kept).filter(is_chosen).map(|it| it.start).collect();
-        branches.sort_unstable();
+        sort_by(&mut branches, Ord::cmp);
         self.closure.budget.renew();
         (self.readings, self.acting) = (kept, Some(Acting { choice, branches }));
         Ok(task)

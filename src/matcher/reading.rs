@@ -7,7 +7,7 @@ use smallvec::SmallVec;
 use super::chain::Chain;
 use super::counts::Counts;
 use super::progress::Progress;
-use crate::base::StableHash;
+use crate::base::{StableHash, sort_by_key};
 use crate::spec::Captures;
 
 /// A reading's state in one enclosing block.
@@ -206,8 +206,9 @@ pub(super) fn are_equal<'r>(
     pairs: impl Iterator<Item = (&'r Arc<Branch>, &'r Arc<Branch>)>,
 ) -> bool {
     let sorted = |branch: &'r Branch| {
-        let mut readings: SmallVec<[&Reading; 4]> = branch.readings.iter().collect();
-        readings.sort_by_cached_key(|reading| reading.full_hash());
+        let mut readings: SmallVec<[_; 4]> =
+            branch.readings.iter().map(|it| (it.full_hash(), it)).collect();
+        sort_by_key(&mut readings, |(hash, _)| *hash);
         readings
     };
     let mut pending: Vec<_> = pairs.filter(|(a, b)| !Arc::ptr_eq(a, b)).collect();
@@ -215,7 +216,7 @@ pub(super) fn are_equal<'r>(
         if (a.hash, a.readings.len()) != (b.hash, b.readings.len()) {
             return false;
         }
-        for (a, b) in sorted(a).into_iter().zip(sorted(b)) {
+        for ((_, a), (_, b)) in sorted(a).into_iter().zip(sorted(b)) {
             if !a.equals_outside_branches(b) {
                 return false;
             }

@@ -1,18 +1,17 @@
 //! Dropping a group of futures where they stand.
 
-use std::collections::BTreeMap;
 use std::sync::{Arc, Mutex};
 
 use futures::future::{AbortHandle, Abortable};
 
-use crate::base::lock;
+use crate::base::{FastMap, in_key_order, lock};
 
 #[derive(Default)]
 pub(super) struct Cancellation(Arc<Mutex<Running>>);
 
 #[derive(Default)]
 struct Running {
-    futures: BTreeMap<u64, AbortHandle>,
+    futures: FastMap<u64, AbortHandle>,
     started: u64,
 }
 
@@ -36,6 +35,6 @@ impl Cancellation {
     /// Each future is dropped when it is next polled.
     pub(super) fn cancel(&self) {
         let futures = std::mem::take(&mut lock(&self.0).futures);
-        futures.values().for_each(AbortHandle::abort);
+        in_key_order(&futures).iter().for_each(|(_, future)| future.abort());
     }
 }

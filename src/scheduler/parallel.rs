@@ -1,12 +1,11 @@
 //! The tasks of a `System`, which are tokio's own.
 
-use std::collections::BTreeMap;
 use std::sync::{Arc, Mutex};
 
 use futures::future::BoxFuture;
 use tokio::task::AbortHandle;
 
-use crate::base::lock;
+use crate::base::{FastMap, in_key_order, lock};
 
 #[derive(Default)]
 pub(super) struct ParallelTasks(Mutex<Tasks>);
@@ -14,7 +13,7 @@ pub(super) struct ParallelTasks(Mutex<Tasks>);
 #[derive(Default)]
 struct Tasks {
     unstarted: Vec<BoxFuture<'static, ()>>,
-    running: BTreeMap<u64, AbortHandle>,
+    running: FastMap<u64, AbortHandle>,
     count: u64,
     is_closed: bool,
 }
@@ -46,6 +45,6 @@ impl ParallelTasks {
     pub(super) fn close(&self) {
         let closed = Tasks { is_closed: true, ..Tasks::default() };
         let old = std::mem::replace(&mut *lock(&self.0), closed);
-        old.running.values().for_each(AbortHandle::abort);
+        in_key_order(&old.running).iter().for_each(|(_, task)| task.abort());
     }
 }

@@ -1,6 +1,5 @@
 //! The scheduler's state, and what others may add to it or ask about it.
 
-use std::collections::BTreeMap;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 use std::sync::{Arc, Mutex, MutexGuard};
 use std::task::{Context, Poll, Waker};
@@ -16,7 +15,7 @@ use super::task::{DropPanic, Queue, Role, Task};
 use super::timers::{Timer, TimerQueue};
 use super::watch::Watch;
 use super::work::Work;
-use crate::base::{Footprint, PortInfo, catch, lock, remember_waker};
+use crate::base::{FastMap, Footprint, PortInfo, catch, in_key_order, lock, remember_waker};
 
 /// Why the scheduler has halted.
 #[derive(Clone)]
@@ -52,12 +51,12 @@ pub(crate) struct Scheduler {
 
 #[derive(Default)]
 pub(super) struct State {
-    tasks: BTreeMap<u64, Arc<Task>>,
+    tasks: FastMap<u64, Arc<Task>>,
     next_id: u64,
     plain_tasks: u32,
     sources: usize,
     /// The workers whose last turn left work undone.
-    pub(super) unfinished: BTreeMap<u64, Arc<Work>>,
+    pub(super) unfinished: FastMap<u64, Arc<Work>>,
     pub(super) queue: RunQueue,
     pub(super) clock: Clock,
     pub(super) timers: TimerQueue,
@@ -260,13 +259,16 @@ impl Scheduler {
 
     /// The workers that are in the middle of their work, once the tasks have settled.
     pub(crate) fn busy_workers(&self) -> Vec<Arc<Work>> {
-        self.state().unfinished.values().filter(|work| work.is_busy()).cloned().collect()
+        let state = self.state();
+        let busy = state.unfinished.iter().filter(|(_, work)| work.is_busy());
+        in_key_order(busy).into_iter().map(|(_, work)| Arc::clone(work)).collect()
     }
 
     /// The tasks that have not ended, oldest first.
     pub(crate) fn tasks(&self) -> Vec<(Arc<PortInfo>, Role)> {
         let state = self.state();
-        state.tasks.values().map(|task| (Arc::clone(&task.place), task.role.clone())).collect()
+        let tasks = in_key_order(&state.tasks).into_iter();
+        tasks.map(|(_, task)| (Arc::clone(&task.place), task.role.clone())).collect()
     }
 
     /// Drops every task and timer, and gives the panics that this caused.
@@ -276,7 +278,8 @@ impl Scheduler {
         self.halted.store(true, Ordering::Release);
         lock(&self.background).take().iter().for_each(AbortHandle::abort);
         self.parallel.iter().for_each(|tasks| tasks.close());
-        let mut panics: Vec<_> = old.tasks.values().filter_map(|it| it.discard().err()).collect();
+        let tasks = in_key_order(&old.tasks).into_iter();
+        let mut panics: Vec<_> = tasks.filter_map(|(_, it)| it.discard().err()).collect();
         for Timer { owner, ring, .. } in old.timers.into_timers() {
             let panic = catch(|| drop(ring)).err();
             panics.extend(panic.map(|message| DropPanic {

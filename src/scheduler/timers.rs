@@ -5,7 +5,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::clock::Moment;
-use crate::base::{Line, PortInfo};
+use crate::base::{FastMap, Line, PortInfo};
 
 pub(crate) struct Timer {
     pub(crate) owner: Arc<PortInfo>,
@@ -19,7 +19,7 @@ pub(crate) struct Timer {
 pub(super) struct TimerQueue {
     /// By when they are due, then by their number, which is the order of creation.
     timers: BTreeMap<(Duration, u64), (Moment, Timer)>,
-    due_times: BTreeMap<u64, Duration>,
+    due_times: FastMap<u64, Duration>,
 }
 
 impl TimerQueue {

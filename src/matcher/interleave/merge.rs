@@ -2,10 +2,8 @@
 //!
 //! Without this, an event that splits the readings of a branch would double the count for good.
 
-use std::collections::BTreeMap;
-
 use super::Stepper;
-use crate::base::FastMap;
+use crate::base::{FastMap, in_key_order, sort_by_key};
 use crate::matcher::Halt;
 use crate::matcher::coalesce::may_merge;
 use crate::matcher::reading::{Reading, are_equal};
@@ -18,14 +16,15 @@ impl Stepper<'_, '_> {
         if inside.len() < 2 || !may_merge(readings) {
             return Ok(());
         }
-        inside.sort_by_key(|index| readings[*index].position);
+        sort_by_key(&mut inside, |index| readings[*index].position);
         let by_position = inside.chunk_by(|a, b| readings[*a].position == readings[*b].position);
         let by_position: Vec<&[usize]> = by_position.filter(|it| it.len() > 1).collect();
         let mut is_merged = vec![false; readings.len()];
         for indices in by_position {
             // `split` narrows the branches from the left, so its parts rejoin from the right.
             for branch in (0..readings[indices[0]].branches().len()).rev() {
-                for (first, others) in alike_but_for(branch, readings, indices, &mut is_merged) {
+                let alike = alike_but_for(branch, readings, indices, &mut is_merged);
+                for (first, others) in in_key_order(alike) {
                     readings[first] = self.unite(branch, readings, first, &others)?;
                 }
             }
@@ -59,8 +58,8 @@ fn alike_but_for(
     readings: &[Reading],
     indices: &[usize],
     is_merged: &mut [bool],
-) -> BTreeMap<usize, Vec<usize>> {
-    let mut alike: BTreeMap<usize, Vec<usize>> = BTreeMap::new();
+) -> FastMap<usize, Vec<usize>> {
+    let mut alike: FastMap<usize, Vec<usize>> = FastMap::default();
     let hash_at = |index: usize| readings[index].branches()[branch].hash;
     if indices.iter().all(|index| hash_at(*index) == hash_at(indices[0])) {
         return alike;
