@@ -59,13 +59,13 @@ fn strict_rows() -> [Row; 4] {
 }
 
 fn rows() -> Vec<Row> {
-    let round = |name| {
+    let round = |name, target| {
         row(
             name,
             |n| rounds::checked(n).boxed_local(),
             |n| rounds::hand_written(n).boxed_local(),
             20_000,
-            1.5,
+            target,
         )
     };
     let system = |name| {
@@ -85,8 +85,8 @@ fn rows() -> Vec<Row> {
         1.5,
     );
     let mut rows = vec![
-        round("one round"),
-        Row { runtime: threaded_runtime, ..round("one round, multi-thread") },
+        round("one round", if cfg!(debug_assertions) { 1.5 } else { 1.15 }),
+        Row { runtime: threaded_runtime, ..round("one round, multi-thread", 1.5) },
         row(
             "a whole one-round test",
             |n| many(n, rounds::checked).boxed_local(),

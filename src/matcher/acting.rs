@@ -146,7 +146,8 @@ impl<'s> Matcher<'s> {
             stepper.finish(&mut ahead)?;
             let mut could_take = false;
             for strand in strands(program, &ahead).filter(|strand| !strand.is_blocked) {
-                let trial = Trial { event, comparators, seen: &ahead[strand.root].captures };
+                let trial =
+                    Trial { event, comparators, seen: &ahead[strand.root].captures, room: 0 };
                 trial.ways(program, strand.reading, |_| could_take = true)?;
             }
             if could_take {

@@ -1,4 +1,4 @@
-//! What the `Readings` limit allows: live readings, and the time and memory of one step.
+//! What the `Readings` limit allows: live readings, their memory, and the time of one step.
 
 use super::Halt;
 
@@ -11,6 +11,15 @@ const STRANDS_PER_READING: usize = 4;
 /// One step may allocate this many bytes for each reading that the limit allows.
 const BYTES_PER_READING: usize = 600;
 
+/// With the program, and what the readings hold from earlier steps, it may come to this many.
+const TOTAL_BYTES_PER_READING: usize = 1_200;
+
+/// A program counts towards that total up to here. `Size` is the limit that bounds it.
+const MOST_FOR_PROGRAM: usize = 80_000_000;
+
+/// What the readings hold is counted again once steps have allocated this much.
+const BYTES_PER_CENSUS: usize = 4_000_000;
+
 /// A limit below this one does not lower the bounds on memory.
 const LEAST_FOR_MEMORY: usize = 100_000;
 
@@ -18,6 +27,10 @@ pub(super) struct Budget {
     max_readings: usize,
     work: usize,
     bytes: usize,
+    program_bytes: usize,
+    /// What the readings held at the last census.
+    held_bytes: usize,
+    bytes_since_census: usize,
 }
 
 fn allow(is_within: bool) -> Result<(), Halt> {
@@ -25,14 +38,44 @@ fn allow(is_within: bool) -> Result<(), Halt> {
 }
 
 impl Budget {
-    pub(super) fn new(max_readings: usize) -> Self {
-        Self { max_readings, work: 0, bytes: 0 }
+    pub(super) fn new(max_readings: usize, program_bytes: usize) -> Self {
+        let program_bytes = program_bytes.min(MOST_FOR_PROGRAM);
+        Self {
+            max_readings,
+            work: 0,
+            bytes: 0,
+            program_bytes,
+            held_bytes: 0,
+            bytes_since_census: 0,
+        }
     }
 
     /// Begins the next step.
     #[inline]
     pub(super) fn renew(&mut self) {
-        *self = Self::new(self.max_readings);
+        self.bytes_since_census += self.bytes;
+        (self.work, self.bytes) = (0, 0);
+    }
+
+    /// A large count is never left to go stale, as it would take room from later steps.
+    #[inline]
+    pub(super) fn needs_census(&self) -> bool {
+        self.bytes_since_census > BYTES_PER_CENSUS || self.held_bytes > self.bytes_for_a_step() / 2
+    }
+
+    pub(super) fn note_census(&mut self, held_bytes: usize) -> Result<(), Halt> {
+        (self.held_bytes, self.bytes_since_census) = (held_bytes, 0);
+        self.check_total(0)
+    }
+
+    /// Whether there is room for these bytes beside all that has been counted.
+    pub(super) fn check_total(&self, more: usize) -> Result<(), Halt> {
+        let total = self.program_bytes + self.held_bytes + self.bytes + more;
+        self.check_room(total, TOTAL_BYTES_PER_READING)
+    }
+
+    pub(super) fn bytes_for_a_step(&self) -> usize {
+        self.room(BYTES_PER_READING)
     }
 
     pub(super) fn check_readings(&self, count: usize) -> Result<(), Halt> {
@@ -59,6 +102,7 @@ impl Budget {
 
     pub(super) fn spend_bytes(&mut self, bytes: usize) -> Result<(), Halt> {
         self.bytes += bytes;
-        self.check_room(self.bytes, BYTES_PER_READING)
+        allow(self.bytes <= self.bytes_for_a_step())?;
+        self.check_total(0)
     }
 }

@@ -13,6 +13,9 @@ struct Link<T> {
 }
 
 impl<T: Clone> Chain<T> {
+    /// With the two counters of its `Arc`.
+    pub(super) const ITEM_BYTES: usize = size_of::<Link<T>>() + 2 * size_of::<usize>();
+
     pub(super) fn len(&self) -> usize {
         self.0.as_ref().map_or(0, |link| link.len)
     }
@@ -48,6 +51,12 @@ impl<T: Clone> Chain<T> {
     /// The addresses of the items, from the top down. Chains that share one share all below it.
     pub(super) fn addresses(&self) -> impl Iterator<Item = usize> {
         self.links().map(|link| std::ptr::from_ref(link).addr())
+    }
+
+    /// How many items are above the first shared one whose address is not new.
+    pub(super) fn count_new(&self, mut is_new: impl FnMut(usize) -> bool) -> usize {
+        let links = std::iter::successors(self.0.as_ref(), |link| link.below.0.as_ref());
+        links.take_while(|it| Arc::strong_count(it) == 1 || is_new(Arc::as_ptr(it).addr())).count()
     }
 
     /// Changes or removes the item that has `above` items above it.

@@ -2,6 +2,7 @@
 
 use super::Halt;
 use super::budget::Budget;
+use super::chain::Chain;
 use super::coalesce::{coalesce, may_merge};
 use super::counts::Counts;
 use super::program::{Loop, Op, Program};
@@ -13,6 +14,9 @@ use super::visited::{Visit, Visited};
 const STACKED_PER_READING: usize = 10;
 const PASSED_PER_READING: usize = 5;
 const RESTING_PER_READING: usize = 4;
+
+/// An entry of `passed`, with the frame that only it keeps alive.
+const PASSED_BYTES: usize = 200;
 
 /// The working memory of the search, kept between events.
 pub(super) struct Closure {
@@ -29,9 +33,9 @@ pub(super) struct Closure {
 }
 
 impl Closure {
-    pub(super) fn new(max_readings: usize) -> Self {
+    pub(super) fn new(budget: Budget) -> Self {
         Self {
-            budget: Budget::new(max_readings),
+            budget,
             stack: Vec::new(),
             passed: Visited::default(),
             resting: Visited::default(),
@@ -134,12 +138,12 @@ impl Closure {
         if Counts::ZERO.may_leave(times) {
             self.fork(Reading { position: after, ..reading.clone() })?;
         }
+        self.budget.spend_bytes(Chain::<Frame>::ITEM_BYTES)?;
         reading.frames.push(Frame { enter, done, iteration: 1 });
         if it.block.window.is_some() && !reading.is_timed() {
             reading.timed_depth = reading.frames.len() as u32;
         }
-        begin_iteration(it, enter, reading);
-        Ok(())
+        self.begin_iteration(it, enter, reading)
     }
 
     /// Begins another iteration, leaves the block, or both. The longer loop has the priority.
@@ -162,13 +166,30 @@ impl Closure {
             top.iteration += usize::from(has_stepped);
         }
         reading.stepped -= u32::from(has_stepped);
-        begin_iteration(it, frame.enter, reading);
+        self.begin_iteration(it, frame.enter, reading)
+    }
+
+    fn begin_iteration(
+        &mut self,
+        it: &Loop<'_>,
+        enter: usize,
+        reading: &mut Reading,
+    ) -> Result<(), Halt> {
+        if !it.expectations.is_empty() {
+            self.budget.spend_bytes(Chain::<Group>::ITEM_BYTES)?;
+            let (leave, depth) = (enter + it.length, reading.frames.len());
+            reading.groups.push(Group { leave, depth, progress: Progress::Untouched });
+        }
+        reading.position = enter + 1;
         Ok(())
     }
 
     fn fork(&mut self, reading: Reading) -> Result<(), Halt> {
         self.forked = true;
         self.spend(&reading)?;
+        if self.stack.len() == self.stack.capacity() {
+            self.budget.check_total(2 * size_of_val(self.stack.as_slice()))?;
+        }
         self.stack.push(reading);
         self.budget.check_room(self.stack.len(), STACKED_PER_READING)
     }
@@ -184,21 +205,20 @@ impl Closure {
             // Readings of different shapes are never coalesced.
             self.budget.check_readings(self.resting.shapes())?;
             self.budget.check_room(self.resting.len(), RESTING_PER_READING)?;
-        } else if self.passed.len() > self.budget.room(PASSED_PER_READING) {
+        } else if self.is_passed_full() {
             self.passed.clear();
         }
         self.spend(reading).map(|()| true)
     }
 
+    /// It has less room when the readings or the program are large.
+    fn is_passed_full(&self) -> bool {
+        let (budget, length) = (&self.budget, self.passed.len());
+        length > budget.room(PASSED_PER_READING)
+            || (length > budget.room(1) && budget.check_total(length * PASSED_BYTES).is_err())
+    }
+
     fn spend(&mut self, reading: &Reading) -> Result<(), Halt> {
         self.budget.spend_work(4 + reading.frames.len())
     }
-}
-
-fn begin_iteration(it: &Loop<'_>, enter: usize, reading: &mut Reading) {
-    if !it.expectations.is_empty() {
-        let (leave, depth) = (enter + it.length, reading.frames.len());
-        reading.groups.push(Group { leave, depth, progress: Progress::Untouched });
-    }
-    reading.position = enter + 1;
 }

@@ -175,7 +175,11 @@ impl<'s> Compiler<'s> {
             Shape::Action(action) => Op::Act(action),
             Shape::Exchange(exchange) => Op::Exchange(exchange),
             Shape::Unordered(members) => {
-                Op::Unordered(members.iter().map(member).collect::<Result<_, _>>()?)
+                let mut steps = Vec::with_capacity(members.len());
+                for spec in members {
+                    steps.push(member(spec)?);
+                }
+                Op::Unordered(steps)
             }
             Shape::Choice(_) | Shape::Interleave(_) | Shape::List(_) | Shape::Block(_) => {
                 return self.begin(open);

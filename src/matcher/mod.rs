@@ -9,6 +9,7 @@ mod acting;
 mod batches;
 mod blocks;
 mod budget;
+mod census;
 mod chain;
 mod closure;
 mod coalesce;

@@ -15,7 +15,8 @@ impl<'s> Matcher<'s> {
     /// Whether the step would take the event if it were current. A panic counts as no.
     fn would_take(&self, step: &Step, event: Observed<'_>) -> bool {
         self.readings.first().is_some_and(|best| {
-            let trial = Trial { event, comparators: self.comparators, seen: &best.captures };
+            let trial =
+                Trial { event, comparators: self.comparators, seen: &best.captures, room: 0 };
             matches!(trial.fit(step), Ok(Some(_)))
         })
     }

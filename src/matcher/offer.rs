@@ -80,11 +80,15 @@ impl<'s> Matcher<'s> {
                 return Ok(());
             }
             let (taker, known) = (Taker { root, number, position: reading.position }, ways.len());
-            let trial = Trial { event, comparators, seen: &readings[root].captures };
+            let seen = &readings[root].captures;
+            let trial = Trial { event, comparators, seen, room: closure.budget.bytes_for_a_step() };
             trial.ways(program, reading, |way| ways.push((taker, way)))?;
-            // The first way needs no copy of its reading.
-            let mut forks = ways.iter().skip(known.max(1));
-            forks.try_for_each(|(_, way)| closure.budget.spend_bytes(way.bytes()))
+            for (index, (_, way)) in (known..).zip(&ways[known..]) {
+                // The first way needs no copy of its reading.
+                let copied = if index == 0 { 0 } else { way.copied_bytes(seen) };
+                closure.budget.spend_bytes(way.added_bytes() + copied)?;
+            }
+            Ok::<_, Halt>(())
         };
         if is_interleaving {
             let mut free = strands(program, readings).enumerate().filter(|(_, it)| !it.is_blocked);
@@ -240,7 +244,10 @@ impl<'s> Matcher<'s> {
         let mut leavers = Leavers::default();
         for Fallback { root, part, applied } in tolerating {
             let mut reading = part.map_or_else(|| std::mem::take(&mut old[root]), |part| *part);
-            applied.iter().for_each(|it| reading.captures.keep(&it.captured));
+            if let Some(applied) = applied.filter(|it| !it.captured.is_empty()) {
+                self.closure.budget.spend_bytes(reading.captures.bytes())?;
+                reading.captures.keep(&applied.captured);
+            }
             let further = if reading.interleaving.is_some() {
                 self.stepper().tolerate(&reading)?
             } else {

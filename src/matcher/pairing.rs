@@ -19,6 +19,13 @@ pub(super) struct Row {
     pub(super) captured: Vec<(usize, Vec<Kept>)>,
 }
 
+impl Row {
+    pub(super) fn bytes(&self) -> usize {
+        let each = size_of::<(usize, Vec<Kept>)>() + Kept::BYTES;
+        size_of::<Self>() + self.fits.len() / 8 + self.captured.len() * each
+    }
+}
+
 /// The members that change hands when an event is added. The event takes the first, whose event
 /// moves on to the second, and so on. The last one was free.
 pub(super) type Path = Vec<usize>;
@@ -42,6 +49,14 @@ impl Pairing {
         self.hash
     }
 
+    /// A row that other pairings share counts in part.
+    pub(super) fn bytes(&self) -> usize {
+        let rows: usize =
+            self.rows.iter().map(|(row, _)| row.bytes() / Arc::strong_count(row)).sum();
+        rows + self.rows.capacity() * size_of::<(Arc<Row>, usize)>()
+            + size_of_val(self.partners.as_slice())
+    }
+
     fn partner(&self, member: usize) -> Option<usize> {
         self.partners.get(member).copied().flatten().map(|number| number.get() as usize - 1)
     }
@@ -59,7 +74,8 @@ impl Pairing {
             return None;
         }
         let mut reached = fits.clone();
-        let mut came_from = vec![None; fits.len()];
+        // Members are numbered from 1 in here, so that an entry takes four bytes.
+        let mut came_from: Vec<Option<NonZeroU32>> = vec![None; fits.len()];
         let mut frontier: VecDeque<usize> = fits.ones().collect();
         let mut others = FixedBitSet::new();
         while let Some(member) = frontier.pop_front() {
@@ -69,10 +85,10 @@ impl Pairing {
             others.difference_with(&reached);
             for other in others.ones() {
                 reached.insert(other);
-                came_from[other] = Some(member);
+                came_from[other] = NonZeroU32::new(member as u32 + 1);
                 if self.is_free(other) {
-                    let mut path: Path =
-                        std::iter::successors(Some(other), |it| came_from[*it]).collect();
+                    let before = |it: &usize| Some(came_from[*it]?.get() as usize - 1);
+                    let mut path: Path = std::iter::successors(Some(other), before).collect();
                     path.reverse();
                     return Some(path);
                 }
@@ -83,7 +99,7 @@ impl Pairing {
     }
 
     /// Adds an event, and brings the captures in line with the new pairing.
-    pub(super) fn add(&mut self, row: Row, path: &Path, captures: &mut Captures) {
+    pub(super) fn add(&mut self, mut row: Row, path: &Path, captures: &mut Captures) {
         let hash = row
             .fits
             .as_slice()
@@ -91,6 +107,7 @@ impl Pairing {
             .fold(StableHash::new(), |hash, word| hash.with(*word as u64));
         self.hash = self.hash.wrapping_add(hash.finish());
         self.partners.resize(self.partners.len().max(row.fits.len()), None);
+        row.captured.shrink_to_fit();
         let newest = self.rows.len();
         self.rows.push((Arc::new(row), 0));
         let mut moving = Some(newest);

@@ -5,6 +5,9 @@ use std::sync::{Arc, Mutex};
 use super::pairing::Pairing;
 use crate::base::Payload;
 
+/// An entry in the list of requests, and the lock that it points to.
+const REQUEST_BYTES: usize = 56;
+
 /// What a group or an exchange has taken.
 #[derive(Clone, Default)]
 pub(super) struct Taken {
@@ -19,6 +22,13 @@ pub(super) enum Progress {
     Untouched,
     Partial(Arc<Taken>),
     Complete,
+}
+
+impl Taken {
+    /// The copies of the requests are the user's, and are left out.
+    pub(super) fn bytes(&self) -> usize {
+        size_of::<Self>() + self.pairing.bytes() + self.requests.capacity() * REQUEST_BYTES
+    }
 }
 
 impl Progress {

@@ -4,6 +4,8 @@ use std::time::Duration;
 
 use super::Halt;
 use super::blocks::Entered;
+use super::budget::Budget;
+use super::census::bytes_held;
 use super::closure::Closure;
 use super::interleave::{Choice, Stepper, Strand, strands};
 use super::program::Program;
@@ -60,11 +62,12 @@ impl<'s> Matcher<'s> {
         max_readings: usize,
     ) -> Result<Self, Halt> {
         program.filters().for_each(|filter| filter.declare_slots(&mut captures));
+        let budget = Budget::new(max_readings, size_of_val(program.code.as_slice()));
         let mut matcher = Self {
             program,
             comparators,
             readings: vec![Reading { captures, ..Reading::default() }],
-            closure: Closure::new(max_readings),
+            closure: Closure::new(budget),
             entered: Entered::default(),
             acting: None,
             ways: Vec::new(),
@@ -79,10 +82,15 @@ impl<'s> Matcher<'s> {
     pub(super) fn settle(&mut self) -> Result<(), Halt> {
         if self.program.has_interleave {
             let mut stepper = Stepper { program: &self.program, closure: &mut self.closure };
-            return stepper.finish(&mut self.readings);
+            stepper.settle(&mut self.readings)?;
+        } else {
+            self.closure.settle(&self.program, &mut self.readings)?;
         }
-        self.closure.settle(&self.program, &mut self.readings)?;
-        self.closure.budget.renew();
+        let budget = &mut self.closure.budget;
+        budget.renew();
+        if budget.needs_census() {
+            budget.note_census(bytes_held(&self.readings))?;
+        }
         Ok(())
     }
 

@@ -51,16 +51,28 @@ impl Way<'_> {
         captures
     }
 
-    /// About how many bytes a reading gains by going this way, if it shares all that it has.
-    pub(super) fn bytes(&self) -> usize {
-        let own = match &self.change {
+    /// About how much memory a reading gains by following it.
+    #[inline]
+    pub(super) fn added_bytes(&self) -> usize {
+        match &self.change {
             Change::Advance => 0,
             Change::Request { .. } => PAIRING_BYTES,
-            Change::Pair { group, members, .. } => {
-                PAIRING_BYTES + 5 * members + size_of::<Reading>() * group.unwrap_or(0)
+            Change::Pair { row, .. } => row.bytes(),
+        }
+    }
+
+    /// About how much more it takes if the reading, which has these captures, is copied first.
+    pub(super) fn copied_bytes(&self, captures: &Captures) -> usize {
+        let (pairing, row_captures) = match &self.change {
+            Change::Advance | Change::Request { .. } => (0, false),
+            Change::Pair { group, members, row, .. } => {
+                let groups = size_of::<Reading>() * group.unwrap_or(0);
+                (PAIRING_BYTES + 5 * members + groups, !row.captured.is_empty())
             }
         };
-        size_of::<Self>() + size_of::<Reading>() + own
+        let is_capturing = row_captures || !self.captured.is_empty();
+        let captures = if is_capturing { captures.bytes() } else { 0 };
+        size_of::<Self>() + size_of::<Reading>() + pairing + captures
     }
 
     /// Inside how many of the reading's blocks the event would be taken.
@@ -117,6 +129,8 @@ pub(super) struct Trial<'a> {
     pub(super) comparators: &'a Comparators,
     /// What the patterns see in slots.
     pub(super) seen: &'a Captures,
+    /// The bytes that a way may take for what a group captures. 0 if no way will be followed.
+    pub(super) room: usize,
 }
 
 /// What a matching step captures, and its response if it is an `answer`.
@@ -192,7 +206,8 @@ impl Trial<'_> {
             }
             has_free_fit |= pairing.is_free(member);
             row.fits.insert(member);
-            if !captured.is_empty() {
+            // A row that outgrows its room is never added, so it need not be whole.
+            if !captured.is_empty() && row.bytes() <= self.room {
                 row.captured.push((member, captured));
             }
             if final_step.is_some() {

@@ -92,7 +92,7 @@ impl Filter {
         {
             return Ok(None);
         }
-        let mut kept = Vec::new();
+        let mut kept = Vec::with_capacity(self.captures.len());
         for capture in &self.captures {
             let value = seen.call("a capture", capture.line, || (capture.extract)(event.value))?;
             let origin = (event.serial, Arc::as_ptr(&capture.extract).addr());

@@ -122,7 +122,22 @@ pub(crate) struct Panic {
 #[derive(Clone, Default)]
 pub(crate) struct Captures(Option<Arc<Vec<Kept>>>);
 
+impl Kept {
+    /// With a small value.
+    pub(crate) const BYTES: usize = size_of::<Self>() + 32;
+}
+
 impl Captures {
+    /// What a reading has to copy before it can capture anything.
+    pub(crate) fn bytes(&self) -> usize {
+        size_of_val(self.all())
+    }
+
+    /// Its memory, divided by the number of readings that share it.
+    pub(crate) fn share_of_bytes(&self) -> usize {
+        self.0.as_ref().map_or(0, |all| all.len() * Kept::BYTES / Arc::strong_count(all))
+    }
+
     fn all(&self) -> &[Kept] {
         self.0.as_deref().map_or(&[], Vec::as_slice)
     }

@@ -123,13 +123,21 @@ async fn nested_interleaves_are_checked_and_reported_once_the_limit_is_raised() 
 /// Checks a spec against three pongs, with the default limits, in a process of its own.
 /// The check, with its report, may add 200 MB to the heap.
 fn assert_fits_in_memory(expected: Option<FailureKind>, spec: fn(&Provided<Jobs>) -> Spec) {
+    assert_fits_with_pongs(3, expected, spec);
+}
+
+fn assert_fits_with_pongs(
+    pongs: u32,
+    expected: Option<FailureKind>,
+    spec: fn(&Provided<Jobs>) -> Spec,
+) {
     if !is_child() {
         print!("{}", rerun(&[]));
         return;
     }
     paused_runtime().block_on(async {
         let (mut tc, port) = worker();
-        tc.body((trigger(&port, Job::Burst(3)), spec(&port)));
+        tc.body((trigger(&port, Job::Burst(pongs)), spec(&port)));
         let before = PeakAlloc.current_usage();
         PeakAlloc.reset_peak_usage();
         let began = std::time::Instant::now();
@@ -150,6 +158,7 @@ fn wrapped(times: usize, inner: Spec, wrap: impl Fn(Spec) -> Spec) -> Spec {
 }
 
 const LIMIT: Option<FailureKind> = Some(FailureKind::Limit);
+const UNEXPECTED: Option<FailureKind> = Some(FailureKind::Unexpected);
 const MISSING: Option<FailureKind> = Some(FailureKind::Missing);
 
 #[test]
@@ -239,4 +248,42 @@ fn memory_for_a_wide_interleave() {
 #[test]
 fn memory_for_interleaves_that_double_up_to_the_size_limit() {
     assert_fits_in_memory(LIMIT, |port| wrapped(22, pong(port), |it| interleave((&it, &it))));
+}
+
+#[test]
+fn memory_for_interleaved_branches_deep_inside_blocks() {
+    assert_fits_in_memory(LIMIT, |port| {
+        interleave(vec![wrapped(90, pong(port), |it| repeat(2, it)); HUGE])
+    });
+}
+
+fn captured_pong(port: &Provided<Jobs>) -> Spec {
+    expect(port.sends_any().capture(&Slot::new(), |Pong(n)| *n))
+}
+
+#[test]
+fn memory_for_a_wide_choice_in_a_spec_with_many_slots() {
+    assert_fits_in_memory(LIMIT, |port| {
+        let others: Spec = (0..500).map(|_| captured_pong(port)).collect();
+        seq((one_of(vec![repeat(9, captured_pong(port)); 50_000]), others))
+    });
+}
+
+#[test]
+fn memory_for_a_group_that_captures_more_with_each_event() {
+    assert_fits_with_pongs(3_000, LIMIT, |port| unordered(vec![captured_pong(port); 3_000]));
+}
+
+#[test]
+fn memory_for_the_report_on_a_group_of_a_million() {
+    assert_fits_in_memory(UNEXPECTED, |port| {
+        unordered(vec![expect(port.sends(Pong(9))); 10 * HUGE])
+    });
+}
+
+#[test]
+fn memory_for_the_report_on_branches_with_long_names() {
+    assert_fits_in_memory(UNEXPECTED, |port| {
+        one_of(vec![seq(expect(port.sends(Pong(9)))).named("x".repeat(20_000)); 30_000])
+    });
 }

@@ -13,6 +13,12 @@ use crate::spec::{Exchange, Filter, Step, Times, Window};
 /// ones get none. A wide and deep spec would otherwise need gigabytes for its report.
 const MAX_DETAILS: usize = 50_000;
 
+/// The list ends after this many prospects, with one that says so.
+const MAX_PROSPECTS: usize = 20_000;
+
+/// A name counts as a further detail for each this many of its bytes.
+const BYTES_PER_DETAIL: usize = 100;
+
 /// A step that is still to be matched.
 pub(crate) struct Statement<'s> {
     pub(crate) text: String,
@@ -138,6 +144,9 @@ impl<'r, 's> Listing<'r, 's> {
             self.prospects[*known].is_optional &= is_optional;
             return;
         }
+        if self.prospects.len() >= MAX_PROSPECTS {
+            return self.end_list(wait);
+        }
         self.index_of_position.insert(wait.position, self.prospects.len());
         let (statement, members) = self.describe(wait);
         let reading = self.places[wait.place].reading;
@@ -145,6 +154,16 @@ impl<'r, 's> Listing<'r, 's> {
         let prospect = self.locate(statement, wait);
         self.details += members.len();
         self.prospects.push(Prospect { members, is_end, is_optional, ..prospect });
+    }
+
+    fn end_list(&mut self, wait: Wait<'_>) {
+        if self.prospects.len() == MAX_PROSPECTS {
+            let text = "further statements, which are too many to list".to_owned();
+            let statement =
+                Statement { text, line: self.program.line(wait.position), filter: None };
+            let prospect = self.locate(statement, wait);
+            self.prospects.push(prospect);
+        }
     }
 
     /// One entry for each `interleave` that has branches which have ended in every reading.
@@ -205,7 +224,9 @@ impl<'r, 's> Listing<'r, 's> {
             }
             iterations.reverse();
             branches.reverse();
-            self.details += names.len() + iterations.len() + branches.len();
+            let name_bytes: usize = names.iter().map(|name| name.len()).sum();
+            self.details +=
+                names.len() + name_bytes / BYTES_PER_DETAIL + iterations.len() + branches.len();
         }
         let (members, window) = (Vec::new(), self.window(wait));
         let within = self.program.within(wait.position).filter(|_| window.is_none());
@@ -251,7 +272,7 @@ impl<'r, 's> Listing<'r, 's> {
             let members = members.filter(|(member, _)| is_free(progress, *member));
             (
                 headed(format!("{name}, with {pending} of {} pending", steps.len())),
-                members.map(|(_, step)| Statement::of(step)).collect(),
+                members.take(MAX_DETAILS).map(|(_, step)| Statement::of(step)).collect(),
             )
         };
         let task = program.task_of(reading).filter(|_| position == reading.position);
