@@ -17,6 +17,9 @@ use crate::base::{lock, remember_waker};
 
 const SET_UP_TIME: Duration = Duration::from_millis(100);
 
+/// How long it keeps its thread for a check's next step. Waking it costs more than most steps.
+const LINGER_TIME: Duration = Duration::from_micros(200);
+
 pub(super) fn has_threads(runtime: &Handle) -> bool {
     runtime.runtime_flavor() != RuntimeFlavor::CurrentThread
 }
@@ -62,7 +65,21 @@ impl Scheduler {
             let mut sleep = pin!(None);
             poll_fn(|cx| self.poll_turn(cx, sleep.as_mut())).await;
             self.take_turns(on_threads).await;
+            self.linger();
             tokio::task::coop::consume_budget().await;
+        }
+    }
+
+    fn linger(&self) {
+        let is_worth_it = || {
+            let state = self.state();
+            state.is_control_awake && state.poller == Poller::Nobody
+        };
+        let mut began = None;
+        while is_worth_it()
+            && began.get_or_insert_with(std::time::Instant::now).elapsed() < LINGER_TIME
+        {
+            std::thread::yield_now();
         }
     }
 

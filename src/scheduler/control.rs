@@ -228,7 +228,11 @@ impl<'s> Control<'s> {
             return Ok(());
         }
         self.has_background = true;
-        let waker = scheduler.state().background_waker.take();
+        let waker = {
+            let mut state = scheduler.state();
+            state.is_control_awake = self.on_threads && self.spins;
+            state.background_waker.take()
+        };
         waker.into_iter().for_each(Waker::wake);
         let began = Instant::now();
         while self.on_threads && self.spins && scheduler.state().poller == Poller::Background {
@@ -240,6 +244,7 @@ impl<'s> Control<'s> {
             if state.poller != Poller::Background {
                 return Poll::Ready(());
             }
+            state.is_control_awake = false;
             remember_waker(&mut state.control_waker, cx.waker());
             Poll::Pending
         });
@@ -286,6 +291,9 @@ impl<'s> Control<'s> {
         also: impl FnMut(&mut Context<'_>) -> Poll<()>,
     ) -> Result<bool, Overrun> {
         self.may_have_woken_untracked = true;
+        if self.on_threads {
+            self.scheduler.state().is_control_awake = false;
+        }
         let (limit, real_time_left) = match until {
             Until::TestTime(limit) => (Some(limit), None),
             Until::TestOrRealTime(limit, real) if is_clock_paused() => {
@@ -493,7 +501,7 @@ impl Drop for Control<'_> {
         if state.poller == Poller::Control {
             state.poller = Poller::Nobody;
         }
-        (state.is_controlled, state.control_waker) = (false, None);
+        (state.is_controlled, state.is_control_awake, state.control_waker) = (false, false, None);
         state.queue.restore_postponed();
         state.set_stepping(Stepping::default());
         (state.is_paused, state.watch) = (false, None);

@@ -76,6 +76,8 @@ pub(super) struct State {
     pub(super) poller: Poller,
     /// Whether a `Control` decides when tasks run.
     pub(super) is_controlled: bool,
+    /// Whether that `Control` is taking steps on another thread, and so may soon have more turns.
+    pub(super) is_control_awake: bool,
     /// Until then no task gets a turn without a check.
     pub(super) setting_up_until: Option<tokio::time::Instant>,
     pub(super) is_closed: bool,
