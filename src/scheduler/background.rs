@@ -13,6 +13,7 @@ use tokio::runtime::{Handle, RuntimeFlavor};
 use tokio::time::{Instant, Sleep, sleep_until};
 
 use super::queues::{Poller, Scheduler, State, notify};
+use super::spawning::spawn_on;
 use crate::base::{lock, remember_waker};
 
 const SET_UP_TIME: Duration = Duration::from_millis(100);
@@ -37,7 +38,7 @@ impl Scheduler {
             && let Ok(runtime) = Handle::try_current()
         {
             let work = Arc::clone(self).run_in_background(has_threads(&runtime));
-            *task = Some(runtime.spawn(work).abort_handle());
+            *task = Some(spawn_on(&runtime, Box::pin(work)));
         }
         true
     }

@@ -14,6 +14,7 @@ mod parallel;
 mod probe;
 mod queues;
 mod run_queue;
+mod spawning;
 mod stepping;
 mod task;
 mod timers;

@@ -3,8 +3,10 @@
 use std::sync::{Arc, Mutex};
 
 use futures::future::BoxFuture;
+use tokio::runtime::Handle;
 use tokio::task::AbortHandle;
 
+use super::spawning::spawn_on;
 use crate::base::{FastMap, in_key_order, lock};
 
 #[derive(Default)]
@@ -27,11 +29,11 @@ impl ParallelTasks {
         }
         tasks.count += 1;
         let (this, id) = (Arc::clone(self), tasks.count);
-        let task = tokio::spawn(async move {
+        let task = async move {
             future.await;
             lock(&this.0).running.remove(&id);
-        });
-        tasks.running.insert(id, task.abort_handle());
+        };
+        tasks.running.insert(id, spawn_on(&Handle::current(), Box::pin(task)));
     }
 
     pub(super) fn spawn_later(&self, future: BoxFuture<'static, ()>) {

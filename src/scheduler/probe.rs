@@ -20,6 +20,7 @@ use tokio::task::{self, AbortHandle, yield_now};
 use super::clock::is_clock_paused;
 use super::deferred::defer;
 use super::interval::{Interval, Share};
+use super::spawning::spawn_on;
 use super::yields::Yields;
 use crate::base::lock;
 
@@ -82,7 +83,7 @@ impl Probe {
             waiter: AtomicWaker::new(),
         });
         let own = Arc::clone(&shared);
-        let task = runtime.spawn(poll_fn(move |cx| own.take_poll(cx))).abort_handle();
+        let task = spawn_on(runtime, Box::pin(poll_fn(move |cx| own.take_poll(cx))));
         let counts_before_glancing = if is_clock_paused() { 0 } else { COUNTS_BEFORE_GLANCING };
         Self { shared, task, counts_before_glancing }
     }
@@ -240,7 +241,7 @@ impl Wake for Shared {
             count.extras.drain(..).for_each(|task| task.abort());
         } else if count.extras.is_empty() {
             drop(count);
-            let spawn = || self.runtime.spawn(ExtraProbe(Arc::clone(&self))).abort_handle();
+            let spawn = || spawn_on(&self.runtime, Box::pin(ExtraProbe(Arc::clone(&self))));
             lock(&self.count).extras = vec![spawn(), spawn()];
         }
     }
