@@ -170,7 +170,21 @@ fn pass<'s>(
     task: Task<'s>,
     entered: &mut Entered<'s>,
 ) -> Result<Vec<Reading>, Halt> {
-    let all = strands(stepper.program, readings).enumerate();
+    let program = stepper.program;
+    if !program.has_interleave {
+        // With no branches to rebuild, this is all that a step does.
+        let passed = |strand: Strand<'_>| {
+            let mut reading = strand.reading.clone();
+            reading.pass_task();
+            if !task.is(Task::Release) {
+                let depth = reading.frames.len();
+                entered.commit(program, &mut reading, depth);
+            }
+            reading
+        };
+        return Ok(strands(program, readings).filter(is_chosen).map(passed).collect());
+    }
+    let all = strands(program, readings).enumerate();
     let moves = all.filter(|(_, strand)| is_chosen(strand)).map(|(number, _)| (number, ()));
     let kind = if task.is(Task::Release) { StepKind::Release } else { StepKind::Action };
     let apply = |(), reading: &mut Reading| {

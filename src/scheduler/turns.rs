@@ -80,7 +80,7 @@ impl Scheduler {
     /// `idled` is the worker that the last turn left with nothing to do.
     fn next(&self, idled: Option<Arc<Task>>, suspensions: &mut u32) -> Option<Next> {
         let mut state = self.state();
-        if let Some(task) = idled {
+        if let Some(task) = idled.filter(|_| !state.unfinished.is_empty()) {
             state.unfinished.remove(&task.id);
         }
         if state.overrun.is_none() && !state.is_paused {
