@@ -1,19 +1,23 @@
 //! What the readings are waiting for, as facts for a report.
 
-use std::collections::BTreeMap;
 use std::time::Duration;
 
 use super::Matcher;
 use super::program::{Op, Program};
 use super::progress::Progress;
 use super::reading::{Frame, Reading};
-use crate::base::FastMap;
-use crate::base::{BRIEF_TEXT, Line, debug_text, lock, plural};
+use crate::base::{BRIEF_TEXT, FastMap, Line, debug_text, in_key_order, lock, plural};
 use crate::spec::{Exchange, Filter, Step, Times, Window};
 
 /// Once the prospects have this many members, names, iterations and branches between them, further
 /// ones get none. A wide and deep spec would otherwise need gigabytes for its report.
 const MAX_DETAILS: usize = 50_000;
+
+/// The list ends after this many prospects, with one that says so.
+const MAX_PROSPECTS: usize = 20_000;
+
+/// A name counts as a further detail for each this many of its bytes.
+const BYTES_PER_DETAIL: usize = 100;
 
 /// A step that is still to be matched.
 pub(crate) struct Statement<'s> {
@@ -140,6 +144,9 @@ impl<'r, 's> Listing<'r, 's> {
             self.prospects[*known].is_optional &= is_optional;
             return;
         }
+        if self.prospects.len() >= MAX_PROSPECTS {
+            return self.end_list(wait);
+        }
         self.index_of_position.insert(wait.position, self.prospects.len());
         let (statement, members) = self.describe(wait);
         let reading = self.places[wait.place].reading;
@@ -149,9 +156,19 @@ impl<'r, 's> Listing<'r, 's> {
         self.prospects.push(Prospect { members, is_end, is_optional, ..prospect });
     }
 
+    fn end_list(&mut self, wait: Wait<'_>) {
+        if self.prospects.len() == MAX_PROSPECTS {
+            let text = "further statements, which are too many to list".to_owned();
+            let statement =
+                Statement { text, line: self.program.line(wait.position), filter: None };
+            let prospect = self.locate(statement, wait);
+            self.prospects.push(prospect);
+        }
+    }
+
     /// One entry for each `interleave` that has branches which have ended in every reading.
     fn add_ended_branches(&mut self) {
-        let mut interleaves: BTreeMap<usize, (usize, Vec<bool>)> = BTreeMap::new();
+        let mut interleaves: FastMap<usize, (usize, Vec<bool>)> = FastMap::default();
         for (place, Place { reading, .. }) in self.places.iter().enumerate() {
             if reading.interleaving.is_some() {
                 let all = || (place, vec![true; reading.branches().len()]);
@@ -160,7 +177,7 @@ impl<'r, 's> Listing<'r, 's> {
                 branches.for_each(|(has_ended, branch)| *has_ended &= branch.has_ended);
             }
         }
-        for (position, (place, have_ended)) in interleaves {
+        for (position, (place, have_ended)) in in_key_order(interleaves) {
             let ended = (1..).zip(&have_ended).filter(|(_, has_ended)| **has_ended);
             let numbers: Vec<String> =
                 ended.map(|(number, _): (usize, _)| number.to_string()).collect();
@@ -207,7 +224,9 @@ impl<'r, 's> Listing<'r, 's> {
             }
             iterations.reverse();
             branches.reverse();
-            self.details += names.len() + iterations.len() + branches.len();
+            let name_bytes: usize = names.iter().map(|name| name.len()).sum();
+            self.details +=
+                names.len() + name_bytes / BYTES_PER_DETAIL + iterations.len() + branches.len();
         }
         let (members, window) = (Vec::new(), self.window(wait));
         let within = self.program.within(wait.position).filter(|_| window.is_none());
@@ -253,7 +272,7 @@ impl<'r, 's> Listing<'r, 's> {
             let members = members.filter(|(member, _)| is_free(progress, *member));
             (
                 headed(format!("{name}, with {pending} of {} pending", steps.len())),
-                members.map(|(_, step)| Statement::of(step)).collect(),
+                members.take(MAX_DETAILS).map(|(_, step)| Statement::of(step)).collect(),
             )
         };
         let task = program.task_of(reading).filter(|_| position == reading.position);
