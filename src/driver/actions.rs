@@ -46,7 +46,12 @@ impl<'s> Driver<'s> {
                     Box::pin(self.eventually(action, &**condition)).await?
                 }
                 Deed::Quiet(duration) => Box::pin(self.quiet(*duration, line)).await?,
-                Deed::Command(command) => self.command(command, line)?,
+                Deed::Command(command) => {
+                    self.chooser
+                        .iter_mut()
+                        .for_each(|it| it.has_started_call = action.starts_call());
+                    self.command(command, line)?
+                }
                 Deed::Run(start) => Box::pin(self.run_future(&**start, line)).await?,
             },
             Task::Release => {

@@ -15,7 +15,9 @@ use crate::component::{Kind, Recipients, Timeouts};
 use crate::matcher::{Matcher, Program, Response, compile};
 use crate::report::{Diagnosis, Trace};
 use crate::scheduler::{Control, IdleWatch, Stepping};
-use crate::spec::{Captures, Comparators, Constraint, Deed, Filter, Spec, Subject, Watched};
+use crate::spec::{
+    Captures, Comparators, Constraint, Deed, Filter, Purpose, Spec, Subject, Watched,
+};
 
 #[derive(Clone, Copy)]
 pub(crate) struct Setup<'s> {
@@ -173,7 +175,7 @@ impl<'s> Checking<'s> {
     fn begin(world: &'s World, program: &Program<'_>) -> Self {
         let paces = |part: &&Arc<dyn Part>| {
             program.actions().any(|action| match &action.deed {
-                Deed::Command(it) if it.paces_output => {
+                Deed::Command(it) if it.purpose == Purpose::PacesOutput => {
                     it.place.as_ref().is_some_and(|place| Arc::ptr_eq(place, part.place()))
                 }
                 _ => false,

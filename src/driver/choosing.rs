@@ -30,11 +30,13 @@ impl<'s> Driver<'s> {
         let world = self.setup.world;
         let Some(chooser) = self.chooser.as_deref_mut() else { return Ok(false) };
         let seen = world.scheduler.take_sightings();
-        let own_tasks = match world.has_plain_code() || self.setup.settings.is_strict() {
-            true => self.control.untracked_tasks().saturating_sub(chooser.plan.other_tasks),
-            false => 0,
-        };
-        chooser.note_settled(seen, own_tasks);
+        let alive = self.control.untracked_tasks();
+        let own_tasks = alive.max(std::mem::take(&mut self.control.most_untracked));
+        chooser.note_settled(seen, own_tasks.saturating_sub(chooser.plan.other_tasks));
+        let may_overlap = std::mem::take(&mut chooser.has_started_call)
+            && !takes_events
+            && self.matcher.can_start_call();
+        chooser.log.sighted.rival_tasks |= may_overlap;
         self.has_outside_wake |= seen.has_outside_wake && !self.setup.settings.is_strict();
         self.matcher.look_ahead(&mut chooser.outlook);
         if chooser.outlook.is_in_plain_order && chooser.is_timed {
@@ -44,7 +46,7 @@ impl<'s> Driver<'s> {
             if world.scheduler.unpause() {
                 return self.admit_continuations().map(|()| true);
             } else if let turns @ [_, ..] = world.scheduler.turns_to_pick().as_slice() {
-                return self.pick_turn(turns).map(|()| true);
+                return self.pick_turn(turns, may_overlap);
             }
         }
         let is_timed = self.chooser.as_ref().is_some_and(|it| it.is_timed);
@@ -61,17 +63,23 @@ impl<'s> Driver<'s> {
         Ok(true)
     }
 
-    fn pick_turn(&mut self, turns: &[u32]) -> Step<'s> {
+    /// `may_overlap` says that the spec could start another call first. False if it is to.
+    fn pick_turn(&mut self, turns: &[u32], may_overlap: bool) -> Step<'s, bool> {
         let scheduler = &self.setup.world.scheduler;
-        let Some(chooser) = self.chooser.as_deref_mut() else { return Ok(()) };
+        let Some(chooser) = self.chooser.as_deref_mut() else { return Ok(false) };
         let is_overdue = chooser.passed_over >= MOST_PASSED_OVER;
         chooser.log.has_gaps |= is_overdue && turns.len() > 1;
         let mut index = 0;
-        if turns.len() > 1 && !is_overdue {
+        if (turns.len() > 1 || may_overlap) && !is_overdue {
             self.setup.world.proxy.stamp_epochs(chooser.cause);
             chooser.offers.clear();
             chooser.offers.extend(turns.iter().map(|task| Offer::of(Choice::Turn(*task))));
+            chooser.offers.extend(may_overlap.then(|| Offer::of(Choice::Proceed)));
             index = self.take_picked_step()?;
+        }
+        if index == turns.len() {
+            self.tell(None, || "the next call starts before the last has had a turn".to_owned());
+            return Ok(false);
         }
         self.chooser
             .iter_mut()
@@ -80,7 +88,7 @@ impl<'s> Driver<'s> {
         if index > 0 {
             self.tell(None, || format!("{task} has its turn early"));
         }
-        Ok(())
+        Ok(true)
     }
 
     /// For a point that no outgoing event can add to. Gives the index of the offer.
@@ -120,7 +128,10 @@ impl<'s> Driver<'s> {
         let (allowed, proxy) = (self.setup.allowed, &self.setup.world.proxy);
         let Some(chooser) = self.chooser.as_deref_mut().filter(|it| it.is_timed) else { return };
         if takes_events && proxy.has_late() {
-            let late = proxy.releasable(chooser.wakes).into_iter().map(Choice::Deliver);
+            let late = proxy
+                .releasable(chooser.wakes, self.setup.world.scheduler.only_wake())
+                .into_iter()
+                .map(Choice::Deliver);
             chooser.offers.extend(late.map(|it| Offer { is_late: true, ..Offer::of(it) }));
         }
         if chooser.limits_left.allow(Choice::Restart(0)) {

@@ -93,10 +93,6 @@ impl World {
         PortInfo::of(Identity::plain(self.runtime.id, self.runtime.next_party(), name))
     }
 
-    pub(super) fn has_plain_code(&self) -> bool {
-        !self.parts.is_empty() || self.scheduler.has_live_tasks()
-    }
-
     pub(crate) fn untracked(&self) -> &Arc<PortInfo> {
         self.untracked.get_or_init(|| self.plain_place("the code".to_owned()))
     }

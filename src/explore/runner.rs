@@ -46,7 +46,10 @@ impl Runner {
     async fn run(&mut self, plan: Plan) -> Outcome {
         let Options { is_strict, may_await, line, .. } = self.options;
         self.runs += 1;
-        if self.runs.is_multiple_of(RUNS_PER_YIELD) {
+        if self.runs == 1 && live_tasks() > 0 {
+            // One that is about to end would hide a task that the code spawns.
+            tokio::task::yield_now().await;
+        } else if self.runs.is_multiple_of(RUNS_PER_YIELD) {
             yield_in_place().await;
         }
         let other_tasks = live_tasks();

@@ -30,6 +30,12 @@ impl<'s> Matcher<'s> {
             || (self.program.has_interleave && Choice::due(&self.program, readings).is_some())
     }
 
+    /// Whether some reading stands at the start of a call.
+    pub(crate) fn can_start_call(&self) -> bool {
+        let mut tasks = self.strands().filter_map(|strand| strand.task(&self.program));
+        tasks.any(|task| matches!(task, Task::Perform(action) if action.starts_call()))
+    }
+
     pub(crate) fn can_act(&self) -> bool {
         self.strands().any(|strand| strand.task(&self.program).is_some())
     }

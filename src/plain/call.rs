@@ -11,7 +11,7 @@ use super::tracker::Runs;
 use crate::base::{Line, Payload};
 use crate::component::Kind;
 use crate::scheduler::{Role, Start};
-use crate::spec::{Command, IntoSpec, Pattern, Spec, Subject, expect, fault_patterns};
+use crate::spec::{Command, IntoSpec, Pattern, Purpose, Spec, Subject, expect, fault_patterns};
 
 type Begin = dyn Fn() -> BoxFuture<'static, Payload> + Send + Sync;
 
@@ -52,7 +52,8 @@ impl<T: Debug + Send + 'static> Call<T> {
             runs.start(begin(), Role::Call(line), Start::Now);
             Ok(())
         };
-        Command::new("start", Some(&self.runs.place), start).into_step()
+        let command = Command::new("start", Some(&self.runs.place), start);
+        Command { purpose: Purpose::StartsCall, ..command }.into_step()
     }
 
     /// Starts the call, and expects it to return `value`.

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::output::Output;
 use super::reader::OutputPort;
-use crate::spec::{Command, Spec};
+use crate::spec::{Command, Purpose, Spec};
 
 /// # A slow consumer
 ///
@@ -84,8 +84,11 @@ impl<T> Output<T> {
                 port.info
             )),
         };
-        Command { paces_output: true, ..Command::new(verb, Some(&self.port.info), perform) }
-            .into_step()
+        Command {
+            purpose: Purpose::PacesOutput,
+            ..Command::new(verb, Some(&self.port.info), perform)
+        }
+        .into_step()
     }
 }
 

@@ -67,6 +67,8 @@ pub(crate) struct Control<'s> {
     pub(crate) settles_untracked: bool,
     /// Whether one of them may have been woken since it last did.
     pub(crate) may_have_woken_untracked: bool,
+    /// The most untracked tasks that it has seen at once.
+    pub(crate) most_untracked: usize,
     /// Whether the tasks go on once it has ended.
     pub(crate) keeps_running: bool,
 }
@@ -120,6 +122,7 @@ impl<'s> Control<'s> {
             has_other_source: false,
             settles_untracked: false,
             may_have_woken_untracked: true,
+            most_untracked: 0,
             keeps_running: true,
         }
     }
@@ -171,7 +174,7 @@ impl<'s> Control<'s> {
             }
             settled.and(self.time_limit.check())?;
             if !self.settles_untracked
-                || self.untracked_tasks() == 0
+                || self.count_untracked() == 0
                 || !Box::pin(self.settle_untracked()).await?
             {
                 return Ok(());
@@ -206,19 +209,27 @@ impl<'s> Control<'s> {
         state.poller
     }
 
-    async fn take_turns(&self) -> Result<(), TimeUp> {
+    async fn take_turns(&mut self) -> Result<(), TimeUp> {
         let mut turns = pin!(self.scheduler.take_turns(false));
         let mut is_first = true;
         // Every `Pending` in there is short, so the limit needs no alarm.
-        poll_fn(|cx| match turns.as_mut().poll(cx) {
-            // Mostly the only one, and `settle` looks at the limit afterwards.
-            Poll::Pending if std::mem::take(&mut is_first) => Poll::Pending,
-            Poll::Pending => {
-                self.time_limit.check().map_or(Poll::Ready(Err(TimeUp)), |()| Poll::Pending)
+        poll_fn(|cx| {
+            if turns.as_mut().poll(cx).is_ready() {
+                return Poll::Ready(Ok(()));
             }
-            Poll::Ready(()) => Poll::Ready(Ok(())),
+            self.count_untracked();
+            // Mostly the only one, and `settle` looks at the limit afterwards.
+            let is_up = !std::mem::take(&mut is_first) && self.time_limit.check().is_err();
+            if is_up { Poll::Ready(Err(TimeUp)) } else { Poll::Pending }
         })
         .await
+    }
+
+    /// For when they are about to have their turns, in which they may end.
+    fn count_untracked(&mut self) -> usize {
+        let count = self.untracked_tasks();
+        self.most_untracked = self.most_untracked.max(count);
+        count
     }
 
     async fn wait_for_background(&mut self) -> Result<(), TimeUp> {

@@ -80,6 +80,12 @@ impl Scheduler {
         state.gates_wakes && (state.queue.has_gated() || state.timers.has_due(state.clock.now()))
     }
 
+    /// The number of the timer that waits at the gate, if nothing else does.
+    pub(crate) fn only_wake(&self) -> Option<u64> {
+        let state = self.state();
+        state.timers.only_due(state.clock.now()).filter(|_| !state.queue.has_gated())
+    }
+
     /// Lets the woken tasks through the gate, or else one timer.
     pub(crate) fn wake_next(&self) {
         let mut state = self.state();

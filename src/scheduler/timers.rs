@@ -37,6 +37,12 @@ impl TimerQueue {
         self.timers.first_key_value().map(|((due, _), (_, timer))| (*due, timer))
     }
 
+    /// The number of the timer that is due, unless there are several.
+    pub(super) fn only_due(&self, now: Duration) -> Option<u64> {
+        let mut due = self.timers.range(..=(now, u64::MAX)).map(|((_, id), _)| *id);
+        due.next().filter(|_| due.next().is_none())
+    }
+
     pub(super) fn has_due(&self, now: Duration) -> bool {
         self.first().is_some_and(|(due, _)| due <= now)
     }

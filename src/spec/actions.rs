@@ -50,10 +50,24 @@ pub(crate) trait Watched: fmt::Display + Send + Sync {
 pub(crate) struct Command {
     pub(crate) verb: String,
     pub(crate) place: Option<Arc<PortInfo>>,
-    /// Whether it says when the output at `place` is read.
-    pub(crate) paces_output: bool,
+    pub(crate) purpose: Purpose,
     /// The error says why the spec is invalid.
     pub(crate) perform: Box<dyn Fn() -> Result<(), String> + Send + Sync>,
+}
+
+/// What a check has to know about a command before it is performed.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Purpose {
+    /// It says when the output at its place is read.
+    PacesOutput,
+    StartsCall,
+    Other,
+}
+
+impl Action {
+    pub(crate) fn starts_call(&self) -> bool {
+        matches!(self.deed, Deed::Command(Command { purpose: Purpose::StartsCall, .. }))
+    }
 }
 
 impl Command {
@@ -63,7 +77,7 @@ impl Command {
         perform: impl Fn() -> Result<(), String> + Send + Sync + 'static,
     ) -> Self {
         let (verb, perform) = (verb.into(), Box::new(perform));
-        Self { verb, place: place.cloned(), paces_output: false, perform }
+        Self { verb, place: place.cloned(), purpose: Purpose::Other, perform }
     }
 
     #[track_caller]

@@ -25,7 +25,7 @@ pub use steps::{answer, answer_on, consume, exchange, expect};
 pub use times::Times;
 pub use window::Delay;
 
-pub(crate) use actions::{Action, Command, Deed, Dispatch, Watched, action};
+pub(crate) use actions::{Action, Command, Deed, Dispatch, Purpose, Watched, action};
 pub(crate) use filter::{Comparators, Filter, Observed, Subject};
 pub(crate) use node::{Block, Constraint, Hook, Node, Rule, Shape};
 pub(crate) use port_patterns::{direction_patterns, fault_patterns, sending_patterns};

@@ -118,3 +118,56 @@ async fn the_greatest_numbers_are_merely_a_misfit() {
         assert_fails(tc.check().await, FailureKind::Replay, &[&text[3..]]);
     }
 }
+
+#[test]
+fn every_kind_of_departure_of_version_2_has_one_spelling() {
+    let all = "v2:strict-d1.0000000a-x0.0000000a-c0.0000000a-l1.0000000a-h0.0000000b-w2.0000000a.99\
+               -t0.0.n-t0.1.u2-t10.0.m1.0000000a-t10+500.0.r1-t20.3.p0.2-t30.0.e0";
+    for (text, departures) in [(all, 12), ("v2:strict", 0), ("v2:w0.0000000a.1", 1)] {
+        let schedule: Schedule = text.parse().unwrap();
+        assert_eq!((schedule.to_string(), schedule.departures()), (text.to_owned(), departures));
+    }
+    let cases = [
+        ("v3:strict", "it reads `v1` and `v2`"),
+        ("v2:d0.0000000a", "begins with `v1:`"),
+        ("v1:c0.0000000a", "is not a departure"),
+        ("v1:strict", "is not a departure"),
+        ("v2:", "is not a departure"),
+        ("v2:w0.0000000a.0", "is not a departure"),
+        ("v2:t0+0.0.n", "is not a departure"),
+        ("v2:t0+1000000.0.n", "is not a departure"),
+        ("v2:t18446744073709551615+18446744073709551615.0.n", "is not a departure"),
+        ("v2:t0.0.q1.1", "is not a departure"),
+        ("v2:c0.0000000a-strict", "is not a departure"),
+        ("v2:t1.0.n-t0.0.n", "repeated or out of order"),
+        ("v2:t0.0.r0-t0.0.r1", "repeated or out of order"),
+    ];
+    for (text, why) in cases {
+        let error = text.parse::<Schedule>().expect_err(text).to_string();
+        assert!(error.contains(why), "{text}: {error}");
+    }
+}
+
+#[tokio::test(start_paused = true)]
+async fn stored_waits_copies_and_delays_replay() {
+    fn unreliable(tc: &mut TestContext, journal: Journal) {
+        components(tc, journal);
+        tc.may_duplicate(anything()).may_delay(anything(), ms(10));
+    }
+    assert_replays("v2:w0.83ef9494.3", &[3, 4, 103, 1, 2], components).await;
+    assert_replays("v2:c0.83ef9494", &[1, 2, 3, 4, 1, 103], unreliable).await;
+    assert_replays("v2:l0.fa212cc6", &[1, 2, 3, 4, 103], unreliable).await;
+    assert_replays("v2:l1.83ef9494", &[1, 3, 4, 103, 2], unreliable).await;
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_departure_of_version_2_that_does_not_fit_is_named() {
+    let departures =
+        ["c0.83ef9494", "l0.83ef9494", "h0.83ef9494", "w0.83ef9494.4", "t0.0.r0", "t9.0.p0.0"];
+    for departure in departures {
+        let mut tc = TestContext::new();
+        components(&mut tc, Journal::default());
+        accept_anything(tc.replay(format!("v2:{departure}").parse().unwrap()));
+        assert_fails(tc.check().await, FailureKind::Replay, &["does not fit", departure]);
+    }
+}

@@ -53,6 +53,10 @@ pub(crate) struct Chooser<'s> {
     pub(crate) has_piped: bool,
     /// Whether a message has been delivered that a timer could have overtaken.
     pub(crate) has_undelayed: bool,
+    /// Whether a plain task has waited in a way that may have had a timeout.
+    has_timeouts: bool,
+    /// Whether the spec has started a call, and nothing has had a turn since.
+    pub(crate) has_started_call: bool,
 }
 
 impl Chooser<'_> {
@@ -83,6 +87,8 @@ impl Chooser<'_> {
             is_after_barrier: true,
             has_piped: false,
             has_undelayed: false,
+            has_timeouts: false,
+            has_started_call: false,
         }
     }
 
@@ -181,7 +187,8 @@ impl Chooser<'_> {
         let sighted = &mut self.log.sighted;
         sighted.own_tasks = sighted.own_tasks.max(own_tasks).max(seen.has_outside_wake.into());
         sighted.rival_tasks |= seen.has_rival_tasks;
-        sighted.timers |= seen.may_time_out && self.has_undelayed;
+        self.has_timeouts |= seen.may_time_out;
+        sighted.timers |= self.has_timeouts && self.has_undelayed;
     }
 
     /// An untracked task has sent on this channel when it happened to run, which may have been late.

@@ -89,8 +89,8 @@ impl Proxy {
     }
 
     /// The late messages that could arrive now. A delay is none until time has passed or a timer has
-    /// overtaken it, which `wakes` counts.
-    pub(crate) fn releasable(&self, wakes: u32) -> Vec<MessageId> {
+    /// overtaken it, which `wakes` counts. One whose delay `next_timer` ends comes now in any case.
+    pub(crate) fn releasable(&self, wakes: u32, next_timer: Option<u64>) -> Vec<MessageId> {
         let queue = self.queue();
         let is_free = |(index, (channel, held)): &(usize, &(usize, Held))| {
             let is_behind = |it: &Held| {
@@ -103,6 +103,7 @@ impl Proxy {
             queue.late.iter().enumerate().filter(is_free).filter_map(|(_, (_, it))| it.mark.ticket);
         tickets
             .filter(|it| it.delay.is_none_or(|(_, since)| wakes > since))
+            .filter(|it| next_timer.is_none() || it.timer != next_timer)
             .map(|it| it.id)
             .collect()
     }
