@@ -22,16 +22,25 @@ enum Style {
     Plain,
 }
 
-/// The runs take these in turn, each with how many channels it slows.
-const STYLES: [(Style, usize); 8] = [
-    (Style::Messages, 0),
-    (Style::Channels, 1),
-    (Style::Messages, 1),
-    (Style::Channels, 2),
-    (Style::Messages, 0),
-    (Style::Channels, 1),
-    (Style::Plain, 1),
-    (Style::Channels, 2),
+/// When a channel is slowed.
+#[derive(Clone, Copy)]
+enum Change {
+    /// Each step is as likely.
+    Anywhere,
+    /// Each order of magnitude is, so that a long run too can have a link that is slow throughout.
+    Early,
+}
+
+/// The runs take these in turn.
+const STYLES: [(Style, &[Change]); 8] = [
+    (Style::Messages, &[Change::Early]),
+    (Style::Channels, &[Change::Early]),
+    (Style::Messages, &[]),
+    (Style::Channels, &[Change::Anywhere, Change::Anywhere]),
+    (Style::Messages, &[Change::Early, Change::Anywhere]),
+    (Style::Channels, &[Change::Anywhere]),
+    (Style::Plain, &[Change::Early]),
+    (Style::Messages, &[Change::Anywhere]),
 ];
 
 /// What a run thinks of an offer. The highest is taken.
@@ -64,8 +73,11 @@ pub(super) struct Sampler {
 impl Sampler {
     pub(super) fn new(mut dice: Dice, run: usize, census: &Census) -> Self {
         let (style, changes) = STYLES[run % STYLES.len()];
-        let mut changes: SmallVec<[u32; 2]> =
-            (0..changes).map(|_| dice.below(census.steps) as u32).collect();
+        let step_of = |change: &Change| match change {
+            Change::Anywhere => dice.below(census.steps) as u32,
+            Change::Early => dice.of_any_scale(census.steps) as u32,
+        };
+        let mut changes: SmallVec<[u32; 2]> = changes.iter().map(step_of).collect();
         changes.sort_unstable_by(|a, b| b.cmp(a));
         Self {
             style,
