@@ -26,7 +26,7 @@ impl<C: Component> ComponentRef<C> {
     /// on the same channels. `recover` takes from the old state what would be on disk.
     ///
     /// ```
-    /// # include!("../../docs/ping_pong.rs");
+    /// # include!(concat!(env!("CARGO_MANIFEST_DIR"), "/docs/ping_pong.rs"));
     /// # #[tokio::main] async fn main() -> Result<(), Failure> {
     /// let mut tc = TestContext::new();
     /// let ponger = tc.under_test(Ponger::default());

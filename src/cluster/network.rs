@@ -20,7 +20,7 @@ use crate::spec::{Command, Pattern, Spec, Subject};
 /// A packet is observed once, as it arrives.
 ///
 /// ```
-/// # include!("../../docs/gossip.rs");
+/// # include!(concat!(env!("CARGO_MANIFEST_DIR"), "/docs/gossip.rs"));
 /// # #[tokio::main(flavor = "current_thread", start_paused = true)]
 /// # async fn main() -> Result<(), Failure> {
 /// let mut tc = TestContext::strict();

@@ -14,7 +14,7 @@ use crate::driver::{Target, invalid};
 /// One view for each of several components. [`TestContext::states`] makes it.
 ///
 /// ```
-/// # include!("../../docs/gossip.rs");
+/// # include!(concat!(env!("CARGO_MANIFEST_DIR"), "/docs/gossip.rs"));
 /// # #[tokio::main(flavor = "current_thread", start_paused = true)]
 /// # async fn main() -> Result<(), Failure> {
 /// # let mut tc = TestContext::strict();

@@ -16,7 +16,7 @@ use crate::base::{Event, Payload, view};
 /// A connection between two ports. Dropping the handle leaves it connected.
 ///
 /// ```
-/// # include!("../../docs/ping_pong.rs");
+/// # include!(concat!(env!("CARGO_MANIFEST_DIR"), "/docs/ping_pong.rs"));
 /// # fn main() { with_context(|tc| {
 /// let server = tc.under_test(Ponger::default()).provided::<PingPong>();
 /// let client = tc.peer(Pinger::default()).required::<PingPong>();

@@ -18,7 +18,7 @@ use super::routing::{Links, Port};
 /// events can come.
 ///
 /// ```
-/// # include!("../../docs/ping_pong.rs");
+/// # include!(concat!(env!("CARGO_MANIFEST_DIR"), "/docs/ping_pong.rs"));
 /// struct SlowPonger;
 /// impl Component for SlowPonger {}
 ///

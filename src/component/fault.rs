@@ -10,7 +10,7 @@ use crate::scheduler::DropPanic;
 /// A panic or an `Err` in a handler, or a panic in a tracked task.
 ///
 /// ```
-/// # include!("../../docs/ping_pong.rs");
+/// # include!(concat!(env!("CARGO_MANIFEST_DIR"), "/docs/ping_pong.rs"));
 /// struct Parser;
 ///
 /// #[async_trait]

@@ -40,7 +40,7 @@ pub trait PortType: 'static {
 /// Its ports are its impls of [`Provide`] and [`Require`].
 ///
 /// ```
-/// # include!("../../docs/ping_pong.rs");
+/// # include!(concat!(env!("CARGO_MANIFEST_DIR"), "/docs/ping_pong.rs"));
 /// struct Greeter;
 ///
 /// #[async_trait]

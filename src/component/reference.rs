@@ -26,7 +26,7 @@ use crate::scheduler::Work;
 /// A handle to a component, for its ports and its state. Dropping it changes nothing.
 ///
 /// ```
-/// # include!("../../docs/ping_pong.rs");
+/// # include!(concat!(env!("CARGO_MANIFEST_DIR"), "/docs/ping_pong.rs"));
 /// # #[tokio::main] async fn main() -> Result<(), Failure> {
 /// let mut tc = TestContext::new();
 /// let ponger = tc.under_test(Ponger::default()).named("server");

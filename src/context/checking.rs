@@ -40,7 +40,7 @@ impl TestContext {
     /// tasks the timeout to finish. Events sent since the last check are neither matched nor delivered.
     ///
     /// ```
-    /// # include!("../../docs/ping_pong.rs");
+    /// # include!(concat!(env!("CARGO_MANIFEST_DIR"), "/docs/ping_pong.rs"));
     /// # #[tokio::main] async fn main() -> Result<(), Failure> {
     /// let mut tc = TestContext::new();
     /// let port = tc.under_test(Ponger::default()).provided::<PingPong>();

@@ -24,7 +24,7 @@ impl TestContext {
     /// The copy keeps no place in its channel, and arrives at any time after the first.
     ///
     /// ```
-    /// # include!("../../docs/ping_pong.rs");
+    /// # include!(concat!(env!("CARGO_MANIFEST_DIR"), "/docs/ping_pong.rs"));
     /// # #[tokio::main] async fn main() {
     /// let counts_twice = explore(100, |tc| {
     ///     let ponger = tc.under_test(Ponger::default());

@@ -74,7 +74,7 @@ impl TestContext {
     /// exploration, where a [`trigger`](crate::trigger) keeps its place.
     ///
     /// ```
-    /// # include!("../../docs/ping_pong.rs");
+    /// # include!(concat!(env!("CARGO_MANIFEST_DIR"), "/docs/ping_pong.rs"));
     /// # #[tokio::main] async fn main() -> Result<(), Failure> {
     /// let exploration = explore(100, |tc| {
     ///     let port = tc.under_test(Ponger::default()).provided::<PingPong>();

@@ -23,7 +23,7 @@ use crate::spec::{
 /// it a [`body`](Self::body), and await [`check`](Self::check).
 ///
 /// ```
-/// # include!("../../docs/ping_pong.rs");
+/// # include!(concat!(env!("CARGO_MANIFEST_DIR"), "/docs/ping_pong.rs"));
 /// # #[tokio::main] async fn main() -> Result<(), Failure> {
 /// let mut tc = TestContext::new();
 /// let server = tc.under_test(Ponger::default()).provided::<PingPong>();
@@ -138,7 +138,7 @@ impl TestContext {
     /// delivers by address.
     ///
     /// ```
-    /// # include!("../../docs/ping_pong.rs");
+    /// # include!(concat!(env!("CARGO_MANIFEST_DIR"), "/docs/ping_pong.rs"));
     /// # fn main() { with_context(|tc| {
     /// let server = tc.under_test(Ponger::default()).provided::<PingPong>();
     /// let client = tc.peer(Pinger::sending([1, 2])).required::<PingPong>();
@@ -225,7 +225,7 @@ impl TestContext {
     /// `equal` gets the pattern's value first, then the event.
     ///
     /// ```
-    /// # include!("../../docs/ping_pong.rs");
+    /// # include!(concat!(env!("CARGO_MANIFEST_DIR"), "/docs/ping_pong.rs"));
     /// # fn main() { with_context(|tc| {
     /// let port = tc.under_test(Ponger::default()).provided::<PingPong>();
     /// tc.set_comparator(|a: &Pong, b: &Pong| a.0 % 10 == b.0 % 10);

@@ -26,7 +26,7 @@ use crate::report::Failure;
 /// that do not count towards `max_runs`. Its report has the line that replays it.
 ///
 /// ```
-/// # include!("../../docs/ping_pong.rs");
+/// # include!(concat!(env!("CARGO_MANIFEST_DIR"), "/docs/ping_pong.rs"));
 /// # #[tokio::main] async fn main() -> Result<(), Failure> {
 /// let exploration = explore(1_000, |tc| {
 ///     let ponger = tc.under_test(Ponger::default());

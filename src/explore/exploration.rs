@@ -56,7 +56,7 @@ impl fmt::Display for Exploration {
 /// its remedy.
 ///
 /// ```
-/// # include!("../../docs/ping_pong.rs");
+/// # include!(concat!(env!("CARGO_MANIFEST_DIR"), "/docs/ping_pong.rs"));
 /// # #[tokio::main(flavor = "current_thread", start_paused = true)] async fn main() -> Result<(), Failure> {
 /// let exploration = explore(10, |tc| {
 ///     let port = tc.under_test(Ponger::default()).provided::<PingPong>();

@@ -24,7 +24,7 @@ use crate::spec::{Closed, Deed, Dispatch, Spec, action};
 /// If the sender is dropped, `replies.closes()` matches that, or else the check fails as `Channel`.
 ///
 /// ```
-/// # include!("../../docs/ping_pong.rs");
+/// # include!(concat!(env!("CARGO_MANIFEST_DIR"), "/docs/ping_pong.rs"));
 /// # use tokio::sync::{mpsc, oneshot};
 /// #[derive(Debug)]
 /// enum Msg { Get(oneshot::Sender<u32>) }

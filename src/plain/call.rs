@@ -22,7 +22,7 @@ type Begin = dyn Fn() -> BoxFuture<'static, Payload> + Send + Sync;
 /// and [`cancel`](Self::cancel) drops all. Clones are the same call.
 ///
 /// ```
-/// # include!("../../docs/ping_pong.rs");
+/// # include!(concat!(env!("CARGO_MANIFEST_DIR"), "/docs/ping_pong.rs"));
 /// # fn main() { with_context(|tc| {
 /// let lock = tc.handle("lock", tokio::sync::Semaphore::new(0));
 /// let take = lock.call(async |lock| lock.acquire().await.is_ok());

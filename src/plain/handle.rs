@@ -223,7 +223,7 @@ impl TestContext {
     /// `Clone`, and is dropped with the context.
     ///
     /// ```
-    /// # include!("../../docs/ping_pong.rs");
+    /// # include!(concat!(env!("CARGO_MANIFEST_DIR"), "/docs/ping_pong.rs"));
     /// #[derive(Default)]
     /// struct Register(u32);
     ///

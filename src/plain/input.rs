@@ -215,7 +215,7 @@ impl TestContext {
     /// A panic in one is a fault.
     ///
     /// ```
-    /// # include!("../../docs/ping_pong.rs");
+    /// # include!(concat!(env!("CARGO_MANIFEST_DIR"), "/docs/ping_pong.rs"));
     /// # use tokio::sync::mpsc;
     /// # #[derive(Clone)] struct Handle(mpsc::Sender<String>);
     /// # impl Handle {

@@ -88,7 +88,7 @@ impl TestContext {
     /// have several, and closes when the spec has let all their closings through.
     ///
     /// ```
-    /// # include!("../../docs/ping_pong.rs");
+    /// # include!(concat!(env!("CARGO_MANIFEST_DIR"), "/docs/ping_pong.rs"));
     /// # use tokio::sync::mpsc;
     /// # fn main() { with_context(|tc| {
     /// let (from_client, wire) = mpsc::unbounded_channel();

@@ -14,7 +14,7 @@ impl<T> Output<T> {
     /// Leaves the output unread until a step says otherwise, so that the code feels backpressure.
     ///
     /// ```
-    /// # include!("../../docs/ping_pong.rs");
+    /// # include!(concat!(env!("CARGO_MANIFEST_DIR"), "/docs/ping_pong.rs"));
     /// # fn main() { with_context(|tc| {
     /// let (sender, receiver) = tokio::sync::mpsc::channel(1);
     /// let out = tc.output("out", receiver).held();

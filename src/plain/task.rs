@@ -105,7 +105,7 @@ impl TestContext {
     /// else: on a multi-thread runtime, once 100 ms have passed.
     ///
     /// ```
-    /// # include!("../../docs/ping_pong.rs");
+    /// # include!(concat!(env!("CARGO_MANIFEST_DIR"), "/docs/ping_pong.rs"));
     /// # use tokio::sync::mpsc;
     /// async fn doubler(mut numbers: mpsc::Receiver<u32>, doubles: mpsc::Sender<u32>) {
     ///     while let Some(n) = numbers.recv().await {
@@ -137,7 +137,7 @@ impl TestContext {
     /// Like [`spawn`](Self::spawn), for a future whose `Err` is a fault too.
     ///
     /// ```
-    /// # include!("../../docs/ping_pong.rs");
+    /// # include!(concat!(env!("CARGO_MANIFEST_DIR"), "/docs/ping_pong.rs"));
     /// # fn main() { with_context(|tc| {
     /// let parser = tc.try_spawn("parser", async { "x".parse::<u32>() });
     /// tc.body(expect(parser.faults_if(|fault| fault.message().contains("invalid digit"))));
@@ -159,7 +159,7 @@ impl TestContext {
     /// allow. It comes after what the task sent, and [`anything`](crate::anything) does not match it.
     ///
     /// ```
-    /// # include!("../../docs/ping_pong.rs");
+    /// # include!(concat!(env!("CARGO_MANIFEST_DIR"), "/docs/ping_pong.rs"));
     /// # use tokio::sync::mpsc;
     /// async fn count(mut jobs: mpsc::Receiver<&str>) -> usize {
     ///     let mut count = 0;

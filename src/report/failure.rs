@@ -65,7 +65,7 @@ impl FailureKind {
 /// [`kind`](Self::kind) and [`trace`](Self::trace).
 ///
 /// ```
-/// # include!("../../docs/ping_pong.rs");
+/// # include!(concat!(env!("CARGO_MANIFEST_DIR"), "/docs/ping_pong.rs"));
 /// # #[tokio::main] async fn main() {
 /// let mut tc = TestContext::new();
 /// let port = tc.under_test(Ponger::default()).provided::<PingPong>();

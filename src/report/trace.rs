@@ -167,7 +167,7 @@ impl Debug for TraceEntry {
 /// says.
 ///
 /// ```
-/// # include!("../../docs/ping_pong.rs");
+/// # include!(concat!(env!("CARGO_MANIFEST_DIR"), "/docs/ping_pong.rs"));
 /// use kompics_testing::Fate;
 ///
 /// # #[tokio::main] async fn main() -> Result<(), Failure> {

@@ -161,7 +161,7 @@ pub(crate) fn action(deed: Deed) -> Spec {
 /// For an input that [`explore`](crate::explore()) should reorder or lose, use [`emit`].
 ///
 /// ```
-/// # include!("../../docs/ping_pong.rs");
+/// # include!(concat!(env!("CARGO_MANIFEST_DIR"), "/docs/ping_pong.rs"));
 /// # fn main() { with_ponger(|port| {
 /// (trigger(&port, Ping(1)), expect(port.sends(Pong(1))))
 /// # }) }
@@ -184,7 +184,7 @@ pub fn trigger_with<P: Inlet>(port: &P, make: impl FnMut() -> P::In + Send + 'st
 /// arrival, and [`explore`](crate::explore()) can reorder or lose it.
 ///
 /// ```
-/// # include!("../../docs/ping_pong.rs");
+/// # include!(concat!(env!("CARGO_MANIFEST_DIR"), "/docs/ping_pong.rs"));
 /// # fn main() { with_context(|tc| {
 /// let server = tc.under_test(Ponger::default()).provided::<PingPong>();
 /// let client = tc.peer(Pinger::default()).required::<PingPong>();
@@ -211,7 +211,7 @@ pub fn emit_with<P: Outlet>(port: &P, make: impl FnMut() -> P::Out + Send + 'sta
 /// Calls `step`, which may use up what it holds. Reaching this step again is `InvalidSpec`.
 ///
 /// ```
-/// # include!("../../docs/ping_pong.rs");
+/// # include!(concat!(env!("CARGO_MANIFEST_DIR"), "/docs/ping_pong.rs"));
 /// use kompics_testing::once;
 ///
 /// # fn main() { with_context(|tc| {
@@ -236,7 +236,7 @@ pub fn once(step: impl FnOnce() + Send + 'static) -> Spec {
 /// `check` returns `bool`, or returns `()` and asserts. It works on peers too.
 ///
 /// ```
-/// # include!("../../docs/ping_pong.rs");
+/// # include!(concat!(env!("CARGO_MANIFEST_DIR"), "/docs/ping_pong.rs"));
 /// # fn main() { with_context(|tc| {
 /// let ponger = tc.under_test(Ponger::default());
 /// tc.body((inspect(&ponger, |p| p.served == 0), inspect(&ponger, |p| assert_eq!(p.served, 0))));
@@ -258,7 +258,7 @@ pub fn inspect<C: Component, R: Inspection>(
 /// An event that was queued already counts. One at exactly `duration` belongs to the next step.
 ///
 /// ```
-/// # include!("../../docs/ping_pong.rs");
+/// # include!(concat!(env!("CARGO_MANIFEST_DIR"), "/docs/ping_pong.rs"));
 /// # fn main() { with_ponger(|port| {
 /// (quiet(Duration::from_secs(3600)), trigger(&port, Ping(1)), expect(port.sends_any()))
 /// # }) }
@@ -275,7 +275,7 @@ pub fn quiet(duration: Duration) -> Spec {
 /// real time, so that it may sleep for as long as it likes on a paused clock.
 ///
 /// ```
-/// # include!("../../docs/ping_pong.rs");
+/// # include!(concat!(env!("CARGO_MANIFEST_DIR"), "/docs/ping_pong.rs"));
 /// # fn main() { with_ponger(|_| {
 /// let (sender, _receiver) = tokio::sync::broadcast::channel(1);
 /// run(move || {

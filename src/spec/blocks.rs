@@ -8,7 +8,7 @@ use super::{Block, Branches, IntoSpec, Shape, Spec, Times};
 /// with an action is `Ambiguous`, as nothing would say when to stop.
 ///
 /// ```
-/// # include!("../../docs/ping_pong.rs");
+/// # include!(concat!(env!("CARGO_MANIFEST_DIR"), "/docs/ping_pong.rs"));
 /// # fn main() { with_ponger(|port| {
 /// (repeat(3, trigger(&port, Ping(1))), repeat(1.., expect(port.sends(Pong(1)))))
 /// # }) }
@@ -27,7 +27,7 @@ pub fn seq(body: impl IntoSpec) -> Spec {
 /// Whatever fits `first` or `second`. Both are followed until the events rule one out.
 ///
 /// ```
-/// # include!("../../docs/ping_pong.rs");
+/// # include!(concat!(env!("CARGO_MANIFEST_DIR"), "/docs/ping_pong.rs"));
 /// # fn main() { with_ponger(|port| {
 /// (trigger(&port, Ping(2)), either(expect(port.sends(Pong(1))), expect(port.sends(Pong(2)))))
 /// # }) }
@@ -46,7 +46,7 @@ pub fn one_of(branches: impl Branches) -> Spec {
 /// All the branches at once: accepts every merge of their events that keeps each branch's order.
 ///
 /// ```
-/// # include!("../../docs/ping_pong.rs");
+/// # include!(concat!(env!("CARGO_MANIFEST_DIR"), "/docs/ping_pong.rs"));
 /// use kompics_testing::interleave;
 ///
 /// # fn main() { with_ponger(|port| {

@@ -17,7 +17,7 @@ pub(super) mod sealed {
 /// block. Any other spec is first wrapped in [`seq`](crate::seq). This trait is sealed.
 ///
 /// ```
-/// # include!("../../docs/ping_pong.rs");
+/// # include!(concat!(env!("CARGO_MANIFEST_DIR"), "/docs/ping_pong.rs"));
 /// # fn main() { with_ponger(|port| {
 /// (trigger(&port, Ping(0)), trigger(&port, Ping(1)), expect(port.sends(Pong(1))))
 ///     .drop(port.sends(Pong(0)))

@@ -9,7 +9,7 @@ use super::{IntoSpec, Pattern, Shape, Spec, Step};
 /// Members may overlap: the events fit if they can be paired with distinct members in any way.
 ///
 /// ```
-/// # include!("../../docs/ping_pong.rs");
+/// # include!(concat!(env!("CARGO_MANIFEST_DIR"), "/docs/ping_pong.rs"));
 /// # fn main() { with_ponger(|port| {
 /// (
 ///     trigger(&port, Ping(1)),

@@ -17,7 +17,7 @@ use crate::base::Line;
 /// are those of [`IntoSpec`](crate::IntoSpec).
 ///
 /// ```
-/// # include!("../../docs/ping_pong.rs");
+/// # include!(concat!(env!("CARGO_MANIFEST_DIR"), "/docs/ping_pong.rs"));
 /// fn round(port: &Provided<PingPong>, n: u32) -> Spec {
 ///     seq((trigger(port, Ping(n)), expect(port.sends(Pong(n))))).named("round")
 /// }

@@ -16,7 +16,7 @@ use crate::base::{Event, Payload, downcast, view};
 /// [`sends!`](crate::sends) and [`receives!`](crate::receives), and from [`anything`] and [`item`].
 ///
 /// ```
-/// # include!("../../docs/ping_pong.rs");
+/// # include!(concat!(env!("CARGO_MANIFEST_DIR"), "/docs/ping_pong.rs"));
 /// # fn main() { with_ponger(|port| {
 /// let even = port.sends_if(|Pong(n)| n % 2 == 0).named("an even pong");
 /// (trigger(&port, Ping(2)), expect(even))
@@ -129,7 +129,7 @@ pub struct Closed;
 /// Any event on any observed port, but no fault and no closing.
 ///
 /// ```
-/// # include!("../../docs/ping_pong.rs");
+/// # include!(concat!(env!("CARGO_MANIFEST_DIR"), "/docs/ping_pong.rs"));
 /// # fn main() { with_ponger(|port| {
 /// seq((trigger(&port, Ping(1)), trigger(&port, Ping(2)), expect(port.sends(Pong(2)))))
 ///     .allow(anything())

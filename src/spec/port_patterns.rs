@@ -126,7 +126,7 @@ impl<C: Component> ComponentRef<C> {
 /// The guard takes variables by move.
 ///
 /// ```
-/// # include!("../../docs/ping_pong.rs");
+/// # include!(concat!(env!("CARGO_MANIFEST_DIR"), "/docs/ping_pong.rs"));
 /// # fn main() { with_ponger(|port| {
 /// (trigger(&port, Ping(7)), expect(sends!(port, Pong(n) if *n > 5)))
 /// # }) }

@@ -24,7 +24,7 @@ pub(super) type Store = Arc<Mutex<Option<Value>>>;
 /// closures see their reading's value, and other code sees the value of the last check that passed.
 ///
 /// ```
-/// # include!("../../docs/ping_pong.rs");
+/// # include!(concat!(env!("CARGO_MANIFEST_DIR"), "/docs/ping_pong.rs"));
 /// # fn main() { with_ponger(|port| {
 /// let last = Slot::new();
 /// (

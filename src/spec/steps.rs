@@ -70,7 +70,7 @@ pub(crate) struct Exchange {
 /// The next event must match `pattern`. It is then delivered.
 ///
 /// ```
-/// # include!("../../docs/ping_pong.rs");
+/// # include!(concat!(env!("CARGO_MANIFEST_DIR"), "/docs/ping_pong.rs"));
 /// # fn main() { with_ponger(|port| {
 /// (trigger(&port, Ping(1)), expect(port.sends(Pong(1))))
 /// # }) }
@@ -86,7 +86,7 @@ pub fn expect<E>(pattern: Pattern<E>) -> Spec {
 /// `respond` may run more than once for an event.
 ///
 /// ```
-/// # include!("../../docs/ping_pong.rs");
+/// # include!(concat!(env!("CARGO_MANIFEST_DIR"), "/docs/ping_pong.rs"));
 /// # fn main() { with_context(|tc| {
 /// let pinger = tc.under_test(Pinger::sending([8]));
 /// let port = pinger.required::<PingPong>();
@@ -118,7 +118,7 @@ pub fn answer_on<F: Outlet, T: Inlet>(
 /// it.
 ///
 /// ```
-/// # include!("../../docs/ping_pong.rs");
+/// # include!(concat!(env!("CARGO_MANIFEST_DIR"), "/docs/ping_pong.rs"));
 /// # use tokio::sync::{mpsc, oneshot};
 /// # fn main() { with_context(|tc| {
 /// let (sender, receiver) = mpsc::channel::<oneshot::Sender<u32>>(1);
@@ -150,7 +150,7 @@ pub fn consume<E: Debug + Send + 'static>(
 /// It is for ids that are not known when the spec is written. It keeps a clone of each request.
 ///
 /// ```
-/// # include!("../../docs/ping_pong.rs");
+/// # include!(concat!(env!("CARGO_MANIFEST_DIR"), "/docs/ping_pong.rs"));
 /// # fn main() { with_context(|tc| {
 /// let port = tc.under_test(Pinger::sending([31, 17])).required::<PingPong>();
 /// let server = tc.peer(Ponger::default()).provided::<PingPong>();

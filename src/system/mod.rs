@@ -29,7 +29,7 @@ use crate::scheduler::{Scheduler, Work};
 /// The methods panic when given a port of another system or of a test context.
 ///
 /// ```
-/// # include!("../../docs/ping_pong.rs");
+/// # include!(concat!(env!("CARGO_MANIFEST_DIR"), "/docs/ping_pong.rs"));
 /// # #[tokio::main] async fn main() -> Result<(), kompics_testing::ShutdownError> {
 /// let mut system = System::new();
 /// let port = system.create(Ponger::default()).provided::<PingPong>();

@@ -77,3 +77,12 @@ fn no_files_import_each_other_in_a_circle() {
     }
     assert!(imports.is_empty(), "these are in a circle or import one: {:#?}", imports.keys());
 }
+
+/// Rustdoc builds the examples as one program only if every one of them compiles away from its file.
+#[test]
+fn no_example_includes_a_file_by_a_relative_path() {
+    for file in files_in(&source()) {
+        let is_relative = fs::read_to_string(&file).unwrap().contains("include!(\"");
+        assert!(!is_relative, "{}: begin the path with `CARGO_MANIFEST_DIR`", file.display());
+    }
+}
