@@ -8,7 +8,7 @@ use super::program::Op;
 use super::ways::Trial;
 use crate::base::FastSet;
 use crate::base::Line;
-use crate::spec::{Constraint, Observed, Rule, Step};
+use crate::spec::{Constraint, Observed, Rule, Step, Times};
 
 /// How many steps or constraints are tried.
 const MAX_TRIED: usize = 1000;
@@ -56,6 +56,27 @@ impl<'s> Matcher<'s> {
             let mut steps = self.program.steps_at(position).iter();
             Some((steps.find(|step| self.would_take(step, event))?.line, limit))
         })
+    }
+
+    /// The loop with no upper bound that has gone furthest past its count, and its iteration.
+    pub(crate) fn endless_loop(&self) -> Option<(Line, Times, usize)> {
+        let frames = self.strands().flat_map(|strand| strand.reading.frames.iter());
+        let loops = frames.map(|frame| (frame, self.program.block_at(frame.enter).block.times));
+        let (frame, times) = loops
+            .filter(|(frame, times)| times.most.is_none() && frame.iteration > times.least.max(1))
+            .max_by_key(|(frame, times)| frame.iteration - times.least)?;
+        Some((self.program.line(frame.enter), times, frame.iteration))
+    }
+
+    /// An `allow` or `drop` in force that fits the event.
+    pub(crate) fn tolerating_constraint(&self, event: Observed<'_>) -> Option<&'s Constraint> {
+        let (program, captures) = (&self.program, &self.readings.first()?.captures);
+        let frames = self.strands().flat_map(|strand| strand.reading.frames.iter());
+        let own = frames.flat_map(|it| program.block_at(it.enter).block.constraints.iter().rev());
+        let constraints = own.chain(program.lasting.iter().copied()).take(MAX_TRIED);
+        constraints
+            .filter(|it| it.rule != Rule::Disallow)
+            .find(|it| matches!(it.filter.apply(event, self.comparators, captures), Ok(Some(_))))
     }
 
     /// An `allow` or `drop` that fits the event, in a block that every reading has left.

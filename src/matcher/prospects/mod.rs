@@ -47,7 +47,6 @@ pub(crate) struct Prospect<'s> {
     pub(crate) is_end: bool,
     /// Whether the spec could go on past the statement without an event: it would begin an
     /// optional iteration, or a choice that has an empty branch.
-    #[cfg_attr(not(test), allow(dead_code, reason = "no report uses it yet"))]
     pub(crate) is_optional: bool,
 }
 
