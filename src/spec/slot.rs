@@ -1,7 +1,7 @@
 //! Values that patterns capture, and how users' closures get to see them.
 
 use std::any::Any;
-use std::cell::RefCell;
+use std::cell::{Cell, RefCell};
 use std::fmt;
 use std::marker::PhantomData;
 use std::panic::Location;
@@ -60,7 +60,7 @@ impl<T: Clone + 'static> Slot<T> {
         }
         let message =
             format!("{EMPTY_SLOT}: nothing was captured before `get` at {}", Location::caller());
-        if VISIBLE.with_borrow(Option::is_some) {
+        if IS_IN_CLOSURE.get() {
             // The failure will say it, so the panic hook need not.
             std::panic::resume_unwind(Box::new(message));
         }
@@ -99,6 +99,8 @@ thread_local! {
     /// The captures of the reading whose closure is running. They cannot be put in the slots
     /// themselves, which parallel tests may share through one spec.
     static VISIBLE: RefCell<Option<Captures>> = const { RefCell::new(None) };
+    /// Whether such a closure is running, which `VISIBLE` does not tell if nothing is captured.
+    static IS_IN_CLOSURE: Cell<bool> = const { Cell::new(false) };
 }
 
 /// One slot's value in one reading.
@@ -171,7 +173,9 @@ impl Captures {
         closure: impl FnOnce() -> T,
     ) -> Result<T, Panic> {
         let outer = self.0.as_ref().map(|_| VISIBLE.replace(Some(self.clone())));
+        let was_in_closure = IS_IN_CLOSURE.replace(true);
         let outcome = catch(closure);
+        IS_IN_CLOSURE.set(was_in_closure);
         if let Some(outer) = outer {
             VISIBLE.set(outer);
         }
