@@ -5,6 +5,7 @@ use std::sync::atomic::Ordering;
 use std::time::Duration;
 
 use super::choices::{Allowed, Chooser, Log, Plan, Treatment};
+use super::clock_hints::LastProgress;
 use super::explain;
 use super::feed::Feed;
 use super::settings::{Limit, Settings};
@@ -51,6 +52,7 @@ pub(crate) struct Driver<'s> {
     pub(super) tolerated: usize,
     /// The work that the end of the check is waiting for.
     pub(super) last_work: Option<IdleWatch>,
+    pub(super) last_progress: LastProgress,
     pub(super) trace: Trace,
     /// When the current `quiet` ends, in test time since the check began.
     pub(super) quiet_until: Option<Duration>,
@@ -108,6 +110,7 @@ impl<'s> Driver<'s> {
             checking,
             tolerated: 0,
             last_work: None,
+            last_progress: LastProgress::default(),
             trace: Trace::new(if keeps_text { settings.trace_length } else { 0 }),
             quiet_until: None,
             batch: Vec::new(),
@@ -123,6 +126,7 @@ impl<'s> Driver<'s> {
     /// The spec has moved on, so the next wait starts afresh.
     pub(super) fn note_step(&mut self) {
         self.control.begin_step();
+        self.last_progress.note_step();
         (self.tolerated, self.last_work) = (0, None);
     }
 

@@ -12,7 +12,7 @@ use crate::driver::validate::invalid;
 use crate::driver::world::World;
 use crate::matcher::Halt;
 use crate::report::{Departure, Diagnosis, FailureKind, Item, Mishap};
-use crate::scheduler::{Overrun, Work, is_clock_paused};
+use crate::scheduler::{Overrun, Work};
 use crate::spec::{EMPTY_SLOT, Panic};
 
 pub(super) fn halt(halt: Halt, settings: &Settings, check: Line) -> Diagnosis {
@@ -88,16 +88,7 @@ pub(super) fn overrun(
                 "the check ran past its time limit of {:?}",
                 settings.timeouts().time_limit
             );
-            let mut diagnosis = Diagnosis::new(FailureKind::Limit, headline, line);
-            if is_clock_paused() {
-                diagnosis = diagnosis.hinting(
-                    "tokio's clock is paused; if a timeout should have fired, \
-                     `spawn_blocking` or a `yield_now` loop has stopped that clock",
-                );
-            }
-            diagnosis.hinting(
-                "if it needs longer, use `tc.set_time_limit` or set KOMPICS_TESTING_TIME_FACTOR",
-            )
+            Diagnosis::new(FailureKind::Limit, headline, line)
         }
     };
     diagnosis.noting(world.still_running())

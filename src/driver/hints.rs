@@ -1,14 +1,16 @@
 //! Guesses at the usual mistakes behind a failure.
 
 use std::cmp::Reverse;
+use std::collections::BTreeSet;
+use std::sync::Arc;
+use std::sync::atomic::Ordering;
 
 use super::check::Driver;
-use crate::base::{BRIEF_TEXT, Event, debug_text};
+use crate::base::{BRIEF_TEXT, Event, PortInfo, debug_text};
 use crate::component::Kind;
 use crate::driver::proxy::Held;
 use crate::matcher::Prospect;
 use crate::report::{Diagnosis, Direction, Fate, TraceEntry, diff, likeness};
-use crate::scheduler::is_clock_paused;
 use crate::spec::{Filter, Observed, Subject};
 
 /// How many of the pending patterns are looked at.
@@ -146,7 +148,10 @@ impl Driver<'_> {
     ) -> Diagnosis {
         diagnosis.hints.extend(self.trigger_hint(prospects));
         diagnosis.hints.extend(self.swallowed_hint(prospects));
-        self.with_clock_hint(diagnosis)
+        if diagnosis.hints.is_empty() {
+            diagnosis.hints.extend(self.clock_hint(pending_filters(prospects)));
+        }
+        diagnosis.noting(self.unconnected_notes(prospects))
     }
 
     pub(super) fn with_fault_hint(&self, diagnosis: Diagnosis, held: &Held) -> Diagnosis {
@@ -169,14 +174,37 @@ impl Driver<'_> {
         }
     }
 
-    pub(super) fn with_clock_hint(&self, diagnosis: Diagnosis) -> Diagnosis {
-        if self.control.waited().is_zero() || !self.has_outside_causes() || !is_clock_paused() {
+    pub(super) fn with_disallowed_hint(&self, diagnosis: Diagnosis, held: &Held) -> Diagnosis {
+        let Some(constraint) = self.matcher.tolerating_constraint(held.observed()) else {
             return diagnosis;
-        }
-        diagnosis.hinting(
-            "if this waits for a thread or a socket, the paused clock ran ahead \
-             of it; use a real clock for such a test",
-        )
+        };
+        let (keyword, line) = (constraint.rule.keyword(), constraint.line);
+        diagnosis.hinting(format!(
+            "the `{keyword}` at {line} fits it too; of the constraints that fit, the innermost \
+             wins, and of one block's the last"
+        ))
+    }
+
+    /// For each awaited port that no event can reach, as it has no channel.
+    fn unconnected_notes(&self, prospects: &[Prospect<'_>]) -> Vec<String> {
+        let has_had_no_event = |port: &PortInfo| {
+            let mut places = self.trace.iter().filter_map(|entry| entry.place.as_ref());
+            self.trace.left_out() == 0 && !places.any(|it| Arc::ptr_eq(&it.owner, &port.owner))
+        };
+        let note = |filter: &Filter| {
+            let Subject::Port(port, kind) = &filter.subject else { return None };
+            let consequence = match kind {
+                _ if port.port_type.is_none() || port.has_channel.load(Ordering::Acquire) => None,
+                Kind::Received => Some("so it receives nothing that a spec can see"),
+                // Its sends are seen with no channel too, if anything makes it send.
+                Kind::Sent if !self.could_bring_event() && has_had_no_event(port) => {
+                    Some("and nothing was triggered on it")
+                }
+                _ => None,
+            };
+            Some(format!("{port} has no channel, {}; `tc.connect` gives it one", consequence?))
+        };
+        pending_filters(prospects).filter_map(note).collect::<BTreeSet<_>>().into_iter().collect()
     }
 
     /// The entry with such a fate that a pending pattern resembles most, and of those the latest.

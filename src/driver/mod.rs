@@ -5,6 +5,7 @@ mod admitting;
 mod check;
 mod choices;
 mod choosing;
+mod clock_hints;
 mod conditions;
 mod events;
 mod explain;

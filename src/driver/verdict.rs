@@ -142,7 +142,7 @@ impl<'s> Driver<'s> {
                     Some(it) => (format!("`{it}`"), self.matcher.patience(timeout), it.line),
                     None => ("the end of the check".to_owned(), timeout, check),
                 };
-                self.with_clock_hint(explain::stuck(world, slowest, &waiter, timeout, line))
+                explain::stuck(world, slowest, &waiter, timeout, line)
             }
             Problem::LooseEnd(LooseEnd::Unanswered(text, line)) => {
                 let others = world.still_running().into_iter().filter(|note| *note != text);
@@ -169,7 +169,10 @@ impl<'s> Driver<'s> {
                 ))
             }
             Problem::Overrun(overrun) => {
-                let diagnosis = explain::overrun(&overrun, world, settings, check);
+                let mut diagnosis = explain::overrun(&overrun, world, settings, check);
+                if matches!(overrun, Overrun::TimeUp) {
+                    diagnosis = self.with_time_limit_hint(diagnosis);
+                }
                 world.scheduler.halt(Overrun::TimeUp);
                 self.with_prospects(diagnosis)
             }
@@ -192,8 +195,9 @@ impl<'s> Driver<'s> {
         let diagnosis = match (mishap, disallowed_by) {
             (Some(mishap), _) => self.with_fault_hint(mishap, held),
             (None, Some(constraint)) => {
-                Diagnosis::new(FailureKind::Disallowed, held.describe(), line)
-                    .noting([format!("it fits `disallow`: {}", constraint.filter)])
+                let diagnosis = Diagnosis::new(FailureKind::Disallowed, held.describe(), line)
+                    .noting([format!("it fits `disallow`: {}", constraint.filter)]);
+                self.with_disallowed_hint(diagnosis, held)
             }
             (None, None) => {
                 let diagnosis = Diagnosis::new(FailureKind::Unexpected, held.describe(), line);
@@ -234,13 +238,18 @@ impl<'s> Driver<'s> {
     pub(super) fn missing(&self) -> Diagnosis {
         let mut prospects = self.matcher.prospects();
         prospects.retain(|prospect| !prospect.is_end);
+        let listed = prospects.len();
+        // Of "maybe A, then B", it is B that is missing.
+        if prospects.iter().any(|prospect| !prospect.is_optional) {
+            prospects.retain(|prospect| !prospect.is_optional);
+        }
         let headline = match prospects.as_slice() {
             [only] => match only.members.as_slice() {
                 [] => only.statement.text.clone(),
                 [last] => last.text.clone(),
                 members => format!("{} of a group did not come", plural(members.len(), "member")),
             },
-            all => format!("nothing came for any of the {} statements below", all.len()),
+            _ => format!("nothing came for any of the {listed} statements below"),
         };
         let mut diagnosis =
             Diagnosis::new(FailureKind::Missing, headline, self.line_of(&prospects));

@@ -86,6 +86,7 @@ impl<'s> Driver<'s> {
         let goes_on = self.control.wait(until, also).await?;
         if self.control.now() > before {
             self.tolerated = 0;
+            self.last_progress.note();
         }
         if let Some(chooser) = self.chooser.as_mut().filter(|_| self.control.exact_time() > exact) {
             chooser.note_time(self.control.exact_time() - self.began);

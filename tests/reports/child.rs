@@ -4,7 +4,8 @@ use std::process::Command;
 use std::{env, thread};
 
 const ROLE: &str = "KOMPICS_TESTING_TEST_CHILD";
-const SETTINGS: [&str; 3] = ["KOMPICS_TESTING_REPORT", "KOMPICS_TESTING_TIME_FACTOR", "NO_COLOR"];
+const SETTINGS: [&str; 4] =
+    ["KOMPICS_TESTING_HTML", "KOMPICS_TESTING_REPORT", "KOMPICS_TESTING_TIME_FACTOR", "NO_COLOR"];
 
 pub fn is_child() -> bool {
     env::var_os(ROLE).is_some()
@@ -29,5 +30,5 @@ pub fn output_of(command: &mut Command, settings: &[(&str, &str)]) -> String {
     let printed = String::from_utf8_lossy(&output.stdout).into_owned();
     let errors = String::from_utf8_lossy(&output.stderr);
     assert!(printed.contains("ok. 1 passed"), "with {settings:?}:\n{printed}\n{errors}");
-    printed
+    printed + &errors
 }

@@ -6,6 +6,7 @@ mod support;
 mod child;
 mod diffs;
 mod environment;
+mod evidence;
 mod fixtures;
 mod hints;
 mod kinds;

@@ -1,0 +1,108 @@
+//! Hints about a clock that ran ahead or stood still, and about a loop that never ends.
+
+use std::sync::Arc;
+use std::time::Instant;
+
+use super::check::Driver;
+use crate::base::PortInfo;
+use crate::component::Kind;
+use crate::report::{Diagnosis, Direction, TraceEntry};
+use crate::scheduler::{Role, is_clock_paused};
+use crate::spec::{Filter, Subject};
+
+/// Reading the wall clock at every step would slow a round down.
+const STEPS_PER_READING: u32 = 32;
+
+/// When, on the wall clock, the spec or test time last moved on.
+#[derive(Default)]
+pub(super) struct LastProgress {
+    steps: u32,
+    instant: Option<Instant>,
+}
+
+impl LastProgress {
+    pub(super) fn note_step(&mut self) {
+        self.steps = self.steps.wrapping_add(1);
+        if self.steps.is_multiple_of(STEPS_PER_READING) {
+            self.note();
+        }
+    }
+
+    pub(super) fn note(&mut self) {
+        self.instant = Some(Instant::now());
+    }
+}
+
+impl Driver<'_> {
+    /// Says what used up the time limit: a loop that kept going, or a clock that stood still.
+    pub(super) fn with_time_limit_hint(&self, mut diagnosis: Diagnosis) -> Diagnosis {
+        let last_progress = self.last_progress.instant;
+        let has_stalled =
+            last_progress.is_none_or(|it| it.elapsed() > self.timeouts.time_limit / 2);
+        if let Some((line, times, iteration)) = self.matcher.endless_loop().filter(|_| !has_stalled)
+        {
+            diagnosis.line = line;
+            let elapsed = self.elapsed();
+            return diagnosis.hinting(format!(
+                "the `repeat({times})` at {line} was in iteration {iteration}, after {elapsed:?} of \
+                 test time; it goes on for as long as events come, so give it an upper bound"
+            ));
+        }
+        if has_stalled && is_clock_paused() {
+            diagnosis = diagnosis.hinting(
+                "tokio's clock is paused; if a timeout should have fired, \
+                 `spawn_blocking` or a `yield_now` loop has stopped that clock",
+            );
+        }
+        diagnosis.hinting(
+            "if it needs longer, use `tc.set_time_limit` or set KOMPICS_TESTING_TIME_FACTOR",
+        )
+    }
+
+    /// For a wait that only something outside the runtime could have ended.
+    pub(super) fn clock_hint<'f>(
+        &self,
+        mut awaited: impl Iterator<Item = &'f Filter>,
+    ) -> Option<String> {
+        let has_run_ahead = !self.control.waited().is_zero()
+            && self.has_outside_causes()
+            && self.runs_no_code()
+            && awaited.any(|filter| self.may_come_from_outside(filter))
+            && is_clock_paused();
+        has_run_ahead.then(|| {
+            "no task is left that could send this; if a thread or a socket does, the paused clock \
+             ran ahead of it, so use a real clock for this test"
+                .to_owned()
+        })
+    }
+
+    /// Whether the runtime has only the library's own tasks, and none of those is held up.
+    fn runs_no_code(&self) -> bool {
+        let world = self.setup.world;
+        let is_code = |role: &Role| {
+            matches!(role, Role::Worker(_) | Role::Spawned(_) | Role::Plain | Role::Call(_))
+        };
+        let other_tasks = self.chooser.as_ref().map_or(0, |chooser| chooser.plan.other_tasks);
+        self.control.untracked_tasks() <= other_tasks
+            && !world.scheduler.tasks().iter().any(|(_, role)| is_code(role))
+            && world.parts.iter().all(|part| part.unfinished().or(part.remark()).is_none())
+    }
+
+    /// A source that has sent after test time passed is one that keeps to the paused clock.
+    fn may_come_from_outside(&self, filter: &Filter) -> bool {
+        let keeps_time = |source: Option<&Arc<PortInfo>>| {
+            let is_its = |entry: &TraceEntry| {
+                source.zip(entry.place.as_ref()).is_none_or(|(one, other)| Arc::ptr_eq(one, other))
+            };
+            let mut sent = self.trace.iter().filter(|entry| entry.direction() == Direction::Out);
+            sent.any(|entry| is_its(entry) && !entry.time().is_zero())
+        };
+        match &filter.subject {
+            Subject::Port(port, Kind::Sent | Kind::Closed) => !keeps_time(Some(port)),
+            Subject::Port(..) => false,
+            Subject::Anything | Subject::Item(..) | Subject::EndOfStream | Subject::Network(_) => {
+                !keeps_time(None)
+            }
+        }
+    }
+}
