@@ -8,6 +8,7 @@ use super::choices::{Allowed, Chooser, Log, Plan, Treatment};
 use super::clock_hints::LastProgress;
 use super::explain;
 use super::feed::Feed;
+use super::recording::InFlight;
 use super::settings::{Limit, Settings};
 use super::validate::{Target, validate_rules};
 use super::world::{Part, World};
@@ -54,6 +55,7 @@ pub(crate) struct Driver<'s> {
     pub(super) last_work: Option<IdleWatch>,
     pub(super) last_progress: LastProgress,
     pub(super) trace: Trace,
+    pub(super) in_flight: InFlight,
     /// When the current `quiet` ends, in test time since the check began.
     pub(super) quiet_until: Option<Duration>,
     /// The responses that `batched` holds back.
@@ -112,6 +114,7 @@ impl<'s> Driver<'s> {
             last_work: None,
             last_progress: LastProgress::default(),
             trace: Trace::new(if keeps_text { settings.trace_length } else { 0 }),
+            in_flight: InFlight::default(),
             quiet_until: None,
             batch: Vec::new(),
             recipients: Recipients::new(),

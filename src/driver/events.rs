@@ -154,7 +154,7 @@ impl<'s> Driver<'s> {
         self.tell_chooser(Chooser::note_steering);
         let (place, direction) = (Some(port.info()), Direction::In);
         let happening = Happening { place, direction, fate: Fate::Triggered, line: Some(line) };
-        self.trace.record(self.elapsed(), happening, &*payload);
+        self.record_deed(happening, &*payload);
         self.control.may_have_woken_untracked = true;
         routing(line, || port.inject(payload))
     }
@@ -173,7 +173,7 @@ impl<'s> Driver<'s> {
         self.tell_chooser(Chooser::note_steering);
         let (place, direction) = (Some(port.info()), Direction::Out);
         let happening = Happening { place, direction, fate: Fate::Emitted, line: Some(line) };
-        self.trace.record(self.elapsed(), happening, &*payload);
+        self.record_deed(happening, &*payload);
         routing(line, || Arc::clone(port).emit(payload))
     }
 
@@ -189,21 +189,6 @@ impl<'s> Driver<'s> {
     fn tell_chooser(&mut self, tell: impl FnOnce(&mut Chooser<'s>)) {
         if let Some(chooser) = &mut self.chooser {
             tell(chooser);
-        }
-    }
-
-    pub(super) fn record(&mut self, held: &Held, fate: Fate, line: Option<Line>) {
-        let time = held.came_at.map_or(self.elapsed(), |time| time.saturating_sub(self.began));
-        let trace = &mut self.trace;
-        let Crossing { kind, payload, origin, .. } = &held.crossing;
-        let happening =
-            Happening { place: Some(held.place()), direction: (*kind).into(), fate, line };
-        let entry = match held.fault().map(|fault| fault.message()).or(held.breakage()) {
-            Some(message) => trace.record(time, happening, &format_args!("{message}")),
-            None => trace.record(time, happening, &**payload),
-        };
-        if let (Some(entry), Some((_, sender))) = (entry, origin) {
-            entry.counterparts.push(Arc::clone(sender));
         }
     }
 }

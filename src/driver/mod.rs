@@ -15,6 +15,7 @@ mod lateness;
 mod main_loop;
 mod problem;
 mod proxy;
+mod recording;
 mod settings;
 mod shutdown;
 mod validate;

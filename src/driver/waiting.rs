@@ -11,6 +11,7 @@ use super::feed::Feed;
 use super::problem::{Problem, Step};
 use super::proxy::Proxy;
 use crate::base::FOREVER;
+use crate::report::Fate;
 use crate::scheduler::Until;
 
 impl<'s> Driver<'s> {
@@ -24,7 +25,14 @@ impl<'s> Driver<'s> {
             if self.setup.world.proxy.has_news() {
                 self.read_news()?;
             }
-            if self.chooser.is_none() || !self.choose_while_settling(takes_events)? {
+            let wakes = |this: &Self| this.chooser.as_ref().map(|chooser| chooser.wakes);
+            let before = wakes(self);
+            let goes_on = before.is_some() && self.choose_while_settling(takes_events)?;
+            // What is sent once a timer has rung is the timer's doing.
+            if !goes_on || wakes(self) != before {
+                self.trace.end_effects(self.setup.world.proxy.serial());
+            }
+            if !goes_on {
                 return Ok(());
             }
         }
@@ -33,7 +41,9 @@ impl<'s> Driver<'s> {
     fn read_news(&mut self) -> Step<'s> {
         let (lost, failure) = self.setup.world.proxy.take_news();
         lost.into_iter().try_for_each(|packet| self.lose(packet))?;
-        failure.map_or(Ok(()), |failure| Err(Problem::Described(failure).into()))
+        let Some(failure) = failure else { return Ok(()) };
+        self.record_step(None, &format_args!("{}", failure.headline), Fate::Failed, failure.line);
+        Err(Problem::Described(failure).into())
     }
 
     /// A monitor runs only when its consumer polls it, so it has the time limit for each wait.

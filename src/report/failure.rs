@@ -5,6 +5,7 @@ use std::io::IsTerminal;
 use std::panic::Location;
 use std::{env, fmt};
 
+use super::html::{self, Heading};
 use super::layout::{FULL_REPORT, Page};
 use super::{Diagnosis, Schedule, Trace};
 
@@ -84,11 +85,13 @@ struct Details {
     diagnosis: Diagnosis,
     trace: Trace,
     schedule: Schedule,
+    /// The report's last line, if the environment has asked for a page.
+    whereabouts: Option<String>,
 }
 
 impl Failure {
     pub(crate) fn new(diagnosis: Diagnosis, trace: Trace, schedule: Schedule) -> Self {
-        Self(Box::new(Details { diagnosis, trace, schedule }))
+        Self(Box::new(Details { diagnosis, trace, schedule, whereabouts: None }))
     }
 
     /// A failure that no event led to.
@@ -105,6 +108,13 @@ impl Failure {
     #[must_use]
     pub(crate) fn in_order(mut self, schedule: Schedule) -> Self {
         self.0.schedule = schedule;
+        self
+    }
+
+    /// For the failure that the user gets, as no other is worth a file.
+    #[must_use]
+    pub(crate) fn published(mut self) -> Self {
+        self.0.whereabouts = html::write_if_asked(self.location(), || self.to_html());
         self
     }
 
@@ -134,6 +144,17 @@ impl Failure {
         self.0.trace.to_mermaid()
     }
 
+    /// The report and a diagram of the trace, as one web page. See [`Trace::to_html`].
+    ///
+    /// With `KOMPICS_TESTING_HTML=<folder>`, a failed check writes this page into that folder, and
+    /// its printed report ends with the path.
+    pub fn to_html(&self) -> String {
+        let Details { diagnosis, trace, schedule, .. } = &*self.0;
+        let text = Page::full(diagnosis, &Trace::new(0), schedule).text(false);
+        let (title, report) = text.split_once('\n').unwrap_or((&text, ""));
+        html::page(Heading { title, report, is_failure: true }, trace)
+    }
+
     /// The short report with no colour, whatever the environment says.
     pub fn to_plain_text(&self) -> String {
         self.page(false).text(false)
@@ -155,7 +176,8 @@ impl fmt::Display for Failure {
         let is_full = env::var_os(FULL_REPORT).is_some_and(|value| value == "full");
         let in_colour = std::io::stderr().is_terminal()
             && env::var_os("NO_COLOR").is_none_or(|value| value.is_empty());
-        f.write_str(&self.page(is_full).text(in_colour))
+        f.write_str(&self.page(is_full).text(in_colour))?;
+        self.0.whereabouts.iter().try_for_each(|line| write!(f, "\n\n{line}"))
     }
 }
 

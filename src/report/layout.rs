@@ -1,5 +1,6 @@
 //! A failure as text that fits on a screen or two.
 
+use super::history::History;
 use super::{Diagnosis, Item, Listing, Schedule, Trace, timeline};
 use crate::base::{clipped, plural};
 
@@ -76,13 +77,14 @@ pub(super) struct Page {
 
 impl Page {
     pub(super) fn full(diagnosis: &Diagnosis, trace: &Trace, schedule: &Schedule) -> Self {
-        Self::lay_out(diagnosis, trace, Allowance::ALL).with_replay_line(schedule)
+        Self::lay_out(diagnosis, &History::of(trace), Allowance::ALL).with_replay_line(schedule)
     }
 
     pub(super) fn short(diagnosis: &Diagnosis, trace: &Trace, schedule: &Schedule) -> Self {
         let [roomy @ .., tightest] = Allowance::SHRINKING;
+        let history = History::of(trace);
         let lay_out =
-            |allowance| Self::lay_out(diagnosis, trace, allowance).with_replay_line(schedule);
+            |allowance| Self::lay_out(diagnosis, &history, allowance).with_replay_line(schedule);
         roomy.into_iter().map(lay_out).find(Self::fits).unwrap_or_else(|| lay_out(tightest))
     }
 
@@ -99,7 +101,7 @@ impl Page {
         self.lines.len() <= MAX_LINES && bytes <= MAX_BYTES
     }
 
-    fn lay_out(diagnosis: &Diagnosis, trace: &Trace, allowance: Allowance) -> Self {
+    fn lay_out(diagnosis: &Diagnosis, history: &History<'_>, allowance: Allowance) -> Self {
         let mut page = Self { lines: Vec::new(), allowance, is_abridged: false };
         page.write(Ink::Alarm, &format!("{}: {}", diagnosis.kind.label(), diagnosis.headline));
         page.write(Ink::Plain, &format!("  --> {}", diagnosis.line));
@@ -111,7 +113,7 @@ impl Page {
         }
         page.diff(diagnosis);
         diagnosis.listings.iter().for_each(|listing| page.listing(listing));
-        page.timeline(trace);
+        page.timeline(history);
         if !(diagnosis.notes.is_empty() && diagnosis.hints.is_empty()) {
             page.blank();
         }
@@ -244,26 +246,31 @@ impl Page {
         shown
     }
 
-    fn timeline(&mut self, trace: &Trace) {
+    fn timeline(&mut self, history: &History<'_>) {
         let Allowance { events, cell_bytes, .. } = self.allowance;
-        let shown = trace.len().min(events);
-        let hidden = trace.len() - shown + trace.left_out();
-        if shown == 0 {
-            if hidden > 0 {
+        let shown = history.select(events);
+        if shown.is_empty() {
+            if history.forgotten > 0 {
                 self.blank();
                 self.write(Ink::Plain, "No events were kept; `set_trace_length` keeps some.");
             }
             return;
         }
-        self.is_abridged |= shown < trace.len()
-            || trace.iter().rev().take(shown).any(|entry| entry.event().len() > cell_bytes);
-        self.title(&match (hidden, trace.left_out()) {
-            (0, _) => "events".to_owned(),
-            (_, 0) => format!("last events ({hidden} earlier left out)"),
-            _ => format!("last events ({hidden} earlier left out; `set_trace_length` keeps more)"),
+        self.is_abridged |= shown.len() < history.rows.len()
+            || shown.iter().any(|row| history.rows[*row].entry.event().len() > cell_bytes);
+        let hidden = history.rows.len() - shown.len() + history.forgotten;
+        let advice = if history.forgotten > 0 { "; `set_trace_length` keeps more" } else { "" };
+        self.title(&match history.is_tangled {
+            _ if hidden == 0 => "events".to_owned(),
+            false => format!("last events ({hidden} earlier left out{advice})"),
+            true => {
+                format!("events that led here ({}{advice})", history.omissions(&shown))
+            }
         });
-        for row in timeline::rows(trace, shown, cell_bytes) {
-            self.write(if row.is_culprit { Ink::Alarm } else { Ink::Plain }, &row.text);
+        for line in timeline::lines(history, &shown, cell_bytes) {
+            let ink = if line.is_culprit { Ink::Alarm } else { Ink::Plain };
+            // Each cell is cut already, and the last one must not be lost.
+            self.lines.push((ink, line.text));
         }
     }
 }

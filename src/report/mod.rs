@@ -2,20 +2,27 @@
 
 mod diagnosis;
 mod diff;
+mod entry;
+mod excerpt;
 mod failure;
+mod history;
+mod html;
 mod layout;
 mod mermaid;
 mod pass;
 mod schedule;
 mod timeline;
 mod trace;
+mod upset;
 
+pub use entry::{Direction, Fate, TraceEntry};
 pub use failure::{Failure, FailureKind};
 pub use pass::Report;
 pub use schedule::{ParseScheduleError, Schedule};
-pub use trace::{Direction, Fate, Trace, TraceEntry, TraceIter};
+pub use trace::{Trace, TraceIter};
 
 pub(crate) use diagnosis::{Diagnosis, Item, Listing};
 pub(crate) use diff::{diff, likeness};
+pub(crate) use entry::{Happening, Moment, Sending};
 pub(crate) use schedule::{ChannelKey, Choice, Departure, MessageId, Mishap, PointId};
-pub(crate) use trace::Happening;
+pub(crate) use upset::Upset;

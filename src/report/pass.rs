@@ -4,6 +4,7 @@ use std::fmt;
 use std::time::Duration;
 
 use super::Trace;
+use super::html::{self, Heading};
 
 /// What a check that passed has seen. It prints as a timeline.
 #[derive(Clone, Debug)]
@@ -26,6 +27,12 @@ impl Report {
     /// The trace as a Mermaid sequence diagram. See [`Trace::to_mermaid`].
     pub fn to_mermaid(&self) -> String {
         self.trace.to_mermaid()
+    }
+
+    /// The verdict and a diagram of the trace, as one web page. See [`Trace::to_html`].
+    pub fn to_html(&self) -> String {
+        let title = format!("passed after {:?} of test time", self.elapsed);
+        html::page(Heading { title: &title, report: "", is_failure: false }, &self.trace)
     }
 }
 

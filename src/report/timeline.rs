@@ -1,80 +1,169 @@
-//! A trace as an aligned table.
+//! A history as an aligned table.
 
-use std::fmt;
 use std::time::Duration;
+use std::{fmt, iter};
 
-use super::{Direction, Fate, Trace, TraceEntry};
+use super::excerpt::excerpts;
+use super::history::{History, Lanes, Row};
+use super::{Direction, Fate, Trace, TraceEntry, Upset};
 use crate::base::{clipped, plural};
 
-const HEADINGS: [&str; 6] = ["time", "component", "port", "dir", "event", "outcome"];
-const PORT: usize = 2;
+/// How many of the rows that are not shown help to tell what is usual in an event's text.
+const NEIGHBOURS: usize = 256;
 
-/// One row of the table, and whether it is the event that failed the check.
-pub(super) struct Row {
+/// One line of the table, and whether it is the event that failed the check.
+pub(super) struct TableLine {
     pub(super) text: String,
     pub(super) is_culprit: bool,
 }
 
-/// The headings and the last `count` entries, with no cell longer than `cell_bytes`.
-pub(super) fn rows(trace: &Trace, count: usize, cell_bytes: usize) -> Vec<Row> {
-    if trace.is_empty() {
-        return Vec::new();
-    }
-    let shown = trace.iter().skip(trace.len().saturating_sub(count));
-    let mut table = vec![(HEADINGS.map(str::to_owned), false)];
-    table.extend(shown.map(|entry| (cells(entry, cell_bytes), entry.fate() == Fate::Failed)));
-    let width = |column: usize| table.iter().map(|(row, _)| row[column].chars().count()).max();
-    let widths: Vec<usize> = (0..HEADINGS.len()).filter_map(width).collect();
-    let has_ports = table[1..].iter().any(|(row, _)| !row[PORT].is_empty());
-    let align = |(row, is_culprit): &([String; 6], bool)| {
-        let marker = if *is_culprit { '>' } else { ' ' };
-        let mut text = format!("{marker} {:>width$}", row[0], width = widths[0]);
-        for column in (1..row.len()).filter(|column| has_ports || *column != PORT) {
-            text += &format!("  {:width$}", row[column], width = widths[column]);
-        }
-        text.truncate(text.trim_end().len());
-        Row { text, is_culprit: *is_culprit }
-    };
-    table.iter().map(align).collect()
+struct Column {
+    heading: &'static str,
+    cells: Vec<String>,
 }
 
-fn cells(entry: &TraceEntry, cell_bytes: usize) -> [String; 6] {
-    let direction = match entry.direction() {
+/// The headings and the rows with these indices, with no cell longer than `cell_bytes`.
+pub(super) fn lines(history: &History<'_>, shown: &[usize], cell_bytes: usize) -> Vec<TableLine> {
+    if shown.is_empty() {
+        return Vec::new();
+    }
+    let mut texts = vec![String::new(); shown.len() + 1];
+    for Column { heading, cells } in columns(history, shown, cell_bytes) {
+        let cells = || [heading].into_iter().chain(cells.iter().map(String::as_str));
+        let width = cells().map(|cell| cell.chars().count()).max().unwrap_or(0);
+        for (text, cell) in texts.iter_mut().zip(cells()) {
+            *text += &match heading {
+                "#" | "time" => format!("{cell:>width$}  "),
+                _ => format!("{cell:width$}  "),
+            };
+        }
+    }
+    let culprits = [false].into_iter().chain(shown.iter().map(|it| history.rows[*it].is_culprit()));
+    let mark = |(text, is_culprit): (&String, bool)| {
+        let marker = if is_culprit { '>' } else { ' ' };
+        TableLine { text: format!("{marker} {}", text.trim_end()), is_culprit }
+    };
+    texts.iter().zip(culprits).map(mark).collect()
+}
+
+fn columns(history: &History<'_>, shown: &[usize], cell_bytes: usize) -> Vec<Column> {
+    let rows = || shown.iter().map(|row| &history.rows[*row]);
+    let column = |heading, cell: &dyn Fn(&Row<'_>) -> String| Column {
+        heading,
+        cells: rows().map(cell).collect(),
+    };
+    let names = |heading, name: &dyn Fn(&Row<'_>) -> String| {
+        let names: Vec<_> = rows().map(name).collect();
+        Column {
+            heading,
+            cells: excerpts(names.iter().map(String::as_str), iter::empty(), cell_bytes / 2),
+        }
+    };
+    let time = column("time", &|row| milliseconds(row.time()));
+    let port = names("port", &|row| row.entry.port().unwrap_or_default());
+    let event = Column { heading: "event", cells: event_texts(history, shown, cell_bytes) };
+    let outcome = column("outcome", &|row| outcome(history, row, cell_bytes));
+    let mut ports = port.cells.iter().filter(|cell| !cell.is_empty());
+    let first_port = ports.next();
+    if !history.is_tangled {
+        let component = names("component", &|row| row.entry.component().unwrap_or_default());
+        let direction = column("dir", &|row| direction(row.entry).to_owned());
+        let port = first_port.is_some().then_some(port);
+        return [time, component]
+            .into_iter()
+            .chain(port)
+            .chain([direction, event, outcome])
+            .collect();
+    }
+    let port = ports.any(|other| Some(other) != first_port).then_some(port);
+    let number = column("#", &|row| row.number.to_string());
+    let (from, to) = (names("from", &|row| sender(history, row)), names("to", &recipients));
+    let cause = column("cause", &|row| {
+        row.cause.map(|cause| format!("#{}", history.rows[cause].number)).unwrap_or_default()
+    });
+    [number, time, from, to].into_iter().chain(port).chain([event, cause, outcome]).collect()
+}
+
+/// The events of these rows, each cut to what tells it from the rest of the history.
+pub(super) fn event_texts(history: &History<'_>, shown: &[usize], max_bytes: usize) -> Vec<String> {
+    let text = |row: usize| history.rows[row].entry.event();
+    let hidden = (0..history.rows.len()).rev().filter(|row| shown.binary_search(row).is_err());
+    excerpts(shown.iter().copied().map(text), hidden.take(NEIGHBOURS).map(text), max_bytes)
+}
+
+fn direction(entry: &TraceEntry) -> &'static str {
+    match entry.direction() {
         Direction::Out => "out",
         Direction::In => "in",
         Direction::Fault => "fault",
         Direction::Closed => "end",
         Direction::Returned => "return",
         Direction::Step => "",
-    };
-    let outcome = match entry.location() {
+    }
+}
+
+pub(super) fn sender(history: &History<'_>, row: &Row<'_>) -> String {
+    match row.sender {
+        Some(sender) => sender.owner.to_string(),
+        None if row.from == Lanes::TEST && row.to.is_empty() => String::new(),
+        None => history.lanes.name(row.from),
+    }
+}
+
+/// Or what kind of event it is, if it has none.
+pub(super) fn recipients(row: &Row<'_>) -> String {
+    let names: Vec<_> = row.recipients.iter().map(|it| it.owner.to_string()).collect();
+    match direction(row.entry) {
+        kind if names.is_empty() && !kind.is_empty() => format!("({kind})"),
+        _ => names.join(", "),
+    }
+}
+
+/// What became of the row's event, which line decided that, and what befell it on the way.
+pub(super) fn outcome(history: &History<'_>, row: &Row<'_>, file_bytes: usize) -> String {
+    let fate = |entry: &TraceEntry| match entry.location() {
         Some(line) => {
             let file = line.file().rsplit(['/', '\\']).next().unwrap_or_default();
-            format!("{} at {}:{}", entry.fate(), clipped(file, cell_bytes), line.line())
+            format!("{} at {}:{}", entry.fate(), clipped(file, file_bytes), line.line())
         }
         None => entry.fate().to_string(),
     };
-    [
-        milliseconds(entry.time()),
-        clipped(&entry.component().unwrap_or_default(), cell_bytes / 2),
-        clipped(&entry.port().unwrap_or_default(), cell_bytes / 2),
-        direction.to_owned(),
-        clipped(entry.event(), cell_bytes),
-        outcome,
-    ]
+    let mut parts = vec![fate(row.entry)];
+    if let Some(departure) = row.departure.filter(|it| it.fate() == Fate::Matched) {
+        parts.push(format!("its send {}", fate(departure)));
+    }
+    parts.extend(remarks(history, row));
+    parts.join(", ")
 }
 
-fn milliseconds(time: Duration) -> String {
+/// What befell a message on its way.
+pub(super) fn remarks(history: &History<'_>, row: &Row<'_>) -> Vec<String> {
+    let mut parts = Vec::from_iter(row.upset().and_then(Upset::remark).map(str::to_owned));
+    if row.sent_at() < row.time() {
+        parts.push(format!("sent at {}", milliseconds(row.sent_at())));
+    }
+    let is_overtaken =
+        row.entry.direction() == Direction::In || row.upset() == Some(Upset::Delayed);
+    if !row.stands_at_arrival && is_overtaken && row.entry.fate() != Fate::Queued {
+        let last_before = &history.rows[row.rows_before.1.saturating_sub(1)];
+        parts.push(format!("in flight until after #{}", last_before.number));
+    }
+    parts
+}
+
+pub(super) fn milliseconds(time: Duration) -> String {
     format!("{}ms", time.as_millis())
 }
 
 impl fmt::Display for Trace {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        if self.left_out() > 0 {
-            writeln!(f, "  ({} left out)", plural(self.left_out(), "earlier event"))?;
+        let history = History::of(self);
+        if history.forgotten > 0 {
+            writeln!(f, "  ({} left out)", plural(history.forgotten, "earlier event"))?;
         }
+        let all: Vec<_> = (0..history.rows.len()).collect();
         let lines: Vec<_> =
-            rows(self, self.len(), usize::MAX).into_iter().map(|row| row.text).collect();
+            lines(&history, &all, usize::MAX).into_iter().map(|it| it.text).collect();
         f.write_str(&lines.join("\n"))
     }
 }

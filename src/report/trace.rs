@@ -1,170 +1,17 @@
 //! The record of a check's latest events.
 
 use std::collections::{VecDeque, vec_deque};
-use std::fmt::{self, Debug};
-use std::panic::Location;
+use std::fmt::Debug;
 use std::sync::Arc;
 use std::time::Duration;
 
-use crate::base::{BRIEF_TEXT, Line, clipped, debug_into, debug_text, escaped};
-use crate::component::{Kind, PortInfo};
-
-/// Which way an event went, as seen from its component.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-#[non_exhaustive]
-pub enum Direction {
-    /// It left the component.
-    Out,
-    /// It went to the component.
-    In,
-    /// The component had a fault, or a plain channel lost an event.
-    Fault,
-    /// A plain channel closed.
-    Closed,
-    /// It is a step of the test's own that sends nothing, such as `inspect` or `quiet`.
-    Step,
-    /// A task or a call ended with this value.
-    Returned,
-}
-
-impl From<Kind> for Direction {
-    fn from(kind: Kind) -> Self {
-        match kind {
-            Kind::Sent => Self::Out,
-            Kind::Received | Kind::Internal => Self::In,
-            Kind::Fault | Kind::Broken => Self::Fault,
-            Kind::Closed => Self::Closed,
-            Kind::Returned => Self::Returned,
-        }
-    }
-}
-
-/// What became of an event.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-#[non_exhaustive]
-pub enum Fate {
-    /// A step took it, and it was delivered.
-    Matched,
-    /// An `answer` took it.
-    Answered,
-    /// A `consume` took it.
-    Consumed,
-    /// An `allow` let it through.
-    Allowed,
-    /// A `drop` discarded it.
-    Dropped,
-    /// The schedule lost it, so the spec never saw it.
-    Lost,
-    /// The test sent it into a component, by a `trigger` or as an answer's response.
-    Triggered,
-    /// The test sent it out of a port.
-    Emitted,
-    /// The test's own step was carried out.
-    Performed,
-    /// It failed the check.
-    Failed,
-    /// It was still waiting in the proxy when the check failed.
-    Queued,
-}
-
-impl fmt::Display for Fate {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.pad(match self {
-            Self::Matched => "matched",
-            Self::Answered => "answered",
-            Self::Consumed => "consumed",
-            Self::Allowed => "allowed",
-            Self::Dropped => "dropped",
-            Self::Lost => "lost",
-            Self::Triggered => "triggered",
-            Self::Emitted => "emitted",
-            Self::Performed => "done",
-            Self::Failed => "FAILED",
-            Self::Queued => "still queued",
-        })
-    }
-}
-
-/// The facts of an entry that cost nothing to gather.
-#[derive(Clone, Copy)]
-pub(crate) struct Happening<'a> {
-    pub(crate) place: Option<&'a Arc<PortInfo>>,
-    pub(crate) direction: Direction,
-    pub(crate) fate: Fate,
-    pub(crate) line: Option<Line>,
-}
-
-/// One line of a [`Trace`].
-#[derive(Clone)]
-pub struct TraceEntry {
-    time: Duration,
-    pub(crate) place: Option<Arc<PortInfo>>,
-    direction: Direction,
-    event: String,
-    fate: Fate,
-    line: Option<Line>,
-    pub(crate) counterparts: Vec<Arc<PortInfo>>,
-}
-
-impl TraceEntry {
-    /// The test time since the check began. It passes only while the check waits.
-    pub fn time(&self) -> Duration {
-        self.time
-    }
-
-    /// The name of the component, task or plain channel. `None` for `quiet` and `run`.
-    pub fn component(&self) -> Option<String> {
-        self.place.as_ref().map(|place| place.owner.to_string())
-    }
-
-    /// The name of the port's type, if the event crossed a component's port.
-    pub fn port(&self) -> Option<String> {
-        self.place.as_ref()?.port_name()
-    }
-
-    /// Which way the event went.
-    pub fn direction(&self) -> Direction {
-        self.direction
-    }
-
-    /// The event's `Debug` text, cut after 1,024 bytes.
-    pub fn event(&self) -> &str {
-        &self.event
-    }
-
-    /// What became of the event.
-    pub fn fate(&self) -> Fate {
-        self.fate
-    }
-
-    /// Where the statement that decided its fate was written.
-    pub fn location(&self) -> Option<&'static Location<'static>> {
-        self.line
-    }
-
-    /// The sender of an incoming event, or the recipients of an outgoing one.
-    pub fn counterparts(&self) -> Vec<String> {
-        self.counterparts.iter().map(|port| port.owner.to_string()).collect()
-    }
-}
-
-impl Debug for TraceEntry {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("TraceEntry")
-            .field("time", &self.time)
-            .field("component", &self.component())
-            .field("port", &self.port())
-            .field("direction", &self.direction)
-            .field("event", &self.event)
-            .field("fate", &self.fate)
-            .finish_non_exhaustive()
-    }
-}
+use super::{Happening, Moment, Sending, TraceEntry, Upset};
+use crate::base::{BRIEF_TEXT, PortInfo, clipped, debug_into, debug_text, escaped};
 
 /// The latest events of one check, oldest first. It prints as a timeline.
 ///
 /// It keeps 256 entries, or as many as [`set_trace_length`](crate::TestContext::set_trace_length)
-/// says.
+/// says. Its timeline also shows the losses, delays, duplicates, crashes and partitions before them.
 ///
 /// ```
 /// # include!("../../docs/ping_pong.rs");
@@ -184,11 +31,28 @@ pub struct Trace {
     entries: VecDeque<TraceEntry>,
     capacity: usize,
     recorded: usize,
+    /// The upsets among the entries that were pushed out, up to `capacity` of each sort, so that
+    /// the many losses to a partition never push out the partition.
+    earlier_upsets: [VecDeque<TraceEntry>; 3],
+    /// How many more of them there were.
+    pub(super) forgotten_upsets: usize,
+    /// The messages that have met a mishap, and have no entry yet.
+    in_flight: Vec<TraceEntry>,
+    /// The number of the entry whose effects are still coming.
+    cause: Option<usize>,
 }
 
 impl Trace {
     pub(crate) fn new(capacity: usize) -> Self {
-        Self { entries: VecDeque::new(), capacity, recorded: 0 }
+        Self {
+            entries: VecDeque::new(),
+            capacity,
+            recorded: 0,
+            earlier_upsets: Default::default(),
+            forgotten_upsets: 0,
+            in_flight: Vec::new(),
+            cause: None,
+        }
     }
 
     /// The entries that were kept.
@@ -211,6 +75,51 @@ impl Trace {
         self.recorded - self.entries.len()
     }
 
+    pub(crate) fn keeps_entries(&self) -> bool {
+        self.capacity > 0
+    }
+
+    /// Everything that it still knows of, in the order of recording, but for what is in flight.
+    pub(super) fn known(&self) -> Vec<&TraceEntry> {
+        let mut known: Vec<_> = self.earlier_upsets.iter().flatten().collect();
+        known.sort_by_key(|entry| entry.number);
+        known.extend(&self.entries);
+        known
+    }
+
+    pub(super) fn in_flight(&self) -> &[TraceEntry] {
+        &self.in_flight
+    }
+
+    /// Keeps a message for a report, in case the check fails before it arrives.
+    pub(crate) fn add_in_flight(
+        &mut self,
+        now: Moment,
+        happening: Happening<'_>,
+        event: &dyn Debug,
+    ) -> &mut TraceEntry {
+        let (index, mut text) = (self.in_flight.len(), String::new());
+        debug_into(&mut text, event);
+        let when = (self.recorded, now.time, now);
+        self.in_flight.push(TraceEntry::new(when, happening, (text, Vec::new())));
+        &mut self.in_flight[index]
+    }
+
+    pub(crate) fn forget_in_flight(&mut self, sending: Sending) {
+        self.in_flight.retain(|it| it.sending.is_none_or(|it| it.position != sending.position));
+    }
+
+    /// What is sent from this serial number on is no effect of any entry so far.
+    pub(crate) fn end_effects(&mut self, next_serial: u64) {
+        let Some(number) = self.cause.take() else { return };
+        let index = number.checked_sub(self.left_out());
+        let cause = match index {
+            Some(index) => self.entries.get_mut(index),
+            None => self.earlier_upsets.iter_mut().flatten().find(|it| it.number == number),
+        };
+        cause.into_iter().for_each(|cause| cause.effects_end = next_serial);
+    }
+
     /// Moves `ports` to the latest entry.
     pub(crate) fn add_counterparts(&mut self, ports: &mut Vec<Arc<PortInfo>>) {
         match self.entries.back_mut() {
@@ -223,6 +132,7 @@ impl Trace {
     pub(crate) fn record(
         &mut self,
         time: Duration,
+        now: Moment,
         happening: Happening<'_>,
         event: &dyn Debug,
     ) -> Option<&mut TraceEntry> {
@@ -236,19 +146,36 @@ impl Trace {
             %fate,
             line = line.map(display),
         );
-        self.recorded = self.recorded.saturating_add(1);
-        let (mut text, mut counterparts) = if self.entries.len() < self.capacity {
-            Default::default()
-        } else {
-            let oldest = self.entries.pop_front()?;
-            (oldest.event, oldest.counterparts)
-        };
+        let number = self.recorded;
+        if !self.keeps_entries() {
+            self.recorded = number.saturating_add(1);
+            return None;
+        } else if happening.sets_code_going() {
+            self.end_effects(now.next_serial);
+            self.cause = Some(number);
+        }
+        self.recorded = number.saturating_add(1);
+        let (mut text, mut counterparts) =
+            self.make_room().map(|it| (it.event, it.counterparts)).unwrap_or_default();
         debug_into(&mut text, event);
         counterparts.clear();
-        let place = place.cloned();
-        let entry = TraceEntry { time, place, direction, event: text, fate, line, counterparts };
+        let entry = TraceEntry::new((number, time, now), happening, (text, counterparts));
         self.entries.push_back(entry);
         self.entries.back_mut()
+    }
+
+    /// Gives the entry that is forgotten for it, if one is.
+    fn make_room(&mut self) -> Option<TraceEntry> {
+        if self.entries.len() < self.capacity {
+            return None;
+        }
+        let oldest = self.entries.pop_front()?;
+        let Some(sort) = oldest.upset.map(Upset::sort) else { return Some(oldest) };
+        let upsets = &mut self.earlier_upsets[sort as usize];
+        upsets.push_back(oldest);
+        let is_over = upsets.len() > self.capacity;
+        self.forgotten_upsets += usize::from(is_over);
+        is_over.then(|| upsets.pop_front())?
     }
 }
 

@@ -4,16 +4,20 @@
 mod support;
 
 mod child;
+mod cluster;
 mod diffs;
 mod environment;
 mod evidence;
 mod fixtures;
 mod hints;
+mod history;
+mod html;
 mod kinds;
 mod locations;
 mod logging;
 mod mermaid;
 mod outline;
 mod pitfalls;
+mod shrinking;
 mod size;
 mod trace;

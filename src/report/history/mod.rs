@@ -1,0 +1,47 @@
+//! A trace in the order in which things happened, with one row for each message and its cause.
+//!
+//! A trace has its entries in the order in which the spec saw them. All the work of turning that
+//! into a history is done here, when somebody reads it, and none while the check runs.
+
+mod building;
+mod lanes;
+mod past;
+mod row;
+mod selection;
+
+pub(super) use lanes::Lanes;
+pub(super) use row::Row;
+
+use super::Trace;
+
+pub(super) struct History<'t> {
+    pub(super) rows: Vec<Row<'t>>,
+    pub(super) lanes: Lanes,
+    /// How many entries the trace has kept nothing of.
+    pub(super) forgotten: usize,
+    forgotten_upsets: usize,
+    /// Whether it has several parties or an upset, so that its last rows may not tell the story.
+    pub(super) is_tangled: bool,
+}
+
+impl<'t> History<'t> {
+    pub(super) fn of(trace: &'t Trace) -> Self {
+        let (mut lanes, known) = (Lanes::default(), trace.known());
+        let mut rows = building::rows(&known, trace.in_flight(), &mut lanes);
+        past::measure(&mut rows, &lanes);
+        let is_tangled = lanes.has_several_parties()
+            || rows.iter().any(|row| row.is_between_lanes() || row.is_upset_from_outside());
+        let forgotten = trace.len() + trace.left_out() - known.len();
+        Self { rows, lanes, forgotten, forgotten_upsets: trace.forgotten_upsets, is_tangled }
+    }
+
+    /// The index of the row that failed the check.
+    pub(super) fn culprit(&self) -> Option<usize> {
+        self.rows.iter().position(Row::is_culprit)
+    }
+
+    /// The culprit, the row that caused it, the cause of that, and so on.
+    pub(super) fn chain(&self) -> impl Iterator<Item = usize> {
+        std::iter::successors(self.culprit(), |row| self.rows[*row].cause)
+    }
+}

@@ -1,0 +1,107 @@
+//! One message from its sending to its arrival, or one thing that happened in one place.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use super::lanes::TEST;
+use crate::base::PortInfo;
+use crate::report::{Direction, Fate, TraceEntry, Upset};
+
+/// A place in the order in which things happened.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) struct Point {
+    position: u64,
+    is_send: bool,
+    entry: usize,
+}
+
+impl Point {
+    /// When the driver dealt with the entry.
+    pub(super) fn recorded(entry: &TraceEntry) -> Self {
+        Self { position: 2 * entry.recorded.next_serial, is_send: false, entry: entry.number }
+    }
+
+    pub(super) fn sent(entry: &TraceEntry) -> Self {
+        match entry.sending {
+            Some(sending) => {
+                Self { position: sending.position, is_send: true, entry: entry.number }
+            }
+            None => Self::recorded(entry),
+        }
+    }
+
+    /// Whether it is before the tasks came to rest after `entry`.
+    pub(super) fn is_within_effects_of(self, entry: &TraceEntry) -> bool {
+        self.position / 2 < entry.effects_end
+    }
+}
+
+pub(in crate::report) struct Row<'t> {
+    /// From 1. Those of the entries that the trace has not kept are skipped.
+    pub(in crate::report) number: usize,
+    /// For a message that was seen at both ends, the entry of its arrival.
+    pub(in crate::report) entry: &'t TraceEntry,
+    /// The entry of that message as it left its sender.
+    pub(in crate::report) departure: Option<&'t TraceEntry>,
+    /// `None` for the test.
+    pub(in crate::report) sender: Option<&'t Arc<PortInfo>>,
+    pub(in crate::report) recipients: Vec<&'t Arc<PortInfo>>,
+    /// The lanes of those. What is no message has only `from`.
+    pub(in crate::report) from: usize,
+    pub(in crate::report) to: Vec<usize>,
+    pub(super) sent: Point,
+    /// Whether it has its place among the rows by its arrival, or else by its sending.
+    pub(in crate::report) stands_at_arrival: bool,
+    /// How many rows stand before its sending, and before its arrival.
+    pub(in crate::report) rows_before: (usize, usize),
+    /// The index of the row that made its sender send it.
+    pub(in crate::report) cause: Option<usize>,
+    /// How many receipts lie between it and the failure, if it is in the failure's causal past.
+    pub(in crate::report) distance: Option<usize>,
+}
+
+impl Row<'_> {
+    pub(super) fn arrival(&self) -> Point {
+        Point::recorded(self.entry)
+    }
+
+    pub(super) fn stands(&self) -> Point {
+        if self.stands_at_arrival { self.arrival() } else { self.sent }
+    }
+
+    pub(in crate::report) fn sent_at(&self) -> Duration {
+        let first = self.departure.unwrap_or(self.entry);
+        first.sending.map_or(first.time(), |sending| sending.time)
+    }
+
+    pub(in crate::report) fn time(&self) -> Duration {
+        if self.stands_at_arrival { self.entry.recorded.time } else { self.sent_at() }
+    }
+
+    pub(in crate::report) fn upset(&self) -> Option<Upset> {
+        self.entry.upset.or(self.departure.and_then(|departure| departure.upset))
+    }
+
+    pub(in crate::report) fn is_culprit(&self) -> bool {
+        self.entry.fate() == Fate::Failed
+    }
+
+    pub(in crate::report) fn is_delivered(&self) -> bool {
+        let is_passed_on = matches!(self.entry.fate(), Fate::Matched | Fate::Allowed);
+        !self.to.is_empty() && (is_passed_on || self.entry.fate() == Fate::Triggered)
+    }
+
+    /// Whether a step of the spec took it, so that the test's later steps depend on it.
+    pub(super) fn moves_the_spec_on(&self) -> bool {
+        let mut entries = self.departure.into_iter().chain([self.entry]);
+        entries.any(|it| matches!(it.fate(), Fate::Matched | Fate::Answered | Fate::Consumed))
+    }
+
+    pub(super) fn is_between_lanes(&self) -> bool {
+        self.from != TEST && self.to.iter().any(|lane| *lane != TEST)
+    }
+
+    pub(super) fn is_upset_from_outside(&self) -> bool {
+        self.upset().is_some() && self.entry.direction() != Direction::Fault
+    }
+}

@@ -1,0 +1,202 @@
+//! The rows of a report: their order, their causes, which are chosen, and how they are cut.
+
+use kompics_testing::prelude::*;
+use kompics_testing::{Fate, Trace};
+use tokio::sync::mpsc;
+
+use crate::cluster::{Body, Cluster, Node, Wire, double_vote, later, order, send};
+use crate::fixtures::{Raw, mirror, pin, pin_text, without_line_numbers};
+use crate::support::ms;
+
+/// The lines of the report's table, each with single spaces.
+fn rows(failure: &Failure) -> Vec<String> {
+    let report = failure.to_plain_text();
+    let table = report.lines().skip_while(|line| !line.ends_with("outcome")).skip(1);
+    let squeeze = |line: &str| line.split_whitespace().collect::<Vec<_>>().join(" ");
+    table.take_while(|line| !line.is_empty()).map(squeeze).collect()
+}
+
+#[track_caller]
+fn only_row(failure: &Failure, phrase: &str) -> (usize, String) {
+    let mut found = rows(failure).into_iter().enumerate().filter(|(_, row)| row.contains(phrase));
+    let (first, second) = (found.next(), found.next());
+    assert!(first.is_some() && second.is_none(), "not one row has {phrase:?}:\n{failure}");
+    first.unwrap()
+}
+
+fn events(trace: &Trace) -> Vec<&str> {
+    trace.iter().map(|entry| entry.event()).collect()
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_vote_before_a_restart_stands_before_it() {
+    let mut tc = TestContext::new();
+    let [asker, voter] = ["asker", "voter"].map(|name| tc.under_test(Node::at(0)).named(name));
+    let port = voter.provided::<Wire>();
+    tc.connect(&port, &asker.required());
+    tc.allow(anything()).body((
+        (order(&asker, send(1, Body::Ballot(1))), expect(port.receives_any())),
+        voter.restart(Node::recover),
+        inspect(&asker, |it| it.votes.is_empty()),
+    ));
+    let failure = tc.check().await.unwrap_err();
+    assert!(only_row(&failure, "Vote(1)").0 < only_row(&failure, "restart").0, "{failure}");
+
+    // The entries are still in the order in which the spec saw them, and at both ends.
+    let entries = events(failure.trace());
+    let restart = entries.iter().position(|it| *it == "restart").unwrap();
+    assert_eq!(entries[restart..].iter().filter(|it| it.contains("Vote(1)")).count(), 2);
+    pin_text("vote_before_a_restart", &without_line_numbers(&failure));
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_broadcast_has_a_row_for_each_recipient() {
+    let mut tc = TestContext::new();
+    let asker = tc.under_test(Node::at(0)).named("asker");
+    let voters = [tc.under_test(Node::at(1)), tc.under_test(Node::at(2)), tc.peer(Node::at(3))];
+    for (voter, name) in voters.into_iter().zip(["a", "b", "peer"]) {
+        tc.connect(&voter.named(name).provided::<Wire>(), &asker.required());
+    }
+    tc.allow(anything());
+    tc.body((order(&asker, send(1, Body::Ballot(1))), inspect(&asker, |it| it.votes.is_empty())));
+    pin("broadcast", FailureKind::Inspection, tc.check().await);
+}
+
+#[tokio::test(start_paused = true)]
+async fn the_rows_are_the_causal_past_and_not_the_last() {
+    let failure = double_vote(200, 256).await;
+    let story = ["body: Ballot(1)", "Vote(1)", "restart", "body: Ballot(2)", "Vote(2)", "FAILED"];
+    assert!(story.map(|it| only_row(&failure, it).0).is_sorted(), "{failure}");
+    assert!(rows(&failure).iter().all(|row| !row.contains("n2") && !row.contains("n3")));
+    assert!(failure.to_full_text().contains("n3"));
+    pin_text("double_vote", &without_line_numbers(&failure));
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_send_names_the_receipt_that_caused_it_and_a_timer_names_none() {
+    let failure = double_vote(200, 256).await;
+    let (_, ballot) = only_row(&failure, "body: Ballot(2)");
+    let cause = format!(" #{} ", ballot.split(' ').next().unwrap());
+    assert!(only_row(&failure, "Vote(2)").1.contains(&cause), "{failure}");
+    assert!(!ballot.contains('#'), "{failure}");
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_timer_that_rings_just_after_a_receipt_is_not_its_effect() {
+    // With `may_restart`, the timers of one instant ring one by one.
+    let mut tc = TestContext::new();
+    let it = Cluster::of(2, &mut tc);
+    tc.may_restart(&it.nodes[0], Node::recover).replay("v1:plain".parse().unwrap()).body((
+        (it.tell(0, later(5, 1, Body::Vote(1))), it.tell(1, later(5, 0, Body::Vote(2)))),
+        (quiet(ms(9)), inspect(&it.nodes[0], |_| false)),
+    ));
+    let failure = tc.check().await.unwrap_err();
+    assert!(rows(&failure).iter().all(|row| !row.contains('#')), "{failure}");
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_short_trace_keeps_its_upsets_beside_its_last_entries() {
+    let mut tc = TestContext::new();
+    let it = Cluster::of(3, &mut tc);
+    tc.set_trace_length(8).body((
+        (it.nodes[2].crash(), it.tell(0, send(2, Body::Vote(7))), quiet(ms(1))),
+        (it.nodes[2].restart(Node::recover), it.tell(0, Body::Watch(1))),
+        (it.net.partition([1]), quiet(ms(35)), it.net.heal(), quiet(ms(500))),
+        inspect(&it.nodes[0], |_| false),
+    ));
+    let failure = tc.check().await.unwrap_err();
+    assert_eq!(failure.trace().len(), 8);
+    assert!(failure.trace().iter().all(|entry| entry.fate() != Fate::Lost));
+    pin_text("upsets_of_a_short_trace", &without_line_numbers(&failure));
+}
+
+#[tokio::test(start_paused = true)]
+async fn the_losses_to_a_partition_are_counted_and_never_hide_it() {
+    let mut tc = TestContext::new();
+    let it = Cluster::of(2, &mut tc);
+    let storm = (it.net.partition([1]), it.tell(0, Body::Watch(1)), quiet(ms(10_005)));
+    tc.body((storm, it.tell(0, send(1, Body::Vote(3))), inspect(&it.nodes[1], |_| false)));
+    let failure = tc.check().await.unwrap_err();
+    only_row(&failure, "partition of [1]");
+    assert!(only_row(&failure, "body: Vote(3)").1.ends_with("lost, cut off"), "{failure}");
+    assert!(failure.to_plain_text().contains("999 of them losses or faults"), "{failure}");
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_duplicate_has_its_rows() {
+    let build = |tc: &mut TestContext| {
+        let it = Cluster::of(2, tc);
+        it.limit_votes(1, tc);
+        tc.may_duplicate(it.net.delivers_any()).body(it.tell(0, send(1, Body::Ballot(1))));
+    };
+    pin("duplicate", FailureKind::Inspection, explore(100, build).await);
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_delay_says_when_the_message_was_sent() {
+    let build = |tc: &mut TestContext| {
+        let it = Cluster::of(3, tc);
+        tc.may_delay(it.net.delivers_any(), ms(30)).body((
+            (it.tell(1, send(0, Body::Vote(1))), it.tell(2, later(10, 0, Body::Vote(2)))),
+            (quiet(ms(50)), inspect(&it.nodes[0], |it| it.votes == [1, 2])),
+        ));
+    };
+    let failure = explore(100, build).await.unwrap_err();
+    assert!(only_row(&failure, "body: Vote(1)").1.ends_with("delayed, sent at 0ms"), "{failure}");
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_delayed_message_that_never_arrives_has_a_row() {
+    let build = |tc: &mut TestContext| {
+        let it = Cluster::of(3, tc);
+        let votes = tc.states(&it.nodes[..1], |node| node.votes.clone());
+        tc.always(votes.satisfy(|all| all[0] != [2]).named("in order"));
+        tc.may_delay(it.net.delivers_any(), ms(30)).body((
+            (it.tell(1, send(0, Body::Vote(1))), it.tell(2, later(10, 0, Body::Vote(2)))),
+            quiet(ms(50)),
+        ));
+    };
+    pin("delayed_for_good", FailureKind::Inspection, explore(100, build).await);
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_pipe_names_both_of_its_ends() {
+    let mut tc = TestContext::new();
+    let ((to_wire, wire), (to_inbox, _inbox)) = (mpsc::channel(2), mpsc::channel::<u32>(2));
+    let (sent, delivered) = (tc.output("sent", wire), tc.input("delivered", to_inbox));
+    (1..=2).for_each(|n| to_wire.try_send(n).unwrap());
+    let failure = tc.pipe(&sent, &delivered).body(expect(sent.sends(1))).check().await.unwrap_err();
+    only_row(&failure, "sent delivered 1 matched");
+}
+
+async fn cut_rows(texts: &[String]) -> Vec<String> {
+    let (mut tc, port) = mirror();
+    let emits: Vec<_> = texts.iter().map(|text| trigger(&port, Raw(text.clone()))).collect();
+    rows(&tc.body(emits).check().await.unwrap_err())
+}
+
+#[tokio::test]
+async fn what_rows_share_is_cut_and_what_differs_stays() {
+    let padding = |name| (0..12).map(|n| format!("{name}{n}: {n}, ")).collect::<String>();
+    let (head, tail) = (padding("head"), padding("tail"));
+    let append = |term| format!("Append {{ {head}term: {term}, {tail}last: true }}");
+    let string = |mark| format!("\"{}{mark}{}\"", "a".repeat(300), "b".repeat(300));
+    for (texts, wanted) in [([append(41), append(42)], "term: 4"), ([string(41), string(42)], "4")]
+    {
+        let rows = cut_rows(&texts).await;
+        assert!(rows.iter().all(|row| row.len() < 130), "{rows:#?}");
+        assert!(rows[0].contains(&format!("{wanted}1")), "{rows:#?}");
+        assert!(rows.iter().any(|row| row.contains(&format!("{wanted}2"))), "{rows:#?}");
+    }
+}
+
+#[tokio::test]
+async fn an_event_with_no_like_loses_its_middle() {
+    let fields: String = (0..40).map(|n| format!("field{n}: {n}, ")).collect();
+    let rows = cut_rows(&[format!("Append {{ {fields}last: true }}")]).await;
+    assert!(
+        rows[0].contains("Append { field0: 0, ") && rows[0].contains("last: true }"),
+        "{rows:?}"
+    );
+    assert!(!rows[0].contains("field20"), "{rows:?}");
+}
