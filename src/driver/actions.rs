@@ -92,7 +92,7 @@ impl<'s> Driver<'s> {
         line: Line,
     ) {
         let happening = Happening { place, direction: Direction::Step, fate, line: Some(line) };
-        self.trace.record(self.elapsed(), happening, what);
+        self.record_deed(happening, what);
     }
 
     fn command(&mut self, command: &Command, line: Line) -> Step<'s> {

@@ -107,6 +107,7 @@ impl<'s> Driver<'s> {
         ];
         let taken = self.offer_mishaps(&held, ticket, &mishaps);
         held.mark.ticket = Some(ticket);
+        self.note_sending(&held, taken);
         match (taken, options.duplicate, options.delay) {
             (Choice::Mishap(Mishap::Lose), ..) => return self.lose(held),
             (Choice::Mishap(Mishap::Duplicate), Some((copy, line)), _) => {

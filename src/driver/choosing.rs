@@ -194,7 +194,7 @@ impl<'s> Driver<'s> {
         };
         let happening =
             Happening { place, direction: Direction::Step, fate: Fate::Performed, line: None };
-        self.trace.record(self.elapsed(), happening, &format_args!("{text}"));
+        self.record_deed(happening, &format_args!("{text}"));
         self.control.may_have_woken_untracked = true;
         Ok(())
     }
@@ -217,7 +217,7 @@ impl<'s> Driver<'s> {
                 fate: Fate::Performed,
                 line: None,
             };
-            self.trace.record(self.elapsed(), happening, &format_args!("heal"));
+            self.record_deed(happening, &format_args!("heal"));
         }
     }
 

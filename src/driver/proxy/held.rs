@@ -13,7 +13,7 @@ pub(crate) struct Held {
     pub(crate) crossing: Crossing,
     pub(super) serial: u64,
     /// It happened before the event with half this serial number if even, or is that event if odd.
-    pub(super) position: u64,
+    pub(crate) position: u64,
     /// The test time at which it came, if that has passed.
     pub(crate) came_at: Option<Duration>,
     pub(crate) mark: Mark,
