@@ -31,7 +31,7 @@ impl TestContext {
     pub fn check(&mut self) -> impl Future<Output = Result<Report, Failure>> + Send + '_ {
         let line = Location::caller();
         // Boxed here, so that the driver is compiled in this crate and not in each that uses it.
-        async move { self.run_check(None, line).await.0 }.boxed()
+        async move { self.run_check(None, line).await.0.map_err(Failure::published) }.boxed()
     }
 
     /// Stops the components in the order of creation, then drops them and the tracked tasks.
@@ -67,7 +67,7 @@ impl TestContext {
             Some((_, line)) => Err(invalid("this body was never checked", line)),
             None => stopped.map_err(|diagnosis| *diagnosis),
         };
-        verdict.map_err(Failure::without_events)
+        verdict.map_err(|diagnosis| Failure::without_events(diagnosis).published())
     }
 
     /// With a `feed`, the events are the items of a bare stream.

@@ -95,7 +95,7 @@ async fn serve(
                 let headline =
                     format!("the closure of `explore_async` did not finish in {allowed:?}");
                 let diagnosis = Diagnosis::new(FailureKind::Stuck, headline, session.options.line);
-                return Err(Failure::without_events(diagnosis));
+                return Err(Failure::without_events(diagnosis).published());
             }
         }
         session.hand_in(context);

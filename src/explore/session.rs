@@ -33,7 +33,7 @@ impl Session {
     pub(super) fn poll_request(&mut self, cx: &mut Context<'_>) -> Poll<Request> {
         let start = || Box::pin(campaign::run(self.options, self.desk.clone())) as BoxFuture<'_, _>;
         if let Poll::Ready(result) = self.campaign.get_or_insert_with(start).as_mut().poll(cx) {
-            return Poll::Ready(Request::Finish(result));
+            return Poll::Ready(Request::Finish(result.map_err(Failure::published)));
         }
         self.desk.take_fresh().map_or(Poll::Pending, |it| Poll::Ready(Request::Build(it)))
     }
@@ -45,6 +45,6 @@ impl Session {
     pub(super) fn panicked(&self, message: String) -> Failure {
         let headline = "the closure of `explore` panicked";
         let diagnosis = Diagnosis::new(FailureKind::Panicked, headline, self.options.line);
-        Failure::without_events(diagnosis.saying(message))
+        Failure::without_events(diagnosis.saying(message)).published()
     }
 }

@@ -86,7 +86,9 @@ impl Session {
                         }
                     }
                 }
-                Phase::Decided(verdict) => return Poll::Ready(Some(Output::Verdict(verdict))),
+                Phase::Decided(verdict) => {
+                    return Poll::Ready(Some(Output::Verdict(verdict.map_err(Failure::published))));
+                }
                 Phase::Over => return Poll::Ready(None),
             };
         }
