@@ -19,6 +19,7 @@ mod sampler;
 mod script;
 mod search;
 mod session;
+mod shifts;
 mod shrink;
 mod tree;
 

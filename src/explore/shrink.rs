@@ -8,6 +8,7 @@ use std::time::{Duration, Instant};
 
 use super::decisions::Decisions;
 use super::runner::Runner;
+use super::shifts::shifted;
 use crate::driver::{Log, Replay, Site};
 use crate::report::{Choice, Departure, FailureKind, Mishap, Schedule};
 
@@ -23,19 +24,36 @@ const SHORT: usize = 8;
 /// How many of the longest waits are tried as the only one.
 const SOLO_WAITS: usize = 32;
 
+/// How many renumberings of the other departures are tried in the place of one fault.
+const SHIFTS_PER_FAULT: usize = 48;
+
 pub(super) async fn shrink(runner: &mut Runner, kind: FailureKind, log: &Log) -> Schedule {
     let (waits, early) = (log.spelled_by_waits(), log.spelled_in_version_1());
     let mut shrinker = Shrinker { runner, kind, waits, early, runs: 0, began: Instant::now() };
     shrinker.keep_one_wait().await;
     shrinker.remove(|it| Some(&it.waits), |departure| departure).await;
     shrinker.remove(|it| Some(&it.waits), for_ever).await;
+    shrinker.remove_faults(|it| Some(&it.waits)).await;
     shrinker.shorten_waits().await;
     shrinker.remove(|it| it.early.as_ref(), |departure| departure).await;
+    shrinker.remove_faults(|it| it.early.as_ref()).await;
     if !log.has_later_choices {
         shrinker.search_nearby().await;
     }
     let Shrinker { waits, early, .. } = shrinker;
-    early.filter(|early| early.departures() <= SHORT.max(waits.departures())).unwrap_or(waits)
+    let is_as_good = |early: &Schedule| {
+        early.departures() <= SHORT.max(waits.departures()) && faults(early) <= faults(&waits)
+    };
+    early.filter(is_as_good).unwrap_or(waits)
+}
+
+/// Whether it changes which messages there are, and not only their order.
+fn is_fault(departure: &Departure) -> bool {
+    matches!(departure, Departure::Mishap(..) | Departure::At(..))
+}
+
+fn faults(schedule: &Schedule) -> usize {
+    schedule.as_slice().iter().filter(|it| is_fault(it)).count()
 }
 
 fn for_ever(departure: Departure) -> Departure {
@@ -129,6 +147,29 @@ impl Shrinker<'_> {
             let before = std::mem::replace(&mut best, departures(self)).len();
             // One removal can make an earlier one possible.
             end = if best.len() < before { best.len() } else { start.min(best.len()) };
+        }
+    }
+
+    /// Leaves out each fault, and looks for the other departures near to where they were.
+    async fn remove_faults(&mut self, spelling: fn(&Self) -> Option<&Schedule>) {
+        let departures =
+            |this: &Self| spelling(this).map_or(Vec::new(), |it| it.as_slice().to_vec());
+        let (mut best, mut index) = (departures(self), 0);
+        self.runs = 0;
+        while index < best.len() && best.len() > 1 {
+            let mut rest = best.clone();
+            let tries = if is_fault(&rest.remove(index)) { SHIFTS_PER_FAULT } else { 0 };
+            index += 1;
+            for shifted in shifted(&rest).take(tries) {
+                if !self.may_go_on() {
+                    return;
+                }
+                self.attempt(shifted).await;
+                if departures(self).len() < best.len() {
+                    (best, index) = (departures(self), 0);
+                    break;
+                }
+            }
         }
     }
 

@@ -1,0 +1,65 @@
+//! Renumbering departures, for when one of the others has been left out.
+//!
+//! A departure names its message, delivery or point by counting. A heartbeat that is no longer lost
+//! gets its reply, so all that follows has a higher number, and the same departure hits something
+//! else. The loss then seems to be needed, though only its effect on the count is.
+
+use crate::report::{Choice, Departure, MessageId};
+
+const SHIFTS: [i32; 6] = [1, -1, 2, -2, 3, -3];
+
+/// A number that departures go by. Those about one message share its counter.
+#[derive(Clone, Copy, PartialEq)]
+enum Counter {
+    Message(MessageId),
+    /// The delivery or the point of the departure with this index.
+    Own(usize),
+}
+
+/// The departures with some of their numbers moved, the smallest moves first.
+pub(super) fn shifted(departures: &[Departure]) -> impl Iterator<Item = Vec<Departure>> + Send {
+    let mut counters = Vec::new();
+    for (index, departure) in departures.iter().enumerate() {
+        let counter = match departure {
+            Departure::Mishap(_, it) | Departure::Wait(it, _) => Counter::Message(*it),
+            Departure::Deliver { .. } | Departure::At(..) => Counter::Own(index),
+        };
+        if !counters.contains(&counter) {
+            counters.push(counter);
+        }
+    }
+    let count = counters.len();
+    // All of them, each alone, and then each stretch, as deliveries are in the order of the run.
+    let lengths = [count].into_iter().chain(1..count).filter(|length| *length > 0);
+    let stretches =
+        lengths.flat_map(move |length| (0..=count - length).map(move |it| it..it + length));
+    let moves = SHIFTS.into_iter().flat_map(move |by| stretches.clone().map(move |it| (it, by)));
+    moves.filter_map(move |(stretch, by)| {
+        let moved = departures.iter().enumerate();
+        moved.map(|(index, it)| shift(*it, index, &counters[stretch.clone()], by)).collect()
+    })
+}
+
+/// `None` if a number would leave its range.
+fn shift(departure: Departure, index: usize, counters: &[Counter], by: i32) -> Option<Departure> {
+    let count = |number: u32, counter| match counters.contains(&counter) {
+        true => number.checked_add_signed(by),
+        false => Some(number),
+    };
+    let message =
+        |it: MessageId| Some(MessageId { number: count(it.number, Counter::Message(it))?, ..it });
+    Some(match departure {
+        Departure::Mishap(mishap, it) => Departure::Mishap(mishap, message(it)?),
+        Departure::Wait(it, others) => Departure::Wait(message(it)?, others),
+        Departure::Deliver { number, channel } => {
+            Departure::Deliver { number: count(number, Counter::Own(index))?, channel }
+        }
+        Departure::At(mut id, choice) => {
+            id.point = count(id.point, Counter::Own(index))?;
+            match choice {
+                Choice::Deliver(it) => Departure::At(id, Choice::Deliver(message(it)?)),
+                _ => Departure::At(id, choice),
+            }
+        }
+    })
+}
