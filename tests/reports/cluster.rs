@@ -39,6 +39,7 @@ pub struct Node {
     address: usize,
     has_voted: bool,
     pub votes: Vec<u32>,
+    pub acks: usize,
 }
 
 impl Node {
@@ -62,7 +63,8 @@ impl Node {
             Body::Later(delay, other, body) => drop(ctx.after(ms(delay), to(other, *body))),
             Body::Watch(other) => drop(ctx.every(ms(10), to(other, Body::Heartbeat))),
             Body::Vote(term) => self.votes.push(term),
-            Body::Ballot(_) | Body::Ack => {}
+            Body::Ack => self.acks += 1,
+            Body::Ballot(_) => {}
         }
         None
     }

@@ -29,7 +29,7 @@ impl History<'_> {
                 && self.rows[*row].upset().is_none()
                 && !shown.contains(row)
         };
-        let past = self.most_telling(all.filter(is_wanted).collect(), count.div_ceil(4));
+        let past = self.most_telling(all.filter(is_wanted).collect(), count.div_ceil(6));
         shown.extend(past.into_iter().take(count - shown.len()));
 
         let upsets = |sort| {
