@@ -5,17 +5,16 @@ use std::sync::atomic::Ordering;
 use std::time::Duration;
 
 use super::choices::{Allowed, Chooser, Log, Plan, Treatment};
-use super::clock_hints::LastProgress;
 use super::explain;
 use super::feed::Feed;
-use super::recording::InFlight;
+use super::last_progress::LastProgress;
 use super::settings::{Limit, Settings};
 use super::validate::{Target, validate_rules};
 use super::world::{Part, World};
-use crate::base::{Line, PanicWatch, lock};
+use crate::base::{FastMap, Line, PanicWatch, lock};
 use crate::component::{Kind, Recipients, Timeouts};
 use crate::matcher::{Matcher, Program, Response, compile};
-use crate::report::{Diagnosis, Trace};
+use crate::report::{Diagnosis, MessageId, Sending, Trace, Upset};
 use crate::scheduler::{Control, IdleWatch, Stepping};
 use crate::spec::{Captures, Comparators, Constraint, Deed, Filter, Spec, Subject, Watched};
 
@@ -55,7 +54,8 @@ pub(crate) struct Driver<'s> {
     pub(super) last_work: Option<IdleWatch>,
     pub(super) last_progress: LastProgress,
     pub(super) trace: Trace,
-    pub(super) in_flight: InFlight,
+    /// How each message of an explored run set out, by its channel and name, until it has an entry.
+    pub(super) in_flight: FastMap<(usize, MessageId), (Sending, Option<Upset>)>,
     /// When the current `quiet` ends, in test time since the check began.
     pub(super) quiet_until: Option<Duration>,
     /// The responses that `batched` holds back.
@@ -114,7 +114,7 @@ impl<'s> Driver<'s> {
             last_work: None,
             last_progress: LastProgress::default(),
             trace: Trace::new(if keeps_text { settings.trace_length } else { 0 }),
-            in_flight: InFlight::default(),
+            in_flight: FastMap::default(),
             quiet_until: None,
             batch: Vec::new(),
             recipients: Recipients::new(),

@@ -1,7 +1,6 @@
 //! Hints about a clock that ran ahead or stood still, and about a loop that never ends.
 
 use std::sync::Arc;
-use std::time::Instant;
 
 use super::check::Driver;
 use crate::base::PortInfo;
@@ -9,29 +8,6 @@ use crate::component::Kind;
 use crate::report::{Diagnosis, Direction, TraceEntry};
 use crate::scheduler::{Role, is_clock_paused};
 use crate::spec::{Filter, Subject};
-
-/// Reading the wall clock at every step would slow a round down.
-const STEPS_PER_READING: u32 = 32;
-
-/// When, on the wall clock, the spec or test time last moved on.
-#[derive(Default)]
-pub(super) struct LastProgress {
-    steps: u32,
-    instant: Option<Instant>,
-}
-
-impl LastProgress {
-    pub(super) fn note_step(&mut self) {
-        self.steps = self.steps.wrapping_add(1);
-        if self.steps.is_multiple_of(STEPS_PER_READING) {
-            self.note();
-        }
-    }
-
-    pub(super) fn note(&mut self) {
-        self.instant = Some(Instant::now());
-    }
-}
 
 impl Driver<'_> {
     /// Says what used up the time limit: a loop that kept going, or a clock that stood still.

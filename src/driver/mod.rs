@@ -11,6 +11,7 @@ mod events;
 mod explain;
 mod feed;
 mod hints;
+mod last_progress;
 mod lateness;
 mod main_loop;
 mod problem;

@@ -8,12 +8,9 @@ use std::time::Duration;
 use super::check::Driver;
 use super::choices::Ticket;
 use super::proxy::Held;
-use crate::base::{FastMap, Line};
+use crate::base::Line;
 use crate::component::{Crossing, Kind};
 use crate::report::{Choice, Fate, Happening, MessageId, Mishap, Moment, Sending, Upset};
-
-/// How the messages in flight set out, where a schedule may since have moved or copied them.
-pub(super) type InFlight = FastMap<(usize, MessageId), (Sending, Option<Upset>)>;
 
 fn key(ticket: Ticket) -> (usize, MessageId) {
     (ticket.channel, ticket.id)

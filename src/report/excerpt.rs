@@ -31,6 +31,19 @@ pub(super) fn excerpts<'t>(
     texts.iter().zip(&split).map(shorten).collect()
 }
 
+/// A sentence [`escaped`], and no longer than `max_bytes`. What it says of an event is at its ends.
+pub(super) fn without_middle(sentence: &str, max_bytes: usize) -> String {
+    let text = escaped(sentence);
+    if text.len() <= max_bytes {
+        return text;
+    }
+    let room = max_bytes.saturating_sub(GAP.len());
+    let is_boundary = |index: &usize| text.is_char_boundary(*index);
+    let head = (0..=room - room / 3).rev().find(is_boundary).unwrap_or(0);
+    let tail = (text.len() - room / 3..text.len()).find(is_boundary).unwrap_or(text.len());
+    [&text[..head], GAP, &text[tail..]].concat()
+}
+
 /// Splits `Vote { term: 2, log: Log(1, 2) }` into `Vote { `, `term: 2, ` and `log: Log(1, 2) }`. A long
 /// run of closing brackets is a phrase of its own.
 fn phrases(text: &str, longest: usize) -> Vec<&str> {

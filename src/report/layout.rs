@@ -1,8 +1,9 @@
 //! A failure as text that fits on a screen or two.
 
+use super::excerpt::without_middle;
 use super::history::History;
 use super::{Diagnosis, Item, Listing, Schedule, Trace, timeline};
-use crate::base::{clipped, plural};
+use crate::base::{clipped, escaped, plural};
 
 /// The variable that switches the size limit off.
 pub(super) const FULL_REPORT: &str = "KOMPICS_TESTING_REPORT";
@@ -154,8 +155,8 @@ impl Page {
     }
 
     fn write(&mut self, ink: Ink, text: &str) {
-        let line = clipped(text, self.allowance.line_bytes);
-        self.is_abridged |= line.ends_with('…') && !text.ends_with('…');
+        let line = without_middle(text, self.allowance.line_bytes);
+        self.is_abridged |= escaped(text).len() > self.allowance.line_bytes;
         self.lines.push((ink, line));
     }
 
@@ -220,7 +221,10 @@ impl Page {
             |page, (text, line)| {
                 let room = page.allowance.line_bytes / 2;
                 page.is_abridged |= text.len() > room;
-                page.write(Ink::Plain, &format!("      - {}, at {line}", clipped(text, room)));
+                page.write(
+                    Ink::Plain,
+                    &format!("      - {}, at {line}", without_middle(text, room)),
+                );
             },
         );
     }

@@ -24,6 +24,13 @@ fn only_row(failure: &Failure, phrase: &str) -> (usize, String) {
     first.unwrap()
 }
 
+/// A replay does not say in which run the search found it.
+async fn found_and_replayed(build: impl Fn(&mut TestContext)) -> Result<Report, Failure> {
+    let (found, mut tc) = (explore(100, &build).await.unwrap_err(), TestContext::new());
+    build(&mut tc);
+    tc.replay(found.schedule().clone()).check().await
+}
+
 fn events(trace: &Trace) -> Vec<&str> {
     trace.iter().map(|entry| entry.event()).collect()
 }
@@ -129,7 +136,7 @@ async fn a_duplicate_has_its_rows() {
         it.limit_votes(1, tc);
         tc.may_duplicate(it.net.delivers_any()).body(it.tell(0, send(1, Body::Ballot(1))));
     };
-    pin("duplicate", FailureKind::Inspection, explore(100, build).await);
+    pin("duplicate", FailureKind::Inspection, found_and_replayed(build).await);
 }
 
 #[tokio::test(start_paused = true)]
@@ -156,7 +163,7 @@ async fn a_delayed_message_that_never_arrives_has_a_row() {
             quiet(ms(50)),
         ));
     };
-    pin("delayed_for_good", FailureKind::Inspection, explore(100, build).await);
+    pin("delayed_for_good", FailureKind::Inspection, found_and_replayed(build).await);
 }
 
 #[tokio::test(start_paused = true)]
@@ -199,4 +206,13 @@ async fn an_event_with_no_like_loses_its_middle() {
         "{rows:?}"
     );
     assert!(!rows[0].contains("field20"), "{rows:?}");
+}
+
+#[tokio::test]
+async fn a_long_sentence_keeps_its_end() {
+    let (mut tc, port) = mirror();
+    tc.body(trigger(&port, Raw(format!("{} last: 7", "語".repeat(300)))));
+    let report = tc.check().await.unwrap_err().to_plain_text();
+    let headline = report.lines().next().unwrap();
+    assert!(headline.len() <= 400 && headline.ends_with("last: 7 on Echo<Raw>"), "{report}");
 }

@@ -24,6 +24,10 @@ impl History<'_> {
             return last.into_iter().collect();
         }
         let mut shown: BTreeSet<_> = self.chain().take(count.div_ceil(2)).collect();
+        if shown.is_empty() {
+            // With no event to blame, the last ones say where things stood.
+            shown.extend(all.clone().rev().take(count.div_ceil(4)));
+        }
         let is_wanted = |row: &usize| {
             self.rows[*row].distance.is_some()
                 && self.rows[*row].upset().is_none()

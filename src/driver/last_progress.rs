@@ -1,0 +1,26 @@
+//! Telling a check that is busy from one that stands still.
+
+use std::time::Instant;
+
+/// Reading the wall clock at every step would slow a round down.
+const STEPS_PER_READING: u32 = 32;
+
+/// When, on the wall clock, the spec or test time last moved on.
+#[derive(Default)]
+pub(super) struct LastProgress {
+    steps: u32,
+    pub(super) instant: Option<Instant>,
+}
+
+impl LastProgress {
+    pub(super) fn note_step(&mut self) {
+        self.steps = self.steps.wrapping_add(1);
+        if self.steps.is_multiple_of(STEPS_PER_READING) {
+            self.note();
+        }
+    }
+
+    pub(super) fn note(&mut self) {
+        self.instant = Some(Instant::now());
+    }
+}
