@@ -7,13 +7,14 @@ use std::time::Duration;
 use super::choices::{Allowed, Chooser, Log, Plan, Treatment};
 use super::explain;
 use super::feed::Feed;
+use super::last_progress::LastProgress;
 use super::settings::{Limit, Settings};
 use super::validate::{Target, validate_rules};
 use super::world::{Part, World};
-use crate::base::{Line, PanicWatch, lock};
+use crate::base::{FastMap, Line, PanicWatch, lock};
 use crate::component::{Kind, Recipients, Timeouts};
 use crate::matcher::{Matcher, Program, Response, compile};
-use crate::report::{Diagnosis, Trace};
+use crate::report::{Diagnosis, MessageId, Sending, Trace, Upset};
 use crate::scheduler::{Control, IdleWatch, Stepping};
 use crate::spec::{
     Captures, Comparators, Constraint, Deed, Filter, Purpose, Spec, Subject, Watched,
@@ -53,7 +54,10 @@ pub(crate) struct Driver<'s> {
     pub(super) tolerated: usize,
     /// The work that the end of the check is waiting for.
     pub(super) last_work: Option<IdleWatch>,
+    pub(super) last_progress: LastProgress,
     pub(super) trace: Trace,
+    /// How each message of an explored run set out, by its channel and name, until it has an entry.
+    pub(super) in_flight: FastMap<(usize, MessageId), (Sending, Option<Upset>)>,
     /// When the current `quiet` ends, in test time since the check began.
     pub(super) quiet_until: Option<Duration>,
     /// The responses that `batched` holds back.
@@ -110,7 +114,9 @@ impl<'s> Driver<'s> {
             checking,
             tolerated: 0,
             last_work: None,
+            last_progress: LastProgress::default(),
             trace: Trace::new(if keeps_text { settings.trace_length } else { 0 }),
+            in_flight: FastMap::default(),
             quiet_until: None,
             batch: Vec::new(),
             recipients: Recipients::new(),
@@ -125,6 +131,7 @@ impl<'s> Driver<'s> {
     /// The spec has moved on, so the next wait starts afresh.
     pub(super) fn note_step(&mut self) {
         self.control.begin_step();
+        self.last_progress.note_step();
         (self.tolerated, self.last_work) = (0, None);
     }
 
