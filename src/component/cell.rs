@@ -30,6 +30,8 @@ pub(crate) struct Cell {
     has_watchers: AtomicBool,
     /// Whether its first `on_start` has ended.
     pub(super) has_started: AtomicBool,
+    /// Whether it is in a handler, or has yet to end its `on_start`.
+    pub(super) is_handling: AtomicBool,
     pub(super) is_changing_hands: AtomicBool,
 }
 
@@ -62,6 +64,7 @@ impl Cell {
             has_unstarted: false.into(),
             has_watchers: false.into(),
             has_started: false.into(),
+            is_handling: true.into(),
             is_changing_hands: false.into(),
         });
         if let Some(parent) = parent {

@@ -34,6 +34,7 @@ impl FutureOutput {
             runtime.host.hold(Crossing::new(Arc::new(self), Kind::Internal, payload));
         } else {
             self.inject(payload);
+            runtime.scheduler.pause_between_steps(self.info(), true);
         }
     }
 }

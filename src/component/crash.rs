@@ -32,7 +32,7 @@ impl CrashError {
 impl Cell {
     /// Whether it has started, is not down, and is not in the middle of a handler.
     pub(crate) fn is_between_handlers(&self) -> bool {
-        self.mailbox.work.is_running() && self.mailbox.work.left() == 0
+        self.mailbox.work.is_running() && !self.is_handling.load(Ordering::Acquire)
     }
 
     /// Ends all that the component is doing, and keeps its state and its channels.
@@ -66,6 +66,8 @@ impl<C: Component> ComponentRef<C> {
             pending().await
         };
         self.cell.launch(Box::pin(keeper), Start::Now);
+        // Even one that was still starting shows the state that it left.
+        self.cell.has_started.store(true, Ordering::Release);
         self.cell.tell_watchers();
         Ok(())
     }
@@ -83,6 +85,7 @@ impl<C: Component> ComponentRef<C> {
         let runner = self.runner()?;
         self.cell.halt();
         self.cell.mailbox.reopen();
+        self.cell.is_handling.store(true, Ordering::Release);
         self.cell.mailbox.work.set_running(true);
         self.cell.launch(runner.into_task(), Start::Now);
         Ok(())

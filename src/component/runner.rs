@@ -88,6 +88,12 @@ impl Runner {
         self.start().await;
         let mut in_a_row = 0;
         loop {
+            self.cell.is_handling.store(false, Ordering::Release);
+            let Mailbox { runtime, info, work, .. } = &*self.mailbox;
+            let has_mail = work.is_busy();
+            if runtime.scheduler.pause_between_steps(info, has_mail) && has_mail {
+                yield_in_place().await;
+            }
             let mail = match self.postponed_mail() {
                 Some(mail) => mail,
                 None => {
@@ -99,6 +105,7 @@ impl Runner {
                     mail.await
                 }
             };
+            self.cell.is_handling.store(true, Ordering::Release);
             if matches!(mail, Mail::Stop | Mail::Resume | Mail::Barrier(_)) {
                 self.mailbox.orders.fetch_sub(1, Ordering::AcqRel);
             }

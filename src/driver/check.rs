@@ -154,7 +154,12 @@ fn begin_choosing<'s>(setup: Setup<'s>, plan: Plan) -> Box<Chooser<'s>> {
     let Setup { world, allowed, settings, .. } = setup;
     let (is_strict, is_timed) = (settings.is_strict(), allowed.is_timed());
     world.scheduler.watch();
-    world.scheduler.set_stepping(Stepping { picks_turns: is_strict, gates_wakes: is_timed });
+    let restartable = allowed.restartable();
+    world.scheduler.set_stepping(Stepping {
+        picks_turns: is_strict,
+        gates_wakes: is_timed,
+        restartable,
+    });
     world.runtime.holds_continuations.store(is_strict, Ordering::Release);
     let reorders = allowed.messages.iter().any(|it| matches!(it.treatment, Treatment::Reorder));
     let log =

@@ -40,12 +40,13 @@ impl<'s> Driver<'s> {
         if chooser.outlook.is_in_plain_order && chooser.is_timed {
             self.restore_calm();
         }
-        if self.setup.settings.is_strict() {
-            if world.scheduler.unpause() {
-                return self.admit_continuations().map(|()| true);
-            } else if let turns @ [_, ..] = world.scheduler.turns_to_pick().as_slice() {
-                return self.pick_turn(turns).map(|()| true);
-            }
+        if world.scheduler.unpause() {
+            self.offer_restarts_between_steps()?;
+            return self.admit_continuations().map(|()| true);
+        } else if self.setup.settings.is_strict()
+            && let turns @ [_, ..] = world.scheduler.turns_to_pick().as_slice()
+        {
+            return self.pick_turn(turns).map(|()| true);
         }
         let is_timed = self.chooser.as_ref().is_some_and(|it| it.is_timed);
         if !is_timed || !world.scheduler.has_wakes() {
@@ -105,6 +106,16 @@ impl<'s> Driver<'s> {
         self.add_optional_offers(takes_events);
         let index = self.take_picked_step()?;
         self.perform_picked(index).map(|()| index > 0)
+    }
+
+    /// A component's next step would follow its last one with no delivery or timer between them.
+    fn offer_restarts_between_steps(&mut self) -> Step<'s> {
+        if !self.setup.allowed.restarts.is_empty() {
+            self.admit_arrivals()?;
+            self.offer_alternatives(false)?;
+            self.chooser.iter_mut().for_each(|chooser| chooser.has_news = true);
+        }
+        Ok(())
     }
 
     /// Before an action that gives a component something to do. True if a fault came first.

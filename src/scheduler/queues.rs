@@ -70,6 +70,7 @@ pub(super) struct State {
     /// Whether plain tasks that were woken together run in the order of creation.
     pub(super) sorts_plain_tasks: bool,
     pub(super) gates_wakes: bool,
+    pub(super) restartable: Footprint,
     /// Whether one timer may pass the gate.
     pub(super) may_ring: bool,
     pub(super) is_paused: bool,

@@ -70,6 +70,10 @@ impl RunQueue {
         self.waiting().any(|task| task.role.is_plain())
     }
 
+    pub(super) fn has_party(&self, party: u32) -> bool {
+        self.waiting().any(|task| task.place.owner.party == party)
+    }
+
     pub(super) fn turns_to_pick(&mut self) -> Vec<u32> {
         if !self.awaits_pick() {
             return Vec::new();

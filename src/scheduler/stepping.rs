@@ -4,7 +4,7 @@ use std::sync::atomic::Ordering;
 
 use super::queues::{Scheduler, State};
 use super::watch::{Sightings, Watch};
-use crate::base::Footprint;
+use crate::base::{Footprint, PortInfo};
 
 #[derive(Clone, Copy, Default)]
 pub(crate) struct Stepping {
@@ -12,11 +12,14 @@ pub(crate) struct Stepping {
     pub(crate) picks_turns: bool,
     /// No timer rings, and nothing that time has woken runs, until `wake_next`.
     pub(crate) gates_wakes: bool,
+    /// The components for which settling ends between two steps, so that they can restart there.
+    pub(crate) restartable: Footprint,
 }
 
 impl State {
     pub(super) fn set_stepping(&mut self, stepping: Stepping) {
         (self.queue.picks_turns, self.gates_wakes) = (stepping.picks_turns, stepping.gates_wakes);
+        self.restartable = stepping.restartable;
         if !stepping.gates_wakes {
             self.queue.open_gate();
         }
@@ -27,8 +30,8 @@ impl Scheduler {
     /// It lasts until the `Control` ends. Gives what held before.
     pub(crate) fn set_stepping(&self, stepping: Stepping) -> Stepping {
         let mut state = self.state();
-        let before =
-            Stepping { picks_turns: state.queue.picks_turns, gates_wakes: state.gates_wakes };
+        let State { gates_wakes, restartable, .. } = *state;
+        let before = Stepping { picks_turns: state.queue.picks_turns, gates_wakes, restartable };
         state.set_stepping(stepping);
         before
     }
@@ -52,6 +55,19 @@ impl Scheduler {
     /// Ends the settling after the current turn.
     pub(crate) fn pause(&self) {
         self.state().is_paused = true;
+    }
+
+    /// A step of this component has ended. Pauses, and says so, if it may restart and its next step
+    /// would follow at once: as it `has_mail`, or as one of its futures or children is runnable.
+    pub(crate) fn pause_between_steps(&self, component: &PortInfo, has_mail: bool) -> bool {
+        if !self.is_watched.load(Ordering::Acquire) {
+            return false;
+        }
+        let mut state = self.state();
+        let pauses = state.restartable.conflicts_with(component.footprint())
+            && (has_mail || state.queue.has_party(component.owner.party));
+        state.is_paused |= pauses;
+        pauses
     }
 
     /// True if it was paused.

@@ -1,5 +1,7 @@
 //! The restarts that `explore` tries.
 
+use std::sync::{Arc, Mutex};
+
 use tokio::time::sleep;
 
 use crate::fixtures::*;
@@ -31,23 +33,40 @@ impl Require<Wire> for Sleeper {
     }
 }
 
-/// Takes 1 and then 2 from futures that are ready at once.
+/// On an empty disk it writes 1 as it starts, 2 in a future, and 3 on that future's result.
 #[derive(Default)]
-struct Writer(Vec<u32>);
+struct Writer(Arc<Mutex<Vec<u32>>>);
 
 #[async_trait]
 impl Component for Writer {
     async fn on_start(&mut self, ctx: &mut Context<Self>) -> Handled {
-        self.0.is_empty().then(|| ctx.spawn(async { 1 }));
+        let disk = Arc::clone(&self.0);
+        if disk.lock().unwrap().is_empty() {
+            disk.lock().unwrap().push(1);
+            ctx.spawn(async move { disk.lock().unwrap().push(2) });
+        }
         Ok(())
     }
 }
 
 #[async_trait]
-impl Receive<u32> for Writer {
-    async fn receive(&mut self, stage: u32, ctx: &mut Context<Self>) -> Handled {
-        self.0.push(stage);
-        (stage == 1).then(|| ctx.spawn(async { 2 }));
+impl Receive<()> for Writer {
+    async fn receive(&mut self, (): (), _: &mut Context<Self>) -> Handled {
+        self.0.lock().unwrap().push(3);
+        Ok(())
+    }
+}
+
+/// Leaves its disk to a child, if it is new.
+struct Parent {
+    is_new: bool,
+    disk: Arc<Mutex<Vec<u32>>>,
+}
+
+#[async_trait]
+impl Component for Parent {
+    async fn on_start(&mut self, ctx: &mut Context<Self>) -> Handled {
+        self.is_new.then(|| ctx.create(Writer(Arc::clone(&self.disk))));
         Ok(())
     }
 }
@@ -107,11 +126,49 @@ async fn no_restart_comes_in_the_middle_of_on_start_or_of_a_handler() {
 }
 
 #[tokio::test(start_paused = true)]
-async fn a_restart_comes_between_a_handler_and_the_result_of_its_future() {
-    assert_found((FailureKind::Inspection, 3), &["Writer: [1]"], |tc| {
+async fn a_restart_comes_between_a_handler_its_future_and_the_result() {
+    let expected = [vec![1], vec![1, 2], vec![1, 2, 3]];
+    assert_ends(expected, |tc, ends| {
         let node = tc.under_test(Writer::default());
+        let stages = tc.states([&node], |node| node.0.lock().unwrap().clone());
+        tc.may_restart(&node, std::mem::take).body(ends.note(&stages, |all| all[0].clone()));
+    })
+    .await;
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_restart_comes_between_a_parent_and_its_child() {
+    assert_ends([vec![], vec![1], vec![1, 2], vec![1, 2, 3]], |tc, ends| {
+        let node = tc.under_test(Parent { is_new: true, disk: Arc::default() });
+        let stages = tc.states([&node], |node| node.disk.lock().unwrap().clone());
+        tc.may_restart(&node, |old| Parent { is_new: false, disk: Arc::clone(&old.disk) });
+        tc.body(ends.note(&stages, |all| all[0].clone()));
+    })
+    .await;
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_restart_comes_between_two_messages_of_a_mailbox_and_loses_the_second() {
+    assert_found((FailureKind::Inspection, 1), &["Sleeper: [1, 2, 3, 4, 1, 2]"], |tc| {
+        let node = tc.under_test(Sleeper::default());
         let stages = tc.states([&node], |node| node.0.clone());
-        tc.may_restart(&node, std::mem::take).body(stages.satisfy(|all| all == [[1, 2]]).holds());
+        let both = stages.satisfy(|all| all[0].iter().filter(|it| **it == 4).count() == 2);
+        let work = trigger(&node.required::<Wire>(), packet(0, 0));
+        tc.may_restart(&node, std::mem::take);
+        tc.body(((quiet(ms(50)), &work, &work).in_plain_order(), both.holds()));
+    })
+    .await;
+}
+
+#[tokio::test(start_paused = true)]
+async fn restarts_between_a_components_own_steps_leave_the_races_of_others() {
+    let orders = [vec![1, 2], vec![2, 1]];
+    assert_ends((1..=3).flat_map(|it| orders.clone().map(|order| (it, order))), |tc, ends| {
+        let c = Cluster::of(tc, [Node::sending(0, [1]), Node::sending(0, [2])]);
+        let disk = Arc::<Mutex<Vec<u32>>>::default();
+        let node = tc.under_test(Writer(Arc::clone(&disk)));
+        tc.may_restart(&node, std::mem::take).allow(anything());
+        tc.body(ends.note(&c.got, move |all| (disk.lock().unwrap().len(), all[0].clone())));
     })
     .await;
 }

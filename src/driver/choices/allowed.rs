@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use crate::base::{Event, Line, Payload};
+use crate::base::{Event, Footprint, Line, Payload};
 use crate::component::{Cell, CrashError};
 use crate::report::{Choice, Mishap};
 use crate::spec::Filter;
@@ -102,6 +102,10 @@ pub(crate) struct Allowed {
 }
 
 impl Allowed {
+    pub(crate) fn restartable(&self) -> Footprint {
+        self.restarts.iter().fold(Footprint::default(), |all, it| all | it.cell.info.footprint())
+    }
+
     pub(crate) fn has_faults(&self) -> bool {
         !self.restarts.is_empty() || !self.partitions.is_empty()
     }

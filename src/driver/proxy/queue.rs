@@ -244,9 +244,10 @@ impl Proxy {
 
     /// Drops what a component's own futures and children have sent, and it has not got.
     pub(crate) fn discard_continuations(&self, owner: &Arc<Identity>) {
-        drop(self.extract(|it| {
-            it.crossing.kind == Kind::Internal && Arc::ptr_eq(&it.place().owner, owner)
-        }));
+        let is_own =
+            |it: &Held| it.crossing.kind == Kind::Internal && it.place().owner.party == owner.party;
+        let newest: Vec<_> = self.queue().continuations.extract_if(.., |it| is_own(it)).collect();
+        drop((newest, self.extract(is_own)));
     }
 
     pub(crate) fn stopped_readers(&self) -> Vec<Arc<dyn StoppedReader>> {
