@@ -6,10 +6,13 @@ use std::sync::{Arc, Mutex, Once, Weak};
 use super::views::AnyViews;
 use crate::base::{Footprint, Line, PortInfo, catch, lock};
 use crate::component::{Cell, Fault};
-use crate::driver::{Part, Proxy, explain_panic, with_views};
+use crate::driver::{Part, Proxy, explain_panic, invalid, with_views};
 use crate::report::{Diagnosis, FailureKind};
 use crate::scheduler::Scheduler;
 use crate::spec::{Captures, Panic, Watched};
+
+/// Among more views than this, a report points to the one that has changed.
+const MOST_AT_A_GLANCE: usize = 8;
 
 /// The components of one `tc.states`, and the monitors that look at them.
 pub(super) struct Group {
@@ -61,16 +64,16 @@ impl Group {
 
     fn update(&self, component: usize) {
         match self.refresh(component) {
-            Ok(true) => self.tell_monitors(),
+            Ok(true) => self.tell_monitors(Some(component)),
             Ok(false) => {}
             Err(panic) => self.fail(explain_panic(FailureKind::Panicked, panic)),
         }
     }
 
-    fn tell_monitors(&self) {
+    fn tell_monitors(&self, changed: Option<usize>) {
         self.scheduler.note_touched(Footprint::SPEC);
         if self.views.is_complete() {
-            lock(&self.monitors).iter().filter_map(Weak::upgrade).for_each(|it| it.notice());
+            lock(&self.monitors).iter().filter_map(Weak::upgrade).for_each(|it| it.notice(changed));
         }
     }
 
@@ -80,13 +83,20 @@ impl Group {
         }
     }
 
-    fn describe(&self) -> Vec<String> {
-        let describe = |(index, cell): (usize, &Arc<Cell>)| {
-            let view = self.views.describe(index).unwrap_or_else(|| "has not started".to_owned());
-            let remark = if cell.mailbox.is_down() { " (crashed)" } else { "" };
-            format!("{}{remark}: {view}", cell.info)
-        };
-        self.cells.iter().enumerate().map(describe).collect()
+    fn describe(&self, component: usize) -> String {
+        let cell = &self.cells[component];
+        let missing = if cell.has_started() { "has no view" } else { "has not started" };
+        let view = self.views.describe(component).unwrap_or_else(|| missing.to_owned());
+        let remark = if cell.mailbox.is_down() { " (crashed)" } else { "" };
+        format!("{}{remark}: {view}", cell.info)
+    }
+
+    /// Its state is gone, so no condition could ever be looked at.
+    fn stopped_unseen(&self) -> Option<Diagnosis> {
+        let is_lost =
+            |it: &usize| !self.cells[*it].mailbox.is_alive() && self.views.describe(*it).is_none();
+        let cell = &self.cells[(0..self.cells.len()).find(is_lost)?];
+        Some(invalid(format!("{} has stopped, so it has no state to view", cell.info), self.line))
     }
 }
 
@@ -95,10 +105,14 @@ impl Part for Group {
         &self.cells[0].info
     }
 
+    fn misuse(&self) -> Option<Box<Diagnosis>> {
+        self.stopped_unseen().map(Box::new)
+    }
+
     /// The components may have started in an earlier check.
     fn begin_check(&self) {
         match self.watching.is_completed().then(|| self.refresh_all()) {
-            Some(Ok(_)) => self.tell_monitors(),
+            Some(Ok(_)) => self.tell_monitors(None),
             Some(Err(panic)) => self.fail(explain_panic(FailureKind::Panicked, panic)),
             None => {}
         }
@@ -170,8 +184,8 @@ impl Monitor {
         captures.call("the closure of `satisfy`", self.predicate.line, &*self.predicate.test)
     }
 
-    /// The views have changed.
-    fn notice(&self) {
+    /// The views have changed, or only the one of the component `changed`.
+    fn notice(&self, changed: Option<usize>) {
         let state = &mut *lock(&self.state);
         if !state.is_looking {
             return;
@@ -187,7 +201,10 @@ impl Monitor {
             (_, Err(panic)) => explain_panic(FailureKind::Panicked, panic),
         };
         state.is_looking = false;
-        self.predicate.group.fail(with_views(failure, self.views()));
+        let group = &self.predicate.group;
+        let culprit = changed.filter(|_| group.cells.len() > MOST_AT_A_GLANCE);
+        let note = culprit.map(|it| format!("the last view to change was {}", group.describe(it)));
+        group.fail(with_views(failure, self.views()).noting(note));
     }
 }
 
@@ -199,7 +216,7 @@ impl Watched for Monitor {
     fn look(&self, captures: &Captures) -> Result<bool, Panic> {
         let group = &self.predicate.group;
         if group.refresh_all()? && group.watching.is_completed() {
-            group.tell_monitors();
+            group.tell_monitors(None);
         }
         let has_held = self.test(captures)?;
         let is_looking = !has_held && self.purpose == Purpose::Eventually;
@@ -212,7 +229,8 @@ impl Watched for Monitor {
     }
 
     fn views(&self) -> Vec<String> {
-        self.predicate.group.describe()
+        let group = &self.predicate.group;
+        (0..group.cells.len()).map(|component| group.describe(component)).collect()
     }
 }
 

@@ -85,7 +85,10 @@ async fn each_kind_sees_a_state_that_lasts_for_one_handler() -> Result<(), Failu
     let mut tc = TestContext::new();
     let states = flicker(&mut tc);
     tc.sometimes(states.satisfy(|all| all == [1]));
-    tc.body((states.satisfy(|all| all == [2]).eventually(), states.satisfy(|all| all == [0]).holds()));
+    tc.body((
+        states.satisfy(|all| all == [2]).eventually(),
+        states.satisfy(|all| all == [0]).holds(),
+    ));
     tc.check().await?;
 
     let mut tc = TestContext::new();
@@ -239,11 +242,13 @@ async fn a_fault_during_eventually_is_the_verdict() {
 }
 
 #[tokio::test(start_paused = true)]
-async fn another_branch_takes_its_events_during_eventually() -> Result<(), Failure> {
+async fn a_branch_may_have_holds_but_not_eventually() -> Result<(), Failure> {
     let mut tc = TestContext::new();
     let c = Cluster::of(&mut tc, [Node::idle().at(10, 1, 1), Node::idle()]);
+    tc.body(interleave((c.has(1, []).holds(), expect(c.net.delivers_any())))).check().await?;
     tc.body(interleave((c.has(1, [1]).eventually(), expect(c.net.delivers_any()))));
-    tc.check().await.map(drop)
+    assert_fails(tc.check().await, FailureKind::InvalidSpec, &["branch"]);
+    Ok(())
 }
 
 #[tokio::test(start_paused = true)]

@@ -92,7 +92,7 @@ async fn only_the_new_state_runs_after_a_restart_and_it_stops_as_usual() -> Resu
     let (mut tc, journal) = (TestContext::new(), Journal::default());
     let node = tc.under_test(Busy::new("old", &journal));
     tc.body((quiet(ms(50)), node.restart(|old| Busy::new("new", &old.journal)), quiet(ms(99))));
-    tc.check().await?;
+    tc.set_quiet_period(ms(0)).check().await?;
     assert_eq!(journal.take(), [""; 0]);
     tc.body(quiet(ms(10))).check().await?;
     let mut ends = journal.take();
@@ -145,7 +145,11 @@ async fn what_arrives_while_it_is_down_is_lost() -> Result<(), Failure> {
 async fn what_it_has_sent_stays_in_flight() -> Result<(), Failure> {
     let mut tc = TestContext::new();
     let c = Cluster::of(&mut tc, [Node::sending(1, [1, 2]), Node::idle()]);
-    tc.body((c.nodes[0].crash(), repeat(2, expect(c.net.delivers_any())), c.has(1, [1, 2]).holds()));
+    tc.body((
+        c.nodes[0].crash(),
+        repeat(2, expect(c.net.delivers_any())),
+        c.has(1, [1, 2]).holds(),
+    ));
     tc.check().await.map(drop)
 }
 

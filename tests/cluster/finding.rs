@@ -18,7 +18,7 @@ fn durable(old: &mut Node) -> Node {
 
 #[tokio::test(start_paused = true)]
 async fn a_bug_that_needs_a_late_restart() {
-    assert_found((FailureKind::Inspection, 1), &["restarts"], |tc| {
+    assert_found((FailureKind::Inspection, 2), &["restarts"], |tc| {
         let c = storm(tc, Node::marked);
         tc.always(c.got.satisfy(|all| !all[2].ends_with(&[6, 0])));
     })
@@ -29,7 +29,8 @@ async fn a_bug_that_needs_a_late_restart() {
 async fn a_bug_that_needs_a_long_partition_to_heal() {
     assert_found((FailureKind::Inspection, 3), &["partition of", "heals"], |tc| {
         let c = storm(tc, durable);
-        let has_gap = |got: &Vec<u32>| got.is_sorted() && got.windows(2).any(|it| it[1] > it[0] + 4);
+        let has_gap =
+            |got: &Vec<u32>| got.is_sorted() && got.windows(2).any(|it| it[1] > it[0] + 4);
         tc.always(c.got.satisfy(move |all| !all.iter().any(has_gap)));
     })
     .await;

@@ -148,7 +148,8 @@ async fn states_of_no_component() {
 
 #[tokio::test(start_paused = true)]
 async fn a_condition_that_panics() {
-    let (refuted, panicked) = ((FailureKind::Inspection, "oh no"), (FailureKind::Panicked, "oh no"));
+    let (refuted, panicked) =
+        ((FailureKind::Inspection, "oh no"), (FailureKind::Panicked, "oh no"));
     assert_refused(refuted, |tc, c| at!(tc.always(c.got.satisfy(|_| fail())))).await;
     assert_refused(refuted, |tc, c| at!(tc.body(c.got.satisfy(|_| fail()).holds()))).await;
     assert_refused(panicked, |tc, c| at!(tc.body(c.got.satisfy(|_| fail()).eventually()))).await;
@@ -157,11 +158,15 @@ async fn a_condition_that_panics() {
 
 #[tokio::test(start_paused = true)]
 async fn a_view_that_panics_is_not_blamed_on_its_component() {
-    for is_step in [false, true] {
-        assert_refused((FailureKind::Panicked, "oh no"), |tc, c| {
+    for (is_step, kind) in [(false, FailureKind::Panicked), (true, FailureKind::Inspection)] {
+        assert_refused((kind, "oh no"), |tc, c| {
             let (states, line) = (tc.states(&c.nodes, |it| it.got.is_empty() || fail()), line!());
             let condition = states.satisfy(|_| true);
-            if is_step { tc.body(condition.holds()) } else { tc.always(condition) };
+            if is_step {
+                tc.body(condition.holds())
+            } else {
+                tc.always(condition)
+            };
             line
         })
         .await;

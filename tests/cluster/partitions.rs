@@ -7,7 +7,9 @@ use crate::fixtures::*;
 /// Every node sends its own number to every node.
 fn all_to_all(c: &Cluster) -> Spec {
     let count = c.nodes.len();
-    seq(Vec::from_iter((0..count * count).map(|it| c.send(it / count, (it % count) as u8, (it / count) as u32))))
+    seq(Vec::from_iter(
+        (0..count * count).map(|it| c.send(it / count, (it % count) as u8, (it / count) as u32)),
+    ))
 }
 
 #[tokio::test(start_paused = true)]
