@@ -35,6 +35,9 @@ impl<'s> Driver<'s> {
             false => 0,
         };
         chooser.note_settled(seen, own_tasks);
+        if seen.touched != Footprint::default() {
+            chooser.last_to_run = self.setup.allowed.restartable_in(seen.touched);
+        }
         self.has_outside_wake |= seen.has_outside_wake && !self.setup.settings.is_strict();
         self.matcher.look_ahead(&mut chooser.outlook);
         if chooser.outlook.is_in_plain_order && chooser.is_timed {

@@ -1,123 +1,120 @@
-//! Drawing the losses, copies, delays, restarts and partitions of one sampled run.
+//! The losses, copies, delays, restarts and partitions that one sampled run is still to have.
+
+use std::sync::Arc;
 
 use super::dice::Dice;
-use crate::driver::{Limits, Log};
-use crate::report::{Choice, MessageId};
+use crate::driver::Limits;
+use crate::report::{Choice, MessageId, PointId};
 
-/// More faults of one kind in a run mostly keep the code from getting anywhere.
-const MOST_OF_A_KIND: usize = 8;
-
-/// Where a fault could have happened.
+/// A place in a run.
 #[derive(Clone, Copy)]
-struct Opening {
-    step: u32,
-    message: Option<MessageId>,
+pub(super) struct Moment {
+    /// How many steps come before it.
+    pub(super) step: u32,
+    /// Its time, if that is known. Other faults change it less than they do the count of steps.
+    pub(super) point: Option<PointId>,
 }
 
-/// What recent runs have offered, which the next one will probably offer too.
-#[derive(Default)]
-pub(super) struct Census {
-    /// For each kind of fault, in the order of the run.
-    openings: [Vec<Opening>; Limits::KINDS],
-    limits: Limits,
-    /// The length of a recent run, and of the plain one.
-    pub(super) steps: usize,
-    pub(super) plain_steps: Option<usize>,
-}
-
-impl Census {
-    pub(super) fn learn(&mut self, log: &Log) {
-        let plain_steps = *self.plain_steps.get_or_insert(log.steps.len());
-        (self.steps, self.limits) = (log.steps.len().max(plain_steps), log.limits);
-        let mut openings: [Vec<Opening>; Limits::KINDS] = Default::default();
-        for arrival in &log.arrivals {
-            let opening = Opening { step: arrival.steps_before, message: Some(arrival.message) };
-            let kinds = arrival.offers.iter().filter_map(|it| Limits::kind_of(it.choice));
-            kinds.for_each(|kind| openings[kind].push(opening));
-        }
-        let mut was_cut_short = [false; Limits::KINDS];
-        for (step, record) in (0..).zip(&log.steps).filter(|_| log.has_later_choices) {
-            for kind in log.offers_at(record).iter().filter_map(|it| Limits::kind_of(it.choice)) {
-                if openings[kind].last().is_none_or(|last| last.step != step) {
-                    openings[kind].push(Opening { step, message: None });
-                }
-            }
-            Limits::kind_of(record.taken.choice)
-                .into_iter()
-                .for_each(|it| was_cut_short[it] = true);
-        }
-        for (kind, openings) in openings.into_iter().enumerate() {
-            if !openings.is_empty() && !was_cut_short[kind] {
-                self.openings[kind] = openings;
-            }
-        }
-    }
-
-    /// Bugs often need several faults close together, so half of the runs have a focus.
-    pub(super) fn draw(&self, dice: &mut Dice) -> Faults {
-        let is_possible =
-            |kind: &usize| !self.openings[*kind].is_empty() && self.limits.0[*kind] > 0;
-        let kinds: Vec<usize> = (0..Limits::KINDS).filter(is_possible).collect();
-        let mut faults = Faults::default();
-        if kinds.is_empty() || dice.one_in(3 * kinds.len()) {
-            return faults;
-        }
-        let first = dice.below(kinds.len());
-        let (has_focus, mut focus) = (dice.one_in(2), None);
-        for kind in kinds.iter().cycle().skip(first).take(kinds.len()).copied() {
-            if focus.is_some() && dice.one_in(2) {
-                continue;
-            }
-            for _ in 0..=dice.below(self.limits.0[kind].min(MOST_OF_A_KIND)) {
-                let opening = self.pick(kind, focus.filter(|_| has_focus), dice);
-                focus.get_or_insert(opening.step);
-                faults.0.push((kind, opening));
-            }
-        }
-        faults
-    }
-
-    fn pick(&self, kind: usize, focus: Option<u32>, dice: &mut Dice) -> Opening {
-        let openings = &self.openings[kind];
-        if let Some(focus) = focus {
-            let near = openings.partition_point(|it| it.step < focus);
-            let distance = dice.of_any_scale(openings.len() / 4);
-            let index =
-                if dice.one_in(3) { near.saturating_sub(distance) } else { near + distance };
-            return openings[index.min(openings.len() - 1)];
-        }
-        let opening = openings[dice.below(openings.len())];
-        if opening.message.is_none() || dice.one_in(2) {
-            return opening;
-        }
-        // Every channel alike, as heartbeats would crowd out a client's few requests.
-        let (by_channel, by_message) = (Dice::new(dice.roll()), Dice::new(dice.roll()));
-        let rank = |it: &&Opening| {
-            it.message
-                .map(|it| (by_channel.about(it.channel.into()), by_message.about(it.number.into())))
-        };
-        openings.iter().max_by_key(rank).copied().unwrap_or(opening)
+impl Moment {
+    fn has_reached(self, other: Self) -> bool {
+        self.point.zip(other.point).map_or(self.step >= other.step, |(now, then)| now >= then)
     }
 }
 
-/// The faults that a run is still to have, each with its kind.
-#[derive(Default)]
-pub(super) struct Faults(Vec<(usize, Opening)>);
+/// What makes a fault due.
+#[derive(Clone, Copy)]
+pub(super) enum Cue {
+    At(Moment),
+    Sending(MessageId),
+    Delivery(MessageId),
+    Now,
+}
+
+pub(super) struct Fault {
+    pub(super) kind: usize,
+    pub(super) cue: Cue,
+    /// Whether a restart is for the component that has just had a step, if that may restart.
+    pub(super) is_aimed: bool,
+}
+
+/// Where a run stands as it chooses.
+#[derive(Clone, Copy)]
+pub(super) struct Situation {
+    pub(super) now: Moment,
+    /// The message whose fate is being chosen, unless the choice is of a step.
+    pub(super) sent: Option<MessageId>,
+    /// The number of the component that has just had a step, among those that may restart.
+    pub(super) last_to_run: Option<u32>,
+}
+
+pub(super) struct Faults {
+    waiting: Vec<Fault>,
+    /// When the partition heals, if it does before the end.
+    heal: Option<Moment>,
+    heals: Arc<[Moment]>,
+    dice: Dice,
+}
 
 impl Faults {
-    fn find(&self, choice: Choice, step: u32, message: Option<MessageId>) -> Option<usize> {
+    pub(super) fn new(waiting: Vec<Fault>, heals: Arc<[Moment]>, dice: Dice) -> Self {
+        Self { waiting, heal: None, heals, dice }
+    }
+
+    fn due(&self, at: Situation) -> impl Iterator<Item = (usize, &Fault)> {
+        self.waiting.iter().enumerate().filter(move |(_, fault)| match fault.cue {
+            Cue::At(moment) => at.now.has_reached(moment),
+            Cue::Sending(message) => at.sent == Some(message),
+            Cue::Delivery(_) => false,
+            Cue::Now => true,
+        })
+    }
+
+    fn find(&self, choice: Choice, at: Situation) -> Option<(usize, &Fault)> {
         let kind = Limits::kind_of(choice)?;
-        let is_now = |it: &Opening| it.message == message && (message.is_some() || it.step <= step);
-        self.0.iter().position(|(other, opening)| *other == kind && is_now(opening))
+        self.due(at).find(|(_, fault)| fault.kind == kind)
     }
 
-    pub(super) fn wants(&self, choice: Choice, step: u32, message: Option<MessageId>) -> bool {
-        self.find(choice, step, message).is_some()
+    pub(super) fn is_any_due(&self, at: Situation) -> bool {
+        self.due(at).next().is_some()
     }
 
-    pub(super) fn note_taken(&mut self, choice: Choice, step: u32, message: Option<MessageId>) {
-        if let Some(index) = self.find(choice, step, message) {
-            self.0.swap_remove(index);
+    pub(super) fn wants(&self, choice: Choice, at: Situation) -> bool {
+        if let Choice::Heal(_) = choice {
+            return self.heal.is_some_and(|heal| at.now.has_reached(heal));
         }
+        self.find(choice, at).is_some_and(|(_, fault)| match choice {
+            Choice::Restart(node) if fault.is_aimed => at.last_to_run.is_none_or(|it| it == node),
+            _ => true,
+        })
+    }
+
+    pub(super) fn note_taken(&mut self, choice: Choice, at: Situation) {
+        if let Some((index, _)) = self.find(choice, at) {
+            self.waiting.swap_remove(index);
+        }
+        if let Choice::Partition { .. } = choice {
+            self.heal = self.draw_heal(at.now);
+        }
+        for restart in self.waiting.iter_mut().filter(|it| it.kind == Limits::RESTARTS) {
+            match restart.cue {
+                Cue::Sending(message) if at.sent == Some(message) => restart.cue = Cue::Now,
+                Cue::Delivery(message) if choice == Choice::Deliver(message) => {
+                    restart.cue = Cue::Now;
+                }
+                _ => {}
+            }
+        }
+    }
+
+    fn draw_heal(&mut self, now: Moment) -> Option<Moment> {
+        let later = &self.heals[self.heals.partition_point(|it| now.has_reached(*it))..];
+        let length = match self.dice.below(4) {
+            0 => return None,
+            1 => self.dice.of_any_scale(later.len()),
+            _ => self.dice.below(later.len()),
+        };
+        // Past the end of the runs that are known, only steps can be counted.
+        let step = now.step + 1 + self.dice.of_any_scale(now.step as usize) as u32;
+        Some(later.get(length).copied().unwrap_or(Moment { step, point: None }))
     }
 }

@@ -2,6 +2,7 @@
 
 mod awaiting;
 mod campaign;
+mod census;
 mod decisions;
 mod desk;
 mod dice;

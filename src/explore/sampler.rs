@@ -6,8 +6,9 @@
 
 use smallvec::SmallVec;
 
+use super::census::Census;
 use super::dice::Dice;
-use super::faults::{Census, Faults};
+use super::faults::{Faults, Moment, Situation};
 use super::script::Improviser;
 use crate::driver::{Limits, Offer, Point, Site};
 use crate::report::{Choice, MessageId, Mishap};
@@ -54,9 +55,6 @@ pub(super) struct Sampler {
     /// Priorities could starve a message for ever, so from this step on every offer is as likely.
     fair_from: u32,
     faults: Faults,
-    usual_steps: usize,
-    /// The step from which a partition heals.
-    heals_at: u32,
     /// One in this many continuations waits.
     hold_odds: u64,
 }
@@ -72,9 +70,7 @@ impl Sampler {
             changes,
             slowed: SmallVec::new(),
             fair_from: (4 * census.plain_steps.unwrap_or(0) + 200) as u32,
-            faults: census.draw(&mut dice),
-            usual_steps: census.steps,
-            heals_at: 0,
+            faults: census.draw(run, &mut dice),
             hold_odds: 2 << dice.below(4),
             dice,
         }
@@ -87,14 +83,25 @@ impl Sampler {
         step: u32,
         offers: impl Iterator<Item = (usize, Offer)> + Clone,
     ) -> usize {
-        let message = match site {
-            Site::Sending(message) => Some(message),
-            Site::Step(_) => None,
-        };
+        let now = Moment { step, point: None };
+        self.choose_in(Situation { now, sent: sent_at(site), last_to_run: None }, offers)
+    }
+
+    fn choose_in(
+        &mut self,
+        at: Situation,
+        offers: impl Iterator<Item = (usize, Offer)> + Clone,
+    ) -> usize {
+        let step = at.now.step;
         let best = |this: &Self| {
-            let ranked =
-                offers.clone().map(|(index, it)| (this.rank(it, index, step, message), index, it));
-            ranked.max_by_key(|(rank, ..)| *rank)
+            let mut best = None;
+            for (index, offer) in offers.clone() {
+                let rank = this.rank(offer, index, at);
+                if best.is_none_or(|(highest, _, _)| rank >= highest) {
+                    best = Some((rank, index, offer));
+                }
+            }
+            best
         };
         let Some((_, mut index, mut offer)) = best(self) else { return 0 };
         while let Some(lane) = lane_of(offer)
@@ -105,20 +112,13 @@ impl Sampler {
             self.slowed.push(lane);
             (index, offer) = best(self).map_or((index, offer), |(_, index, offer)| (index, offer));
         }
-        self.faults.note_taken(offer.choice, step, message);
-        if matches!(offer.choice, Choice::Partition { .. }) {
-            let span = self.usual_steps;
-            let length = if self.dice.one_in(2) {
-                self.dice.below(span)
-            } else {
-                self.dice.of_any_scale(span)
-            };
-            self.heals_at = step + 1 + length as u32;
-        }
+        self.faults.note_taken(offer.choice, at);
         index
     }
 
-    fn rank(&self, offer: Offer, index: usize, step: u32, sent: Option<MessageId>) -> Rank {
+    #[inline]
+    fn rank(&self, offer: Offer, index: usize, at: Situation) -> Rank {
+        let (step, sent) = (at.now.step, at.sent);
         let now = || self.dice.about(u64::from(step) << 32 | index as u64).rotate_left(17);
         let is_wanted = match offer.choice {
             Choice::Deliver(message) if offer.is_late => self.ends_wait(message, now()),
@@ -129,8 +129,7 @@ impl Sampler {
             Choice::Mishap(Mishap::Hold) => {
                 sent.is_some_and(|it| self.about(it) % self.hold_odds == 0)
             }
-            Choice::Heal(_) => step >= self.heals_at,
-            fault => self.faults.wants(fault, step, sent),
+            fault => self.faults.wants(fault, at),
         };
         if is_wanted { Rank::Wanted(now()) } else { Rank::Unwanted(now()) }
     }
@@ -162,6 +161,13 @@ impl Sampler {
     }
 }
 
+fn sent_at(site: Site) -> Option<MessageId> {
+    match site {
+        Site::Sending(message) => Some(message),
+        Site::Step(_) => None,
+    }
+}
+
 /// What keeps a priority: a channel, a message that overtakes on its channel, or a task.
 fn lane_of(offer: Offer) -> Option<u64> {
     match offer.choice {
@@ -175,10 +181,15 @@ fn lane_of(offer: Offer) -> Option<u64> {
 
 impl Improviser for Sampler {
     fn pick(&mut self, point: &Point<'_>, limits_left: Limits) -> usize {
-        if point.offers.len() == 1 {
+        let now = Moment { step: point.steps, point: Some(point.id) };
+        let at = Situation { now, sent: sent_at(point.site), last_to_run: point.last_to_run };
+        if let [only] = point.offers {
+            self.faults.note_taken(only.choice, at);
             return 0;
         }
+        // Most offers are faults, and at most points there is no need to rank those.
+        let limits = if self.faults.is_any_due(at) { limits_left } else { Limits::NONE };
         let offers = point.offers.iter().copied().enumerate();
-        self.choose(point.site, point.steps, offers.filter(|(_, it)| limits_left.allow(it.choice)))
+        self.choose_in(at, offers.filter(|(_, it)| limits.allow(it.choice)))
     }
 }

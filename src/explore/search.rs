@@ -1,8 +1,8 @@
 //! Deciding which order comes next.
 
+use super::census::Census;
 use super::decisions::{Agreement, Decisions};
 use super::dice::Dice;
-use super::faults::Census;
 use super::reduction::Reduction;
 use super::sampler::Sampler;
 use super::script::{Eagerness, Script};

@@ -64,6 +64,7 @@ impl Limits {
     pub(crate) const RESTARTS: usize = 3;
     pub(crate) const PARTITIONS: usize = 4;
     pub(crate) const KINDS: usize = 5;
+    pub(crate) const NONE: Self = Self([0; Self::KINDS]);
 
     pub(crate) fn kind_of(choice: Choice) -> Option<usize> {
         match choice {
@@ -104,6 +105,12 @@ pub(crate) struct Allowed {
 impl Allowed {
     pub(crate) fn restartable(&self) -> Footprint {
         self.restarts.iter().fold(Footprint::default(), |all, it| all | it.cell.info.footprint())
+    }
+
+    /// The number of the first component that may restart, and is among these.
+    pub(crate) fn restartable_in(&self, touched: Footprint) -> Option<u32> {
+        let is_touched = |it: &Restartable| it.cell.info.footprint().conflicts_with(touched);
+        self.restarts.iter().position(is_touched).map(|number| number as u32)
     }
 
     pub(crate) fn has_faults(&self) -> bool {

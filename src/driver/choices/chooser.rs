@@ -39,6 +39,8 @@ pub(crate) struct Chooser<'s> {
     /// How often in a row the same task has been first in line, and has been passed over.
     pub(crate) passed_over: u32,
     has_chosen: bool,
+    /// The number of the component that has just had a step, if it is one that may restart.
+    pub(crate) last_to_run: Option<u32>,
     next_point: PointId,
     deliveries: u32,
     /// The first channel that has delivered at this instant, and whether another has.
@@ -75,6 +77,7 @@ impl Chooser<'_> {
             story: Vec::new(),
             passed_over: 0,
             has_chosen: false,
+            last_to_run: None,
             next_point: PointId::default(),
             deliveries: 0,
             delivered_now: None,
@@ -112,6 +115,7 @@ impl Chooser<'_> {
             has_outgoing,
             is_sensitive: self.outlook.is_sensitive,
             last_touched: last.map_or(Footprint::EVERYTHING, |step| step.touched),
+            last_to_run: self.last_to_run,
             limits: self.log.limits,
         })
     }

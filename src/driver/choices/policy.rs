@@ -51,6 +51,8 @@ pub(crate) struct Point<'p> {
     pub(crate) is_sensitive: bool,
     /// What the last step has touched so far.
     pub(crate) last_touched: Footprint,
+    /// The number of the component that has just had a step, if it is one that may restart.
+    pub(crate) last_to_run: Option<u32>,
     pub(crate) limits: Limits,
 }
 
