@@ -132,7 +132,11 @@ impl<'s> Matcher<'s> {
         let fallbacks = self.fallbacks(event)?;
         let by = |rule| fallbacks.iter().find_map(|fallback| fallback.by(rule));
         if let Some(constraint) = by(Rule::Allow).or_else(|| by(Rule::Drop)) {
-            self.advance(fallbacks, StepKind::Plain)?;
+            if self.is_unmoved_by(&fallbacks) {
+                self.closure.budget.renew();
+            } else {
+                self.advance(fallbacks, StepKind::Plain)?;
+            }
             return Ok(Outcome::Tolerated(constraint));
         }
         let (program, disallowed_by) = (&self.program, by(Rule::Disallow));
@@ -149,6 +153,15 @@ impl<'s> Matcher<'s> {
         }
         self.closure.budget.renew();
         Ok(Outcome::Refused { disallowed_by, act_first })
+    }
+
+    /// The common case of tolerating: the only reading captures nothing, and can leave no block.
+    fn is_unmoved_by(&self, fallbacks: &[Fallback<'s>]) -> bool {
+        let ([reading], [only]) = (self.readings.as_slice(), fallbacks) else { return false };
+        let times = |enter| self.program.block_at(enter).block.times;
+        !self.program.has_interleave
+            && only.applied.as_ref().is_some_and(|it| it.captured.is_empty())
+            && reading.uncommitted().all(|frame| !frame.done.may_leave(times(frame.enter)))
     }
 
     /// Replaces the readings by those that follow `self.ways`, and those that tolerate the event.
