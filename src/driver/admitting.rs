@@ -3,6 +3,8 @@
 use std::sync::Arc;
 use std::time::Duration;
 
+use smallvec::SmallVec;
+
 use super::check::Driver;
 use super::choices::{Arrival, Offer, Pick, Site, Ticket, Treatment};
 use super::problem::Step;
@@ -28,13 +30,10 @@ impl<'s> Driver<'s> {
         let proxy = &self.setup.world.proxy;
         let Some(chooser) = &mut self.chooser else { return Ok(()) };
         let is_from_outside = std::mem::take(&mut self.has_outside_wake);
-        proxy.stamp_epochs(chooser.cause);
-        let mut arrivals = proxy.take_unadmitted().into_iter();
-        while let Some(held) = arrivals.next() {
-            if let Err(problem) = self.admit(held, is_from_outside) {
-                arrivals.for_each(|held| proxy.queue().events.push_back(held));
-                return Err(problem);
-            }
+        let arrivals = proxy.stamp_unadmitted(chooser.cause);
+        for _ in arrivals.clone() {
+            let Some(held) = proxy.queue().events.remove(arrivals.start) else { break };
+            self.admit(held, is_from_outside)?;
         }
         self.chooser.iter_mut().for_each(|it| it.end_opening());
         Ok(())
@@ -128,10 +127,11 @@ impl<'s> Driver<'s> {
     /// Asks the policy what becomes of a message, and logs its arrival.
     fn offer_mishaps(&mut self, held: &Held, ticket: Ticket, mishaps: &[(Mishap, bool)]) -> Choice {
         let Some(chooser) = self.chooser.as_deref_mut() else { return Choice::Proceed };
-        let allowed =
-            mishaps.iter().filter(|(_, is_allowed)| *is_allowed).map(|(it, _)| Choice::Mishap(*it));
         chooser.offers.clear();
-        chooser.offers.extend([Choice::Proceed].into_iter().chain(allowed).map(Offer::of));
+        chooser.offers.push(Offer::of(Choice::Proceed));
+        for (mishap, _) in mishaps.iter().filter(|(_, is_allowed)| *is_allowed) {
+            chooser.offers.push(Offer::of(Choice::Mishap(*mishap)));
+        }
         let pick = (chooser.offers.len() > 1).then(|| chooser.ask(Site::Sending(ticket.id), false));
         let taken = if let Some(Pick::Take(index)) = pick {
             chooser.offers[index].choice
@@ -146,7 +146,7 @@ impl<'s> Driver<'s> {
             is_due: false,
             is_alone: ticket.is_alone,
             offers: if chooser.offers.len() > 1 {
-                chooser.offers.as_slice().into()
+                SmallVec::from_slice(&chooser.offers)
             } else {
                 Default::default()
             },

@@ -3,7 +3,7 @@
 use std::sync::atomic::Ordering;
 
 use super::check::Driver;
-use super::choices::{Offer, Pick, Site, StepRecord};
+use super::choices::{Chooser, Offer, Pick, Site, StepRecord};
 use super::problem::{Problem, Step};
 use super::proxy::Held;
 use crate::base::{Footprint, plural};
@@ -105,7 +105,10 @@ impl<'s> Driver<'s> {
     /// A point at which the plain choice is to act, to wait or to let a timer ring. True if
     /// something else was picked.
     fn offer_alternatives(&mut self, takes_events: bool) -> Step<'s, bool> {
-        self.chooser.iter_mut().for_each(|it| it.offers = [Offer::of(Choice::Proceed)].into());
+        if let Some(chooser) = &mut self.chooser {
+            chooser.offers.clear();
+            chooser.offers.push(Offer::of(Choice::Proceed));
+        }
         self.add_optional_offers(takes_events);
         let index = self.take_picked_step()?;
         self.perform_picked(index).map(|()| index > 0)
@@ -134,7 +137,8 @@ impl<'s> Driver<'s> {
     /// Adds the late messages, restarts and partitions that could come now.
     fn add_optional_offers(&mut self, takes_events: bool) {
         let (allowed, proxy) = (self.setup.allowed, &self.setup.world.proxy);
-        let Some(chooser) = self.chooser.as_deref_mut().filter(|it| it.is_timed) else { return };
+        let has_choices = |it: &&mut Chooser<'s>| it.is_timed && !it.outlook.is_in_plain_order;
+        let Some(chooser) = self.chooser.as_deref_mut().filter(has_choices) else { return };
         if takes_events && proxy.has_late() {
             let late = proxy.releasable(chooser.wakes).into_iter().map(Choice::Deliver);
             chooser.offers.extend(late.map(|it| Offer { is_late: true, ..Offer::of(it) }));

@@ -20,7 +20,13 @@ pub(super) struct Found {
     pub(super) run: usize,
 }
 
-pub(super) async fn of_plain_order(runner: &mut Runner, failure: Failure) -> Failure {
+pub(super) async fn of_plain_order(runner: &mut Runner, mut failure: Failure) -> Failure {
+    if runner.has_spared_words {
+        failure = match runner.in_words(Script::default().alone()).await.0 {
+            Err(in_words) => in_words,
+            Ok(_) => failure.noting(NOT_DETERMINISTIC.to_owned()),
+        };
+    }
     let failure =
         failure.noting("this is the plain order, which a plain check runs too".to_owned());
     if !runner.options.is_strict || failure.kind() == FailureKind::InvalidSpec {

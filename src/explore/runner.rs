@@ -22,12 +22,22 @@ pub(super) struct Runner {
     pub(super) is_replay: bool,
     /// Whether a task that the code spawned has outlived its run.
     pub(super) has_survivors: bool,
+    /// Whether the first run was not put into words after all.
+    pub(super) has_spared_words: bool,
 }
 
 impl Runner {
     pub(super) fn new(options: Options, desk: Desk) -> Self {
         let progress = Progress::new(options.max_runs);
-        Self { options, desk, progress, runs: 0, is_replay: false, has_survivors: false }
+        Self {
+            options,
+            desk,
+            progress,
+            runs: 0,
+            is_replay: false,
+            has_survivors: false,
+            has_spared_words: false,
+        }
     }
 
     /// A run whose events are not put into words.
@@ -55,7 +65,11 @@ impl Runner {
         (context.is_checked_by_owner, context.may_await) = (true, may_await);
         let mut context = self.desk.have_built(context).await;
         self.is_replay |= context.plan.is_some() && self.runs == 1;
+        // A run with faults is long, and its words would cost as much as several more.
+        let spares_words = self.runs == 1 && context.allowed.is_timed() && !self.is_replay;
+        self.has_spared_words |= spares_words;
         let plan = context.plan.get_or_insert(plan);
+        plan.keeps_text &= !spares_words;
         plan.other_tasks = other_tasks;
         let replays = plan.replays.clone();
         let (verdict, log) = context.run_check(None, line).await;

@@ -63,7 +63,7 @@ pub(crate) struct Arrival {
     pub(crate) is_due: bool,
     pub(crate) is_alone: bool,
     /// What it was offered, and what it met.
-    pub(crate) offers: SmallVec<[Offer; 2]>,
+    pub(crate) offers: SmallVec<[Offer; 4]>,
     pub(crate) taken: Choice,
 }
 

@@ -1,5 +1,7 @@
 //! The proxy's queue as an explored run picks from it.
 
+use std::ops::Range;
+
 use smallvec::SmallVec;
 
 use super::held::Held;
@@ -10,18 +12,16 @@ use crate::report::{Choice, MessageId};
 impl Proxy {
     /// Gives the newest events their cause.
     pub(crate) fn stamp_epochs(&self, epoch: u32) {
-        let mut queue = self.queue();
-        let newest = queue.events.iter_mut().rev().take_while(|held| held.mark.cause.is_none());
-        newest.for_each(|held| held.mark.cause = Some(epoch));
+        self.queue().stamp_epochs(epoch);
     }
 
-    /// Takes the newest events out, oldest first. `admit` puts them back.
-    pub(crate) fn take_unadmitted(&self) -> SmallVec<[Held; 2]> {
-        let events = &mut self.queue().events;
+    /// Does the same, and gives the indices of the events to take out and `admit` again.
+    pub(crate) fn stamp_unadmitted(&self, epoch: u32) -> Range<usize> {
+        let mut queue = self.queue();
+        queue.stamp_epochs(epoch);
         let is_new = |held: &Held| !held.mark.is_admitted && !held.mark.is_chosen;
         // One that has jumped the queue keeps its place, as those behind it are put back in order.
-        let first = events.iter().position(is_new).unwrap_or(events.len());
-        events.drain(first..).collect()
+        queue.events.iter().position(is_new).map_or(0..0, |first| first..queue.events.len())
     }
 
     /// The epoch of an event at the head that the spec takes only after its next action.
@@ -32,6 +32,11 @@ impl Proxy {
 }
 
 impl Queue {
+    fn stamp_epochs(&mut self, epoch: u32) {
+        let newest = self.events.iter_mut().rev().take_while(|held| held.mark.cause.is_none());
+        newest.for_each(|held| held.mark.cause = Some(epoch));
+    }
+
     pub(crate) fn remove(&mut self, message: MessageId) -> Option<(usize, Held)> {
         let index = self.events.iter().position(|held| held.is(message))?;
         Some((index, self.events.remove(index)?))
