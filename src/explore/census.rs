@@ -4,7 +4,8 @@ use std::sync::Arc;
 
 use super::dice::Dice;
 use super::faults::{Cue, Fault, Faults, Moment};
-use crate::driver::{Limits, Log};
+use crate::base::FastMap;
+use crate::driver::{Limits, Log, Offer};
 use crate::report::MessageId;
 
 /// More faults of one kind in a run mostly keep the code from getting anywhere.
@@ -14,11 +15,16 @@ const MOST_OF_A_KIND: usize = 8;
 /// faults, but one fault can also hide the effect of another.
 const HAS_EVERY_KIND: [bool; 5] = [true, true, false, true, false];
 
+/// How often an opening is drawn in looking for one on a quiet channel.
+const MOST_TRIES: usize = 256;
+
 /// Where a fault could have happened.
 #[derive(Clone, Copy)]
 struct Opening {
     at: Moment,
     message: Option<MessageId>,
+    /// How many openings its channel has for this kind of fault.
+    on_channel: usize,
 }
 
 /// What recent runs have offered, which the next one will probably offer too.
@@ -44,27 +50,33 @@ impl Census {
         };
         let mut openings: [Vec<Opening>; Limits::KINDS] = Default::default();
         for arrival in &log.arrivals {
-            let opening =
-                Opening { at: moment(arrival.steps_before), message: Some(arrival.message) };
+            let opening = Opening {
+                at: moment(arrival.steps_before),
+                message: Some(arrival.message),
+                on_channel: 0,
+            };
             let kinds = arrival.offers.iter().filter_map(|it| Limits::kind_of(it.choice));
             kinds.for_each(|kind| openings[kind].push(opening));
         }
-        for (step, record) in (0..).zip(&log.steps).filter(|_| log.has_later_choices) {
-            for kind in log.offers_at(record).iter().filter_map(|it| Limits::kind_of(it.choice)) {
-                if openings[kind].last().is_none_or(|last| last.at.step != step) {
-                    openings[kind].push(Opening { at: moment(step), message: None });
-                }
+        for kind in [Limits::RESTARTS, Limits::PARTITIONS] {
+            let is_of_kind = |it: &Offer| Limits::kind_of(it.choice) == Some(kind);
+            // A run that has used up a bound is offered no more of that kind.
+            if log.has_later_choices && !log.steps.iter().any(|it| is_of_kind(&it.taken)) {
+                let steps = (0..).zip(&log.steps);
+                let steps = steps.filter(|(_, it)| log.offers_at(it).iter().any(is_of_kind));
+                openings[kind].extend(steps.map(|(it, _)| Opening {
+                    at: moment(it),
+                    message: None,
+                    on_channel: 0,
+                }));
             }
-        }
-        // A run that has used up a bound is offered no more of that kind.
-        for kind in log.steps.iter().filter_map(|it| Limits::kind_of(it.taken.choice)) {
-            openings[kind].clear();
         }
         if !openings[Limits::PARTITIONS].is_empty() {
             self.heals = openings[Limits::PARTITIONS].iter().map(|it| it.at).collect();
         }
         for (kind, openings) in openings.into_iter().enumerate().filter(|(_, it)| !it.is_empty()) {
             self.openings[kind] = openings;
+            count_on_channels(&mut self.openings[kind]);
         }
     }
 
@@ -81,10 +93,7 @@ impl Census {
         for kind in kinds {
             let most = self.limits.0[kind].min(MOST_OF_A_KIND);
             for _ in 0..if dice.one_in(2) { most } else { 1 + dice.below(most) } {
-                let opening = match focus {
-                    Some(focus) => self.pick_near(kind, focus, dice),
-                    None => self.pick(kind, dice),
-                };
+                let opening = self.pick(kind, focus, dice);
                 focus = focus.or(has_focus.then_some(opening.at.step));
                 let cue = opening.message.map_or(Cue::At(opening.at), Cue::Sending);
                 faults.push(Fault { kind, cue, is_aimed: dice.one_in(2) });
@@ -96,28 +105,37 @@ impl Census {
         Faults::new(faults, Arc::clone(&self.heals), Dice::new(dice.roll()))
     }
 
-    fn pick_near(&self, kind: usize, step: u32, dice: &mut Dice) -> Opening {
+    /// In half the cases every channel is as likely, as heartbeats would otherwise crowd out a
+    /// client's few requests.
+    fn pick(&self, kind: usize, focus: Option<u32>, dice: &mut Dice) -> Opening {
         let openings = &self.openings[kind];
-        let near = openings.partition_point(|it| it.at.step < step);
-        let distance = dice.of_any_scale(openings.len() / 4);
-        let index = if dice.one_in(3) { near.saturating_sub(distance) } else { near + distance };
-        openings[index.min(openings.len() - 1)]
-    }
-
-    fn pick(&self, kind: usize, dice: &mut Dice) -> Opening {
-        let openings = &self.openings[kind];
-        let opening = openings[dice.below(openings.len())];
-        if opening.message.is_none() || dice.one_in(2) {
-            return opening;
+        let near = focus.map(|step| openings.partition_point(|it| it.at.step < step));
+        let favours_rare = dice.one_in(2);
+        let fewest = openings.iter().map(|it| it.on_channel).min().unwrap_or(1);
+        let mut tries = 1..MOST_TRIES;
+        loop {
+            let opening = openings[match near {
+                Some(near) => index_near(near, openings.len(), dice),
+                None => dice.below(openings.len()),
+            }];
+            if !favours_rare || dice.below(opening.on_channel) < fewest || tries.next().is_none() {
+                return opening;
+            }
         }
-        // Every channel alike, as heartbeats would crowd out a client's few requests.
-        let (by_channel, by_message) = (Dice::new(dice.roll()), Dice::new(dice.roll()));
-        let rank = |it: &&Opening| {
-            it.message
-                .map(|it| (by_channel.about(it.channel.into()), by_message.about(it.number.into())))
-        };
-        openings.iter().max_by_key(rank).copied().unwrap_or(opening)
     }
+}
+
+fn index_near(near: usize, count: usize, dice: &mut Dice) -> usize {
+    let distance = dice.of_any_scale(count / 4);
+    let index = if dice.one_in(3) { near.saturating_sub(distance) } else { near + distance };
+    index.min(count - 1)
+}
+
+fn count_on_channels(openings: &mut [Opening]) {
+    let channel = |it: &Opening| it.message.map(|it| it.channel);
+    let mut counts = FastMap::<_, usize>::default();
+    openings.iter().for_each(|it| *counts.entry(channel(it)).or_default() += 1);
+    openings.iter_mut().for_each(|it| it.on_channel = counts[&channel(it)]);
 }
 
 /// Moves some restarts to the sender or the recipient of a message that meets a mishap, as one that
