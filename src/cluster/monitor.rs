@@ -5,7 +5,7 @@ use std::sync::{Arc, Mutex, Once, Weak};
 
 use super::views::AnyViews;
 use crate::base::{Footprint, Line, PortInfo, catch, lock};
-use crate::component::{Cell, Fault};
+use crate::component::{Cell, Fault, Instance};
 use crate::driver::{Part, Proxy, explain_panic, invalid, with_views};
 use crate::report::{Diagnosis, FailureKind};
 use crate::scheduler::Scheduler;
@@ -47,23 +47,25 @@ impl Group {
         self.watching.call_once(|| {
             for (index, cell) in self.cells.iter().enumerate() {
                 let this = Arc::downgrade(self);
-                cell.watch(Arc::new(move || this.upgrade().iter().for_each(|it| it.update(index))));
+                cell.watch(Arc::new(move |state| {
+                    this.upgrade().iter().for_each(|it| it.update(index, state))
+                }));
             }
         });
     }
 
     /// True if the view has changed.
-    fn refresh(&self, component: usize) -> Result<bool, Panic> {
-        catch(|| self.cells[component].has_started() && self.views.refresh(component))
+    fn refresh(&self, component: usize, state: Option<&Instance>) -> Result<bool, Panic> {
+        catch(|| self.cells[component].has_started() && self.views.refresh(component, state))
             .map_err(|message| Panic { role: "the closure of `states`", line: self.line, message })
     }
 
     fn refresh_all(&self) -> Result<bool, Panic> {
-        (0..self.cells.len()).try_fold(false, |changed, it| Ok(self.refresh(it)? | changed))
+        (0..self.cells.len()).try_fold(false, |changed, it| Ok(self.refresh(it, None)? | changed))
     }
 
-    fn update(&self, component: usize) {
-        match self.refresh(component) {
+    fn update(&self, component: usize, state: Option<&Instance>) {
+        match self.refresh(component, state) {
             Ok(true) => self.tell_monitors(Some(component)),
             Ok(false) => {}
             Err(panic) => self.fail(explain_panic(FailureKind::Panicked, panic)),

@@ -7,7 +7,7 @@ use std::sync::Arc;
 use super::condition::Condition;
 use super::monitor::{Group, Predicate};
 use super::views::{AnyViews, Views};
-use crate::component::{Cell, Component, ComponentRef};
+use crate::component::{Cell, Component, ComponentRef, Instance};
 use crate::context::TestContext;
 use crate::driver::{Target, invalid};
 
@@ -73,7 +73,9 @@ impl TestContext {
     ) -> States<V> {
         let components: Vec<_> = components.into_iter().cloned().collect();
         let cells: Vec<_> = components.iter().map(|it| Arc::clone(&it.cell)).collect();
-        let take = Box::new(move |index: usize| components[index].peek(&view));
+        let take = Box::new(move |index: usize, state: Option<&Instance>| {
+            components[index].peek_at(state, &view)
+        });
         let views = Arc::new(Views::new(cells.len(), take));
         States { group: self.add_group(cells, Arc::<Views<V>>::clone(&views)), views }
     }

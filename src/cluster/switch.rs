@@ -1,7 +1,7 @@
 //! The inside of a network: its members, its cuts, and the way of a packet.
 
 use std::fmt::Debug;
-use std::sync::atomic::Ordering;
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 use std::sync::{Arc, Mutex, Weak};
 
 use fixedbitset::FixedBitSet;
@@ -46,6 +46,9 @@ pub(super) struct Switch<Address> {
     scheduler: Arc<Scheduler>,
     line: Line,
     state: Mutex<State<Address>>,
+    /// Whether it has a chosen cut, and how many members. An exploration asks at every step.
+    is_split: AtomicBool,
+    size: AtomicUsize,
 }
 
 struct State<Address> {
@@ -84,7 +87,16 @@ impl<Address: PartialEq + Debug + Send + 'static> Switch<Address> {
             misuse: None,
         });
         let (proxy, scheduler) = (Arc::downgrade(proxy), Arc::clone(scheduler));
-        Arc::new(Self { place, addressing, proxy, scheduler, line, state })
+        Arc::new(Self {
+            place,
+            addressing,
+            proxy,
+            scheduler,
+            line,
+            state,
+            is_split: false.into(),
+            size: 0.into(),
+        })
     }
 
     pub(super) fn join(&self, address: Address, member: Member) {
@@ -107,6 +119,7 @@ impl<Address: PartialEq + Debug + Send + 'static> Switch<Address> {
         }
         state.addresses.push(address);
         state.members.push(member);
+        self.size.store(state.members.len(), Ordering::Release);
     }
 
     fn refuse(&self, end: &Arc<dyn Endpoint>, line: Line) -> Option<Box<Diagnosis>> {
@@ -205,7 +218,7 @@ impl<Address: PartialEq + Debug + Send + 'static> Router for Switch<Address> {
 
 impl<Address: PartialEq + Debug + Send + 'static> Partitionable for Switch<Address> {
     fn splits(&self) -> (u32, bool) {
-        splits::count(lock(&self.state).members.len())
+        splits::count(self.size.load(Ordering::Acquire))
     }
 
     fn split(&self, number: u32) -> String {
@@ -214,17 +227,19 @@ impl<Address: PartialEq + Debug + Send + 'static> Partitionable for Switch<Addre
         let addresses: Vec<_> = side.ones().map(|member| &state.addresses[member]).collect();
         let text = describe_partition(&addresses);
         state.chosen_cut = Some(side.clone());
+        self.is_split.store(true, Ordering::Release);
         drop(state);
         self.lose_across(&side);
         text
     }
 
     fn is_split(&self) -> bool {
-        lock(&self.state).chosen_cut.is_some()
+        self.is_split.load(Ordering::Acquire)
     }
 
     fn mend(&self) {
         lock(&self.state).chosen_cut = None;
+        self.is_split.store(false, Ordering::Release);
     }
 }
 

@@ -4,11 +4,12 @@ use std::fmt::Debug;
 use std::sync::Mutex;
 
 use crate::base::{BRIEF_TEXT, debug_text, lock};
+use crate::component::Instance;
 
 /// A list of views, with their type erased.
 pub(super) trait AnyViews: Send + Sync {
     /// Takes this component's view afresh. True if it has changed.
-    fn refresh(&self, component: usize) -> bool;
+    fn refresh(&self, component: usize, state: Option<&Instance>) -> bool;
 
     /// Whether every component has a view.
     fn is_complete(&self) -> bool;
@@ -16,9 +17,11 @@ pub(super) trait AnyViews: Send + Sync {
     fn describe(&self, component: usize) -> Option<String>;
 }
 
+/// Gives nothing for a component that is in the middle of a handler, or has stopped.
+type Take<V> = Box<dyn Fn(usize, Option<&Instance>) -> Option<V> + Send + Sync>;
+
 pub(super) struct Views<V> {
-    /// Gives nothing for a component that is in the middle of a handler, or has stopped.
-    take: Box<dyn Fn(usize) -> Option<V> + Send + Sync>,
+    take: Take<V>,
     latest: Mutex<Latest<V>>,
 }
 
@@ -28,7 +31,7 @@ enum Latest<V> {
 }
 
 impl<V> Views<V> {
-    pub(super) fn new(count: usize, take: Box<dyn Fn(usize) -> Option<V> + Send + Sync>) -> Self {
+    pub(super) fn new(count: usize, take: Take<V>) -> Self {
         Self { take, latest: Mutex::new(Latest::Starting((0..count).map(|_| None).collect())) }
     }
 
@@ -39,8 +42,8 @@ impl<V> Views<V> {
 }
 
 impl<V: PartialEq + Debug + Send> AnyViews for Views<V> {
-    fn refresh(&self, component: usize) -> bool {
-        let Some(view) = (self.take)(component) else { return false };
+    fn refresh(&self, component: usize, state: Option<&Instance>) -> bool {
+        let Some(view) = (self.take)(component, state) else { return false };
         let latest = &mut *lock(&self.latest);
         match latest {
             Latest::Complete(views) => {

@@ -7,9 +7,9 @@ use std::sync::{Arc, Mutex};
 
 use futures::channel::oneshot;
 use futures::future::BoxFuture;
-use smallvec::SmallVec;
 
-use super::mailbox::Mailbox;
+use super::links::CopyOnWrite;
+use super::mailbox::{Instance, Mailbox};
 use super::routing::Port;
 use super::scheduled::LaterMessages;
 use crate::base::{PortInfo, lock};
@@ -27,7 +27,7 @@ pub(crate) struct Cell {
     parts: Mutex<Parts>,
     /// Whether `Parts::unstarted` has an entry, which spares each handler the lock.
     has_unstarted: AtomicBool,
-    has_watchers: AtomicBool,
+    pub(super) watchers: CopyOnWrite<Vec<Watcher>>,
     /// Whether its first `on_start` has ended.
     pub(super) has_started: AtomicBool,
     /// Whether it is in a handler, or has yet to end its `on_start`.
@@ -35,8 +35,8 @@ pub(crate) struct Cell {
     pub(super) is_changing_hands: AtomicBool,
 }
 
-/// Looks at a component's state after each of its handlers.
-pub(crate) type Watcher = Arc<dyn Fn() + Send + Sync>;
+/// Looks at a component's state after each of its handlers. It is given the state if that is locked.
+pub(crate) type Watcher = Arc<dyn Fn(Option<&Instance>) + Send + Sync>;
 
 /// The references that form cycles, which `dispose` cuts.
 #[derive(Default)]
@@ -47,7 +47,6 @@ struct Parts {
     unstarted: Vec<(Arc<Cell>, BoxFuture<'static, ()>)>,
     /// Dropped when the component is gone.
     stop_signals: Vec<oneshot::Sender<()>>,
-    watchers: Vec<Watcher>,
     /// The scheduler's number for its task.
     task: Option<u64>,
 }
@@ -62,7 +61,7 @@ impl Cell {
             parent: parent.cloned(),
             parts: Mutex::default(),
             has_unstarted: false.into(),
-            has_watchers: false.into(),
+            watchers: CopyOnWrite::default(),
             has_started: false.into(),
             is_handling: true.into(),
             is_changing_hands: false.into(),
@@ -106,16 +105,7 @@ impl Cell {
     }
 
     pub(crate) fn watch(&self, watcher: Watcher) {
-        lock(&self.parts).watchers.push(watcher);
-        self.has_watchers.store(true, Ordering::Release);
-    }
-
-    pub(super) fn tell_watchers(&self) {
-        if self.has_watchers.load(Ordering::Acquire) {
-            let watchers: SmallVec<[Watcher; 4]> =
-                lock(&self.parts).watchers.iter().cloned().collect();
-            watchers.iter().for_each(|watcher| watcher());
-        }
+        self.watchers.update(|watchers| watchers.push(watcher));
     }
 
     pub(super) fn start_child_later(&self, child: Arc<Self>, task: BoxFuture<'static, ()>) {

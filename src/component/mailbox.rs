@@ -17,7 +17,7 @@ use crate::base::{Event, Identity, Payload, PortInfo, debug_into, lock, remember
 use crate::scheduler::Work;
 
 /// A component and its `Context`, with the type erased.
-pub(super) type Instance = dyn Any + Send;
+pub(crate) type Instance = dyn Any + Send;
 
 pub(super) type Handling<'a> = BoxFuture<'a, Result<(), Box<dyn std::error::Error + Send + Sync>>>;
 

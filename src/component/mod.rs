@@ -39,6 +39,7 @@ pub(crate) use cell::Cell;
 pub(crate) use channel::{Filters, connect, listen};
 pub(crate) use crash::CrashError;
 pub(crate) use idle::until_idle;
+pub(crate) use mailbox::Instance;
 pub(crate) use port::sealed;
 pub(crate) use registry::Registry;
 pub(crate) use route::Route;

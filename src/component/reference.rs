@@ -94,6 +94,18 @@ impl<C: Component> ComponentRef<C> {
         let state = self.state.try_lock().ok()?;
         Some(look(Hosted::<C>::component(state.as_deref()?)))
     }
+
+    /// The same for a watcher, which may have been given the state.
+    pub(crate) fn peek_at<T>(
+        &self,
+        state: Option<&Instance>,
+        look: impl FnOnce(&C) -> T,
+    ) -> Option<T> {
+        match state {
+            Some(state) => Some(look(Hosted::<C>::component(state))),
+            None => self.peek(look),
+        }
+    }
 }
 
 impl Fault {

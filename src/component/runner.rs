@@ -9,10 +9,11 @@ use std::task::Poll;
 use futures::future::BoxFuture;
 
 use super::boundary::Endpoint;
-use super::cell::Cell;
+use super::cell::{Cell, Watcher};
 use super::context::Hosted;
 use super::fault::Fault;
 use super::handlers::{Component, Handled, Supervision};
+use super::links::Cached;
 use super::mailbox::{Dispatcher, Instance, Mail, Mailbox};
 use super::registry::Registry;
 use super::route::Route;
@@ -58,6 +59,7 @@ pub(super) struct Runner {
     postponed: VecDeque<Mail>,
     /// The child whose fault this component has made its own.
     escalated: Option<Arc<Mailbox>>,
+    watchers: Cached<Vec<Watcher>>,
     is_lock_step: bool,
 }
 
@@ -76,6 +78,7 @@ impl Runner {
             lifecycle,
             postponed: VecDeque::new(),
             escalated: None,
+            watchers: Cached::default(),
             is_lock_step: registry.runtime.scheduler.is_lock_step(),
         }
     }
@@ -200,16 +203,22 @@ impl Runner {
     }
 
     fn conclude(&mut self, outcome: Result<Handled, String>) {
+        self.tell_watchers();
         // An `inspect` cannot wait for the lock.
         if self.is_lock_step {
             self.state.release();
         }
-        self.cell.tell_watchers();
         self.cell.start_new_children();
         if !matches!(outcome, Ok(Ok(())))
             && let Some(fault) = self.fault_of(outcome)
         {
             self.raise(fault);
+        }
+    }
+
+    fn tell_watchers(&mut self) {
+        for watcher in self.watchers.refreshed(&self.cell.watchers).into_iter().flatten() {
+            watcher(self.state.held());
         }
     }
 
@@ -233,7 +242,7 @@ impl Runner {
         let decision =
             self.call(|instance| Box::pin(async move { decide(instance, &shown).await })).await;
         self.mailbox.set_activity("in a handler", None);
-        self.cell.tell_watchers();
+        self.tell_watchers();
         self.cell.start_new_children();
         let fault = match decision {
             Ok(Supervision::Resume) => return child.resume(),

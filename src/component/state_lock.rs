@@ -38,6 +38,10 @@ impl StateLock {
         self.guard = None;
     }
 
+    pub(super) fn held(&self) -> Option<&Instance> {
+        self.guard.as_ref()?.as_deref()
+    }
+
     pub(super) fn instance(&mut self) -> &mut Instance {
         let instance = self.guard.as_mut().and_then(|guard| guard.as_deref_mut());
         instance.expect("the runner holds the lock, and only it takes the instance away")
