@@ -65,6 +65,7 @@ pub async fn check(nodes: usize) {
     let members: Vec<_> = (0..nodes).map(join).collect();
     let highest = tc.states(&members, |node| node.highest);
     let all_know = highest.satisfy(move |all| all.iter().all(|&known| known == nodes - 1));
+    tc.always(highest.satisfy(move |all| all.iter().all(|&known| known < nodes)));
     tc.allow(anything()).body((quiet(TICKS * TICK), all_know.holds()));
     tc.check().await.unwrap();
 }

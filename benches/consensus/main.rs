@@ -1,6 +1,6 @@
 //! Measures `explore` on `examples/consensus`, beside a plain random simulator of the same nodes.
 //!
-//! Arguments pick the rows whose names contain them.
+//! Arguments pick the rows whose names contain them. `--seeds=N` hunts each bug N times, not 10.
 
 mod gossip;
 #[path = "../../examples/consensus/node/mod.rs"]
@@ -20,10 +20,9 @@ use timing::{compare, median_found, on_paused_clock, timed};
 
 const CORRECT_RUNS: usize = 20_000;
 const BUG_RUNS: usize = 2_000;
-const SEEDS: u64 = 10;
 const COST_RUNS: usize = 200;
 
-const MIN_SEEDS_THAT_FIND: usize = 8;
+const MIN_SHARE_THAT_FINDS: f64 = 0.8;
 const MAX_TIME_TO_BUG_RATIO: f64 = 2.0;
 const MAX_RUN_COST_RATIO: f64 = 4.0;
 const MAX_GOSSIP_RATIO: f64 = 15.0;
@@ -33,6 +32,11 @@ type Row = (String, Box<dyn Fn() -> String>);
 
 fn row(name: impl Into<String>, cells: impl Fn() -> String + 'static) -> Row {
     (name.into(), Box::new(cells))
+}
+
+fn seeds() -> u64 {
+    let option = std::env::args().find_map(|it| it.strip_prefix("--seeds=").map(str::parse));
+    option.map_or(10, |seeds| seeds.expect("`--seeds=` takes a number"))
 }
 
 fn marked(is_met: bool) -> &'static str {
@@ -68,9 +72,9 @@ fn hunt(bug: Bug) -> String {
         let simulated = searches::with_simulator(Some(bug), seed, BUG_RUNS);
         (searches::with_explore(bug, seed, BUG_RUNS), simulated)
     };
-    let (explored, simulated): (Vec<_>, Vec<_>) = (0..SEEDS).map(both).unzip();
+    let (explored, simulated): (Vec<_>, Vec<_>) = (0..seeds()).map(both).unzip();
     let (found, shrunk): (Vec<_>, Vec<_>) = explored.into_iter().map(Option::unzip).unzip();
-    let seeds = found.iter().flatten().count();
+    let (finds, seeds) = (found.iter().flatten().count(), found.len());
     let [runs, simulated_runs] =
         [&found, &simulated].map(|all| median_found(all.iter().map(|it| it.map(|it| it.runs))));
     let [time, simulated_time] =
@@ -81,7 +85,10 @@ fn hunt(bug: Bug) -> String {
     });
     let departures = || shrunk.iter().map(|it| it.as_ref().map(|it| it.departures));
     [
-        format!("{seeds} of {SEEDS}{}", marked(seeds >= MIN_SEEDS_THAT_FIND)),
+        format!(
+            "{finds} of {seeds}{}",
+            marked(finds as f64 >= MIN_SHARE_THAT_FINDS * seeds as f64)
+        ),
         format!("{} / {}", or_none(runs), or_none(simulated_runs)),
         format!("{} / {}", or_none(time), or_none(simulated_time)),
         ratio,
@@ -105,8 +112,10 @@ fn run_cost() -> String {
 }
 
 fn gossip_growth() -> String {
-    let check = |nodes| move |_| on_paused_clock(gossip::check(nodes));
-    let (many, few, ratio) = compare(check(100), check(10));
+    let check = |nodes| on_paused_clock(gossip::check(nodes));
+    // Ten small checks for each large one, so that a busy machine slows both alike.
+    let (many, few, ratio) = compare(|_| check(100), |_| (0..10).for_each(|_| check(10)));
+    let (few, ratio) = (few / 10, ratio * 10.0);
     format!("{many:.1?} | {few:.1?} | {}", ratio_cell(ratio, MAX_GOSSIP_RATIO))
 }
 
