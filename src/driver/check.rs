@@ -162,8 +162,11 @@ fn begin_choosing<'s>(setup: Setup<'s>, plan: Plan) -> Box<Chooser<'s>> {
     });
     world.runtime.holds_continuations.store(is_strict, Ordering::Release);
     let reorders = allowed.messages.iter().any(|it| matches!(it.treatment, Treatment::Reorder));
-    let log =
-        Log { is_strict, has_later_choices: is_strict || is_timed || reorders, ..Log::default() };
+    let log = Log {
+        is_strict,
+        has_later_choices: is_strict || is_timed || reorders,
+        ..Log::with_room(plan.log_lengths)
+    };
     Box::new(Chooser::new(plan, allowed.limits, is_timed, log))
 }
 

@@ -18,6 +18,7 @@ pub(super) struct Runner {
     desk: Desk,
     pub(super) progress: Progress,
     runs: usize,
+    log_lengths: [usize; 3],
     /// Whether the test has a schedule of its own, so that there is nothing to search.
     pub(super) is_replay: bool,
     /// Whether a task that the code spawned has outlived its run.
@@ -34,6 +35,7 @@ impl Runner {
             desk,
             progress,
             runs: 0,
+            log_lengths: [0; 3],
             is_replay: false,
             has_survivors: false,
             has_spared_words: false,
@@ -42,11 +44,11 @@ impl Runner {
 
     /// A run whose events are not put into words.
     pub(super) async fn quickly(&mut self, policy: Box<dyn Policy>) -> Outcome {
-        self.run(Plan { policy, replays: None, keeps_text: false, other_tasks: 0 }).await
+        self.run(Plan::new(policy, false)).await
     }
 
     pub(super) async fn in_words(&mut self, policy: Box<dyn Policy>) -> Outcome {
-        self.run(Plan { policy, replays: None, keeps_text: true, other_tasks: 0 }).await
+        self.run(Plan::new(policy, true)).await
     }
 
     pub(super) async fn replay(&mut self, schedule: &Schedule) -> Outcome {
@@ -70,9 +72,10 @@ impl Runner {
         self.has_spared_words |= spares_words;
         let plan = context.plan.get_or_insert(plan);
         plan.keeps_text &= !spares_words;
-        plan.other_tasks = other_tasks;
+        (plan.other_tasks, plan.log_lengths) = (other_tasks, self.log_lengths);
         let replays = plan.replays.clone();
         let (verdict, log) = context.run_check(None, line).await;
+        self.log_lengths = log.lengths();
         let verdict = match (verdict, context.world.close().first()) {
             (Ok(report), Some(fault)) => {
                 let schedule = replays.unwrap_or_else(|| log.spelled());

@@ -84,6 +84,21 @@ impl Log {
         self.arrivals.iter().take(count).filter(|it| !it.is_alone).map(|it| it.message)
     }
 
+    pub(crate) fn lengths(&self) -> [usize; 3] {
+        [self.steps.len(), self.arrivals.len(), self.offers.len()]
+    }
+
+    /// With room for a run that is somewhat longer than one of these lengths.
+    pub(crate) fn with_room(lengths: [usize; 3]) -> Self {
+        let [steps, arrivals, offers] = lengths.map(|length| length + length / 2);
+        Self {
+            steps: Vec::with_capacity(steps),
+            arrivals: Vec::with_capacity(arrivals),
+            offers: Vec::with_capacity(offers),
+            ..Self::default()
+        }
+    }
+
     pub(crate) fn offers_at(&self, step: &StepRecord) -> &[Offer] {
         self.offers_in(&step.offers)
     }

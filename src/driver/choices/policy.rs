@@ -105,4 +105,12 @@ pub(crate) struct Plan {
     pub(crate) keeps_text: bool,
     /// How many tasks the runtime had before the test was set up.
     pub(crate) other_tasks: usize,
+    /// How many steps, arrivals and offers its log will probably have.
+    pub(crate) log_lengths: [usize; 3],
+}
+
+impl Plan {
+    pub(crate) fn new(policy: Box<dyn Policy>, keeps_text: bool) -> Self {
+        Self { policy, replays: None, keeps_text, other_tasks: 0, log_lengths: [0; 3] }
+    }
 }

@@ -18,7 +18,7 @@ pub(crate) struct Replay {
 impl Plan {
     pub(crate) fn replay(schedule: Schedule) -> Self {
         let policy = Box::new(Replay::new(schedule.clone()));
-        Self { policy, replays: Some(schedule), keeps_text: true, other_tasks: 0 }
+        Self { replays: Some(schedule), ..Self::new(policy, true) }
     }
 }
 
