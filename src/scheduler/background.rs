@@ -13,9 +13,13 @@ use tokio::runtime::{Handle, RuntimeFlavor};
 use tokio::time::{Instant, Sleep, sleep_until};
 
 use super::queues::{Poller, Scheduler, State, notify};
+use super::spawning::spawn_on;
 use crate::base::{lock, remember_waker};
 
 const SET_UP_TIME: Duration = Duration::from_millis(100);
+
+/// How long it keeps its thread for a check's next step. Waking it costs more than most steps.
+const LINGER_TIME: Duration = Duration::from_micros(200);
 
 pub(super) fn has_threads(runtime: &Handle) -> bool {
     runtime.runtime_flavor() != RuntimeFlavor::CurrentThread
@@ -34,7 +38,7 @@ impl Scheduler {
             && let Ok(runtime) = Handle::try_current()
         {
             let work = Arc::clone(self).run_in_background(has_threads(&runtime));
-            *task = Some(runtime.spawn(work).abort_handle());
+            *task = Some(spawn_on(&runtime, Box::pin(work)));
         }
         true
     }
@@ -62,7 +66,21 @@ impl Scheduler {
             let mut sleep = pin!(None);
             poll_fn(|cx| self.poll_turn(cx, sleep.as_mut())).await;
             self.take_turns(on_threads).await;
+            self.linger();
             tokio::task::coop::consume_budget().await;
+        }
+    }
+
+    fn linger(&self) {
+        let is_worth_it = || {
+            let state = self.state();
+            state.is_control_awake && state.poller == Poller::Nobody
+        };
+        let mut began = None;
+        while is_worth_it()
+            && began.get_or_insert_with(std::time::Instant::now).elapsed() < LINGER_TIME
+        {
+            std::thread::yield_now();
         }
     }
 

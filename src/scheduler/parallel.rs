@@ -1,12 +1,13 @@
 //! The tasks of a `System`, which are tokio's own.
 
-use std::collections::BTreeMap;
 use std::sync::{Arc, Mutex};
 
 use futures::future::BoxFuture;
+use tokio::runtime::Handle;
 use tokio::task::AbortHandle;
 
-use crate::base::lock;
+use super::spawning::spawn_on;
+use crate::base::{FastMap, in_key_order, lock};
 
 #[derive(Default)]
 pub(super) struct ParallelTasks(Mutex<Tasks>);
@@ -14,7 +15,7 @@ pub(super) struct ParallelTasks(Mutex<Tasks>);
 #[derive(Default)]
 struct Tasks {
     unstarted: Vec<BoxFuture<'static, ()>>,
-    running: BTreeMap<u64, AbortHandle>,
+    running: FastMap<u64, AbortHandle>,
     count: u64,
     is_closed: bool,
 }
@@ -28,11 +29,11 @@ impl ParallelTasks {
         }
         tasks.count += 1;
         let (this, id) = (Arc::clone(self), tasks.count);
-        let task = tokio::spawn(async move {
+        let task = async move {
             future.await;
             lock(&this.0).running.remove(&id);
-        });
-        tasks.running.insert(id, task.abort_handle());
+        };
+        tasks.running.insert(id, spawn_on(&Handle::current(), Box::pin(task)));
     }
 
     pub(super) fn spawn_later(&self, future: BoxFuture<'static, ()>) {
@@ -46,6 +47,6 @@ impl ParallelTasks {
     pub(super) fn close(&self) {
         let closed = Tasks { is_closed: true, ..Tasks::default() };
         let old = std::mem::replace(&mut *lock(&self.0), closed);
-        old.running.values().for_each(AbortHandle::abort);
+        in_key_order(&old.running).iter().for_each(|(_, task)| task.abort());
     }
 }
