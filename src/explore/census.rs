@@ -13,7 +13,7 @@ const MOST_OF_A_KIND: usize = 8;
 
 /// Whether a run has every kind of fault, for the runs in turn. Most bugs are the likelier for more
 /// faults, but one fault can also hide the effect of another.
-const HAS_EVERY_KIND: [bool; 5] = [true, true, false, true, false];
+const HAS_EVERY_KIND: [bool; 7] = [true, true, true, false, true, true, false];
 
 /// How often an opening is drawn in looking for one on a quiet channel.
 const MOST_TRIES: usize = 256;
