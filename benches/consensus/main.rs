@@ -51,8 +51,9 @@ fn or_none(figure: Option<impl Debug>) -> String {
     figure.map_or("none".to_owned(), |figure| format!("{figure:.1?}"))
 }
 
-fn explore_correct_code(runs: usize, seed: u64) -> usize {
+fn explore_correct_code(runs: usize, seed: u64, is_strict: bool) -> usize {
     let search = explore(runs, |tc| spec::cluster(tc, None)).seed(seed);
+    let search = if is_strict { search.strict() } else { search };
     on_paused_clock(search).unwrap_or_else(|failure| panic!("{failure}")).runs()
 }
 
@@ -62,7 +63,7 @@ fn simulate_correct_code(runs: usize, seed: u64) {
 }
 
 fn correct_code() -> String {
-    let (runs, time) = timed(|| explore_correct_code(CORRECT_RUNS, 0));
+    let (runs, time) = timed(|| explore_correct_code(CORRECT_RUNS, 0, false));
     let ((), simulated) = timed(|| simulate_correct_code(CORRECT_RUNS, 0));
     format!("{runs}{} | {time:.1?} | {simulated:.1?}", marked(runs == CORRECT_RUNS))
 }
@@ -102,9 +103,9 @@ fn hunt(bug: Bug) -> String {
     .join(" | ")
 }
 
-fn run_cost() -> String {
+fn run_cost(is_strict: bool) -> String {
     let (explored, simulated, ratio) = compare(
-        |seed| assert_eq!(explore_correct_code(COST_RUNS, seed), COST_RUNS),
+        |seed| assert_eq!(explore_correct_code(COST_RUNS, seed, is_strict), COST_RUNS),
         |seed| simulate_correct_code(COST_RUNS, seed),
     );
     let [explored, simulated] = [explored, simulated].map(|time| time / COST_RUNS as u32);
@@ -131,7 +132,18 @@ fn print_table(titles: &[&str], rows: impl IntoIterator<Item = Row>) {
     }
 }
 
+/// `omnipaxos` asserts some of what the bugs break, and each failing run would print that.
+fn silence_the_library() {
+    let print = std::panic::take_hook();
+    std::panic::set_hook(Box::new(move |panic| {
+        if !panic.location().is_some_and(|it| it.file().contains("omnipaxos")) {
+            print(panic);
+        }
+    }));
+}
+
 fn main() {
+    silence_the_library();
     print_table(&["code", "runs passed", "time", "simulator"], [row("correct", correct_code)]);
     print_table(
         &[
@@ -148,7 +160,8 @@ fn main() {
     print_table(
         &["cost", "time", "baseline", "ratio"],
         [
-            row("one run, against the simulator's", run_cost),
+            row("one run, against the simulator's", || run_cost(false)),
+            row("one strict run, against the simulator's", || run_cost(true)),
             row("gossip of 100 nodes, against 10", gossip_growth),
         ],
     );

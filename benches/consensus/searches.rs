@@ -1,6 +1,7 @@
 //! Looks for a bug with `explore` and with the simulator, and times both.
 
 use std::cell::RefCell;
+use std::panic::catch_unwind;
 use std::time::{Duration, Instant};
 
 use kompics_testing::prelude::*;
@@ -49,6 +50,7 @@ fn first_failing_run(report: &str) -> Option<usize> {
 pub fn with_simulator(bug: Option<Bug>, seed: u64, max_runs: usize) -> Option<Found> {
     let began = Instant::now();
     let first = seed * max_runs as u64;
-    let passed = (first..).take(max_runs).position(|seed| simulate(bug, seed).is_err())?;
+    let fails = |seed| !matches!(catch_unwind(|| simulate(bug, seed)), Ok(Ok(())));
+    let passed = (first..).take(max_runs).position(fails)?;
     Some(Found { runs: passed + 1, time: began.elapsed() })
 }

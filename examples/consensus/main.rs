@@ -24,9 +24,10 @@ async fn main() -> ExitCode {
         eprintln!("`{name}` is none of {:?}", Bug::ALL);
         return ExitCode::FAILURE;
     }
-    match explore(RUNS, |tc| spec::cluster(tc, bug)).await {
+    let verdict = explore(RUNS, |tc| spec::cluster(tc, bug)).await;
+    match &verdict {
         Ok(exploration) => println!("{exploration}"),
         Err(failure) => println!("{failure}"),
     }
-    ExitCode::SUCCESS
+    if verdict.is_err() == bug.is_some() { ExitCode::SUCCESS } else { ExitCode::FAILURE }
 }

@@ -5,19 +5,18 @@ use kompics_testing::prelude::*;
 use super::node::*;
 
 pub fn cluster(tc: &mut TestContext, bug: Option<Bug>) {
-    let servers = SERVERS.map(|address| tc.under_test(Host::new(Server::new(address, bug))));
-    let clients = CLIENTS.map(|address| tc.under_test(Host::new(Client::new(address))));
+    let servers = SERVERS.map(|id| tc.under_test(Host::new(Server::new(id, bug))));
+    let clients = CLIENTS.map(|id| tc.under_test(Host::new(Client::new(id))));
     let net = tc.network(|packet: &Packet| packet.to);
-    for (address, server) in SERVERS.into_iter().zip(&servers) {
-        net.join(address, &server.required::<Wire>());
+    for (id, server) in SERVERS.into_iter().zip(&servers) {
+        net.join(id, &server.clone().named(format!("server {id}")).required::<Wire>());
         tc.may_restart(server, |old| Host::new(old.machine.recover()));
     }
-    for (address, client) in CLIENTS.into_iter().zip(&clients) {
-        net.join(address, &client.required::<Wire>());
+    for (id, client) in CLIENTS.into_iter().zip(&clients) {
+        net.join(id, &client.clone().named(format!("client {id}")).required::<Wire>());
     }
     tc.allow(anything()).may_partition(&net).may_drop(net.delivers_any());
     tc.may_duplicate(net.delivers_any()).may_delay(net.delivers_any(), 3 * TICK);
-
     let logs = tc.states(&servers, |server| server.machine.decided.clone());
     let rounds = tc.states(&servers, |server| server.machine.round());
     let counts = tc.states(&clients, |client| client.machine.counts.clone());
@@ -25,7 +24,8 @@ pub fn cluster(tc: &mut TestContext, bug: Option<Bug>) {
     tc.always(counts.satisfy(|all| all.iter().all(|it| is_exact(it))).named("exact counts"));
     tc.sometimes(rounds.satisfy(|all| all.iter().any(|&round| round > 1)).named("a new leader"));
     let done = counts.satisfy(|all| all.iter().all(|it| it.len() == REQUESTS)).named("progress");
-    tc.body((quiet(10 * TICK), done.eventually().within(50 * TICK).in_plain_order()));
+    let calm = done.eventually().within(50 * TICK).in_plain_order();
+    tc.set_quiet_period(Default::default()).body((quiet(10 * TICK), calm));
 }
 
 /// Of any two logs, one begins with the other.

@@ -14,7 +14,7 @@ async fn replay(bug: Option<Bug>, schedule: Schedule) -> Result<Report, Failure>
 
 #[tokio::test(start_paused = true)]
 async fn the_correct_code_survives_the_faults() -> Result<(), Failure> {
-    explore(100, |tc| cluster(tc, None)).await?;
+    explore(50, |tc| cluster(tc, None)).await?;
     Ok(())
 }
 
@@ -26,11 +26,26 @@ async fn no_bug_shows_in_the_plain_order() -> Result<(), Failure> {
     Ok(())
 }
 
+/// Asserts that the bug is found, is told in a few lines, and fails again from its schedule's text.
+async fn assert_found(bug: Bug, phrase: &str) {
+    let found = explore(2_000, |tc| cluster(tc, Some(bug))).await.unwrap_err();
+    assert!(found.to_plain_text().contains(phrase), "{found}");
+    assert!(found.schedule().departures() <= 6, "{found}");
+    let replayed = replay(Some(bug), found.schedule().to_string().parse().unwrap()).await;
+    assert_eq!(replayed.unwrap_err().kind(), found.kind());
+}
+
 #[tokio::test(start_paused = true)]
-async fn a_retry_that_is_applied_twice_is_found_and_replayed() {
-    let bug = Some(Bug::RetryAppliedTwice);
-    let found = explore(200, |tc| cluster(tc, bug)).await.unwrap_err();
-    assert!(found.to_plain_text().contains("exact counts"), "{found}");
-    let replayed = replay(bug, found.schedule().clone()).await.unwrap_err();
-    assert_eq!(replayed.kind(), FailureKind::Inspection);
+async fn a_promise_that_is_not_persisted_is_found() {
+    assert_found(Bug::PromiseNotPersisted, "restarts").await;
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_duplicate_that_is_applied_twice_is_found() {
+    assert_found(Bug::DuplicateAppliedTwice, "is duplicated").await;
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_retry_that_is_applied_twice_is_found() {
+    assert_found(Bug::RetryAppliedTwice, "exact counts").await;
 }

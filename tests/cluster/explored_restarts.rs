@@ -5,6 +5,7 @@ use std::sync::{Arc, Mutex};
 use tokio::time::sleep;
 
 use crate::fixtures::*;
+use crate::support::threaded_runtime;
 
 /// Notes each stage of a start and a handler that both wait.
 #[derive(Default)]
@@ -228,4 +229,15 @@ async fn a_schedule_with_a_restart_does_not_fit_a_test_without_one() {
     let mut tc = TestContext::new();
     build(&mut tc, false);
     assert_fails(tc.replay(found.schedule().clone()).check().await, FailureKind::Replay, &[]);
+}
+
+#[test]
+fn restarts_are_explored_on_several_threads_and_a_real_clock() {
+    let verdict = explore(100, |tc| {
+        let node = tc.under_test(Writer::default());
+        let stages = tc.states([&node], |node| node.0.lock().unwrap().clone());
+        tc.may_restart(&node, std::mem::take).body(stages.satisfy(|all| all != [[1, 2]]).holds());
+    });
+    let verdict = threaded_runtime().block_on(async { verdict.await });
+    assert_fails(verdict, FailureKind::Inspection, &["Writer restarts"]);
 }

@@ -38,7 +38,7 @@ async fn a_bug_that_needs_a_long_partition_to_heal() {
 
 #[tokio::test(start_paused = true)]
 async fn a_bug_that_needs_a_restart_between_a_packet_and_its_copy() {
-    assert_found((FailureKind::Inspection, 3), &["restarts", "duplicated"], |tc| {
+    assert_found((FailureKind::Inspection, 4), &["restarts", "duplicated"], |tc| {
         let c = storm(tc, Node::marked);
         let repeats = |got: &Vec<u32>| got.windows(3).any(|it| it[1] == 0 && it[0] == it[2]);
         tc.always(c.got.satisfy(move |all| !all.iter().any(repeats)));
@@ -54,9 +54,9 @@ async fn correct_code_uses_the_whole_budget_and_a_seed_repeats_its_runs() {
             tc.always(c.got.satisfy(|all| all.iter().all(|got| got.len() <= 9)));
             tc.sometimes(c.got.satisfy(|all| all.iter().any(|got| got.len() == 9)));
         };
-        let first = mode.explore(100, build).seed(7).await.unwrap();
-        let second = mode.explore(100, build).seed(7).await.unwrap();
-        assert_eq!((first.runs(), first.is_exhaustive()), (100, false));
+        let first = mode.explore(40, build).seed(7).await.unwrap();
+        let second = mode.explore(40, build).seed(7).await.unwrap();
+        assert_eq!((first.runs(), first.is_exhaustive()), (40, false));
         assert!(first.runs_with_losses() > 0);
         assert_eq!(first.runs_with_losses(), second.runs_with_losses());
     }

@@ -214,3 +214,26 @@ async fn a_view_whose_debug_panics_leaves_the_report_standing() {
     })
     .await;
 }
+
+#[tokio::test(start_paused = true)]
+async fn a_component_that_has_stopped() {
+    /// Stops its child at once.
+    struct Parent(Option<ComponentRef<Node>>);
+
+    #[async_trait]
+    impl Component for Parent {
+        async fn on_start(&mut self, ctx: &mut Context<Self>) -> Handled {
+            let child = self.0.insert(ctx.create(Node::idle()));
+            ctx.stop(child);
+            Ok(())
+        }
+    }
+
+    let mut tc = TestContext::new();
+    let parent = tc.under_test(Parent(None));
+    tc.body(()).check().await.unwrap();
+    let child = parent.read(|it| it.0.clone().unwrap()).await;
+    let (states, line) = (tc.states([&child], |_| ()), line!());
+    tc.always(states.satisfy(|_| false)).body(());
+    assert_at(&assert_fails(tc.check().await, FailureKind::InvalidSpec, &["has stopped"]), line);
+}

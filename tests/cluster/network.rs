@@ -1,5 +1,7 @@
 //! Delivery by address, and the patterns for it.
 
+use std::sync::Arc;
+
 use kompics_testing::Fate;
 
 use crate::fixtures::*;
@@ -160,4 +162,35 @@ fn a_cluster_runs_on_several_threads_and_a_real_clock() -> Result<(), Failure> {
         tc.check().await?;
         tc.shutdown().await
     })
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_diagram_draws_a_packet_from_its_sender_to_its_recipient() -> Result<(), Failure> {
+    let mut tc = TestContext::new();
+    let c = Cluster::of(&mut tc, [Node::sending(1, [7]), Node::idle()]);
+    tc.body((expect(c.net.delivers_any()), c.net.partition([0]), c.nodes[0].crash()));
+    let diagram = tc.check().await?.to_mermaid();
+    for phrase in ["n0", "n1", "->>", "value: 7", "partition of [0]", "crash"] {
+        assert!(diagram.contains(phrase), "{phrase} is not in {diagram}");
+    }
+    Ok(())
+}
+
+#[tokio::test(start_paused = true)]
+async fn nothing_outlives_the_runs_of_an_exploration() -> Result<(), Failure> {
+    let token = Arc::new(());
+    let search = explore(20, |tc| {
+        let [routing, viewing, testing, recovering] = [(); 4].map(|()| Arc::clone(&token));
+        let node = tc.under_test(Node::sending(0, [7]));
+        let net = tc.network(move |packet: &Packet| (&routing, packet.to).1);
+        net.join(0, &node.required::<Wire>());
+        let states = tc.states([&node], move |_| Arc::clone(&viewing));
+        let condition = states.satisfy(move |all| all[0] == testing);
+        tc.may_restart(&node, move |old| (&recovering, old.marked()).1).may_partition(&net);
+        tc.always(condition.clone()).sometimes(condition.clone()).allow(anything());
+        tc.body((condition.eventually(), node.crash()));
+    });
+    search.await?;
+    assert_eq!(Arc::strong_count(&token), 1);
+    Ok(())
 }

@@ -7,7 +7,7 @@ pub enum Bug {
     PromiseNotPersisted,
     /// The log is synced on a timer, and not before the packets that vouch for it leave.
     ReplyBeforeWrite,
-    /// A first attempt is assumed to be new, though the network can copy it.
+    /// Only a retry is taken for a repeat, though the network can copy one and the same attempt.
     DuplicateAppliedTwice,
     /// Each attempt counts as a request of its own, though the first may only have been slow.
     RetryAppliedTwice,

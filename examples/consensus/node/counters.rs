@@ -29,7 +29,7 @@ impl Counters {
     pub fn apply(&mut self, request: Request) {
         let session = self.sessions.entry(request.client).or_default();
         let is_repeat = session.latest.is_some_and(|latest| match self.bug {
-            Some(Bug::DuplicateAppliedTwice) if request.attempt == 0 => false,
+            Some(Bug::DuplicateAppliedTwice) if request == latest => false,
             Some(Bug::RetryAppliedTwice) => {
                 (request.number, request.attempt) <= (latest.number, latest.attempt)
             }
