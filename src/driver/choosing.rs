@@ -3,7 +3,7 @@
 use std::sync::atomic::Ordering;
 
 use super::check::Driver;
-use super::choices::{Offer, Pick, Site, StepRecord};
+use super::choices::{Chooser, Offer, Pick, Site, StepRecord};
 use super::problem::{Problem, Step};
 use super::proxy::Held;
 use crate::base::{Footprint, plural};
@@ -37,17 +37,21 @@ impl<'s> Driver<'s> {
             && !takes_events
             && self.matcher.can_start_call();
         chooser.log.sighted.rival_tasks |= may_overlap;
+        if seen.touched != Footprint::default() {
+            chooser.last_to_run = self.setup.allowed.restartable_in(seen.touched);
+        }
         self.has_outside_wake |= seen.has_outside_wake && !self.setup.settings.is_strict();
         self.matcher.look_ahead(&mut chooser.outlook);
         if chooser.outlook.is_in_plain_order && chooser.is_timed {
             self.restore_calm();
         }
-        if self.setup.settings.is_strict() {
-            if world.scheduler.unpause() {
-                return self.admit_continuations().map(|()| true);
-            } else if let turns @ [_, ..] = world.scheduler.turns_to_pick().as_slice() {
-                return self.pick_turn(turns, may_overlap);
-            }
+        if world.scheduler.unpause() {
+            self.offer_restarts_between_steps()?;
+            return self.admit_continuations().map(|()| true);
+        } else if self.setup.settings.is_strict()
+            && let turns @ [_, ..] = world.scheduler.turns_to_pick().as_slice()
+        {
+            return self.pick_turn(turns, may_overlap);
         }
         let is_timed = self.chooser.as_ref().is_some_and(|it| it.is_timed);
         let has_chosen = || world.proxy.queue().events.front().is_some_and(|it| it.mark.is_chosen);
@@ -107,10 +111,23 @@ impl<'s> Driver<'s> {
     /// A point at which the plain choice is to act, to wait or to let a timer ring. True if
     /// something else was picked.
     fn offer_alternatives(&mut self, takes_events: bool) -> Step<'s, bool> {
-        self.chooser.iter_mut().for_each(|it| it.offers = [Offer::of(Choice::Proceed)].into());
+        if let Some(chooser) = &mut self.chooser {
+            chooser.offers.clear();
+            chooser.offers.push(Offer::of(Choice::Proceed));
+        }
         self.add_optional_offers(takes_events);
         let index = self.take_picked_step()?;
         self.perform_picked(index).map(|()| index > 0)
+    }
+
+    /// A component's next step would follow its last one with no delivery or timer between them.
+    fn offer_restarts_between_steps(&mut self) -> Step<'s> {
+        if !self.setup.allowed.restarts.is_empty() {
+            self.admit_arrivals()?;
+            self.offer_alternatives(false)?;
+            self.chooser.iter_mut().for_each(|chooser| chooser.has_news = true);
+        }
+        Ok(())
     }
 
     /// Before an action that gives a component something to do. True if a fault came first.
@@ -126,7 +143,8 @@ impl<'s> Driver<'s> {
     /// Adds the late messages, restarts and partitions that could come now.
     fn add_optional_offers(&mut self, takes_events: bool) {
         let (allowed, proxy) = (self.setup.allowed, &self.setup.world.proxy);
-        let Some(chooser) = self.chooser.as_deref_mut().filter(|it| it.is_timed) else { return };
+        let has_choices = |it: &&mut Chooser<'s>| it.is_timed && !it.outlook.is_in_plain_order;
+        let Some(chooser) = self.chooser.as_deref_mut().filter(has_choices) else { return };
         if takes_events && proxy.has_late() {
             let late = proxy
                 .releasable(chooser.wakes, self.setup.world.scheduler.only_wake())

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use crate::base::{Event, Line, Payload};
+use crate::base::{Event, Footprint, Line, Payload};
 use crate::component::{Cell, CrashError};
 use crate::report::{Choice, Mishap};
 use crate::spec::Filter;
@@ -64,6 +64,7 @@ impl Limits {
     pub(crate) const RESTARTS: usize = 3;
     pub(crate) const PARTITIONS: usize = 4;
     pub(crate) const KINDS: usize = 5;
+    pub(crate) const NONE: Self = Self([0; Self::KINDS]);
 
     pub(crate) fn kind_of(choice: Choice) -> Option<usize> {
         match choice {
@@ -102,6 +103,16 @@ pub(crate) struct Allowed {
 }
 
 impl Allowed {
+    pub(crate) fn restartable(&self) -> Footprint {
+        self.restarts.iter().fold(Footprint::default(), |all, it| all | it.cell.info.footprint())
+    }
+
+    /// The number of the first component that may restart, and is among these.
+    pub(crate) fn restartable_in(&self, touched: Footprint) -> Option<u32> {
+        let is_touched = |it: &Restartable| it.cell.info.footprint().conflicts_with(touched);
+        self.restarts.iter().position(is_touched).map(|number| number as u32)
+    }
+
     pub(crate) fn has_faults(&self) -> bool {
         !self.restarts.is_empty() || !self.partitions.is_empty()
     }

@@ -1,0 +1,156 @@
+//! Where recent runs have offered faults, and drawing those of the next run from that.
+
+use std::sync::Arc;
+
+use super::dice::Dice;
+use super::faults::{Cue, Fault, Faults, Moment};
+use crate::base::FastMap;
+use crate::driver::{Limits, Log, Offer};
+use crate::report::MessageId;
+
+/// More faults of one kind in a run mostly keep the code from getting anywhere.
+const MOST_OF_A_KIND: usize = 8;
+
+/// Whether a run has every kind of fault, for the runs in turn. Most bugs are the likelier for more
+/// faults, but one fault can also hide the effect of another.
+const HAS_EVERY_KIND: [bool; 7] = [true, true, true, false, true, true, false];
+
+/// How often an opening is drawn in looking for one on a quiet channel.
+const MOST_TRIES: usize = 256;
+
+/// Where a fault could have happened.
+#[derive(Clone, Copy)]
+struct Opening {
+    at: Moment,
+    message: Option<MessageId>,
+    /// How many openings its channel has for this kind of fault.
+    on_channel: usize,
+}
+
+/// What recent runs have offered, which the next one will probably offer too.
+#[derive(Default)]
+pub(super) struct Census {
+    /// For each kind of fault, in the order of the run.
+    openings: [Vec<Opening>; Limits::KINDS],
+    /// Those for a partition, at which one can also heal.
+    heals: Arc<[Moment]>,
+    limits: Limits,
+    /// The length of a recent run, and of the plain one.
+    pub(super) steps: usize,
+    pub(super) plain_steps: Option<usize>,
+}
+
+impl Census {
+    pub(super) fn learn(&mut self, log: &Log) {
+        let plain_steps = *self.plain_steps.get_or_insert(log.steps.len());
+        (self.steps, self.limits) = (log.steps.len().max(plain_steps), log.limits);
+        let moment = |step: u32| {
+            let record = log.steps.get(step as usize).or(log.steps.last());
+            Moment { step, point: record.map(|it| it.id) }
+        };
+        let mut openings: [Vec<Opening>; Limits::KINDS] = Default::default();
+        for arrival in &log.arrivals {
+            let opening = Opening {
+                at: moment(arrival.steps_before),
+                message: Some(arrival.message),
+                on_channel: 0,
+            };
+            let kinds = arrival.offers.iter().filter_map(|it| Limits::kind_of(it.choice));
+            kinds.for_each(|kind| openings[kind].push(opening));
+        }
+        for kind in [Limits::RESTARTS, Limits::PARTITIONS] {
+            let is_of_kind = |it: &Offer| Limits::kind_of(it.choice) == Some(kind);
+            // A run that has used up a bound is offered no more of that kind.
+            if log.has_later_choices && !log.steps.iter().any(|it| is_of_kind(&it.taken)) {
+                let steps = (0..).zip(&log.steps);
+                let steps = steps.filter(|(_, it)| log.offers_at(it).iter().any(is_of_kind));
+                openings[kind].extend(steps.map(|(it, _)| Opening {
+                    at: moment(it),
+                    message: None,
+                    on_channel: 0,
+                }));
+            }
+        }
+        if !openings[Limits::PARTITIONS].is_empty() {
+            self.heals = openings[Limits::PARTITIONS].iter().map(|it| it.at).collect();
+        }
+        for (kind, openings) in openings.into_iter().enumerate().filter(|(_, it)| !it.is_empty()) {
+            self.openings[kind] = openings;
+            count_on_channels(&mut self.openings[kind]);
+        }
+    }
+
+    /// Bugs often need several faults close together, so half of the runs have a focus.
+    pub(super) fn draw(&self, run: usize, dice: &mut Dice) -> Faults {
+        let has_every_kind = HAS_EVERY_KIND[run % HAS_EVERY_KIND.len()];
+        let mut kinds: Vec<usize> = (0..Limits::KINDS)
+            .filter(|kind| !self.openings[*kind].is_empty() && self.limits.0[*kind] > 0)
+            .filter(|_| has_every_kind || dice.one_in(2))
+            .collect();
+        let first = dice.below(kinds.len());
+        kinds.rotate_left(first);
+        let (has_focus, mut focus, mut faults) = (dice.one_in(2), None, Vec::new());
+        for kind in kinds {
+            let most = self.limits.0[kind].min(MOST_OF_A_KIND);
+            for _ in 0..if dice.one_in(2) { most } else { 1 + dice.below(most) } {
+                let opening = self.pick(kind, focus, dice);
+                focus = focus.or(has_focus.then_some(opening.at.step));
+                let cue = opening.message.map_or(Cue::At(opening.at), Cue::Sending);
+                faults.push(Fault { kind, cue, is_aimed: dice.one_in(2) });
+            }
+        }
+        if has_focus {
+            follow_mishaps(&mut faults, dice);
+        }
+        Faults::new(faults, Arc::clone(&self.heals), Dice::new(dice.roll()))
+    }
+
+    /// In half the cases every channel is as likely, as heartbeats would otherwise crowd out a
+    /// client's few requests.
+    fn pick(&self, kind: usize, focus: Option<u32>, dice: &mut Dice) -> Opening {
+        let openings = &self.openings[kind];
+        let near = focus.map(|step| openings.partition_point(|it| it.at.step < step));
+        let favours_rare = dice.one_in(2);
+        let fewest = openings.iter().map(|it| it.on_channel).min().unwrap_or(1);
+        let mut tries = 1..MOST_TRIES;
+        loop {
+            let opening = openings[match near {
+                Some(near) => index_near(near, openings.len(), dice),
+                None => dice.below(openings.len()),
+            }];
+            if !favours_rare || dice.below(opening.on_channel) < fewest || tries.next().is_none() {
+                return opening;
+            }
+        }
+    }
+}
+
+fn index_near(near: usize, count: usize, dice: &mut Dice) -> usize {
+    let distance = dice.of_any_scale(count / 4);
+    let index = if dice.one_in(3) { near.saturating_sub(distance) } else { near + distance };
+    index.min(count - 1)
+}
+
+fn count_on_channels(openings: &mut [Opening]) {
+    let channel = |it: &Opening| it.message.map(|it| it.channel);
+    let mut counts = FastMap::<_, usize>::default();
+    openings.iter().for_each(|it| *counts.entry(channel(it)).or_default() += 1);
+    openings.iter_mut().for_each(|it| it.on_channel = counts[&channel(it)]);
+}
+
+/// Moves some restarts to the sender or the recipient of a message that meets a mishap, as one that
+/// forgets what it has sent or seen is a common bug, and a rare coincidence.
+fn follow_mishaps(faults: &mut [Fault], dice: &mut Dice) {
+    let mishap_of = |it: &Fault| match it.cue {
+        Cue::Sending(message) => Some((it.kind, message)),
+        _ => None,
+    };
+    let mishaps: Vec<_> = faults.iter().filter_map(mishap_of).collect();
+    for restart in faults.iter_mut().filter(|it| it.kind == Limits::RESTARTS) {
+        if let Some(&(kind, message)) = mishaps.get(dice.below(2 * mishaps.len())) {
+            let is_at_sender = kind == Limits::LOSSES || dice.one_in(3);
+            restart.cue = if is_at_sender { Cue::Sending(message) } else { Cue::Delivery(message) };
+            restart.is_aimed = true;
+        }
+    }
+}
