@@ -67,8 +67,19 @@ pub(crate) fn debug_text(value: fmt::Arguments<'_>, max_bytes: usize) -> String 
 
 /// Turns `app::Store<alloc::string::String>` into `Store<String>`.
 pub(crate) fn short_type_name(full: &str) -> String {
-    let ends_a_path = |c: char| "<>,()[]&; ".contains(c);
-    full.split_inclusive(ends_a_path).filter_map(|path| path.rsplit("::").next()).collect()
+    let (mut short, mut name_start, mut last) = (String::with_capacity(32), 0, 0);
+    for (index, byte) in full.bytes().enumerate() {
+        match byte {
+            b':' if last == b':' => name_start = index + 1,
+            b'<' | b'>' | b',' | b'(' | b')' | b'[' | b']' | b'&' | b';' | b' ' => {
+                short.push_str(&full[name_start..=index]);
+                name_start = index + 1;
+            }
+            _ => {}
+        }
+        last = byte;
+    }
+    short + &full[name_start..]
 }
 
 /// Spells out the characters that could move the cursor, recolour or reorder a terminal's text.

@@ -130,8 +130,10 @@ impl<'s> Matcher<'s> {
         let is_tolerated =
             self.ways.is_empty() && self.fallbacks(event)?.iter().any(|it| it.tolerates());
         self.closure.budget.renew();
-        if !is_tolerated {
-            return Ok(false);
+        // A reading stands at its `interleave`, before any step in the branches.
+        let steps_end = self.program.steps_end();
+        if !is_tolerated || self.readings.iter().all(|it| it.position >= steps_end) {
+            return Ok(is_tolerated);
         }
         let (program, comparators) = (&self.program, self.comparators);
         let mut stepper = Stepper { program, closure: &mut self.closure };

@@ -5,14 +5,8 @@ use std::time::Duration;
 use super::Matcher;
 use super::program::Op;
 use super::ways::Trial;
-<<<<<<< HEAD
 use crate::base::{FastMap, FastSet, Line, in_key_order};
-use crate::spec::{Constraint, Observed, Rule, Step};
-=======
-use crate::base::FastSet;
-use crate::base::Line;
 use crate::spec::{Constraint, Observed, Rule, Step, Times};
->>>>>>> reports
 
 /// How many steps or constraints are tried.
 const MAX_TRIED: usize = 1000;

@@ -5,6 +5,7 @@
 //! specs around it is looked up by position.
 
 use std::ops::Range;
+use std::sync::OnceLock;
 use std::time::Duration;
 
 use super::batches::Batches;
@@ -106,9 +107,24 @@ pub(crate) struct Program<'s> {
     pub(super) has_hooks: bool,
     pub(super) has_within: bool,
     pub(super) has_windows: bool,
+    steps_end: OnceLock<usize>,
 }
 
 impl<'s> Program<'s> {
+    /// From this position on, no reading comes to a step that takes an event.
+    pub(super) fn steps_end(&self) -> usize {
+        let extend = |end, position| match self.op(position) {
+            Op::Expect(_) | Op::Unordered(_) | Op::Exchange(_) => position + 1,
+            Op::Leave(block) => {
+                let Loop { block, expectations, length, .. } = &self.blocks[*block];
+                let repeats_step = block.times.most != Some(1) && end > position - length;
+                if repeats_step || !expectations.is_empty() { position + 1 } else { end }
+            }
+            _ => end,
+        };
+        *self.steps_end.get_or_init(|| (0..self.code.len()).fold(0, extend))
+    }
+
     /// `None` for a `Jump` or a `Join`.
     #[inline]
     fn instruction(&self, position: usize) -> Option<&Instruction<'s>> {
