@@ -1,7 +1,9 @@
 #!/usr/bin/env bash
 # Prints the processor time of a user's builds, each beside the same with tokio alone:
 # the first `cargo test --no-run`, and a rebuild after one edit to a file of 50 tests.
+# It builds the last commit, from its git URL, and also runs the tests.
 set -euo pipefail
+shopt -s inherit_errexit
 library=$(cd "$(dirname "$0")/.." && pwd)
 scratch=$(mktemp -d)
 trap 'rm -rf "$scratch"' EXIT
@@ -76,6 +78,7 @@ TOML
   seconds_to_build
   sed -i.old 's/let n = 25;/let n = 75;/' tests/many.rs
   seconds_to_build
+  cargo test --quiet >/dev/null
 }
 
 # A git dependency is built as a registry's is. One by path would be incremental, and slower.
