@@ -41,7 +41,9 @@ impl Driver<'_> {
             None => trace.record(time, now, happening, &**payload),
         };
         let Some(entry) = entry else { return };
-        entry.counterparts.extend(origin.as_ref().map(|(_, sender)| Arc::clone(sender)));
+        if let Some((_, sender)) = origin {
+            entry.counterparts.push(Arc::clone(sender));
+        }
         let noted = held.mark.ticket.and_then(|ticket| self.in_flight.remove(&key(ticket)));
         let (sending, mishap) = noted.unwrap_or((Sending { time, position: held.position }, None));
         entry.sending = Some(sending);
@@ -52,8 +54,14 @@ impl Driver<'_> {
     }
 
     /// For a message that has its ticket, and what the schedule has chosen for it.
+    #[inline]
     pub(super) fn note_sending(&mut self, held: &Held, taken: Choice) {
-        let Some(ticket) = held.mark.ticket.filter(|_| self.trace.keeps_entries()) else { return };
+        if let Some(ticket) = held.mark.ticket.filter(|_| self.trace.keeps_entries()) {
+            self.keep_sending(held, ticket, taken);
+        }
+    }
+
+    fn keep_sending(&mut self, held: &Held, ticket: Ticket, taken: Choice) {
         let sending = Sending { time: self.time_of(held), position: held.position };
         let upset = match taken {
             Choice::Mishap(Mishap::Lose) => Some(Upset::Lost),

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::Upset;
-use crate::base::Line;
+use crate::base::{Line, debug_into};
 use crate::component::{Kind, PortInfo};
 
 /// Which way an event went, as seen from its component.
@@ -125,7 +125,7 @@ pub struct TraceEntry {
     time: Duration,
     pub(crate) place: Option<Arc<PortInfo>>,
     direction: Direction,
-    pub(super) event: String,
+    event: String,
     fate: Fate,
     line: Option<Line>,
     pub(crate) counterparts: Vec<Arc<PortInfo>>,
@@ -140,30 +140,46 @@ pub struct TraceEntry {
 }
 
 impl TraceEntry {
-    pub(super) fn new(
+    /// An entry to `overwrite`.
+    pub(super) fn blank() -> Self {
+        Self {
+            time: Duration::ZERO,
+            place: None,
+            direction: Direction::Step,
+            event: String::new(),
+            fate: Fate::Performed,
+            line: None,
+            counterparts: Vec::new(),
+            number: 0,
+            recorded: Moment { time: Duration::ZERO, next_serial: 0 },
+            sending: None,
+            effects_end: 0,
+            upset: None,
+        }
+    }
+
+    /// In place, as building and moving a new entry would slow every round down.
+    #[inline]
+    pub(super) fn overwrite(
+        &mut self,
         (number, time, recorded): (usize, Duration, Moment),
         happening: Happening<'_>,
-        (event, counterparts): (String, Vec<Arc<PortInfo>>),
-    ) -> Self {
+        event: &dyn Debug,
+    ) {
         let Happening { place, direction, fate, line } = happening;
-        Self {
-            time,
-            place: place.cloned(),
-            direction,
-            upset: match (direction, fate) {
-                (Direction::Step, Fate::Performed) => Upset::of_step(&event),
-                (Direction::Fault, _) => Some(Upset::Fault),
-                _ => None,
-            },
-            event,
-            fate,
-            line,
-            counterparts,
-            number,
-            recorded,
-            sending: None,
-            effects_end: if happening.sets_code_going() { u64::MAX } else { 0 },
+        if self.place.as_ref().map(Arc::as_ptr) != place.map(Arc::as_ptr) {
+            self.place = place.cloned();
         }
+        debug_into(&mut self.event, event);
+        self.counterparts.clear();
+        (self.number, self.time, self.recorded, self.sending) = (number, time, recorded, None);
+        (self.direction, self.fate, self.line) = (direction, fate, line);
+        self.effects_end = if happening.sets_code_going() { u64::MAX } else { 0 };
+        self.upset = match (direction, fate) {
+            (Direction::Step, Fate::Performed) => Upset::of_step(&self.event),
+            (Direction::Fault, _) => Some(Upset::Fault),
+            _ => None,
+        };
     }
 
     /// The test time since the check began. It passes only while the check waits.

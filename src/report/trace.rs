@@ -6,7 +6,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::{Happening, Moment, Sending, TraceEntry, Upset};
-use crate::base::{BRIEF_TEXT, PortInfo, clipped, debug_into, debug_text, escaped};
+use crate::base::{BRIEF_TEXT, PortInfo, clipped, debug_text, escaped};
 
 /// The latest events of one check, oldest first. It prints as a timeline.
 ///
@@ -98,10 +98,9 @@ impl Trace {
         happening: Happening<'_>,
         event: &dyn Debug,
     ) -> &mut TraceEntry {
-        let (index, mut text) = (self.in_flight.len(), String::new());
-        debug_into(&mut text, event);
-        let when = (self.recorded, now.time, now);
-        self.in_flight.push(TraceEntry::new(when, happening, (text, Vec::new())));
+        let (index, mut entry) = (self.in_flight.len(), TraceEntry::blank());
+        entry.overwrite((self.recorded, now.time, now), happening, event);
+        self.in_flight.push(entry);
         &mut self.in_flight[index]
     }
 
@@ -110,14 +109,18 @@ impl Trace {
     }
 
     /// What is sent from this serial number on is no effect of any entry so far.
+    #[inline]
     pub(crate) fn end_effects(&mut self, next_serial: u64) {
-        let Some(number) = self.cause.take() else { return };
-        let index = number.checked_sub(self.left_out());
-        let cause = match index {
+        if let Some(cause) = self.cause.take().and_then(|number| self.find(number)) {
+            cause.effects_end = next_serial;
+        }
+    }
+
+    fn find(&mut self, number: usize) -> Option<&mut TraceEntry> {
+        match number.checked_sub(self.left_out()) {
             Some(index) => self.entries.get_mut(index),
             None => self.earlier_upsets.iter_mut().flatten().find(|it| it.number == number),
-        };
-        cause.into_iter().for_each(|cause| cause.effects_end = next_serial);
+        }
     }
 
     /// Moves `ports` to the latest entry.
@@ -155,27 +158,27 @@ impl Trace {
             self.cause = Some(number);
         }
         self.recorded = number.saturating_add(1);
-        let (mut text, mut counterparts) =
-            self.make_room().map(|it| (it.event, it.counterparts)).unwrap_or_default();
-        debug_into(&mut text, event);
-        counterparts.clear();
-        let entry = TraceEntry::new((number, time, now), happening, (text, counterparts));
-        self.entries.push_back(entry);
-        self.entries.back_mut()
+        let entry = self.next_entry()?;
+        entry.overwrite((number, time, now), happening, event);
+        Some(entry)
     }
 
-    /// Gives the entry that is forgotten for it, if one is.
-    fn make_room(&mut self) -> Option<TraceEntry> {
+    /// Makes a new entry the latest, or else the oldest.
+    fn next_entry(&mut self) -> Option<&mut TraceEntry> {
         if self.entries.len() < self.capacity {
-            return None;
+            self.entries.push_back(TraceEntry::blank());
+            return self.entries.back_mut();
         }
-        let oldest = self.entries.pop_front()?;
-        let Some(sort) = oldest.upset.map(Upset::sort) else { return Some(oldest) };
-        let upsets = &mut self.earlier_upsets[sort as usize];
-        upsets.push_back(oldest);
-        let is_over = upsets.len() > self.capacity;
-        self.forgotten_upsets += usize::from(is_over);
-        is_over.then(|| upsets.pop_front())?
+        self.entries.rotate_left(1);
+        let oldest = self.entries.back_mut()?;
+        if let Some(upset) = oldest.upset {
+            let upsets = &mut self.earlier_upsets[upset.sort() as usize];
+            let forgotten = if upsets.len() < self.capacity { None } else { upsets.pop_front() };
+            self.forgotten_upsets += usize::from(forgotten.is_some());
+            upsets
+                .push_back(std::mem::replace(oldest, forgotten.unwrap_or_else(TraceEntry::blank)));
+        }
+        Some(oldest)
     }
 }
 

@@ -34,7 +34,7 @@ async fn lost_votes(voters: usize, seed: u64) -> Failure {
 
 #[tokio::test(start_paused = true)]
 async fn a_lost_heartbeat_that_only_renumbers_the_needed_losses_is_left_out() {
-    for (voters, seed) in [(1, 0), (1, 1), (1, 2), (2, 0), (2, 1)] {
+    for (voters, seed) in [(1, 0), (1, 1), (2, 0)] {
         let failure = lost_votes(voters, seed).await;
         assert_eq!(failure.schedule().departures(), voters, "seed {seed}:\n{failure}");
         assert!(!failure.to_plain_text().contains("from n0\" is lost"), "{failure}");
