@@ -5,7 +5,7 @@ use std::fmt::Debug;
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::{Happening, Moment, Sending, TraceEntry, Upset};
+use super::{Happening, Moment, Sending, TraceEntry};
 use crate::base::{BRIEF_TEXT, PortInfo, clipped, debug_text, escaped};
 
 /// The latest events of one check, oldest first. It prints as a timeline.
