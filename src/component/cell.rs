@@ -1,18 +1,17 @@
 //! One component with its type erased: its mailbox, its ports, its later messages and its children.
 
 use std::any::TypeId;
-use std::collections::BTreeMap;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex};
 
 use futures::channel::oneshot;
 use futures::future::BoxFuture;
-use smallvec::SmallVec;
 
-use super::mailbox::Mailbox;
+use super::links::CopyOnWrite;
+use super::mailbox::{Instance, Mailbox};
 use super::routing::Port;
 use super::scheduled::LaterMessages;
-use crate::base::{PortInfo, lock};
+use crate::base::{FastMap, PortInfo, in_key_order, lock};
 use crate::scheduler::{DropPanic, Role, Start};
 
 /// A port type, and whether the component provides it.
@@ -27,27 +26,32 @@ pub(crate) struct Cell {
     parts: Mutex<Parts>,
     /// Whether `Parts::unstarted` has an entry, which spares each handler the lock.
     has_unstarted: AtomicBool,
-    has_watchers: AtomicBool,
+    pub(super) watchers: CopyOnWrite<Vec<Watcher>>,
     /// Whether its first `on_start` has ended.
     pub(super) has_started: AtomicBool,
+    /// Whether it is in a handler, or has yet to end its `on_start`.
+    pub(super) is_handling: AtomicBool,
     pub(super) is_changing_hands: AtomicBool,
 }
 
-/// Looks at a component's state after each of its handlers.
-pub(crate) type Watcher = Arc<dyn Fn() + Send + Sync>;
+/// Looks at a component's state after each of its handlers. It is given the state if that is locked.
+pub(crate) type Watcher = Arc<dyn Fn(Option<&Instance>) + Send + Sync>;
 
 /// The references that form cycles, which `dispose` cuts.
 #[derive(Default)]
 struct Parts {
     ports: Vec<(PortKey, Arc<Port>)>,
-    children: BTreeMap<u64, Arc<Cell>>,
+    children: FastMap<u64, Arc<Cell>>,
     /// Children that start when the handler that created them returns.
     unstarted: Vec<(Arc<Cell>, BoxFuture<'static, ()>)>,
     /// Dropped when the component is gone.
     stop_signals: Vec<oneshot::Sender<()>>,
-    watchers: Vec<Watcher>,
     /// The scheduler's number for its task.
     task: Option<u64>,
+}
+
+pub(super) fn oldest_first(cells: &FastMap<u64, Arc<Cell>>) -> Vec<Arc<Cell>> {
+    in_key_order(cells).into_iter().map(|(_, cell)| Arc::clone(cell)).collect()
 }
 
 impl Cell {
@@ -60,8 +64,9 @@ impl Cell {
             parent: parent.cloned(),
             parts: Mutex::default(),
             has_unstarted: false.into(),
-            has_watchers: false.into(),
+            watchers: CopyOnWrite::default(),
             has_started: false.into(),
+            is_handling: true.into(),
             is_changing_hands: false.into(),
         });
         if let Some(parent) = parent {
@@ -103,16 +108,7 @@ impl Cell {
     }
 
     pub(crate) fn watch(&self, watcher: Watcher) {
-        lock(&self.parts).watchers.push(watcher);
-        self.has_watchers.store(true, Ordering::Release);
-    }
-
-    pub(super) fn tell_watchers(&self) {
-        if self.has_watchers.load(Ordering::Acquire) {
-            let watchers: SmallVec<[Watcher; 4]> =
-                lock(&self.parts).watchers.iter().cloned().collect();
-            watchers.iter().for_each(|watcher| watcher());
-        }
+        self.watchers.update(|watchers| watchers.push(watcher));
     }
 
     pub(super) fn start_child_later(&self, child: Arc<Self>, task: BoxFuture<'static, ()>) {
@@ -132,7 +128,7 @@ impl Cell {
     }
 
     pub(super) fn children(&self) -> Vec<Arc<Self>> {
-        lock(&self.parts).children.values().cloned().collect()
+        oldest_first(&lock(&self.parts).children)
     }
 
     /// This component and all its descendants.

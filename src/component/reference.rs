@@ -26,7 +26,7 @@ use crate::scheduler::Work;
 /// A handle to a component, for its ports and its state. Dropping it changes nothing.
 ///
 /// ```
-/// # include!("../../docs/ping_pong.rs");
+/// # include!(concat!(env!("CARGO_MANIFEST_DIR"), "/docs/ping_pong.rs"));
 /// # #[tokio::main] async fn main() -> Result<(), Failure> {
 /// let mut tc = TestContext::new();
 /// let ponger = tc.under_test(Ponger::default()).named("server");
@@ -93,6 +93,18 @@ impl<C: Component> ComponentRef<C> {
     pub(crate) fn peek<T>(&self, look: impl FnOnce(&C) -> T) -> Option<T> {
         let state = self.state.try_lock().ok()?;
         Some(look(Hosted::<C>::component(state.as_deref()?)))
+    }
+
+    /// The same for a watcher, which may have been given the state.
+    pub(crate) fn peek_at<T>(
+        &self,
+        state: Option<&Instance>,
+        look: impl FnOnce(&C) -> T,
+    ) -> Option<T> {
+        match state {
+            Some(state) => Some(look(Hosted::<C>::component(state))),
+            None => self.peek(look),
+        }
     }
 }
 

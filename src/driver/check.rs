@@ -16,7 +16,9 @@ use crate::component::{Kind, Recipients, Timeouts};
 use crate::matcher::{Matcher, Program, Response, compile};
 use crate::report::{Diagnosis, MessageId, Sending, Trace, Upset};
 use crate::scheduler::{Control, IdleWatch, Stepping};
-use crate::spec::{Captures, Comparators, Constraint, Deed, Filter, Spec, Subject, Watched};
+use crate::spec::{
+    Captures, Comparators, Constraint, Deed, Filter, Purpose, Spec, Subject, Watched,
+};
 
 #[derive(Clone, Copy)]
 pub(crate) struct Setup<'s> {
@@ -161,11 +163,19 @@ fn begin_choosing<'s>(setup: Setup<'s>, plan: Plan) -> Box<Chooser<'s>> {
     let Setup { world, allowed, settings, .. } = setup;
     let (is_strict, is_timed) = (settings.is_strict(), allowed.is_timed());
     world.scheduler.watch();
-    world.scheduler.set_stepping(Stepping { picks_turns: is_strict, gates_wakes: is_timed });
+    let restartable = allowed.restartable();
+    world.scheduler.set_stepping(Stepping {
+        picks_turns: is_strict,
+        gates_wakes: is_timed,
+        restartable,
+    });
     world.runtime.holds_continuations.store(is_strict, Ordering::Release);
     let reorders = allowed.messages.iter().any(|it| matches!(it.treatment, Treatment::Reorder));
-    let log =
-        Log { is_strict, has_later_choices: is_strict || is_timed || reorders, ..Log::default() };
+    let log = Log {
+        is_strict,
+        has_later_choices: is_strict || is_timed || reorders,
+        ..Log::with_room(plan.log_lengths)
+    };
     Box::new(Chooser::new(plan, allowed.limits, is_timed, log))
 }
 
@@ -180,7 +190,7 @@ impl<'s> Checking<'s> {
     fn begin(world: &'s World, program: &Program<'_>) -> Self {
         let paces = |part: &&Arc<dyn Part>| {
             program.actions().any(|action| match &action.deed {
-                Deed::Command(it) if it.paces_output => {
+                Deed::Command(it) if it.purpose == Purpose::PacesOutput => {
                     it.place.as_ref().is_some_and(|place| Arc::ptr_eq(place, part.place()))
                 }
                 _ => false,

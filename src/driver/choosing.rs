@@ -3,7 +3,7 @@
 use std::sync::atomic::Ordering;
 
 use super::check::Driver;
-use super::choices::{Offer, Pick, Site, StepRecord};
+use super::choices::{Chooser, Offer, Pick, Site, StepRecord};
 use super::problem::{Problem, Step};
 use super::proxy::Held;
 use crate::base::{Footprint, plural};
@@ -30,22 +30,28 @@ impl<'s> Driver<'s> {
         let world = self.setup.world;
         let Some(chooser) = self.chooser.as_deref_mut() else { return Ok(false) };
         let seen = world.scheduler.take_sightings();
-        let own_tasks = match world.has_plain_code() || self.setup.settings.is_strict() {
-            true => self.control.untracked_tasks().saturating_sub(chooser.plan.other_tasks),
-            false => 0,
-        };
-        chooser.note_settled(seen, own_tasks);
+        let alive = self.control.untracked_tasks();
+        let own_tasks = alive.max(std::mem::take(&mut self.control.most_untracked));
+        chooser.note_settled(seen, own_tasks.saturating_sub(chooser.plan.other_tasks));
+        let may_overlap = std::mem::take(&mut chooser.has_started_call)
+            && !takes_events
+            && self.matcher.can_start_call();
+        chooser.log.sighted.rival_tasks |= may_overlap;
+        if seen.touched != Footprint::default() {
+            chooser.last_to_run = self.setup.allowed.restartable_in(seen.touched);
+        }
         self.has_outside_wake |= seen.has_outside_wake && !self.setup.settings.is_strict();
         self.matcher.look_ahead(&mut chooser.outlook);
         if chooser.outlook.is_in_plain_order && chooser.is_timed {
             self.restore_calm();
         }
-        if self.setup.settings.is_strict() {
-            if world.scheduler.unpause() {
-                return self.admit_continuations().map(|()| true);
-            } else if let turns @ [_, ..] = world.scheduler.turns_to_pick().as_slice() {
-                return self.pick_turn(turns).map(|()| true);
-            }
+        if world.scheduler.unpause() {
+            self.offer_restarts_between_steps()?;
+            return self.admit_continuations().map(|()| true);
+        } else if self.setup.settings.is_strict()
+            && let turns @ [_, ..] = world.scheduler.turns_to_pick().as_slice()
+        {
+            return self.pick_turn(turns, may_overlap);
         }
         let is_timed = self.chooser.as_ref().is_some_and(|it| it.is_timed);
         let has_chosen = || world.proxy.queue().events.front().is_some_and(|it| it.mark.is_chosen);
@@ -53,6 +59,7 @@ impl<'s> Driver<'s> {
             return Ok(false);
         }
         self.admit_arrivals()?;
+        world.proxy.hold_copies_back();
         if !self.offer_alternatives(takes_events)? {
             world.scheduler.wake_next();
             self.chooser.iter_mut().for_each(|it| (it.wakes, it.has_news) = (it.wakes + 1, true));
@@ -60,17 +67,23 @@ impl<'s> Driver<'s> {
         Ok(true)
     }
 
-    fn pick_turn(&mut self, turns: &[u32]) -> Step<'s> {
+    /// `may_overlap` says that the spec could start another call first. False if it is to.
+    fn pick_turn(&mut self, turns: &[u32], may_overlap: bool) -> Step<'s, bool> {
         let scheduler = &self.setup.world.scheduler;
-        let Some(chooser) = self.chooser.as_deref_mut() else { return Ok(()) };
+        let Some(chooser) = self.chooser.as_deref_mut() else { return Ok(false) };
         let is_overdue = chooser.passed_over >= MOST_PASSED_OVER;
         chooser.log.has_gaps |= is_overdue && turns.len() > 1;
         let mut index = 0;
-        if turns.len() > 1 && !is_overdue {
+        if (turns.len() > 1 || may_overlap) && !is_overdue {
             self.setup.world.proxy.stamp_epochs(chooser.cause);
             chooser.offers.clear();
             chooser.offers.extend(turns.iter().map(|task| Offer::of(Choice::Turn(*task))));
+            chooser.offers.extend(may_overlap.then(|| Offer::of(Choice::Proceed)));
             index = self.take_picked_step()?;
+        }
+        if index == turns.len() {
+            self.tell(None, || "the next call starts before the last has had a turn".to_owned());
+            return Ok(false);
         }
         self.chooser
             .iter_mut()
@@ -79,7 +92,7 @@ impl<'s> Driver<'s> {
         if index > 0 {
             self.tell(None, || format!("{task} has its turn early"));
         }
-        Ok(())
+        Ok(true)
     }
 
     /// For a point that no outgoing event can add to. Gives the index of the offer.
@@ -98,10 +111,23 @@ impl<'s> Driver<'s> {
     /// A point at which the plain choice is to act, to wait or to let a timer ring. True if
     /// something else was picked.
     fn offer_alternatives(&mut self, takes_events: bool) -> Step<'s, bool> {
-        self.chooser.iter_mut().for_each(|it| it.offers = [Offer::of(Choice::Proceed)].into());
+        if let Some(chooser) = &mut self.chooser {
+            chooser.offers.clear();
+            chooser.offers.push(Offer::of(Choice::Proceed));
+        }
         self.add_optional_offers(takes_events);
         let index = self.take_picked_step()?;
         self.perform_picked(index).map(|()| index > 0)
+    }
+
+    /// A component's next step would follow its last one with no delivery or timer between them.
+    fn offer_restarts_between_steps(&mut self) -> Step<'s> {
+        if !self.setup.allowed.restarts.is_empty() {
+            self.admit_arrivals()?;
+            self.offer_alternatives(false)?;
+            self.chooser.iter_mut().for_each(|chooser| chooser.has_news = true);
+        }
+        Ok(())
     }
 
     /// Before an action that gives a component something to do. True if a fault came first.
@@ -117,9 +143,13 @@ impl<'s> Driver<'s> {
     /// Adds the late messages, restarts and partitions that could come now.
     fn add_optional_offers(&mut self, takes_events: bool) {
         let (allowed, proxy) = (self.setup.allowed, &self.setup.world.proxy);
-        let Some(chooser) = self.chooser.as_deref_mut().filter(|it| it.is_timed) else { return };
+        let has_choices = |it: &&mut Chooser<'s>| it.is_timed && !it.outlook.is_in_plain_order;
+        let Some(chooser) = self.chooser.as_deref_mut().filter(has_choices) else { return };
         if takes_events && proxy.has_late() {
-            let late = proxy.releasable(chooser.wakes).into_iter().map(Choice::Deliver);
+            let late = proxy
+                .releasable(chooser.wakes, self.setup.world.scheduler.only_wake())
+                .into_iter()
+                .map(Choice::Deliver);
             chooser.offers.extend(late.map(|it| Offer { is_late: true, ..Offer::of(it) }));
         }
         if chooser.limits_left.allow(Choice::Restart(0)) {

@@ -18,25 +18,37 @@ pub(super) struct Runner {
     desk: Desk,
     pub(super) progress: Progress,
     runs: usize,
+    log_lengths: [usize; 3],
     /// Whether the test has a schedule of its own, so that there is nothing to search.
     pub(super) is_replay: bool,
     /// Whether a task that the code spawned has outlived its run.
     pub(super) has_survivors: bool,
+    /// Whether the first run was not put into words after all.
+    pub(super) has_spared_words: bool,
 }
 
 impl Runner {
     pub(super) fn new(options: Options, desk: Desk) -> Self {
         let progress = Progress::new(options.max_runs);
-        Self { options, desk, progress, runs: 0, is_replay: false, has_survivors: false }
+        Self {
+            options,
+            desk,
+            progress,
+            runs: 0,
+            log_lengths: [0; 3],
+            is_replay: false,
+            has_survivors: false,
+            has_spared_words: false,
+        }
     }
 
     /// A run whose events are not put into words.
     pub(super) async fn quickly(&mut self, policy: Box<dyn Policy>) -> Outcome {
-        self.run(Plan { policy, replays: None, keeps_text: false, other_tasks: 0 }).await
+        self.run(Plan::new(policy, false)).await
     }
 
     pub(super) async fn in_words(&mut self, policy: Box<dyn Policy>) -> Outcome {
-        self.run(Plan { policy, replays: None, keeps_text: true, other_tasks: 0 }).await
+        self.run(Plan::new(policy, true)).await
     }
 
     pub(super) async fn replay(&mut self, schedule: &Schedule) -> Outcome {
@@ -46,7 +58,10 @@ impl Runner {
     async fn run(&mut self, plan: Plan) -> Outcome {
         let Options { is_strict, may_await, line, .. } = self.options;
         self.runs += 1;
-        if self.runs.is_multiple_of(RUNS_PER_YIELD) {
+        if self.runs == 1 && live_tasks() > 0 {
+            // One that is about to end would hide a task that the code spawns.
+            tokio::task::yield_now().await;
+        } else if self.runs.is_multiple_of(RUNS_PER_YIELD) {
             yield_in_place().await;
         }
         let other_tasks = live_tasks();
@@ -55,10 +70,15 @@ impl Runner {
         (context.is_checked_by_owner, context.may_await) = (true, may_await);
         let mut context = self.desk.have_built(context).await;
         self.is_replay |= context.plan.is_some() && self.runs == 1;
+        // A run with faults is long, and its words would cost as much as several more.
+        let spares_words = self.runs == 1 && context.allowed.is_timed() && !self.is_replay;
+        self.has_spared_words |= spares_words;
         let plan = context.plan.get_or_insert(plan);
-        plan.other_tasks = other_tasks;
+        plan.keeps_text &= !spares_words;
+        (plan.other_tasks, plan.log_lengths) = (other_tasks, self.log_lengths);
         let replays = plan.replays.clone();
         let (verdict, log) = context.run_check(None, line).await;
+        self.log_lengths = log.lengths();
         let verdict = match (verdict, context.world.close().first()) {
             (Ok(report), Some(fault)) => {
                 let schedule = replays.unwrap_or_else(|| log.spelled());

@@ -11,7 +11,7 @@ use super::readings::Acting;
 use super::standing::Task;
 use super::ways::Trial;
 use super::{Halt, Matcher};
-use crate::base::FastSet;
+use crate::base::{FastSet, sort_by};
 use crate::spec::{Action, Deed, Observed};
 
 /// `repeat(1_000_000, inspect(..))` must not be walked to its end for each event.
@@ -28,6 +28,12 @@ impl<'s> Matcher<'s> {
     pub(super) fn would_act_at_once(&self, readings: &[Reading]) -> bool {
         readings.iter().all(|reading| self.program.task_of(reading).is_some())
             || (self.program.has_interleave && Choice::due(&self.program, readings).is_some())
+    }
+
+    /// Whether some reading stands at the start of a call.
+    pub(crate) fn can_start_call(&self) -> bool {
+        let mut tasks = self.strands().filter_map(|strand| strand.task(&self.program));
+        tasks.any(|task| matches!(task, Task::Perform(action) if action.starts_call()))
     }
 
     pub(crate) fn can_act(&self) -> bool {
@@ -88,7 +94,7 @@ impl<'s> Matcher<'s> {
         }
         let mut branches: Vec<_> =
             strands(program, &kept).filter(is_chosen).map(|it| it.start).collect();
-        branches.sort_unstable();
+        sort_by(&mut branches, Ord::cmp);
         self.closure.budget.renew();
         (self.readings, self.acting) = (kept, Some(Acting { choice, branches }));
         Ok(task)
@@ -146,7 +152,8 @@ impl<'s> Matcher<'s> {
             stepper.finish(&mut ahead)?;
             let mut could_take = false;
             for strand in strands(program, &ahead).filter(|strand| !strand.is_blocked) {
-                let trial = Trial { event, comparators, seen: &ahead[strand.root].captures };
+                let trial =
+                    Trial { event, comparators, seen: &ahead[strand.root].captures, room: 0 };
                 trial.ways(program, strand.reading, |_| could_take = true)?;
             }
             if could_take {
@@ -169,7 +176,21 @@ fn pass<'s>(
     task: Task<'s>,
     entered: &mut Entered<'s>,
 ) -> Result<Vec<Reading>, Halt> {
-    let all = strands(stepper.program, readings).enumerate();
+    let program = stepper.program;
+    if !program.has_interleave {
+        // With no branches to rebuild, this is all that a step does.
+        let passed = |strand: Strand<'_>| {
+            let mut reading = strand.reading.clone();
+            reading.pass_task();
+            if !task.is(Task::Release) {
+                let depth = reading.frames.len();
+                entered.commit(program, &mut reading, depth);
+            }
+            reading
+        };
+        return Ok(strands(program, readings).filter(is_chosen).map(passed).collect());
+    }
+    let all = strands(program, readings).enumerate();
     let moves = all.filter(|(_, strand)| is_chosen(strand)).map(|(number, _)| (number, ()));
     let kind = if task.is(Task::Release) { StepKind::Release } else { StepKind::Action };
     let apply = |(), reading: &mut Reading| {

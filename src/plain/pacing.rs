@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::output::Output;
 use super::reader::OutputPort;
-use crate::spec::{Command, Spec};
+use crate::spec::{Command, Purpose, Spec};
 
 /// # A slow consumer
 ///
@@ -14,7 +14,7 @@ impl<T> Output<T> {
     /// Leaves the output unread until a step says otherwise, so that the code feels backpressure.
     ///
     /// ```
-    /// # include!("../../docs/ping_pong.rs");
+    /// # include!(concat!(env!("CARGO_MANIFEST_DIR"), "/docs/ping_pong.rs"));
     /// # fn main() { with_context(|tc| {
     /// let (sender, receiver) = tokio::sync::mpsc::channel(1);
     /// let out = tc.output("out", receiver).held();
@@ -84,8 +84,11 @@ impl<T> Output<T> {
                 port.info
             )),
         };
-        Command { paces_output: true, ..Command::new(verb, Some(&self.port.info), perform) }
-            .into_step()
+        Command {
+            purpose: Purpose::PacesOutput,
+            ..Command::new(verb, Some(&self.port.info), perform)
+        }
+        .into_step()
     }
 }
 

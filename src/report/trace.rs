@@ -14,7 +14,7 @@ use crate::base::{BRIEF_TEXT, PortInfo, clipped, debug_text, escaped};
 /// says. Its timeline also shows the losses, delays, duplicates, crashes and partitions before them.
 ///
 /// ```
-/// # include!("../../docs/ping_pong.rs");
+/// # include!(concat!(env!("CARGO_MANIFEST_DIR"), "/docs/ping_pong.rs"));
 /// use kompics_testing::Fate;
 ///
 /// # #[tokio::main] async fn main() -> Result<(), Failure> {

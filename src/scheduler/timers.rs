@@ -5,7 +5,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::clock::Moment;
-use crate::base::{Line, PortInfo};
+use crate::base::{FastMap, Line, PortInfo};
 
 pub(crate) struct Timer {
     pub(crate) owner: Arc<PortInfo>,
@@ -19,7 +19,7 @@ pub(crate) struct Timer {
 pub(super) struct TimerQueue {
     /// By when they are due, then by their number, which is the order of creation.
     timers: BTreeMap<(Duration, u64), (Moment, Timer)>,
-    due_times: BTreeMap<u64, Duration>,
+    due_times: FastMap<u64, Duration>,
 }
 
 impl TimerQueue {
@@ -35,6 +35,12 @@ impl TimerQueue {
 
     pub(super) fn first(&self) -> Option<(Duration, &Timer)> {
         self.timers.first_key_value().map(|((due, _), (_, timer))| (*due, timer))
+    }
+
+    /// The number of the timer that is due, unless there are several.
+    pub(super) fn only_due(&self, now: Duration) -> Option<u64> {
+        let mut due = self.timers.range(..=(now, u64::MAX)).map(|((_, id), _)| *id);
+        due.next().filter(|_| due.next().is_none())
     }
 
     pub(super) fn has_due(&self, now: Duration) -> bool {

@@ -3,8 +3,12 @@
 #[path = "../support/mod.rs"]
 mod support;
 
+mod blind_spots;
 mod brute_force;
 mod budget;
+mod copies;
+mod delays;
+mod environment;
 mod failures;
 mod fixtures;
 mod future;
@@ -12,7 +16,10 @@ mod losses;
 mod nondeterminism;
 mod orders;
 mod pipes;
+mod plain_order;
+mod protocols;
 mod recorded;
 mod replay;
 mod schedule_text;
 mod steering;
+mod strict;

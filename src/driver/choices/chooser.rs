@@ -39,6 +39,8 @@ pub(crate) struct Chooser<'s> {
     /// How often in a row the same task has been first in line, and has been passed over.
     pub(crate) passed_over: u32,
     has_chosen: bool,
+    /// The number of the component that has just had a step, if it is one that may restart.
+    pub(crate) last_to_run: Option<u32>,
     next_point: PointId,
     deliveries: u32,
     /// The first channel that has delivered at this instant, and whether another has.
@@ -53,6 +55,10 @@ pub(crate) struct Chooser<'s> {
     pub(crate) has_piped: bool,
     /// Whether a message has been delivered that a timer could have overtaken.
     pub(crate) has_undelayed: bool,
+    /// Whether a plain task has waited in a way that may have had a timeout.
+    has_timeouts: bool,
+    /// Whether the spec has started a call, and nothing has had a turn since.
+    pub(crate) has_started_call: bool,
 }
 
 impl Chooser<'_> {
@@ -75,6 +81,7 @@ impl Chooser<'_> {
             story: Vec::new(),
             passed_over: 0,
             has_chosen: false,
+            last_to_run: None,
             next_point: PointId::default(),
             deliveries: 0,
             delivered_now: None,
@@ -83,6 +90,8 @@ impl Chooser<'_> {
             is_after_barrier: true,
             has_piped: false,
             has_undelayed: false,
+            has_timeouts: false,
+            has_started_call: false,
         }
     }
 
@@ -112,6 +121,7 @@ impl Chooser<'_> {
             has_outgoing,
             is_sensitive: self.outlook.is_sensitive,
             last_touched: last.map_or(Footprint::EVERYTHING, |step| step.touched),
+            last_to_run: self.last_to_run,
             limits: self.log.limits,
         })
     }
@@ -181,7 +191,8 @@ impl Chooser<'_> {
         let sighted = &mut self.log.sighted;
         sighted.own_tasks = sighted.own_tasks.max(own_tasks).max(seen.has_outside_wake.into());
         sighted.rival_tasks |= seen.has_rival_tasks;
-        sighted.timers |= seen.may_time_out && self.has_undelayed;
+        self.has_timeouts |= seen.may_time_out;
+        sighted.timers |= self.has_timeouts && self.has_undelayed;
     }
 
     /// An untracked task has sent on this channel when it happened to run, which may have been late.

@@ -63,7 +63,7 @@ pub(crate) struct Arrival {
     pub(crate) is_due: bool,
     pub(crate) is_alone: bool,
     /// What it was offered, and what it met.
-    pub(crate) offers: SmallVec<[Offer; 2]>,
+    pub(crate) offers: SmallVec<[Offer; 4]>,
     pub(crate) taken: Choice,
 }
 
@@ -82,6 +82,21 @@ impl Log {
     pub(crate) fn opening(&self) -> impl Iterator<Item = MessageId> {
         let count = self.arrivals_before_choice.unwrap_or(usize::MAX);
         self.arrivals.iter().take(count).filter(|it| !it.is_alone).map(|it| it.message)
+    }
+
+    pub(crate) fn lengths(&self) -> [usize; 3] {
+        [self.steps.len(), self.arrivals.len(), self.offers.len()]
+    }
+
+    /// With room for a run that is somewhat longer than one of these lengths.
+    pub(crate) fn with_room(lengths: [usize; 3]) -> Self {
+        let [steps, arrivals, offers] = lengths.map(|length| length + length / 2);
+        Self {
+            steps: Vec::with_capacity(steps),
+            arrivals: Vec::with_capacity(arrivals),
+            offers: Vec::with_capacity(offers),
+            ..Self::default()
+        }
     }
 
     pub(crate) fn offers_at(&self, step: &StepRecord) -> &[Offer] {

@@ -79,17 +79,18 @@ impl Proxy {
         queue.events.push_back(copy);
     }
 
-    /// Lets the copies stay in flight, which are all that is queued.
+    /// Lets the queued copies stay in flight.
     pub(crate) fn hold_copies_back(&self) {
-        self.change_late(|queue| {
-            let copies = queue.events.drain(..).map(|held| (usize::MAX, held));
-            queue.late.extend(copies);
-        });
+        let is_free = |held: &Held| held.is_loose_copy() && !held.mark.is_chosen;
+        if self.queue().events.iter().any(is_free) {
+            let copies = self.extract(is_free).into_iter().map(|held| (usize::MAX, held));
+            self.change_late(|queue| queue.late.extend(copies));
+        }
     }
 
     /// The late messages that could arrive now. A delay is none until time has passed or a timer has
-    /// overtaken it, which `wakes` counts.
-    pub(crate) fn releasable(&self, wakes: u32) -> Vec<MessageId> {
+    /// overtaken it, which `wakes` counts. One whose delay `next_timer` ends comes now in any case.
+    pub(crate) fn releasable(&self, wakes: u32, next_timer: Option<u64>) -> Vec<MessageId> {
         let queue = self.queue();
         let is_free = |(index, (channel, held)): &(usize, &(usize, Held))| {
             let is_behind = |it: &Held| {
@@ -102,6 +103,7 @@ impl Proxy {
             queue.late.iter().enumerate().filter(is_free).filter_map(|(_, (_, it))| it.mark.ticket);
         tickets
             .filter(|it| it.delay.is_none_or(|(_, since)| wakes > since))
+            .filter(|it| next_timer.is_none() || it.timer != next_timer)
             .map(|it| it.id)
             .collect()
     }
