@@ -1,11 +1,13 @@
 //! The record of a check's latest events.
 
-use std::collections::{VecDeque, vec_deque};
-use std::fmt::Debug;
+use std::collections::VecDeque;
+use std::fmt::{self, Debug};
+use std::iter::Chain;
+use std::slice;
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::{Happening, Moment, Sending, TraceEntry};
+use super::{Happening, Moment, Sending, TraceEntry, Upset};
 use crate::base::{BRIEF_TEXT, PortInfo, clipped, debug_text, escaped};
 
 /// The latest events of one check, oldest first. It prints as a timeline.
@@ -26,9 +28,12 @@ use crate::base::{BRIEF_TEXT, PortInfo, clipped, debug_text, escaped};
 /// assert_eq!(seen, [("Ping(1)", Fate::Triggered), ("Pong(1)", Fate::Matched)]);
 /// # Ok(()) }
 /// ```
-#[derive(Clone, Debug)]
+#[derive(Clone)]
 pub struct Trace {
-    entries: VecDeque<TraceEntry>,
+    /// A ring whose entries are overwritten where they are, which a `VecDeque` would move.
+    entries: Vec<TraceEntry>,
+    /// The index after that of the latest entry.
+    end: usize,
     capacity: usize,
     recorded: usize,
     /// The upsets among the entries that were pushed out, up to `capacity` of each sort, so that
@@ -38,14 +43,15 @@ pub struct Trace {
     pub(super) forgotten_upsets: usize,
     /// The messages that have met a mishap, and have no entry yet.
     in_flight: Vec<TraceEntry>,
-    /// The number of the entry whose effects are still coming.
+    /// The index of the entry whose effects are still coming.
     cause: Option<usize>,
 }
 
 impl Trace {
     pub(crate) fn new(capacity: usize) -> Self {
         Self {
-            entries: VecDeque::new(),
+            entries: Vec::new(),
+            end: 0,
             capacity,
             recorded: 0,
             earlier_upsets: Default::default(),
@@ -57,7 +63,8 @@ impl Trace {
 
     /// The entries that were kept.
     pub fn iter(&self) -> TraceIter<'_> {
-        TraceIter(self.entries.iter())
+        let (newer, older) = self.entries.split_at(self.end);
+        TraceIter(older.iter().chain(newer))
     }
 
     /// How many entries were kept.
@@ -83,7 +90,7 @@ impl Trace {
     pub(super) fn known(&self) -> Vec<&TraceEntry> {
         let mut known: Vec<_> = self.earlier_upsets.iter().flatten().collect();
         known.sort_by_key(|entry| entry.number);
-        known.extend(&self.entries);
+        known.extend(self);
         known
     }
 
@@ -111,21 +118,14 @@ impl Trace {
     /// What is sent from this serial number on is no effect of any entry so far.
     #[inline]
     pub(crate) fn end_effects(&mut self, next_serial: u64) {
-        if let Some(cause) = self.cause.take().and_then(|number| self.find(number)) {
-            cause.effects_end = next_serial;
-        }
-    }
-
-    fn find(&mut self, number: usize) -> Option<&mut TraceEntry> {
-        match number.checked_sub(self.left_out()) {
-            Some(index) => self.entries.get_mut(index),
-            None => self.earlier_upsets.iter_mut().flatten().find(|it| it.number == number),
+        if let Some(cause) = self.cause.take() {
+            self.entries[cause].effects_end = next_serial;
         }
     }
 
     /// Moves `ports` to the latest entry.
     pub(crate) fn add_counterparts(&mut self, ports: &mut Vec<Arc<PortInfo>>) {
-        match self.entries.back_mut() {
+        match self.entries[..self.end].last_mut() {
             Some(latest) if !ports.is_empty() => latest.counterparts.append(ports),
             _ => ports.clear(),
         }
@@ -150,35 +150,41 @@ impl Trace {
             line = line.map(display),
         );
         let number = self.recorded;
-        if !self.keeps_entries() {
-            self.recorded = number.saturating_add(1);
-            return None;
-        } else if happening.sets_code_going() {
-            self.end_effects(now.next_serial);
-            self.cause = Some(number);
-        }
         self.recorded = number.saturating_add(1);
-        let entry = self.next_entry()?;
+        if !self.keeps_entries() {
+            return None;
+        }
+        let index = if self.end == self.capacity { 0 } else { self.end };
+        self.end = index + 1;
+        if happening.sets_code_going() || self.cause == Some(index) {
+            self.end_effects(now.next_serial);
+            self.cause = happening.sets_code_going().then_some(index);
+        }
+        match self.entries.get(index).map(|oldest| oldest.upset) {
+            None => self.entries.push(TraceEntry::blank()),
+            Some(Some(upset)) => self.set_aside(index, upset),
+            Some(None) => {}
+        }
+        let entry = &mut self.entries[index];
         entry.overwrite((number, time, now), happening, event);
         Some(entry)
     }
 
-    /// Makes a new entry the latest, or else the oldest.
-    fn next_entry(&mut self) -> Option<&mut TraceEntry> {
-        if self.entries.len() < self.capacity {
-            self.entries.push_back(TraceEntry::blank());
-            return self.entries.back_mut();
-        }
-        self.entries.rotate_left(1);
-        let oldest = self.entries.back_mut()?;
-        if let Some(upset) = oldest.upset {
-            let upsets = &mut self.earlier_upsets[upset.sort() as usize];
-            let forgotten = if upsets.len() < self.capacity { None } else { upsets.pop_front() };
-            self.forgotten_upsets += usize::from(forgotten.is_some());
-            upsets
-                .push_back(std::mem::replace(oldest, forgotten.unwrap_or_else(TraceEntry::blank)));
-        }
-        Some(oldest)
+    fn set_aside(&mut self, index: usize, upset: Upset) {
+        let upsets = &mut self.earlier_upsets[upset.sort() as usize];
+        let forgotten = if upsets.len() < self.capacity { None } else { upsets.pop_front() };
+        self.forgotten_upsets += usize::from(forgotten.is_some());
+        let spare = forgotten.unwrap_or_else(TraceEntry::blank);
+        upsets.push_back(std::mem::replace(&mut self.entries[index], spare));
+    }
+}
+
+impl Debug for Trace {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Trace")
+            .field("entries", &self.iter().collect::<Vec<_>>())
+            .field("left_out", &self.left_out())
+            .finish_non_exhaustive()
     }
 }
 
@@ -193,7 +199,7 @@ impl<'t> IntoIterator for &'t Trace {
 
 /// The entries of a [`Trace`], oldest first.
 #[derive(Clone, Debug)]
-pub struct TraceIter<'t>(vec_deque::Iter<'t, TraceEntry>);
+pub struct TraceIter<'t>(Chain<slice::Iter<'t, TraceEntry>, slice::Iter<'t, TraceEntry>>);
 
 impl<'t> Iterator for TraceIter<'t> {
     type Item = &'t TraceEntry;

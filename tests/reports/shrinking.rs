@@ -15,19 +15,19 @@ async fn lost_votes(voters: usize, seed: u64) -> Failure {
     let build = |tc: &mut TestContext| {
         let it = Cluster::of(1 + voters, tc);
         let may_be_lost = |it: &Packet| matches!(it.body, Body::Heartbeat | Body::Vote(_));
-        tc.set_max_losses(4).may_drop(it.net.delivers_if(may_be_lost));
+        tc.set_max_losses(voters + 1).may_drop(it.net.delivers_if(may_be_lost));
         for voter in 1..=voters {
-            tc.body((it.tell(0, Body::Watch(voter)), it.tell(voter, later(25, 0, Body::Vote(1)))));
+            tc.body((it.tell(0, Body::Watch(voter)), it.tell(voter, later(15, 0, Body::Vote(1)))));
         }
         let has_failed = Arc::clone(&has_failed);
         let has_a_vote = inspect(&it.nodes[0], move |node| {
             // Whatever the search tries first, shrinking starts from a run with a lost heartbeat.
-            let counts = node.acks < 2 * voters || has_failed.load(Ordering::Relaxed);
+            let counts = node.acks < voters || has_failed.load(Ordering::Relaxed);
             let fails = node.votes.is_empty() && counts;
             has_failed.fetch_or(fails, Ordering::Relaxed);
             !fails
         });
-        tc.body((quiet(ms(28)), has_a_vote));
+        tc.body((quiet(ms(18)), has_a_vote));
     };
     explore(5_000, build).seed(seed).await.unwrap_err()
 }

@@ -44,7 +44,7 @@ impl Trace {
     /// The page has no script and fetches nothing. Names and events are escaped.
     ///
     /// ```
-    /// # include!("../../../docs/ping_pong.rs");
+    /// # include!(concat!(env!("CARGO_MANIFEST_DIR"), "/docs/ping_pong.rs"));
     /// # #[tokio::main] async fn main() -> Result<(), Failure> {
     /// let mut tc = TestContext::new();
     /// let port = tc.under_test(Ponger::default()).provided::<PingPong>();
