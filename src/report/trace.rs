@@ -1,12 +1,14 @@
 //! The record of a check's latest events.
 
-use std::collections::{VecDeque, vec_deque};
-use std::fmt::Debug;
+use std::collections::VecDeque;
+use std::fmt::{self, Debug};
+use std::iter::Chain;
+use std::slice;
 use std::sync::Arc;
 use std::time::Duration;
 
 use super::{Happening, Moment, Sending, TraceEntry, Upset};
-use crate::base::{BRIEF_TEXT, PortInfo, clipped, debug_into, debug_text, escaped};
+use crate::base::{BRIEF_TEXT, PortInfo, clipped, debug_text, escaped};
 
 /// The latest events of one check, oldest first. It prints as a timeline.
 ///
@@ -26,9 +28,12 @@ use crate::base::{BRIEF_TEXT, PortInfo, clipped, debug_into, debug_text, escaped
 /// assert_eq!(seen, [("Ping(1)", Fate::Triggered), ("Pong(1)", Fate::Matched)]);
 /// # Ok(()) }
 /// ```
-#[derive(Clone, Debug)]
+#[derive(Clone)]
 pub struct Trace {
-    entries: VecDeque<TraceEntry>,
+    /// A ring whose entries are overwritten where they are, which a `VecDeque` would move.
+    entries: Vec<TraceEntry>,
+    /// The index after that of the latest entry.
+    end: usize,
     capacity: usize,
     recorded: usize,
     /// The upsets among the entries that were pushed out, up to `capacity` of each sort, so that
@@ -38,14 +43,15 @@ pub struct Trace {
     pub(super) forgotten_upsets: usize,
     /// The messages that have met a mishap, and have no entry yet.
     in_flight: Vec<TraceEntry>,
-    /// The number of the entry whose effects are still coming.
+    /// The index of the entry whose effects are still coming.
     cause: Option<usize>,
 }
 
 impl Trace {
     pub(crate) fn new(capacity: usize) -> Self {
         Self {
-            entries: VecDeque::new(),
+            entries: Vec::new(),
+            end: 0,
             capacity,
             recorded: 0,
             earlier_upsets: Default::default(),
@@ -57,7 +63,8 @@ impl Trace {
 
     /// The entries that were kept.
     pub fn iter(&self) -> TraceIter<'_> {
-        TraceIter(self.entries.iter())
+        let (newer, older) = self.entries.split_at(self.end);
+        TraceIter(older.iter().chain(newer))
     }
 
     /// How many entries were kept.
@@ -83,7 +90,7 @@ impl Trace {
     pub(super) fn known(&self) -> Vec<&TraceEntry> {
         let mut known: Vec<_> = self.earlier_upsets.iter().flatten().collect();
         known.sort_by_key(|entry| entry.number);
-        known.extend(&self.entries);
+        known.extend(self);
         known
     }
 
@@ -98,10 +105,9 @@ impl Trace {
         happening: Happening<'_>,
         event: &dyn Debug,
     ) -> &mut TraceEntry {
-        let (index, mut text) = (self.in_flight.len(), String::new());
-        debug_into(&mut text, event);
-        let when = (self.recorded, now.time, now);
-        self.in_flight.push(TraceEntry::new(when, happening, (text, Vec::new())));
+        let (index, mut entry) = (self.in_flight.len(), TraceEntry::blank());
+        entry.overwrite((self.recorded, now.time, now), happening, event);
+        self.in_flight.push(entry);
         &mut self.in_flight[index]
     }
 
@@ -110,19 +116,16 @@ impl Trace {
     }
 
     /// What is sent from this serial number on is no effect of any entry so far.
+    #[inline]
     pub(crate) fn end_effects(&mut self, next_serial: u64) {
-        let Some(number) = self.cause.take() else { return };
-        let index = number.checked_sub(self.left_out());
-        let cause = match index {
-            Some(index) => self.entries.get_mut(index),
-            None => self.earlier_upsets.iter_mut().flatten().find(|it| it.number == number),
-        };
-        cause.into_iter().for_each(|cause| cause.effects_end = next_serial);
+        if let Some(cause) = self.cause.take() {
+            self.entries[cause].effects_end = next_serial;
+        }
     }
 
     /// Moves `ports` to the latest entry.
     pub(crate) fn add_counterparts(&mut self, ports: &mut Vec<Arc<PortInfo>>) {
-        match self.entries.back_mut() {
+        match self.entries[..self.end].last_mut() {
             Some(latest) if !ports.is_empty() => latest.counterparts.append(ports),
             _ => ports.clear(),
         }
@@ -147,35 +150,41 @@ impl Trace {
             line = line.map(display),
         );
         let number = self.recorded;
-        if !self.keeps_entries() {
-            self.recorded = number.saturating_add(1);
-            return None;
-        } else if happening.sets_code_going() {
-            self.end_effects(now.next_serial);
-            self.cause = Some(number);
-        }
         self.recorded = number.saturating_add(1);
-        let (mut text, mut counterparts) =
-            self.make_room().map(|it| (it.event, it.counterparts)).unwrap_or_default();
-        debug_into(&mut text, event);
-        counterparts.clear();
-        let entry = TraceEntry::new((number, time, now), happening, (text, counterparts));
-        self.entries.push_back(entry);
-        self.entries.back_mut()
+        if !self.keeps_entries() {
+            return None;
+        }
+        let index = if self.end == self.capacity { 0 } else { self.end };
+        self.end = index + 1;
+        if happening.sets_code_going() || self.cause == Some(index) {
+            self.end_effects(now.next_serial);
+            self.cause = happening.sets_code_going().then_some(index);
+        }
+        match self.entries.get(index).map(|oldest| oldest.upset) {
+            None => self.entries.push(TraceEntry::blank()),
+            Some(Some(upset)) => self.set_aside(index, upset),
+            Some(None) => {}
+        }
+        let entry = &mut self.entries[index];
+        entry.overwrite((number, time, now), happening, event);
+        Some(entry)
     }
 
-    /// Gives the entry that is forgotten for it, if one is.
-    fn make_room(&mut self) -> Option<TraceEntry> {
-        if self.entries.len() < self.capacity {
-            return None;
-        }
-        let oldest = self.entries.pop_front()?;
-        let Some(sort) = oldest.upset.map(Upset::sort) else { return Some(oldest) };
-        let upsets = &mut self.earlier_upsets[sort as usize];
-        upsets.push_back(oldest);
-        let is_over = upsets.len() > self.capacity;
-        self.forgotten_upsets += usize::from(is_over);
-        is_over.then(|| upsets.pop_front())?
+    fn set_aside(&mut self, index: usize, upset: Upset) {
+        let upsets = &mut self.earlier_upsets[upset.sort() as usize];
+        let forgotten = if upsets.len() < self.capacity { None } else { upsets.pop_front() };
+        self.forgotten_upsets += usize::from(forgotten.is_some());
+        let spare = forgotten.unwrap_or_else(TraceEntry::blank);
+        upsets.push_back(std::mem::replace(&mut self.entries[index], spare));
+    }
+}
+
+impl Debug for Trace {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Trace")
+            .field("entries", &self.iter().collect::<Vec<_>>())
+            .field("left_out", &self.left_out())
+            .finish_non_exhaustive()
     }
 }
 
@@ -190,7 +199,7 @@ impl<'t> IntoIterator for &'t Trace {
 
 /// The entries of a [`Trace`], oldest first.
 #[derive(Clone, Debug)]
-pub struct TraceIter<'t>(vec_deque::Iter<'t, TraceEntry>);
+pub struct TraceIter<'t>(Chain<slice::Iter<'t, TraceEntry>, slice::Iter<'t, TraceEntry>>);
 
 impl<'t> Iterator for TraceIter<'t> {
     type Item = &'t TraceEntry;
