@@ -45,7 +45,7 @@ impl<'s> Driver<'s> {
         if chooser.outlook.is_in_plain_order && chooser.is_timed {
             self.restore_calm();
         }
-        if world.scheduler.unpause() {
+        if seen.was_paused {
             self.offer_restarts_between_steps()?;
             return self.admit_continuations().map(|()| true);
         } else if self.setup.settings.is_strict()
@@ -53,9 +53,8 @@ impl<'s> Driver<'s> {
         {
             return self.pick_turn(turns, may_overlap);
         }
-        let is_timed = self.chooser.as_ref().is_some_and(|it| it.is_timed);
         let has_chosen = || world.proxy.queue().events.front().is_some_and(|it| it.mark.is_chosen);
-        if !is_timed || !world.scheduler.has_wakes() || (takes_events && has_chosen()) {
+        if !seen.had_wakes || !world.scheduler.has_wakes() || (takes_events && has_chosen()) {
             return Ok(false);
         }
         self.admit_arrivals()?;
@@ -274,9 +273,11 @@ impl<'s> Driver<'s> {
         if let Some(next) = picked.and_then(|message| queue.remove(message)) {
             return Ok(Next::Event(next.0, next.1));
         }
-        let outgoing = queue.list_deliveries(&mut chooser.offers, chooser.channels.len());
         let has_only_copies =
             queue.events.iter().all(|it| it.is_loose_copy() || !it.is_choosable());
+        let depth =
+            if chooser.outlook.is_in_plain_order && !has_only_copies { 1 } else { usize::MAX };
+        let outgoing = queue.list_deliveries(&mut chooser.offers, chooser.channels.len(), depth);
         // Whether the copies can stay in flight depends on what the outgoing events bring.
         if let Some(index) = outgoing.filter(|_| has_only_copies) {
             return Ok(queue

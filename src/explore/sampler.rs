@@ -195,12 +195,12 @@ impl Improviser for Sampler {
     fn pick(&mut self, point: &Point<'_>, limits_left: Limits) -> usize {
         let now = Moment { step: point.steps, point: Some(point.id) };
         let at = Situation { now, sent: sent_at(point.site), last_to_run: point.last_to_run };
-        if let [only] = point.offers {
-            self.faults.note_taken(only.choice, at);
-            return 0;
-        }
         // Most offers are faults, and at most points there is no need to rank those.
         let limits = if self.faults.is_any_due(at) { limits_left } else { Limits::NONE };
+        if !point.offers[1..].iter().any(|it| limits.allow(it.choice)) {
+            self.faults.note_taken(point.offers[0].choice, at);
+            return 0;
+        }
         let offers = point.offers.iter().copied().enumerate();
         self.choose_in(at, offers.filter(|(_, it)| limits.allow(it.choice)))
     }

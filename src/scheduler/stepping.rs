@@ -17,6 +17,10 @@ pub(crate) struct Stepping {
 }
 
 impl State {
+    fn has_wakes(&self) -> bool {
+        self.gates_wakes && (self.queue.has_gated() || self.timers.has_due(self.clock.now()))
+    }
+
     pub(super) fn set_stepping(&mut self, stepping: Stepping) {
         (self.queue.picks_turns, self.gates_wakes) = (stepping.picks_turns, stepping.gates_wakes);
         self.restartable = stepping.restartable;
@@ -43,8 +47,12 @@ impl Scheduler {
         self.is_watched.store(true, Ordering::Release);
     }
 
+    /// It also ends a pause.
     pub(crate) fn take_sightings(&self) -> Sightings {
-        self.state().watch.as_mut().map(|it| std::mem::take(&mut it.seen)).unwrap_or_default()
+        let mut state = self.state();
+        let seen = state.watch.as_mut().map(|it| std::mem::take(&mut it.seen)).unwrap_or_default();
+        let was_paused = std::mem::take(&mut state.is_paused);
+        Sightings { was_paused, had_wakes: state.has_wakes(), ..seen }
     }
 
     /// Adds to what the current step has touched.
@@ -70,11 +78,6 @@ impl Scheduler {
         pauses
     }
 
-    /// True if it was paused.
-    pub(crate) fn unpause(&self) -> bool {
-        std::mem::take(&mut self.state().is_paused)
-    }
-
     /// Whether some task could have a turn.
     pub(crate) fn has_runnable(&self) -> bool {
         !self.state().queue.is_empty()
@@ -92,8 +95,7 @@ impl Scheduler {
 
     /// Whether a timer, or a task that time has woken, waits at the gate.
     pub(crate) fn has_wakes(&self) -> bool {
-        let state = self.state();
-        state.gates_wakes && (state.queue.has_gated() || state.timers.has_due(state.clock.now()))
+        self.state().has_wakes()
     }
 
     /// The number of the timer that waits at the gate, if nothing else does.

@@ -14,6 +14,10 @@ pub(crate) struct Sightings {
     pub(crate) may_time_out: bool,
     /// A task that is not tracked has woken one that is.
     pub(crate) has_outside_wake: bool,
+    /// The settling has ended early, and may now go on.
+    pub(crate) was_paused: bool,
+    /// What `has_wakes` said, which spares most steps another look.
+    pub(crate) had_wakes: bool,
 }
 
 pub(super) struct Watch {

@@ -43,11 +43,12 @@ impl Queue {
     }
 
     /// Lists the first message of each channel and those that travel alone, in the order of the
-    /// queue. Gives the index of the first event that is no choice.
+    /// queue. Gives the index of the first event that is no choice. It looks at `depth` events.
     pub(crate) fn list_deliveries(
         &self,
         offers: &mut Vec<Offer>,
         channels: usize,
+        depth: usize,
     ) -> Option<usize> {
         /// What is ahead on a channel.
         #[derive(Clone, Copy, PartialEq)]
@@ -59,7 +60,7 @@ impl Queue {
         let (mut ahead, mut outgoing) =
             (SmallVec::<[Ahead; 64]>::from_elem(Ahead::Nothing, channels), None);
         offers.clear();
-        for (index, held) in self.events.iter().enumerate() {
+        for (index, held) in self.events.iter().enumerate().take(depth) {
             let Some(ticket) = held.mark.ticket.filter(|_| held.is_choosable()) else {
                 outgoing = outgoing.or(Some(index));
                 continue;
