@@ -3,7 +3,7 @@
 mod workloads;
 
 use peak_alloc::PeakAlloc;
-use workloads::{Work, growth};
+use workloads::{Work, growth, searches};
 
 #[global_allocator]
 static HEAP: PeakAlloc = PeakAlloc;
@@ -22,5 +22,9 @@ fn main() {
         let (small, large) = (peak_bytes(work, 10_000), peak_bytes(work, 100_000));
         let ratio = large as f64 / small as f64;
         println!("| {name} | {} kB | {} kB | {ratio:.2} |", small / 1000, large / 1000);
+    }
+    println!("\n| exploration | 100,000 runs |\n| --- | --- |");
+    for (name, work) in searches::ENDLESS {
+        println!("| {name} | {} MB |", peak_bytes(work, 100_000) / 1_000_000);
     }
 }

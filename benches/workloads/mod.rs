@@ -5,6 +5,7 @@
 pub mod crowds;
 pub mod growth;
 pub mod rounds;
+pub mod searches;
 #[path = "../../tests/support/mod.rs"]
 pub mod support;
 

@@ -8,8 +8,8 @@ use crate::driver::{Offer, Site};
 /// With more edges than this, the tree stops growing at its usual pace.
 const CROWDED: usize = 1_500_000;
 
-/// How many forks of a run a crowded tree keeps. It gives up the orders that share them all.
-const FORKS_WHEN_CROWDED: usize = 3;
+/// How many edges of a run a crowded tree keeps. It gives up the orders that share their forks.
+const EDGES_WHEN_CROWDED: usize = 12;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Link {
@@ -81,19 +81,22 @@ impl Tree {
     pub(super) fn learn(&mut self, decisions: &Decisions, runs_left: usize) -> Agreement {
         let (agreement, rest) = self.compare(decisions);
         let is_hopeless = self.edges > CROWDED && self.untried > runs_left;
-        let mut forks = rest.iter().filter(|it| it.is_fork());
-        for decision in
-            forks.by_ref().take(if is_hopeless { FORKS_WHEN_CROWDED } else { usize::MAX })
-        {
+        let mut room = if is_hopeless { EDGES_WHEN_CROWDED } else { usize::MAX };
+        for decision in rest.iter().filter(|it| it.is_fork()) {
             let options = decisions.options(decision);
+            let Some(left) = room.checked_sub(options.len()) else {
+                self.has_given_up = true;
+                break;
+            };
+            room = left;
             let Some(taken) = options.iter().position(|it| it.choice == decision.taken) else {
+                self.has_given_up = true;
                 break;
             };
             let index = self.add(decision, options);
             self.set_link(Link::Fork(index as u32));
             self.path.push((index, taken));
         }
-        self.has_given_up |= forks.next().is_some();
         self.finish();
         agreement
     }
