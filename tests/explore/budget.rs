@@ -104,3 +104,30 @@ async fn the_orders_are_the_same_every_time_unless_a_seed_is_given() {
     assert_eq!(seeded(1).await, seeded(1).await);
     assert_eq!(seeded(1).await[0], unseeded[0], "the plain order still comes first");
 }
+
+#[tokio::test(start_paused = true)]
+async fn the_only_possible_fault_of_each_kind_is_tried_soon() {
+    type Allow = fn(&mut TestContext, Pattern<Ping>) -> &mut TestContext;
+    type Shows = fn(&[u32]) -> bool;
+    let kinds: [(Allow, Shows); 4] = [
+        (|tc, it| tc.may_drop(it), |order| order.len() == 30),
+        (|tc, it| tc.may_duplicate(it), |order| order.len() == 32),
+        (|tc, it| tc.may_reorder(it), |order| position(order, 15) < position(order, 14)),
+        (|tc, it| tc.may_delay(it, ms(9)), |order| position(order, 99) < position(order, 15)),
+    ];
+    for (kind, (allow, shows)) in kinds.into_iter().enumerate() {
+        for (seed, is_isolated) in [(0, false), (1, false), (2, false), (0, true), (1, true)] {
+            let exploring = explore(if is_isolated { 40 } else { 20 }, |tc| {
+                let rig = Rig::new(tc, Journal::default(), &[]);
+                for first in [0, 10, 20] {
+                    rig.add_client(tc, &Vec::from_iter(first..first + 10));
+                }
+                allow(tc, rig.front.receives(Ping(15))).allow(anything());
+                tc.body((quiet(ms(5)), trigger(&rig.front, Ping(99))));
+                tc.body(rig.has(move |order| !shows(order)));
+            });
+            let exploring = if is_isolated { exploring.assume_isolated() } else { exploring };
+            assert!(exploring.seed(seed).await.is_err(), "kind {kind}, seed {seed}, {is_isolated}");
+        }
+    }
+}

@@ -12,6 +12,7 @@ mod environment;
 mod failures;
 mod fixtures;
 mod future;
+mod isolation;
 mod losses;
 mod nondeterminism;
 mod orders;

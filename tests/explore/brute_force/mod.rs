@@ -105,6 +105,41 @@ fn piped_tasks_are_tried_in_exactly_the_possible_orders() {
     });
 }
 
+fn assert_covers_classes(
+    build: fn(&Run, &mut TestContext),
+    world: &World,
+    all: &BTreeSet<Outcome>,
+) {
+    let class = |mut outcome: Outcome| {
+        outcome.order.sort_by_key(|id| world.messages[*id].to);
+        outcome
+    };
+    let mut runs = Vec::new();
+    let exploring = explore(4 * all.len(), |tc| {
+        let run = Run::new(world);
+        build(&run, tc);
+        tc.set_max_losses(world.max_losses).allow(anything()).body(());
+        runs.push(run);
+    });
+    assert!(paused_runtime().block_on(exploring.assume_isolated()).unwrap().is_exhaustive());
+    let tried: BTreeSet<_> = runs.iter().map(|run| class(run.outcome())).collect();
+    assert_eq!(tried, all.iter().cloned().map(class).collect());
+}
+
+#[test]
+fn isolated_components_and_peers_are_tried_in_every_class() {
+    for_random_worlds(60, true, |world, outcomes, _| {
+        assert_covers_classes(|run, tc| drop(run.build_components(tc)), world, outcomes);
+    });
+}
+
+#[test]
+fn isolated_tasks_are_tried_in_every_class() {
+    for_random_worlds(30, false, |world, outcomes, _| {
+        assert_covers_classes(Run::build_tasks, world, outcomes);
+    });
+}
+
 #[test]
 fn any_one_bad_outcome_is_found_and_replayed() {
     for_random_worlds(30, true, |world, outcomes, seed| {
