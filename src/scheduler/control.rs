@@ -195,7 +195,7 @@ impl<'s> Control<'s> {
         };
         let scheduler = self.scheduler;
         if !is_settled {
-            self.wait_for_untracked(|cx| scheduler.poll_woken(cx).is_ready()).await?;
+            self.wait_for_untracked(|cx| scheduler.poll_turns(cx).is_ready()).await?;
         }
         Ok(scheduler.is_halted() || scheduler.state().has_turns())
     }

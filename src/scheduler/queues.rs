@@ -247,8 +247,17 @@ impl Scheduler {
 
     /// Ready when a task has been woken, or a timer set, from outside.
     pub(super) fn poll_woken(&self, cx: &Context<'_>) -> Poll<()> {
+        self.poll_until(cx, |state| state.has_turns() || !state.queue.is_empty())
+    }
+
+    /// The same, but not for a task that waits for an exploration to pick it.
+    pub(super) fn poll_turns(&self, cx: &Context<'_>) -> Poll<()> {
+        self.poll_until(cx, State::has_turns)
+    }
+
+    fn poll_until(&self, cx: &Context<'_>, has_work: fn(&State) -> bool) -> Poll<()> {
         let mut state = self.state();
-        if state.has_turns() || state.has_new_timer || state.overrun.is_some() {
+        if has_work(&state) || state.has_new_timer || state.overrun.is_some() {
             return Poll::Ready(());
         }
         remember_waker(&mut state.control_waker, cx.waker());

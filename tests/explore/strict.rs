@@ -75,6 +75,18 @@ async fn tasks_that_wake_together_go_in_either_order() {
 }
 
 #[tokio::test(start_paused = true)]
+async fn a_task_that_sleeps_wakes_on_time() {
+    let exploring = |expected| {
+        explore(PLENTY, move |tc| {
+            let nap = tc.handle("clock", ()).call(async |_| sleep(ms(1_000)).await);
+            tc.body(nap.gives(()).after(ms(expected)));
+        })
+    };
+    assert!(exploring(1_000).strict().await.unwrap().is_exhaustive());
+    assert_fails(exploring(5_000).strict().await, FailureKind::Unexpected, &[]);
+}
+
+#[tokio::test(start_paused = true)]
 async fn calls_that_are_started_together_race() {
     let orders = orders(|tc, journal| {
         let journal = tc.handle("journal", journal);
