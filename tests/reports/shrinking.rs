@@ -16,6 +16,8 @@ async fn lost_votes(voters: usize, seed: u64) -> Failure {
         let it = Cluster::of(1 + voters, tc);
         let may_be_lost = |it: &Packet| matches!(it.body, Body::Heartbeat | Body::Vote(_));
         tc.set_max_losses(voters + 1).may_drop(it.net.delivers_if(may_be_lost));
+        // With delays, shrinking does not fall back on trying every short schedule.
+        tc.may_delay(it.net.delivers_if(|_| false), ms(1));
         for voter in 1..=voters {
             tc.body((it.tell(0, Body::Watch(voter)), it.tell(voter, later(15, 0, Body::Vote(1)))));
         }
