@@ -12,7 +12,7 @@ use crate::component::Kind;
 use crate::spec::{Deed, Filter, Observed, Rule, Subject};
 
 /// Beyond this many statements it assumes the worst.
-const MOST_STATEMENTS: usize = 2_000;
+const MOST_STATEMENTS: usize = 300;
 
 #[derive(Default)]
 pub(crate) struct Outlook<'s> {
@@ -80,7 +80,12 @@ impl<'s> Matcher<'s> {
         let fits = |filter: &Filter| {
             !seen.is_empty() || !matches!(filter.apply(event, self.comparators, seen), Ok(None))
         };
-        outlook.filters.iter().any(|it| it.subject.covers(event.port, event.kind) && fits(it))
+        // The walk of a sensitive outlook has stopped early, so it does not know all patterns.
+        outlook.is_sensitive
+            || outlook
+                .filters
+                .iter()
+                .any(|it| it.subject.covers(event.port, event.kind) && fits(it))
     }
 
     fn walk(&self) -> Walk<'s> {

@@ -11,8 +11,9 @@ const TOKIOS_DEFAULT: u64 = 61;
 /// The extra probes run for this many looks, and then rest for as many.
 const LOOKS_PER_PHASE: u64 = 4;
 
-/// Tasks that keep yielding for this long are taken to do so for ever.
-const YIELDING_FOR_EVER: Duration = Duration::from_secs(1);
+/// Tasks that keep yielding this often and for this long are taken to do so for ever. Time alone
+/// would let a slow machine decide.
+const YIELDING_FOR_EVER: (u64, Duration) = (2_000, Duration::from_secs(1));
 
 pub(super) struct Interval {
     polls: u64,
@@ -90,7 +91,8 @@ impl Interval {
         let steady = self.steady.get_or_insert_with(new);
         steady.looks_without_yields = if had_yields { 0 } else { steady.looks_without_yields + 1 };
         let is_whole = steady.looks_without_yields >= 3 * LOOKS_PER_PHASE;
-        let is_learnt = is_whole || steady.since.elapsed() >= YIELDING_FOR_EVER;
+        let (looks, time) = YIELDING_FOR_EVER;
+        let is_learnt = is_whole || (self.looks >= looks && steady.since.elapsed() >= time);
         if is_learnt {
             (self.polls, self.has_yielders) = (share, !is_whole);
         }

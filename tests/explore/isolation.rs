@@ -59,6 +59,19 @@ async fn a_spec_that_insists_on_an_order_of_independent_events_fails() {
 }
 
 #[tokio::test(start_paused = true)]
+async fn so_does_one_that_insists_only_after_an_action() {
+    for seed in 0..20 {
+        let exploring = explore(PLENTY, |tc| {
+            let rigs = [1, 2, 3].map(|n| Rig::new(tc, Journal::default(), &[&[n]]));
+            let [first, second, third] = rigs.each_ref().map(|it| it.front.receives_any());
+            let opening = seq((expect(first), trigger(&rigs[0].front, Ping(9))));
+            tc.allow(anything()).body((opening.in_plain_order(), expect(second), expect(third)));
+        });
+        assert_fails(exploring.seed(seed).assume_isolated().await, FailureKind::Missing, &[]);
+    }
+}
+
+#[tokio::test(start_paused = true)]
 async fn components_that_reach_one_peer_keep_their_orders() {
     let exploring = explore(PLENTY, |tc| {
         let backend = tc.peer(Ponger::default());

@@ -34,6 +34,8 @@ impl Queue {
             let (_, mut held) = self.late.remove(index);
             // It arrives now, and because of whatever has just happened.
             (held.came_at, held.mark.cause) = (None, None);
+            // The spec may have moved on to steps that were out of sight when it was sent.
+            held.mark.is_seen = true;
             self.events.push_back(held);
         }
     }

@@ -21,7 +21,10 @@ impl Proxy {
         queue.stamp_epochs(epoch);
         let is_new = |held: &Held| !held.mark.is_admitted && !held.mark.is_chosen;
         // One that has jumped the queue keeps its place, as those behind it are put back in order.
-        queue.events.iter().position(is_new).map_or(0..0, |first| first..queue.events.len())
+        let count = self.serial() - std::mem::replace(&mut queue.unadmitted, self.serial());
+        let newest_first = queue.events.iter().enumerate().rev().filter(|(_, held)| is_new(held));
+        let first = newest_first.take(count as usize).last();
+        first.map_or(0..0, |(first, _)| first..queue.events.len())
     }
 
     /// The epoch of an event at the head that the spec takes only after its next action.

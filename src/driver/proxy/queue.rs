@@ -58,6 +58,8 @@ pub(crate) struct Queue {
     pub(crate) events: VecDeque<Held>,
     /// The events from this serial number on have no `came_at`.
     unstamped: u64,
+    /// An explored run has not seen the events from this serial number on.
+    pub(super) unadmitted: u64,
     /// Delayed events, those behind them in their channels, and copies that stay in flight. Each
     /// has its channel's index.
     pub(super) late: Vec<(usize, Held)>,
