@@ -72,7 +72,19 @@ fn require_under_test(component: &PortInfo) -> Result<(), String> {
 impl TestContext {
     /// Lets [`explore`](crate::explore()) also [`restart`](ComponentRef::restart) a component under
     /// test: between any two of its steps, and just before and just after each timer, but not before
-    /// its `on_start` has ended.
+    /// its `on_start` has ended. Its steps are its handlers, its children's, and the ends of its futures.
+    ///
+    /// ```
+    /// # include!("../../docs/gossip.rs");
+    /// # #[tokio::main(flavor = "current_thread", start_paused = true)] async fn main() {
+    /// let forgets = explore(100, |tc| {
+    ///     let node = tc.under_test(Node { id: 0, news: 7 });
+    ///     tc.may_restart(&node, |old| Node::new(old.id));
+    ///     tc.body(inspect(&node, |node| node.news == 7));
+    /// });
+    /// assert_eq!(forgets.await.unwrap_err().kind(), FailureKind::Inspection);
+    /// # }
+    /// ```
     #[track_caller]
     pub fn may_restart<C: Component>(
         &mut self,

@@ -97,6 +97,8 @@ where
 
     /// A step that cuts these members off from the rest until [`heal`](Self::heal). Packets across
     /// the cut are lost, those in flight too. A second partition adds to the first.
+    ///
+    /// It is `InvalidSpec` to name no member, every member, or an unknown address.
     #[track_caller]
     pub fn partition(&self, addresses: impl IntoIterator<Item = Address>) -> Spec {
         let addresses: Vec<_> = addresses.into_iter().collect();
@@ -159,7 +161,7 @@ impl TestContext {
     /// later one.
     ///
     /// With more than 8 members it tries each member alone and 64 other splits, and is never
-    /// exhaustive.
+    /// exhaustive. Its partitions are separate from those that the spec's steps make and heal.
     #[track_caller]
     pub fn may_partition<Packet, Address: PartialEq + Debug + Send + 'static>(
         &mut self,
