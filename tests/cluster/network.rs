@@ -170,7 +170,7 @@ async fn a_diagram_draws_a_packet_from_its_sender_to_its_recipient() -> Result<(
     let c = Cluster::of(&mut tc, [Node::sending(1, [7]), Node::idle()]);
     tc.body((expect(c.net.delivers_any()), c.net.partition([0]), c.nodes[0].crash()));
     let diagram = tc.check().await?.to_mermaid();
-    for phrase in ["n0", "n1", "->>", "value: 7", "partition of [0]", "crash"] {
+    for phrase in ["P0 as n1", "P1 as n0", "P1->>P0: Packet", "partition of", "P1: crash"] {
         assert!(diagram.contains(phrase), "{phrase} is not in {diagram}");
     }
     Ok(())
