@@ -35,6 +35,7 @@ pub(super) struct Census {
     /// Those for a partition, at which one can also heal.
     heals: Arc<[Moment]>,
     limits: Limits,
+    has_changing_views: bool,
     /// The length of a recent run, and of the plain one.
     pub(super) steps: usize,
     pub(super) plain_steps: Option<usize>,
@@ -44,6 +45,7 @@ impl Census {
     pub(super) fn learn(&mut self, log: &Log) {
         let plain_steps = *self.plain_steps.get_or_insert(log.steps.len());
         (self.steps, self.limits) = (log.steps.len().max(plain_steps), log.limits);
+        self.has_changing_views |= log.has_changed_view;
         let moment = |step: u32| {
             let record = log.steps.get(step as usize).or(log.steps.last());
             Moment { step, point: record.map(|it| it.id) }
@@ -102,6 +104,9 @@ impl Census {
         if has_focus {
             follow_mishaps(&mut faults, dice);
         }
+        if self.has_changing_views {
+            follow_changes(&mut faults, dice);
+        }
         Faults::new(faults, Arc::clone(&self.heals), Dice::new(dice.roll()))
     }
 
@@ -151,6 +156,19 @@ fn follow_mishaps(faults: &mut [Fault], dice: &mut Dice) {
             let is_at_sender = kind == Limits::LOSSES || dice.one_in(3);
             restart.cue = if is_at_sender { Cue::Sending(message) } else { Cue::Delivery(message) };
             restart.is_aimed = true;
+        }
+    }
+}
+
+/// Moves some restarts to just after a component has changed its view, as it may not have saved that
+/// yet. The first changes after a partition are the rarest, such as those of an election.
+fn follow_changes(faults: &mut [Fault], dice: &mut Dice) {
+    let partition = faults.iter().find(|it| it.kind == Limits::PARTITIONS).map(|it| it.cue);
+    for restart in faults.iter_mut().filter(|it| it.kind == Limits::RESTARTS) {
+        if let Cue::At(from) = partition.unwrap_or(restart.cue)
+            && dice.one_in(4)
+        {
+            (restart.cue, restart.is_aimed) = (Cue::Change(from, dice.below(4)), true);
         }
     }
 }

@@ -27,6 +27,8 @@ pub(super) enum Cue {
     At(Moment),
     Sending(MessageId),
     Delivery(MessageId),
+    /// A change of a view from this moment on, after skipping so many.
+    Change(Moment, usize),
     Now,
 }
 
@@ -64,7 +66,7 @@ impl Faults {
         self.waiting.iter().enumerate().filter(move |(_, fault)| match fault.cue {
             Cue::At(moment) => at.now.has_reached(moment),
             Cue::Sending(message) => at.sent == Some(message),
-            Cue::Delivery(_) => false,
+            Cue::Delivery(_) | Cue::Change(..) => false,
             Cue::Now => true,
         })
     }
@@ -102,6 +104,17 @@ impl Faults {
                     restart.cue = Cue::Now;
                 }
                 _ => {}
+            }
+        }
+    }
+
+    /// A component that may restart has just changed its view.
+    pub(super) fn note_change(&mut self, now: Moment) {
+        for fault in &mut self.waiting {
+            if let Cue::Change(from, skip) = fault.cue
+                && now.has_reached(from)
+            {
+                fault.cue = skip.checked_sub(1).map_or(Cue::Now, |skip| Cue::Change(from, skip));
             }
         }
     }

@@ -195,6 +195,9 @@ impl Improviser for Sampler {
     fn pick(&mut self, point: &Point<'_>, limits_left: Limits) -> usize {
         let now = Moment { step: point.steps, point: Some(point.id) };
         let at = Situation { now, sent: sent_at(point.site), last_to_run: point.last_to_run };
+        if point.has_changed_view && at.sent.is_none() && at.last_to_run.is_some() {
+            self.faults.note_change(now);
+        }
         // Most offers are faults, and at most points there is no need to rank those.
         let limits = if self.faults.is_any_due(at) { limits_left } else { Limits::NONE };
         if !point.offers[1..].iter().any(|it| limits.allow(it.choice)) {

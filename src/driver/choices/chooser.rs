@@ -41,6 +41,7 @@ pub(crate) struct Chooser<'s> {
     has_chosen: bool,
     /// The number of the component that has just had a step, if it is one that may restart.
     pub(crate) last_to_run: Option<u32>,
+    has_changed_view: bool,
     next_point: PointId,
     deliveries: u32,
     /// The first channel that has delivered at this instant, and whether another has.
@@ -82,6 +83,7 @@ impl Chooser<'_> {
             passed_over: 0,
             has_chosen: false,
             last_to_run: None,
+            has_changed_view: false,
             next_point: PointId::default(),
             deliveries: 0,
             delivered_now: None,
@@ -122,6 +124,7 @@ impl Chooser<'_> {
             is_sensitive: self.outlook.is_sensitive,
             last_touched: last.map_or(Footprint::EVERYTHING, |step| step.touched),
             last_to_run: self.last_to_run,
+            has_changed_view: self.has_changed_view,
             limits: self.log.limits,
         })
     }
@@ -160,6 +163,7 @@ impl Chooser<'_> {
         }
         self.limits_left.spend(step.taken.choice);
         self.has_news = step.taken.choice != Choice::Proceed;
+        self.log.has_changed_view |= std::mem::take(&mut self.has_changed_view) && self.steps() > 0;
         self.next_point.point += 1;
         self.log.steps.push(step);
         (self.cause, self.is_after_barrier) = (self.steps(), false);
@@ -185,6 +189,7 @@ impl Chooser<'_> {
 
     /// Takes in what the tasks have done while they settled.
     pub(crate) fn note_settled(&mut self, seen: Sightings, own_tasks: usize) {
+        self.has_changed_view |= seen.touched.conflicts_with(Footprint::SPEC);
         // If nobody read it, whose it is cannot be told.
         let is_opaque = std::mem::take(&mut self.has_piped) && !seen.touched.has_plain_turn();
         self.touch(if is_opaque || own_tasks > 0 { Footprint::EVERYTHING } else { seen.touched });

@@ -33,6 +33,8 @@ pub(crate) struct Log {
     pub(crate) has_let_out_visibly: bool,
     /// Whether there were orders that it could not offer.
     pub(crate) has_gaps: bool,
+    /// Whether a step has changed what a condition looks at.
+    pub(crate) has_changed_view: bool,
     pub(crate) misfit: Option<Misfit>,
     pub(crate) sighted: Sighted,
     /// For each `sometimes`, the failure if it is never true.

@@ -55,6 +55,8 @@ pub(crate) struct Point<'p> {
     pub(crate) last_touched: Footprint,
     /// The number of the component that has just had a step, if it is one that may restart.
     pub(crate) last_to_run: Option<u32>,
+    /// Whether that step has changed what a condition looks at.
+    pub(crate) has_changed_view: bool,
     pub(crate) limits: Limits,
 }
 
