@@ -61,3 +61,14 @@ async fn correct_code_uses_the_whole_budget_and_a_seed_repeats_its_runs() {
         assert_eq!(first.runs_with_losses(), second.runs_with_losses());
     }
 }
+
+#[tokio::test(start_paused = true)]
+async fn a_restart_is_soon_tried_just_after_a_rare_change_of_a_view() {
+    let verdict = explore(60, |tc| {
+        let c = Cluster::of(tc, [Node::sending(1, [[1; 90], [2; 90]].concat()), Node::idle()]);
+        c.nodes.iter().for_each(|node| _ = tc.may_restart(node, Node::marked));
+        let seen = tc.states(&c.nodes, |it| (it.got.contains(&2), it.got.ends_with(&[1, 2, 0])));
+        tc.always(seen.satisfy(|all| !all[1].1)).allow(anything()).body(());
+    });
+    assert_fails(verdict.await, FailureKind::Inspection, &["n1 restarts"]);
+}
