@@ -75,7 +75,7 @@ impl TestContext {
     /// its `on_start` has ended. Its steps are its handlers, its children's, and the ends of its futures.
     ///
     /// ```
-    /// # include!("../../docs/gossip.rs");
+    /// # include!(concat!(env!("CARGO_MANIFEST_DIR"), "/docs/gossip.rs"));
     /// # #[tokio::main(flavor = "current_thread", start_paused = true)] async fn main() {
     /// let forgets = explore(100, |tc| {
     ///     let node = tc.under_test(Node { id: 0, news: 7 });

@@ -14,9 +14,11 @@ use crate::report::{Diagnosis, FailureKind};
 use crate::scheduler::Scheduler;
 use crate::spec::Panic;
 
+type Route<Address> = Box<dyn Fn(&dyn Event) -> Address + Send + Sync>;
+
 /// What a network knows of its packet and address types.
 pub(super) struct Addressing<Address> {
-    pub(super) route: Box<dyn Fn(&dyn Event) -> Address + Send + Sync>,
+    pub(super) route: Route<Address>,
     pub(super) copy: fn(&dyn Event) -> Payload,
 }
 
