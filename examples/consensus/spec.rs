@@ -20,7 +20,7 @@ pub fn cluster(tc: &mut TestContext, bug: Option<Bug>) {
     let logs = tc.states(&servers, |server| server.machine.decided.clone());
     let rounds = tc.states(&servers, |server| server.machine.round());
     let counts = tc.states(&clients, |client| client.machine.counts.clone());
-    tc.always(logs.satisfy(|logs| agree(logs)).named("agreement"));
+    tc.always(logs.satisfy(agree).named("agreement"));
     tc.always(counts.satisfy(|all| all.iter().all(|it| is_exact(it))).named("exact counts"));
     tc.sometimes(rounds.satisfy(|all| all.iter().any(|&round| round > 1)).named("a new leader"));
     let done = counts.satisfy(|all| all.iter().all(|it| it.len() == REQUESTS)).named("progress");

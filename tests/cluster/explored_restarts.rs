@@ -238,6 +238,6 @@ fn restarts_are_explored_on_several_threads_and_a_real_clock() {
         let stages = tc.states([&node], |node| node.0.lock().unwrap().clone());
         tc.may_restart(&node, std::mem::take).body(stages.satisfy(|all| all != [[1, 2]]).holds());
     });
-    let verdict = threaded_runtime().block_on(async { verdict.await });
+    let verdict = threaded_runtime().block_on(verdict);
     assert_fails(verdict, FailureKind::Inspection, &["Writer restarts"]);
 }

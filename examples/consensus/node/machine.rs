@@ -7,6 +7,7 @@ use super::packet::Packet;
 pub const TICK: Duration = Duration::from_millis(100);
 
 #[derive(Debug)]
+#[expect(clippy::large_enum_variant, reason = "nearly every input is a packet")]
 pub enum Input {
     Start,
     /// Comes every [`TICK`].
