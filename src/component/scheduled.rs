@@ -1,7 +1,6 @@
 //! Timers and spawned futures: messages that a component sends to itself for later.
 
 use std::fmt;
-use std::panic::AssertUnwindSafe;
 use std::sync::{Arc, Mutex, Weak};
 use std::time::Duration;
 
@@ -11,7 +10,7 @@ use futures::future::{AbortHandle, Abortable, BoxFuture};
 use super::continuation::FutureOutput;
 use super::fault::Fault;
 use super::mailbox::{Handler, Mail, Mailbox};
-use crate::base::{FOREVER, FastMap, Line, Payload, catch, in_key_order, lock, panic_message};
+use crate::base::{FOREVER, FastMap, Line, Payload, catch, catch_async, in_key_order, lock};
 use crate::scheduler::{Role, Start, Timer};
 
 /// A handle to a timer or a spawned future. Dropping it cancels nothing.
@@ -94,11 +93,11 @@ impl LaterMessages {
         let task = async move {
             let output = FutureOutput { mailbox: Arc::clone(&this.mailbox), handler, id };
             let posting = future.map(|payload| output.post(payload));
-            // The inner block drops a cancelled future inside `catch_unwind`.
+            // The inner block drops a cancelled future inside `catch_async`.
             let cancellable = async { Abortable::new(posting, registration).await };
-            if let Err(panic) = AssertUnwindSafe(cancellable).catch_unwind().await {
+            if let Err(panic) = catch_async(cancellable).await {
                 lock(&this.wanted).remove(&id);
-                this.fail(format!("in the future spawned at {line}"), panic_message(panic));
+                this.fail(format!("in the future spawned at {line}"), panic);
             }
         };
         let Mailbox { runtime, info, .. } = &*self.mailbox;

@@ -2,17 +2,15 @@
 
 use std::fmt;
 use std::future::poll_fn;
-use std::panic::AssertUnwindSafe;
 use std::pin::Pin;
 use std::task::{Context, Poll};
 
-use futures::FutureExt;
 use futures::future::LocalBoxFuture;
 
 use super::exploration::Exploration;
 use super::options::{Options, option_setters};
 use super::session::{Request, Session};
-use crate::base::{WallLimit, panic_message};
+use crate::base::{WallLimit, catch_async};
 use crate::context::TestContext;
 use crate::report::{Diagnosis, Failure, FailureKind};
 
@@ -86,11 +84,8 @@ async fn serve(
             Request::Finish(result) => return result,
         };
         let allowed = context.settings.timeouts().real_timeout;
-        match WallLimit::new(allowed)
-            .guard(AssertUnwindSafe(build(&mut context)).catch_unwind())
-            .await
-        {
-            Ok(built) => built.map_err(|panic| session.panicked(panic_message(panic)))?,
+        match WallLimit::new(allowed).guard(catch_async(build(&mut context))).await {
+            Ok(built) => built.map_err(|panic| session.panicked(panic))?,
             Err(_) => {
                 let headline =
                     format!("the closure of `explore_async` did not finish in {allowed:?}");

@@ -1,7 +1,6 @@
 //! Running plain futures in lock-step, with their ends and their panics as events.
 
 use std::future::poll_fn;
-use std::panic::AssertUnwindSafe;
 use std::pin::pin;
 use std::sync::Arc;
 
@@ -9,7 +8,7 @@ use futures::FutureExt;
 use futures::future::BoxFuture;
 
 use super::cancellation::Cancellation;
-use crate::base::{Payload, PortInfo, panic_message};
+use crate::base::{Payload, PortInfo, catch_async};
 use crate::component::{Crossing, Fault, Handled, Host, Kind};
 use crate::context::TestContext;
 use crate::driver::{Proxy, TaskSite};
@@ -50,15 +49,14 @@ impl Tracker {
     ) {
         let (this, info) = (self.clone(), Arc::clone(place));
         let task = async move {
-            // Unlike `catch_unwind`, `map` drops a future as soon as it has finished.
-            let mut caught =
-                pin!(AssertUnwindSafe(future.map(std::convert::identity)).catch_unwind());
+            // `map` drops a finished future at once, so that a panic in its `Drop` is caught too.
+            let mut caught = pin!(catch_async(future.map(std::convert::identity)));
             let mut turn_began = 0;
             let outcome = poll_fn(|cx| {
                 turn_began = this.proxy.serial();
                 caught.as_mut().poll(cx)
             });
-            let outcome = outcome.await.map_err(panic_message);
+            let outcome = outcome.await;
             if let Some(fault) = Fault::of(outcome, &info.owner, || activity.to_owned()) {
                 let fault = Crossing::fault(Arc::new(TaskSite(Arc::clone(&info))), fault);
                 let (keeps_order, turn_ended) = (this.keeps_order, this.proxy.serial());
