@@ -5,7 +5,7 @@
 
 use std::ops::Range;
 
-use crate::base::{FastMap, StableHash};
+use crate::base::{FastMap, StableHash, sort_by_key};
 use crate::driver::{Arrival, Log, Offer, Site};
 use crate::report::Choice;
 
@@ -169,6 +169,6 @@ fn by_epoch(log: &Log) -> Vec<(u32, &Arrival)> {
         *epoch = arrival.epoch.max(*epoch);
         arrivals.push((*epoch, arrival));
     }
-    arrivals.sort_by_key(|(epoch, _)| *epoch);
+    sort_by_key(&mut arrivals, |(epoch, _)| *epoch);
     arrivals
 }

@@ -10,6 +10,7 @@ use super::census::Census;
 use super::dice::Dice;
 use super::faults::{Faults, Moment, Situation};
 use super::script::Improviser;
+use crate::base::sort_by;
 use crate::driver::{Limits, Offer, Point, Site};
 use crate::report::{Choice, MessageId, Mishap};
 
@@ -76,7 +77,7 @@ impl Sampler {
             Change::Early => dice.of_any_scale(census.steps) as u32,
         };
         let mut changes: SmallVec<[u32; 2]> = changes.iter().map(step_of).collect();
-        changes.sort_unstable_by(|a, b| b.cmp(a));
+        sort_by(&mut changes, |a, b| b.cmp(a));
         Self {
             style,
             changes,

@@ -8,7 +8,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::{Happening, Moment, Sending, TraceEntry, Upset};
-use crate::base::{BRIEF_TEXT, PortInfo, clipped, debug_text, escaped};
+use crate::base::{BRIEF_TEXT, PortInfo, clipped, debug_text, escaped, sort_by_key};
 
 /// The latest events of one check, oldest first. It prints as a timeline.
 ///
@@ -89,7 +89,7 @@ impl Trace {
     /// Everything that it still knows of, in the order of recording, but for what is in flight.
     pub(super) fn known(&self) -> Vec<&TraceEntry> {
         let mut known: Vec<_> = self.earlier_upsets.iter().flatten().collect();
-        known.sort_by_key(|entry| entry.number);
+        sort_by_key(&mut known, |entry| entry.number);
         known.extend(self);
         known
     }

@@ -10,7 +10,7 @@ use std::time::Duration;
 use futures::Stream;
 
 use super::held::{Held, Mark};
-use crate::base::{Event, Identity, Payload, PortInfo, lock, remember_waker};
+use crate::base::{Event, Identity, Payload, PortInfo, lock, remember_waker, sort_by_key};
 use crate::component::{Crossing, Host, Kind};
 use crate::report::Diagnosis;
 use crate::scheduler::Scheduler;
@@ -113,7 +113,7 @@ impl Proxy {
     /// Holds a fault ahead of the closings that it may have caused: those from `serial` on.
     pub(crate) fn hold_ahead_of_closings(&self, fault: Crossing, serial: u64) {
         self.hold(fault);
-        self.queue().events.make_contiguous().sort_by_key(|held| held.is_closing_since(serial));
+        sort_by_key(self.queue().events.make_contiguous(), |held| held.is_closing_since(serial));
     }
 
     /// Holds a fault that happened just before the event `serial`, but ahead of the closings that
@@ -122,7 +122,7 @@ impl Proxy {
         if let Some(index) = self.insert(fault, Some(serial), |_| 0) {
             let mut queue = self.queue();
             let ahead = queue.events.make_contiguous().get_mut(..=index).unwrap_or_default();
-            ahead.sort_by_key(|held| held.is_closing_since(closings));
+            sort_by_key(ahead, |held| held.is_closing_since(closings));
         }
     }
 

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::lanes::{Lanes, TEST};
 use super::row::{Point, Row};
-use crate::base::FastMap;
+use crate::base::{FastMap, sort_by, sort_by_key};
 use crate::report::{Direction, Fate, TraceEntry, Upset};
 
 /// The entries that set code going, in the order of recording.
@@ -39,7 +39,7 @@ pub(super) fn rows<'t>(
     rows[known.len()..].iter_mut().for_each(|row| row.stands_at_arrival = false);
     remove_departures(&mut rows);
     keep_sends_before_crashes(&mut rows);
-    rows.sort_by_key(Row::stands);
+    sort_by_key(&mut rows, Row::stands);
     number(&mut rows, known);
     link(&mut rows, &causes);
     rows
@@ -107,7 +107,7 @@ fn remove_departures(rows: &mut Vec<Row<'_>>) {
 fn keep_sends_before_crashes(rows: &mut [Row<'_>]) {
     let is_crash = |row: &&Row<'_>| matches!(row.upset(), Some(Upset::Crash | Upset::Restart));
     let mut crashes: Vec<_> = rows.iter().filter(is_crash).map(|it| (it.from, it.sent)).collect();
-    crashes.sort_unstable();
+    sort_by(&mut crashes, Ord::cmp);
     for row in rows.iter_mut().filter(|row| row.stands_at_arrival) {
         let next = crashes.get(crashes.partition_point(|it| *it < (row.from, row.sent)));
         row.stands_at_arrival = next.is_none_or(|crash| *crash > (row.from, row.arrival()));

@@ -4,6 +4,7 @@ use std::collections::{BTreeSet, HashMap};
 
 use super::History;
 use super::row::Row;
+use crate::base::sort_by_key;
 use crate::report::upset::{Sort, Upset};
 
 /// What a row has in common with its like: its text without the numbers.
@@ -55,7 +56,7 @@ impl History<'_> {
         let mut shapes: HashMap<String, (usize, usize)> = HashMap::new();
         self.rows.iter().for_each(|row| shapes.entry(shape(row)).or_default().0 += 1);
         let distance = |row: usize| self.rows[row].distance.unwrap_or(self.rows.len());
-        candidates.sort_by_key(|row| (distance(*row), usize::MAX - row));
+        sort_by_key(&mut candidates, |row| (distance(*row), usize::MAX - row));
         let mut scored = Vec::new();
         for row in candidates {
             let (frequency, nearer) = shapes.entry(shape(&self.rows[row])).or_default();
@@ -64,7 +65,7 @@ impl History<'_> {
                 scored.push(((distance(row) + 1).saturating_mul(*frequency * *nearer), row));
             }
         }
-        scored.sort_by_key(|(score, _)| *score);
+        sort_by_key(&mut scored, |(score, _)| *score);
         scored.into_iter().map(|(_, row)| row).collect()
     }
 
