@@ -67,7 +67,7 @@ impl TestContext {
     /// long as it waits in a handler.
     #[track_caller]
     pub fn states<'c, C: Component, V: PartialEq + Debug + Send + 'static>(
-        &mut self,
+        &self,
         components: impl IntoIterator<Item = &'c ComponentRef<C>>,
         view: impl Fn(&C) -> V + Send + Sync + 'static,
     ) -> States<V> {
@@ -81,17 +81,14 @@ impl TestContext {
     }
 
     #[track_caller]
-    fn add_group(&mut self, cells: Vec<Arc<Cell>>, views: Arc<dyn AnyViews>) -> Arc<Group> {
+    fn add_group(&self, cells: Vec<Arc<Cell>>, views: Arc<dyn AnyViews>) -> Arc<Group> {
         let (line, context) = (Location::caller(), Target::Context(self.world.runtime.id));
         let validity = match cells.is_empty() {
             true => Err(invalid("`states` of no component would check nothing", line).into()),
             false => cells.iter().try_for_each(|cell| context.can_reach(&cell.info, line)),
         };
         let group = Group::new(cells, views, (&self.world.proxy, &self.world.scheduler), line);
-        match validity {
-            Ok(()) => self.world.parts.push(Arc::<Group>::clone(&group)),
-            Err(misuse) => _ = self.misuse.get_or_insert(misuse),
-        }
+        self.add_part(validity.map(|()| Arc::<Group>::clone(&group) as _));
         group
     }
 }

@@ -74,6 +74,7 @@ impl TestContext {
     pub(crate) async fn run_check(&mut self, feed: Option<&dyn Feed>, line: Line) -> Outcome {
         let refuse =
             |diagnosis: Box<Diagnosis>| (Err(Failure::without_events(*diagnosis)), Log::default());
+        self.adopt_parts();
         let spec = self.take_body(line);
         // It stands if this future is dropped half-way.
         let ended = self.ended.replace("its last check was cancelled");
@@ -130,6 +131,7 @@ impl TestContext {
 
 impl Drop for TestContext {
     fn drop(&mut self) {
+        self.adopt_parts();
         let unseen = self.world.unseen_panic();
         let faults = self.world.close();
         if std::thread::panicking() || self.is_checked_by_owner {

@@ -3,14 +3,14 @@
 use std::any::Any;
 use std::fmt;
 use std::panic::Location;
-use std::sync::Arc;
+use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use crate::base::{FOREVER, Line, lock};
 use crate::component::{
     Channel, Component, ComponentRef, Fault, Filters, Kind, PortType, Provided, Required, connect,
 };
-use crate::driver::{Allowed, Limit, Plan, Rules, Settings, World, invalid};
+use crate::driver::{Allowed, Limit, Part, Plan, Rules, Settings, World, invalid};
 use crate::report::Diagnosis;
 use crate::spec::{
     Captures, Comparators, Constraint, IntoSpec, Pattern, Rule, Spec, Subject, Watched,
@@ -62,8 +62,28 @@ pub struct TestContext {
     pub(crate) may_await: bool,
     /// The first mistake in the set-up, which the next check reports.
     pub(crate) misuse: Option<Box<Diagnosis>>,
+    /// What has been added through `&self`, so that the call can be an argument of another.
+    new_parts: Mutex<Vec<NewPart>>,
     /// Completes "cannot check again: …" once no further check is possible.
     pub(crate) ended: Option<&'static str>,
+}
+
+/// A part of the world, or the mistake in making it.
+type NewPart = Result<Arc<dyn Part>, Box<Diagnosis>>;
+
+impl TestContext {
+    pub(crate) fn add_part(&self, part: NewPart) {
+        lock(&self.new_parts).push(part);
+    }
+
+    pub(super) fn adopt_parts(&mut self) {
+        for part in lock(&self.new_parts).drain(..) {
+            match part {
+                Ok(part) => self.world.parts.push(part),
+                Err(misuse) => _ = self.misuse.get_or_insert(misuse),
+            }
+        }
+    }
 }
 
 /// # Components
@@ -109,6 +129,7 @@ impl TestContext {
             is_checked_by_owner: false,
             may_await: true,
             misuse: None,
+            new_parts: Mutex::default(),
             ended: None,
         };
         this.configure(|_| ());

@@ -45,7 +45,7 @@ impl Writer<'_> {
         let receivers = [a, b].map(|id| &self.nodes[self.world.messages[id].to()]);
         let has = |id| move |node: &Node| node.received.contains(&id);
         let maybe = |spec| repeat(0..=1, spec);
-        let mut both = |test: fn(bool, bool) -> bool| {
+        let both = |test: fn(bool, bool) -> bool| {
             let states = tc.states(receivers, move |node| [has(a)(node), has(b)(node)]);
             states.satisfy(move |all| test(all[0][0], all[1][1]))
         };
@@ -61,13 +61,11 @@ impl Writer<'_> {
             6 => both(|a, b| a && !b).eventually(),
             7 => expect(self.arrival(a)).drop(self.arrival(b)),
             8 => {
-                let condition = both(|a, b| a || !b);
-                tc.always(condition);
+                tc.always(both(|a, b| a || !b));
                 seq(())
             }
             9 => {
-                let condition = both(|a, b| a && !b);
-                tc.sometimes(condition);
+                tc.sometimes(both(|a, b| a && !b));
                 seq(())
             }
             10 => maybe(seq((expect(self.arrival(a)), receivers[1].crash()))),
@@ -104,11 +102,12 @@ fn verdict(
 #[test]
 fn the_reduced_search_gives_the_verdicts_and_outcomes_of_the_full_one() {
     let systems = prop_oneof![
-        3 => worlds(&[Has::Losses], 6).boxed(),
+        4 => worlds(&[Has::Losses], 6).boxed(),
         1 => worlds(&[Has::Reordering, Has::Timers], 6).boxed(),
         1 => worlds(&[Has::Copies, Has::Delays, Has::Timers], 4).boxed(),
+        1 => worlds(&[Has::Restarts, Has::Partitions], 3).boxed(),
     ];
-    let drafts = prop::collection::vec((0..12_u8, prop::array::uniform2(0..60_usize)), 1..=2);
+    let drafts = prop::collection::vec((0..12_u8, prop::array::uniform2(0..60_usize)), 1..=3);
     for_random(80, (systems, drafts), |(system, drafts)| {
         prop_assume!(system.0.histories(MOST_WAYS).is_some_and(|it| it.len() > 1));
         match [false, true].map(|is_isolated| verdict(&system, &drafts, is_isolated)) {
