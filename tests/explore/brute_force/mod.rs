@@ -105,15 +105,20 @@ fn piped_tasks_are_tried_in_exactly_the_possible_orders() {
     });
 }
 
+/// What each node has received, and not how that fell between the others' events.
+fn classes(world: &World, outcomes: impl IntoIterator<Item = Outcome>) -> BTreeSet<Outcome> {
+    let class = |mut outcome: Outcome| {
+        outcome.order.sort_by_key(|id| world.messages[*id].to);
+        outcome
+    };
+    outcomes.into_iter().map(class).collect()
+}
+
 fn assert_covers_classes(
     build: fn(&Run, &mut TestContext),
     world: &World,
     all: &BTreeSet<Outcome>,
 ) {
-    let class = |mut outcome: Outcome| {
-        outcome.order.sort_by_key(|id| world.messages[*id].to);
-        outcome
-    };
     let mut runs = Vec::new();
     let exploring = explore(4 * all.len(), |tc| {
         let run = Run::new(world);
@@ -122,8 +127,7 @@ fn assert_covers_classes(
         runs.push(run);
     });
     assert!(paused_runtime().block_on(exploring.assume_isolated()).unwrap().is_exhaustive());
-    let tried: BTreeSet<_> = runs.iter().map(|run| class(run.outcome())).collect();
-    assert_eq!(tried, all.iter().cloned().map(class).collect());
+    assert_eq!(classes(world, runs.iter().map(Run::outcome)), classes(world, all.clone()));
 }
 
 #[test]
@@ -137,6 +141,31 @@ fn isolated_components_and_peers_are_tried_in_every_class() {
 fn isolated_tasks_are_tried_in_every_class() {
     for_random_worlds(30, false, |world, outcomes, _| {
         assert_covers_classes(Run::build_tasks, world, outcomes);
+    });
+}
+
+#[test]
+fn tasks_from_tokio_spawn_hide_no_order_from_an_exhaustive_search() {
+    for_random_worlds(8, false, |world, outcomes, seed| {
+        for is_strict in [false, true] {
+            let mut runs = Vec::new();
+            let exploring = explore(20 * MOST_OUTCOMES, |tc| {
+                let run = Run::new(world);
+                run.build_tasks_with(tc, |node| node as u64 == seed % 8);
+                tc.set_max_losses(world.max_losses).allow(anything()).body(());
+                runs.push(run);
+            });
+            let exploring = if is_strict { exploring.strict() } else { exploring };
+            let is_exhaustive = paused_runtime().block_on(exploring).unwrap().is_exhaustive();
+            let tried: BTreeSet<_> = runs.iter().map(Run::outcome).collect();
+            if is_strict {
+                assert!(is_exhaustive);
+                assert_eq!(&tried, outcomes);
+            } else if is_exhaustive {
+                // It does not wait for a task to read what it has delivered.
+                assert_eq!(classes(world, tried), classes(world, outcomes.clone()));
+            }
+        }
     });
 }
 

@@ -67,6 +67,11 @@ impl Run {
     }
 
     pub fn build_tasks(&self, tc: &mut TestContext) {
+        self.build_tasks_with(tc, |_| true);
+    }
+
+    /// The nodes that are not tracked are started by `tokio::spawn`.
+    pub fn build_tasks_with(&self, tc: &mut TestContext, is_tracked: impl Fn(usize) -> bool) {
         let mut add_inbox = |node| {
             let (sender, inbox) = unbounded_channel();
             (tc.input(format!("inbox {node}"), sender), inbox)
@@ -82,7 +87,7 @@ impl Run {
         }
         for (node, mut inbox) in inboxes.into_iter().enumerate() {
             let (run, wires) = (self.clone(), wires.clone());
-            tc.spawn("node", async move {
+            let task = async move {
                 let react = |cause| {
                     for id in run.react(node, cause) {
                         wires[&(node, run.world.messages[id].to)].send(id).unwrap();
@@ -94,7 +99,8 @@ impl Run {
                 }
                 // The wires stay open, because the model has no closings.
                 std::future::pending::<()>().await;
-            });
+            };
+            if is_tracked(node) { drop(tc.spawn("node", task)) } else { drop(tokio::spawn(task)) }
         }
     }
 
