@@ -221,7 +221,7 @@ impl Mailbox {
     }
 
     /// Completes "panicked …".
-    pub(super) fn activity(&self) -> String {
+    pub(crate) fn activity(&self) -> String {
         let activity = lock(&self.activity);
         format!("{}{}", activity.phrase, activity.event)
     }

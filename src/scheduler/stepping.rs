@@ -1,5 +1,6 @@
 //! Leaving to an exploration what the scheduler otherwise decides by itself.
 
+use std::sync::Arc;
 use std::sync::atomic::Ordering;
 
 use super::queues::{Scheduler, State};
@@ -89,7 +90,7 @@ impl Scheduler {
     }
 
     /// Gives the next turn to this plain task, and says what it is called.
-    pub(crate) fn pick_turn(&self, number: u32) -> impl std::fmt::Display + use<> {
+    pub(crate) fn pick_turn(&self, number: u32) -> Arc<PortInfo> {
         self.state().queue.pick(number).place.clone()
     }
 
