@@ -68,6 +68,24 @@ fn elsewhere_hint(prospects: &[Prospect<'_>], event: Observed<'_>, text: &str) -
     ))
 }
 
+/// For the end of a channel, task or call, unless a pending pattern shows that the test knows of it.
+fn ending_hint(prospects: &[Prospect<'_>], event: Observed<'_>) -> Option<&'static str> {
+    let (endings, hint): (&[Kind], _) = match event.kind {
+        Kind::Closed => (
+            &[Kind::Closed],
+            "the closing of a channel is an event too: `expect` or `allow` its `.closes()`",
+        ),
+        Kind::Returned => (
+            &[Kind::Returned, Kind::Fault],
+            "the end of a task or call is an event too: `expect` or `allow` its `.returns(..)` \
+             or `.ends()`",
+        ),
+        _ => return None,
+    };
+    let is_for_end = |it: &Filter| endings.iter().any(|kind| it.subject.covers(event.port, *kind));
+    (!pending_filters(prospects).any(is_for_end)).then_some(hint)
+}
+
 /// For an event that the spec says nothing about.
 fn unaccounted_hint(held: &Held, prospects: &[Prospect<'_>]) -> Option<&'static str> {
     if held.crossing.origin.as_ref().is_some_and(|(_, sender)| sender.owner.observed) {
@@ -122,18 +140,8 @@ impl Driver<'_> {
             ));
         }
         diagnosis.hints.extend(self.swallowed_hint(prospects));
-        if event.kind == Kind::Closed {
-            diagnosis.hints.push(
-                "the closing of a channel is an event too: `expect` or `allow` its `.closes()`"
-                    .to_owned(),
-            );
-        }
-        if event.kind == Kind::Returned && diagnosis.diff.is_empty() {
-            diagnosis.hints.push(
-                "the end of a task or call is an event too: `expect` or `allow` its `.returns(..)` \
-                 or `.ends()`"
-                    .to_owned(),
-            );
+        if self.matcher.later_taker(event).is_none() {
+            diagnosis.hints.extend(ending_hint(prospects, event).map(str::to_owned));
         }
         if diagnosis.hints.is_empty() {
             diagnosis.hints.extend(unaccounted_hint(held, prospects).map(str::to_owned));
