@@ -8,9 +8,9 @@ use std::time::Duration;
 use super::check::Driver;
 use super::choices::Ticket;
 use super::proxy::Held;
-use crate::base::Line;
+use crate::base::{Line, PortInfo};
 use crate::component::{Crossing, Kind};
-use crate::report::{Choice, Fate, Happening, MessageId, Mishap, Moment, Sending, Upset};
+use crate::report::{Choice, Fate, Happening, MessageId, Mishap, Moment, Schedule, Sending, Upset};
 
 fn key(ticket: Ticket) -> (usize, MessageId) {
     (ticket.channel, ticket.id)
@@ -29,6 +29,14 @@ impl Driver<'_> {
     pub(super) fn record_deed(&mut self, happening: Happening<'_>, what: &dyn Debug) {
         let now = self.moment();
         self.trace.record(now.time, now, happening, what);
+    }
+
+    /// Only a replay that picks turns shows them: there they are the story, and elsewhere noise.
+    pub(super) fn record_turn(&mut self, place: &Arc<PortInfo>, waiting: &[u32], picked: usize) {
+        let replays = self.chooser.as_ref().and_then(|chooser| chooser.plan.replays.as_ref());
+        if replays.is_some_and(Schedule::picks_turns) {
+            self.trace.add_turn(self.moment(), place, waiting, picked);
+        }
     }
 
     pub(super) fn record(&mut self, held: &Held, fate: Fate, line: Option<Line>) {

@@ -1,14 +1,18 @@
 //! What a failure has to say, before it is laid out.
 
+use std::sync::Arc;
+
 use super::FailureKind;
 use super::diff::DiffLine;
-use crate::base::Line;
+use crate::base::{Line, PortInfo};
 
 #[derive(Clone)]
 pub(crate) struct Diagnosis {
     pub(crate) kind: FailureKind,
     pub(crate) headline: String,
     pub(crate) line: Line,
+    /// The component whose handler or crash broke a condition.
+    pub(crate) culprit: Option<Arc<PortInfo>>,
     /// A panic's or an error's own words, which may have several lines.
     pub(crate) message: Option<String>,
     pub(crate) diff: Vec<DiffLine>,
@@ -39,6 +43,7 @@ impl Diagnosis {
             kind,
             headline: headline.into(),
             line,
+            culprit: None,
             message: None,
             diff: Vec::new(),
             listings: Vec::new(),

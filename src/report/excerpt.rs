@@ -1,13 +1,10 @@
 //! Shortening the texts of events to what tells them apart.
 
 use std::collections::{HashMap, HashSet};
+use std::iter::successors;
 
+use super::phrases::{GAP, Phrase, gist, phrases};
 use crate::base::escaped;
-
-const GAP: &str = "…";
-
-/// A tuple with no more than this between its brackets is never split.
-const SHORT_TUPLE_BYTES: usize = 12;
 
 /// Each of `texts` [`escaped`], and no longer than `max_bytes`. What a text shares with others of
 /// its kind, among `texts` and `neighbours`, goes first, and otherwise the middle.
@@ -24,9 +21,9 @@ pub(super) fn excerpts<'t>(
     let longest = max_bytes.saturating_sub(2 * GAP.len()) / 2;
     let split: Vec<_> = texts.iter().chain(&neighbours).map(|it| phrases(it, longest)).collect();
     let census = Census::of(&split);
-    let shorten = |(text, phrases): (&String, &Vec<&str>)| match text.len() <= max_bytes {
+    let shorten = |(text, phrases): (&String, &Vec<Phrase<'_>>)| match text.len() <= max_bytes {
         true => text.clone(),
-        false => excerpt(phrases, &census.ranked(phrases), max_bytes),
+        false => excerpt(phrases, &census, max_bytes),
     };
     texts.iter().zip(&split).map(shorten).collect()
 }
@@ -44,64 +41,30 @@ pub(super) fn without_middle(sentence: &str, max_bytes: usize) -> String {
     [&text[..head], GAP, &text[tail..]].concat()
 }
 
-/// Splits `Vote { term: 2, log: Log(1, 2) }` into `Vote { `, `term: 2, ` and `log: Log(1, 2) }`. A long
-/// run of closing brackets is a phrase of its own.
-fn phrases(text: &str, longest: usize) -> Vec<&str> {
-    let end = Some(gist(text).len()).filter(|end| text.len() - end > GAP.len());
-    let (text, closing) = text.split_at(end.unwrap_or(text.len()));
-    let (mut phrases, mut start, mut whole_until) = (Vec::new(), 0, 0);
-    for (index, c) in text.char_indices() {
-        let before = &text[start..index];
-        let ends_a_part = index >= whole_until && (is_name(before) || before.ends_with(", "));
-        let begins_a_word = c.is_alphanumeric() && !before.ends_with(char::is_alphanumeric);
-        if ends_a_part || before.len() >= if begins_a_word { longest * 3 / 4 } else { longest } {
-            phrases.push(before);
-            start = index;
-        }
-        if c == '(' {
-            let rest = &text[index + 1..];
-            let end = rest.find(['(', ')', '{']).unwrap_or(rest.len());
-            let is_short = end <= SHORT_TUPLE_BYTES && !rest[end..].starts_with(['(', '{']);
-            whole_until = if is_short { index + end + 2 } else { 0 };
-        }
-    }
-    phrases.extend([&text[start..], closing].into_iter().filter(|it| !it.is_empty()));
-    phrases
-}
-
-/// A phrase without the brackets that happen to close after it.
-fn gist(phrase: &str) -> &str {
-    phrase.trim_end_matches([' ', ',', ')', ']', '}'])
-}
-
-/// Whether it opens a struct or a variant.
-fn is_name(phrase: &str) -> bool {
-    phrase.ends_with("{ ") || phrase.ends_with('(')
-}
-
 fn last_word(name: &str) -> &str {
     name.trim_end_matches([' ', '{', '(']).rsplit([' ', '[']).next().unwrap_or(name)
 }
 
-/// How many texts have each phrase.
+/// How many texts have each phrase, in the same field.
 #[derive(Default)]
 struct Census<'t> {
     in_all: HashMap<&'t str, usize>,
-    /// By kind and phrase. Under `None` is the number of texts of the kind.
+    /// By kind and path. Under `None` is the number of texts of the kind.
     in_kind: HashMap<(&'t str, Option<&'t str>), usize>,
 }
 
 impl<'t> Census<'t> {
-    fn of(texts: &[Vec<&'t str>]) -> Self {
-        let gists = |text: &[&'t str]| text.iter().map(|it| gist(it)).collect::<HashSet<_>>();
+    fn of(texts: &'t [Vec<Phrase<'t>>]) -> Self {
+        let paths =
+            |text: &'t [Phrase<'t>]| text.iter().map(|it| &*it.path).collect::<HashSet<_>>();
         let mut this = Self::default();
-        for gist in texts.iter().flat_map(|text| gists(text)) {
-            *this.in_all.entry(gist).or_default() += 1;
+        for path in texts.iter().flat_map(|text| paths(text)) {
+            *this.in_all.entry(path).or_default() += 1;
         }
         for text in texts {
-            let kind = this.name(text).map_or("", |name| text[name]);
-            for gist in gists(text).into_iter().map(Some).chain([None]) {
-                *this.in_kind.entry((kind, gist)).or_default() += 1;
+            let kind = this.name(text).map_or("", |name| &text[name].path);
+            for path in paths(text).into_iter().map(Some).chain([None]) {
+                *this.in_kind.entry((kind, path)).or_default() += 1;
             }
         }
         this
@@ -109,29 +72,31 @@ impl<'t> Census<'t> {
 
     /// The index of the name that says what kind of event it is: the variant that fewest texts
     /// have, or else the struct.
-    fn name(&self, phrases: &[&str]) -> Option<usize> {
+    fn name(&self, phrases: &[Phrase<'_>]) -> Option<usize> {
         let is_variant = |phrase: &str| {
             phrase.ends_with('(') && !["Some", "Ok", "Err"].contains(&last_word(phrase))
         };
-        let names = (0..phrases.len()).filter(|index| is_name(phrases[*index]));
-        let name =
-            names.min_by_key(|it| (!is_variant(phrases[*it]), self.in_all[gist(phrases[*it])]))?;
+        let names = (0..phrases.len()).filter(|index| phrases[*index].is_name);
+        let name = names
+            .min_by_key(|it| (!is_variant(phrases[*it].text), self.in_all[&*phrases[*it].path]))?;
         // Of `Reply(HeartbeatReply { .. })`, the struct says more.
-        let says_more = |next: &&str| is_name(next) && next.contains(last_word(phrases[name]));
+        let says_more =
+            |next: &Phrase<'_>| next.is_name && next.text.contains(last_word(phrases[name].text));
         Some(name + usize::from(phrases.get(name + 1).is_some_and(says_more)))
     }
 
-    /// The indices of the phrases, the most telling first.
-    fn ranked(&self, phrases: &[&'t str]) -> Vec<usize> {
-        let name = self.name(phrases);
-        let kind = name.map_or("", |name| phrases[name]);
-        let mut indices: Vec<_> = (0..phrases.len()).collect();
+    /// The indices of the phrases that can stand alone, the most telling first.
+    fn ranked(&self, phrases: &'t [Phrase<'t>], name: Option<usize>) -> Vec<usize> {
+        let kind = name.map_or("", |name| &phrases[name].path);
+        let says_something =
+            |it: &usize| !phrases[*it].is_label && !gist(phrases[*it].text).is_empty();
+        let mut indices: Vec<_> = (0..phrases.len()).filter(says_something).collect();
         indices.sort_by_cached_key(|index| {
-            let gist = gist(phrases[*index]);
-            let alike = self.in_kind[&(kind, Some(gist))];
+            let path = &*phrases[*index].path;
+            let alike = self.in_kind[&(kind, Some(path))];
             let is_constant = alike == self.in_kind[&(kind, None)];
             let is_envelope = Some(*index) < name;
-            let sharers = if is_constant { self.in_all[gist] } else { alike };
+            let sharers = if is_constant { self.in_all[path] } else { alike };
             let from_an_end = (*index).min(phrases.len() - 1 - index);
             (Some(*index) != name, is_constant, is_envelope, sharers, from_an_end)
         });
@@ -139,18 +104,41 @@ impl<'t> Census<'t> {
     }
 }
 
-fn excerpt(phrases: &[&str], ranked: &[usize], max_bytes: usize) -> String {
-    let mut is_kept = vec![false; phrases.len()];
-    for index in ranked.iter().filter(|index| !gist(phrases[**index]).is_empty()) {
-        is_kept[*index] = true;
-        is_kept[*index] = parts(phrases, &is_kept).map(str::len).sum::<usize>() <= max_bytes;
+/// The labels that tell which field a phrase is part of: the innermost, and the next one out for as
+/// long as another field has the same. Those around the `name` of the event go without saying.
+fn labels(phrases: &[Phrase<'_>], index: usize, name: Option<usize>) -> Vec<usize> {
+    let around = |index: usize| successors(phrases[index].label, |it| phrases[*it].label);
+    let has_namesake = |label: &Phrase<'_>| {
+        phrases.iter().any(|other| other.text == label.text && other.path != label.path)
+    };
+    let next = |it: &usize| phrases[*it].label.filter(|_| has_namesake(&phrases[*it]));
+    let is_own = |label: &usize| name.is_none_or(|name| around(name).all(|it| it != *label));
+    successors(phrases[index].label, next).take_while(is_own).collect()
+}
+
+fn excerpt<'t>(phrases: &'t [Phrase<'t>], census: &Census<'t>, max_bytes: usize) -> String {
+    let (name, mut is_kept) = (census.name(phrases), vec![false; phrases.len()]);
+    for index in census.ranked(phrases, name) {
+        let mut added = labels(phrases, index, name);
+        added.retain(|label| !is_kept[*label]);
+        added.push(index);
+        added.iter().for_each(|it| is_kept[*it] = true);
+        let fits = parts(phrases, &is_kept).map(str::len).sum::<usize>() <= max_bytes;
+        added.iter().for_each(|it| is_kept[*it] = fits);
+    }
+    // The labels that went without saying, where there is room.
+    for index in (1..phrases.len()).filter(|it| phrases[*it - 1].is_label) {
+        if is_kept[index] && !is_kept[index - 1] {
+            is_kept[index - 1] = true;
+            is_kept[index - 1] = parts(phrases, &is_kept).map(str::len).sum::<usize>() <= max_bytes;
+        }
     }
     parts(phrases, &is_kept).collect()
 }
 
-fn parts<'t>(phrases: &[&'t str], is_kept: &[bool]) -> impl Iterator<Item = &'t str> {
+fn parts<'t>(phrases: &[Phrase<'t>], is_kept: &[bool]) -> impl Iterator<Item = &'t str> {
     phrases.iter().enumerate().filter_map(|(index, phrase)| match is_kept[index] {
-        true => Some(*phrase),
+        true => Some(phrase.text),
         false => (index == 0 || is_kept[index - 1]).then_some(GAP),
     })
 }

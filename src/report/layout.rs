@@ -266,10 +266,10 @@ impl Page {
         let advice = if history.forgotten > 0 { "; `set_trace_length` keeps more" } else { "" };
         self.title(&match history.is_tangled {
             _ if hidden == 0 => "events".to_owned(),
-            false => format!("last events ({hidden} earlier left out{advice})"),
-            true => {
-                format!("events that led here ({}{advice})", history.omissions(&shown))
+            false if !history.has_turns() => {
+                format!("last events ({hidden} earlier left out{advice})")
             }
+            _ => format!("events that led here ({}{advice})", history.omissions(&shown)),
         });
         for line in timeline::lines(history, &shown, cell_bytes) {
             let ink = if line.is_culprit { Ink::Alarm } else { Ink::Plain };

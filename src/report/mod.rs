@@ -10,9 +10,11 @@ mod html;
 mod layout;
 mod mermaid;
 mod pass;
+mod phrases;
 mod schedule;
 mod timeline;
 mod trace;
+mod turns;
 mod upset;
 
 pub use entry::{Direction, Fate, TraceEntry};
@@ -25,4 +27,5 @@ pub(crate) use diagnosis::{Diagnosis, Item, Listing};
 pub(crate) use diff::{diff, likeness};
 pub(crate) use entry::{Happening, Moment, Sending};
 pub(crate) use schedule::{ChannelKey, Choice, Departure, MessageId, Mishap, PointId};
+pub(crate) use timeline::milliseconds;
 pub(crate) use upset::Upset;

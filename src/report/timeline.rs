@@ -142,16 +142,16 @@ pub(super) fn remarks(history: &History<'_>, row: &Row<'_>) -> Vec<String> {
     if row.sent_at() < row.time() {
         parts.push(format!("sent at {}", milliseconds(row.sent_at())));
     }
-    let is_overtaken =
-        row.entry.direction() == Direction::In || row.upset() == Some(Upset::Delayed);
-    if !row.stands_at_arrival && is_overtaken && row.entry.fate() != Fate::Queued {
+    if row.outlives_sender && row.entry.fate() != Fate::Queued {
         let last_before = &history.rows[row.rows_before.1.saturating_sub(1)];
-        parts.push(format!("in flight until after #{}", last_before.number));
+        let time = Some(row.arrived_at()).filter(|arrival| *arrival > row.time());
+        let time = time.map(|time| format!("{}, ", milliseconds(time))).unwrap_or_default();
+        parts.push(format!("in flight until {time}after #{}", last_before.number));
     }
     parts
 }
 
-pub(super) fn milliseconds(time: Duration) -> String {
+pub(crate) fn milliseconds(time: Duration) -> String {
     format!("{}ms", time.as_millis())
 }
 

@@ -7,6 +7,7 @@ use std::slice;
 use std::sync::Arc;
 use std::time::Duration;
 
+use super::turns::{Turn, Turns};
 use super::{Happening, Moment, Sending, TraceEntry, Upset};
 use crate::base::{BRIEF_TEXT, PortInfo, clipped, debug_text, escaped, sort_by_key};
 
@@ -43,6 +44,7 @@ pub struct Trace {
     pub(super) forgotten_upsets: usize,
     /// The messages that have met a mishap, and have no entry yet.
     in_flight: Vec<TraceEntry>,
+    turns: Option<Box<Turns>>,
     /// The index of the entry whose effects are still coming.
     cause: Option<usize>,
 }
@@ -57,6 +59,7 @@ impl Trace {
             earlier_upsets: Default::default(),
             forgotten_upsets: 0,
             in_flight: Vec::new(),
+            turns: None,
             cause: None,
         }
     }
@@ -96,6 +99,27 @@ impl Trace {
 
     pub(super) fn in_flight(&self) -> &[TraceEntry] {
         &self.in_flight
+    }
+
+    /// Those since the oldest entry that was kept.
+    pub(super) fn turns(&self) -> impl Iterator<Item = &Turn> {
+        let turns = self.turns.iter().flat_map(|turns| turns.of_rivals());
+        turns.filter(|turn| turn.entry.number >= self.left_out())
+    }
+
+    /// Keeps as many turns of plain tasks as entries, for a report.
+    pub(crate) fn add_turn(
+        &mut self,
+        now: Moment,
+        place: &Arc<PortInfo>,
+        waiting: &[u32],
+        picked: usize,
+    ) {
+        let turns = self.turns.get_or_insert_default();
+        turns.add((self.recorded, now), place, waiting, picked);
+        if turns.latest.len() > self.capacity {
+            turns.latest.pop_front();
+        }
     }
 
     /// Keeps a message for a report, in case the check fails before it arrives.

@@ -1,11 +1,12 @@
 //! From entries to rows: joining the two ends of a message, ordering, and finding causes.
 
 use std::sync::Arc;
+use std::sync::atomic::Ordering;
 
 use super::lanes::{Lanes, TEST};
 use super::row::{Point, Row};
 use crate::base::{FastMap, sort_by, sort_by_key};
-use crate::report::{Direction, Fate, TraceEntry, Upset};
+use crate::report::{Direction, Fate, Trace, TraceEntry, Upset};
 
 /// The entries that set code going, in the order of recording.
 struct Causes<'t>(Vec<&'t TraceEntry>);
@@ -30,13 +31,16 @@ impl<'t> Causes<'t> {
 
 pub(super) fn rows<'t>(
     known: &[&'t TraceEntry],
-    in_flight: &'t [TraceEntry],
+    trace: &'t Trace,
     lanes: &mut Lanes,
 ) -> Vec<Row<'t>> {
     let causes = Causes(known.iter().copied().filter(|entry| entry.effects_end > 0).collect());
-    let entries = known.iter().copied().chain(in_flight);
+    let entries = known.iter().copied().chain(trace.in_flight());
     let mut rows: Vec<_> = entries.map(|it| row(it, causes.departure_of(it), lanes)).collect();
     rows[known.len()..].iter_mut().for_each(|row| row.stands_at_arrival = false);
+    // First, so that a turn stands before the entry whose number it shares.
+    let turns = trace.turns().map(|it| Row { turn: Some(it), ..row(&it.entry, None, lanes) });
+    rows.splice(..0, turns);
     remove_departures(&mut rows);
     keep_sends_before_crashes(&mut rows);
     sort_by_key(&mut rows, Row::stands);
@@ -67,16 +71,30 @@ fn row<'t>(entry: &'t TraceEntry, departure: Option<&'t TraceEntry>, lanes: &mut
         number: 0,
         entry,
         departure,
+        turn: None,
         sender,
         recipients,
         from,
         to,
         sent: Point::sent(departure.unwrap_or(entry)),
-        stands_at_arrival: is_arrival,
+        stands_at_arrival: is_arrival || is_carried(entry),
+        outlives_sender: false,
         rows_before: (0, 0),
         cause: None,
         distance: None,
     }
+}
+
+/// Whether an outgoing event goes into a pipe or has been held on its way, so that it takes effect
+/// only when it is passed on.
+fn is_carried(entry: &TraceEntry) -> bool {
+    let is_piped = entry
+        .place
+        .as_ref()
+        .is_some_and(|place| place.owner.is_plain() && place.has_channel.load(Ordering::Acquire));
+    let was_held = matches!(entry.upset, Some(Upset::Delayed | Upset::Copy))
+        || entry.sending.is_some_and(|sending| sending.time < entry.time());
+    matches!(entry.direction(), Direction::Out | Direction::Closed) && (is_piped || was_held)
 }
 
 /// A departure keeps its row only for the recipients at which no arrival was seen.
@@ -110,7 +128,8 @@ fn keep_sends_before_crashes(rows: &mut [Row<'_>]) {
     sort_by(&mut crashes, Ord::cmp);
     for row in rows.iter_mut().filter(|row| row.stands_at_arrival) {
         let next = crashes.get(crashes.partition_point(|it| *it < (row.from, row.sent)));
-        row.stands_at_arrival = next.is_none_or(|crash| *crash > (row.from, row.arrival()));
+        row.outlives_sender = next.is_some_and(|crash| *crash <= (row.from, row.arrival()));
+        row.stands_at_arrival = !row.outlives_sender;
     }
 }
 
@@ -136,7 +155,7 @@ fn link(rows: &mut [Row<'_>], causes: &Causes<'_>) {
         let cause = causes.of(row.sent).filter(|_| is_effect);
         let cause = cause.and_then(|it| row_of_entry.get(&it.number).copied());
         let cause = cause.filter(|cause| *cause < index);
-        // A condition breaks in the component that has just had its turn.
+        // A failure that names nobody is that of the component which has just had its turn.
         let from = match cause.map(|cause| &rows[cause]) {
             Some(cause) if row.entry.place.is_none() => *cause.to.first().unwrap_or(&cause.from),
             _ => row.from,

@@ -27,12 +27,16 @@ pub(super) struct History<'t> {
 impl<'t> History<'t> {
     pub(super) fn of(trace: &'t Trace) -> Self {
         let (mut lanes, known) = (Lanes::default(), trace.known());
-        let mut rows = building::rows(&known, trace.in_flight(), &mut lanes);
+        let mut rows = building::rows(&known, trace, &mut lanes);
         past::measure(&mut rows, &lanes);
         let is_tangled = lanes.has_several_parties()
             || rows.iter().any(|row| row.is_between_lanes() || row.is_upset_from_outside());
         let forgotten = trace.len() + trace.left_out() - known.len();
         Self { rows, lanes, forgotten, forgotten_upsets: trace.forgotten_upsets, is_tangled }
+    }
+
+    pub(super) fn has_turns(&self) -> bool {
+        self.rows.iter().any(|row| row.turn.is_some())
     }
 
     /// The index of the row that failed the check.

@@ -5,6 +5,7 @@ use std::time::Duration;
 
 use super::lanes::TEST;
 use crate::base::PortInfo;
+use crate::report::turns::Turn;
 use crate::report::{Direction, Fate, TraceEntry, Upset};
 
 /// A place in the order in which things happened.
@@ -43,6 +44,8 @@ pub(in crate::report) struct Row<'t> {
     pub(in crate::report) entry: &'t TraceEntry,
     /// The entry of that message as it left its sender.
     pub(in crate::report) departure: Option<&'t TraceEntry>,
+    /// If it is no event, but a plain task's turn.
+    pub(super) turn: Option<&'t Turn>,
     /// `None` for the test.
     pub(in crate::report) sender: Option<&'t Arc<PortInfo>>,
     pub(in crate::report) recipients: Vec<&'t Arc<PortInfo>>,
@@ -52,6 +55,8 @@ pub(in crate::report) struct Row<'t> {
     pub(super) sent: Point,
     /// Whether it has its place among the rows by its arrival, or else by its sending.
     pub(in crate::report) stands_at_arrival: bool,
+    /// Whether its sender crashed or restarted while it was on its way.
+    pub(in crate::report) outlives_sender: bool,
     /// How many rows stand before its sending, and before its arrival.
     pub(in crate::report) rows_before: (usize, usize),
     /// The index of the row that made its sender send it.
@@ -74,8 +79,12 @@ impl Row<'_> {
         first.sending.map_or(first.time(), |sending| sending.time)
     }
 
+    pub(in crate::report) fn arrived_at(&self) -> Duration {
+        self.entry.recorded.time
+    }
+
     pub(in crate::report) fn time(&self) -> Duration {
-        if self.stands_at_arrival { self.entry.recorded.time } else { self.sent_at() }
+        if self.stands_at_arrival { self.arrived_at() } else { self.sent_at() }
     }
 
     pub(in crate::report) fn upset(&self) -> Option<Upset> {

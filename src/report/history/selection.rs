@@ -1,10 +1,12 @@
 //! Choosing the few rows that explain a failure.
 
-use std::collections::{BTreeSet, HashMap};
+use std::collections::{BTreeMap, BTreeSet, HashMap};
 
 use super::History;
+use super::lanes::TEST;
 use super::row::Row;
 use crate::base::sort_by_key;
+use crate::report::Fate;
 use crate::report::upset::{Sort, Upset};
 
 /// What a row has in common with its like: its text without the numbers.
@@ -13,40 +15,110 @@ fn shape(row: &Row<'_>) -> String {
 }
 
 impl History<'_> {
-    /// The indices of about `count` rows, in order, and of up to as many upsets of each sort.
+    /// The indices of about `count` rows, in order, and of up to as many turns, and upsets of each
+    /// sort.
     pub(in crate::report) fn select(&self, count: usize) -> Vec<usize> {
-        let all = 0..self.rows.len();
-        if self.rows.len() <= count {
-            return all.collect();
-        } else if !self.is_tangled {
+        let (turns, events): (Vec<_>, Vec<_>) =
+            (0..self.rows.len()).partition(|row| self.rows[*row].turn.is_some());
+        let mut shown = BTreeSet::new();
+        if events.len() <= count {
+            shown.extend(events);
+        } else if self.is_tangled {
+            shown = self.past(&events, count);
+            shown.extend(self.upsets(count));
+        } else {
             let culprit = self.culprit();
-            let others = all.rev().filter(|row| Some(*row) != culprit);
-            let last: BTreeSet<_> = culprit.into_iter().chain(others).take(count).collect();
-            return last.into_iter().collect();
+            let others = events.into_iter().rev().filter(|row| Some(*row) != culprit);
+            shown.extend(culprit.into_iter().chain(others).take(count));
         }
+        shown.extend(self.around_early_turns(&turns).take(count));
+        shown.into_iter().collect()
+    }
+
+    fn past(&self, events: &[usize], count: usize) -> BTreeSet<usize> {
         let mut shown: BTreeSet<_> = self.chain().take(count.div_ceil(2)).collect();
         if shown.is_empty() {
             // With no event to blame, the last ones say where things stood.
-            shown.extend(all.clone().rev().take(count.div_ceil(4)));
+            shown.extend(events.iter().rev().take(count.div_ceil(4)));
         }
         let is_wanted = |row: &usize| {
             self.rows[*row].distance.is_some()
                 && self.rows[*row].upset().is_none()
                 && !shown.contains(row)
         };
-        let past = self.most_telling(all.filter(is_wanted).collect(), count.div_ceil(6));
-        shown.extend(past.into_iter().take(count - shown.len()));
+        let candidates: Vec<_> = events.iter().copied().filter(is_wanted).collect();
+        let ranked = match self.culprit().is_some_and(|it| self.rows[it].from != TEST) {
+            true => self.most_telling(candidates, count.div_ceil(6)),
+            false => self.since_faults(candidates, count),
+        };
+        for row in ranked {
+            if shown.len() < count {
+                shown.insert(row);
+            }
+        }
+        shown
+    }
 
+    /// Ranks the rows of a failure that is nobody's doing, such as a lack of progress. How the
+    /// system started says little of that, however rare its messages are.
+    fn since_faults(&self, candidates: Vec<usize>, count: usize) -> Vec<usize> {
+        let is_fault = |row: &Row<'_>| row.upset().is_some_and(|it| it.sort() != Sort::InBulk);
+        let first = self.rows.iter().position(is_fault).unwrap_or(0);
+        let last = self.rows.iter().rposition(is_fault).unwrap_or(0);
+        let telling = |is_wanted: &dyn Fn(usize) -> bool| {
+            let wanted = candidates.iter().copied().filter(|row| is_wanted(*row)).collect();
+            self.most_telling(wanted, count.div_ceil(6))
+        };
+        let is_asked = |row: usize| self.rows[row].entry.fate() == Fate::Triggered;
+        let after = telling(&|row| row >= last);
+        let mut ranked = self.last_activity(&candidates);
+        ranked.truncate(count / 3);
+        ranked.extend(after.iter().take(count / 2));
+        ranked.extend(telling(&|row| row < last && is_asked(row)).iter().take(count / 8));
+        ranked.extend(telling(&|row| (first..last).contains(&row)).iter().take(count / 8));
+        ranked.extend(after);
+        ranked.extend(telling(&|row| row < first).iter().take(count / 8));
+        ranked
+    }
+
+    /// What each lane sent last, and then what it got last; those that fell silent first go first.
+    fn last_activity(&self, candidates: &[usize]) -> Vec<usize> {
+        let mut latest = BTreeMap::new();
+        for &index in candidates {
+            let row = &self.rows[index];
+            let ends = row.to.iter().map(|lane| (true, *lane)).chain([(false, row.from)]);
+            latest.extend(ends.filter(|(_, lane)| *lane != TEST).map(|end| (end, index)));
+        }
+        let sorted: BTreeSet<_> = latest.into_iter().map(|((got, _), row)| (got, row)).collect();
+        let mut seen = BTreeSet::new();
+        sorted.into_iter().map(|(_, row)| row).filter(|row| seen.insert(*row)).collect()
+    }
+
+    fn upsets(&self, count: usize) -> Vec<usize> {
         let upsets = |sort| {
             let is_of_sort = |row: &usize| self.rows[*row].upset().map(Upset::sort) == Some(sort);
             (0..self.rows.len()).rev().filter(is_of_sort).collect::<Vec<_>>()
         };
-        shown.extend([upsets(Sort::OfTheSystem), upsets(Sort::Single)].concat().iter().take(count));
+        let mut shown = [upsets(Sort::OfTheSystem), upsets(Sort::Single)].concat();
+        shown.truncate(count);
         match upsets(Sort::InBulk) {
             few if few.len() <= count => shown.extend(few),
             many => shown.extend(self.most_telling(many, 1).into_iter().take(count / 2)),
         }
-        shown.into_iter().collect()
+        shown
+    }
+
+    /// The turns, the nearest to an early one first, or else the last.
+    fn around_early_turns(&self, turns: &[usize]) -> impl Iterator<Item = usize> {
+        let is_early = |it: &usize| self.rows[turns[*it]].turn.is_some_and(|turn| turn.is_early);
+        let early: Vec<_> = (0..turns.len()).filter(is_early).collect();
+        let gap = |it: usize| {
+            let next = early.partition_point(|early| *early < it);
+            early.iter().skip(next.saturating_sub(1)).take(2).map(|at| at.abs_diff(it)).min()
+        };
+        let mut places: Vec<_> = (0..turns.len()).rev().collect();
+        sort_by_key(&mut places, |it| gap(*it));
+        places.into_iter().map(|it| turns[it])
     }
 
     /// Sorts the near before the far, and the unusual before the routine, such as heartbeats. It

@@ -57,6 +57,13 @@ impl Schedule {
         self.departures.len()
     }
 
+    /// Whether a task has its turn early, or a call starts before the last has had one.
+    pub(crate) fn picks_turns(&self) -> bool {
+        let is_turn =
+            |it: &Departure| matches!(it, Departure::At(_, Choice::Turn(_) | Choice::Proceed));
+        self.is_strict && self.departures.iter().any(is_turn)
+    }
+
     pub(crate) fn is_in_version_1(&self) -> bool {
         !self.is_strict && self.departures.iter().all(|it| it.is_in_version_1())
     }
