@@ -12,7 +12,7 @@ use super::proxy::Held;
 use crate::base::{Event, Line, Payload};
 use crate::component::{Crossing, Kind};
 use crate::matcher::Halt;
-use crate::report::{Choice, MessageId, Mishap};
+use crate::report::{Choice, MessageId, Mishap, milliseconds};
 use crate::scheduler::Timer;
 
 type Copier = fn(&dyn Event) -> Payload;
@@ -242,7 +242,7 @@ impl<'s> Driver<'s> {
         if let Some(chooser) = &mut self.chooser {
             let is_timed = chooser.is_timed;
             chooser.tell(about, || {
-                if is_timed { format!("at {time:?}, {}", words()) } else { words() }
+                if is_timed { format!("at {}, {}", milliseconds(time), words()) } else { words() }
             });
         }
     }

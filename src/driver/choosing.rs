@@ -9,7 +9,7 @@ use super::proxy::Held;
 use crate::base::{Footprint, plural};
 use crate::component::Kind;
 use crate::matcher::Halt;
-use crate::report::{Choice, Departure, Direction, Fate, Happening};
+use crate::report::{Choice, Departure, Direction, Fate, Happening, milliseconds};
 
 /// A task that is first in line gets its turn after this many others, as they may only be yielding
 /// until it has run.
@@ -88,6 +88,7 @@ impl<'s> Driver<'s> {
             .iter_mut()
             .for_each(|it| it.passed_over = if index == 0 { 0 } else { it.passed_over + 1 });
         let task = scheduler.pick_turn(turns[index]);
+        self.record_turn(&task, turns, index);
         if index > 0 {
             self.tell(None, || format!("{task} has its turn early"));
         }
@@ -188,7 +189,7 @@ impl<'s> Driver<'s> {
                     chooser.flat_map(|it| &mut it.story).filter(|(it, _)| *it == Some(message));
                 told.next()
                     .into_iter()
-                    .for_each(|(_, words)| *words += &format!(" until {time:?}"));
+                    .for_each(|(_, words)| *words += &format!(" until {}", milliseconds(time)));
                 return Ok(());
             }
             Choice::Restart(node) => {

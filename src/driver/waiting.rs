@@ -42,7 +42,8 @@ impl<'s> Driver<'s> {
         let (lost, failure) = self.setup.world.proxy.take_news();
         lost.into_iter().try_for_each(|packet| self.lose(packet))?;
         let Some(failure) = failure else { return Ok(()) };
-        self.record_step(None, &format_args!("{}", failure.headline), Fate::Failed, failure.line);
+        let (place, line) = (failure.culprit.as_ref(), failure.line);
+        self.record_step(place, &format_args!("{}", failure.headline), Fate::Failed, line);
         Err(Problem::Described(failure).into())
     }
 
