@@ -93,6 +93,14 @@ impl Group {
         format!("{}{remark}: {view}", cell.info)
     }
 
+    /// For a failure that the latest change of this component's view has brought about.
+    fn blame(&self, component: usize, failure: Diagnosis) -> Diagnosis {
+        let Cell { info, mailbox, .. } = &*self.cells[component];
+        let when = if mailbox.is_down() { "as it crashed".to_owned() } else { mailbox.activity() };
+        let failure = failure.noting([format!("{info} broke it {when}")]);
+        Diagnosis { culprit: Some(Arc::clone(info)), ..failure }
+    }
+
     /// Its state is gone, so no condition could ever be looked at.
     fn stopped_unseen(&self) -> Option<Diagnosis> {
         let is_lost =
@@ -193,7 +201,7 @@ impl Monitor {
             return;
         }
         let failure = match (self.purpose, self.test(&state.captures)) {
-            (Purpose::Always(_), Ok(true)) => return,
+            (Purpose::Always(_), Ok(true)) => return state.has_held = true,
             (Purpose::Always(line), Ok(false)) => {
                 let headline = format!("{self} must always be true, and is false");
                 Diagnosis::new(FailureKind::Inspection, headline, line)
@@ -204,6 +212,11 @@ impl Monitor {
         };
         state.is_looking = false;
         let group = &self.predicate.group;
+        // What has never been true was broken by nobody.
+        let failure = match changed.filter(|_| state.has_held) {
+            Some(component) => group.blame(component, failure),
+            None => failure,
+        };
         let culprit = changed.filter(|_| group.cells.len() > MOST_AT_A_GLANCE);
         let note = culprit.map(|it| format!("the last view to change was {}", group.describe(it)));
         group.fail(with_views(failure, self.views()).noting(note));
