@@ -10,6 +10,7 @@ mod entry;
 mod exploration;
 mod faults;
 mod options;
+mod outages;
 mod progress;
 mod races;
 mod reduction;

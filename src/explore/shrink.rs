@@ -7,6 +7,7 @@ use std::collections::VecDeque;
 use std::time::{Duration, Instant};
 
 use super::decisions::Decisions;
+use super::outages::{is_outage, outages_like};
 use super::runner::Runner;
 use super::shifts::shifted;
 use crate::base::sort_by_key;
@@ -15,6 +16,12 @@ use crate::report::{Choice, Departure, FailureKind, Mishap, Schedule};
 
 /// For each stage.
 const MAX_RUNS: usize = 2_000;
+
+/// For all that is left to do once one departure is enough, which is only to spell it better.
+const LAST_RUNS: usize = 100;
+
+/// How many partitions and restarts are tried as the only departure.
+const SOLO_FAULTS: usize = 200;
 
 /// A run that fails by a timeout on a real clock is slow, and the user is waiting for a report.
 const MAX_TIME: Duration = Duration::from_secs(20);
@@ -30,11 +37,13 @@ const SHIFTS_PER_FAULT: usize = 48;
 
 pub(super) async fn shrink(runner: &mut Runner, kind: FailureKind, log: &Log) -> Schedule {
     let (waits, early) = (log.spelled_by_waits(), log.spelled_in_version_1());
-    let mut shrinker = Shrinker { runner, kind, waits, early, runs: 0, began: Instant::now() };
+    let mut shrinker =
+        Shrinker { runner, kind, waits, early, runs: 0, last_runs: 0, began: Instant::now() };
     shrinker.keep_one_wait().await;
     shrinker.remove(|it| Some(&it.waits), |departure| departure).await;
     shrinker.remove(|it| Some(&it.waits), for_ever).await;
     shrinker.remove_faults(|it| Some(&it.waits)).await;
+    shrinker.keep_one_fault().await;
     shrinker.shorten_waits().await;
     shrinker.remove(|it| it.early.as_ref(), |departure| departure).await;
     shrinker.remove_faults(|it| it.early.as_ref()).await;
@@ -79,17 +88,20 @@ struct Shrinker<'r> {
     early: Option<Schedule>,
     /// Those of the current stage.
     runs: usize,
+    /// Those since one departure was enough.
+    last_runs: usize,
     began: Instant,
 }
 
 impl Shrinker<'_> {
     fn may_go_on(&self) -> bool {
-        self.runs < MAX_RUNS && self.began.elapsed() < MAX_TIME
+        self.runs < MAX_RUNS && self.last_runs < LAST_RUNS && self.began.elapsed() < MAX_TIME
     }
 
     /// Runs these departures as far as they fit. Gives the log if the run passed.
     async fn attempt(&mut self, departures: Vec<Departure>) -> Option<Log> {
         self.runs += 1;
+        self.last_runs += usize::from(self.waits.departures() == 1);
         let policy = Replay::lenient(Schedule::new(departures, self.waits.is_strict));
         let (verdict, log) = self.runner.quickly(Box::new(policy)).await;
         let Err(failure) = verdict else { return Some(log) };
@@ -170,6 +182,22 @@ impl Shrinker<'_> {
                     (best, index) = (departures(self), 0);
                     break;
                 }
+            }
+        }
+    }
+
+    /// Faults that need each other may do no more than one does alone, in another place or at
+    /// another time.
+    async fn keep_one_fault(&mut self) {
+        self.runs = 0;
+        let found = self.waits.as_slice().to_vec();
+        if found.len() < 2 || !found.iter().any(is_outage) || !self.may_go_on() {
+            return;
+        }
+        let Some(plain) = self.attempt(Vec::new()).await else { return };
+        for outage in outages_like(&found, &plain).into_iter().take(SOLO_FAULTS) {
+            if self.waits.departures() > 1 && self.may_go_on() {
+                self.attempt(vec![outage]).await;
             }
         }
     }

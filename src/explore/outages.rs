@@ -1,0 +1,32 @@
+//! The partitions and restarts that shrinking tries in the place of all of a failure's departures.
+
+use std::mem::discriminant;
+
+use crate::base::sort_by_key;
+use crate::driver::Log;
+use crate::report::{Choice, Departure};
+
+pub(super) fn is_outage(departure: &Departure) -> bool {
+    matches!(departure, Departure::At(_, Choice::Partition { .. } | Choice::Restart(_)))
+}
+
+/// Those on offer in the `plain` run that are of a kind which `found` has. The start of an instant
+/// goes before its later points, and then the nearer in time to one of `found`.
+pub(super) fn outages_like(found: &[Departure], plain: &Log) -> Vec<Departure> {
+    let mut ranked = Vec::new();
+    for step in &plain.steps {
+        for offer in plain.offers_at(step) {
+            let gap = |other: &Departure| match other {
+                Departure::At(id, it) if discriminant(it) == discriminant(&offer.choice) => {
+                    Some(id.time.abs_diff(step.id.time))
+                }
+                _ => None,
+            };
+            let nearest = found.iter().filter(|it| is_outage(it)).filter_map(gap).min();
+            let outage = Departure::At(step.id, offer.choice);
+            ranked.extend(nearest.map(|gap| ((step.id.point, gap), outage)));
+        }
+    }
+    sort_by_key(&mut ranked, |(rank, _)| *rank);
+    ranked.into_iter().map(|(_, outage)| outage).collect()
+}
