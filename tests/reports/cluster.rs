@@ -40,6 +40,8 @@ pub struct Node {
     has_voted: bool,
     pub votes: Vec<u32>,
     pub acks: usize,
+    /// How many of its timers have rung.
+    pub rings: usize,
 }
 
 impl Node {
@@ -91,6 +93,7 @@ impl Provide<Wire> for Node {
 #[async_trait]
 impl Receive<Packet> for Node {
     async fn receive(&mut self, packet: Packet, ctx: &mut Context<Self>) -> Handled {
+        self.rings += 1;
         ctx.request::<Wire>(packet);
         Ok(())
     }

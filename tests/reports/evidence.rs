@@ -147,3 +147,30 @@ fn an_empty_slot_prints_no_panic() {
     tc.body(trigger_with(&port, move || Ping(id.get())));
     assert_fails(paused_runtime().block_on(tc.check()), FailureKind::Panicked, &["empty slot"]);
 }
+
+#[tokio::test(start_paused = true)]
+async fn the_end_of_a_task_is_called_an_event_only_if_no_step_is_for_it() {
+    const HINT: &str = "the end of a task or call is an event too";
+    for case in 0..5 {
+        let mut tc = TestContext::strict();
+        let (task, other) = (tc.task("task", async { 1 }), tc.task("other", pending::<u32>()));
+        match case {
+            0 => tc.body(expect(task.returns_if(|n| *n == 2))),
+            1 => tc.body(unordered([other.returns(1), task.returns_if(|n| *n == 2)])),
+            2 => tc.body(expect(task.faults())),
+            3 => tc.body((expect(other.returns(2)), expect(task.returns(1)))),
+            _ => tc.body(expect(other.returns(2))),
+        };
+        let failure = assert_fails(tc.check().await, FailureKind::Unexpected, &["task returns 1"]);
+        assert_eq!(failure.to_plain_text().contains(HINT), case == 4, "{failure}");
+    }
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_closing_that_comes_too_soon_is_not_called_an_event() {
+    let (mut tc, (_, receiver)) = (TestContext::new(), mpsc::channel::<u32>(1));
+    let out = tc.output("out", receiver);
+    tc.body((expect(out.sends(1)), expect(out.closes())));
+    let failure = assert_fails(tc.check().await, FailureKind::Unexpected, &["the later step"]);
+    assert_lacks(&failure, "is an event too");
+}

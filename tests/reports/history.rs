@@ -9,7 +9,7 @@ use crate::fixtures::{Raw, mirror, pin, pin_text, without_line_numbers};
 use crate::support::ms;
 
 /// The lines of the report's table, each with single spaces.
-fn rows(failure: &Failure) -> Vec<String> {
+pub fn rows(failure: &Failure) -> Vec<String> {
     let report = failure.to_plain_text();
     let table = report.lines().skip_while(|line| !line.ends_with("outcome")).skip(1);
     let squeeze = |line: &str| line.split_whitespace().collect::<Vec<_>>().join(" ");
@@ -17,7 +17,7 @@ fn rows(failure: &Failure) -> Vec<String> {
 }
 
 #[track_caller]
-fn only_row(failure: &Failure, phrase: &str) -> (usize, String) {
+pub fn only_row(failure: &Failure, phrase: &str) -> (usize, String) {
     let mut found = rows(failure).into_iter().enumerate().filter(|(_, row)| row.contains(phrase));
     let (first, second) = (found.next(), found.next());
     assert!(first.is_some() && second.is_none(), "not one row has {phrase:?}:\n{failure}");
@@ -25,7 +25,7 @@ fn only_row(failure: &Failure, phrase: &str) -> (usize, String) {
 }
 
 /// A replay does not say in which run the search found it.
-async fn found_and_replayed(build: impl Fn(&mut TestContext)) -> Result<Report, Failure> {
+pub async fn found_and_replayed(build: impl Fn(&mut TestContext)) -> Result<Report, Failure> {
     let (found, mut tc) = (explore(100, &build).await.unwrap_err(), TestContext::new());
     build(&mut tc);
     tc.replay(found.schedule().clone()).check().await
@@ -176,6 +176,48 @@ async fn a_pipe_names_both_of_its_ends() {
     only_row(&failure, "sent delivered 1 matched");
 }
 
+#[tokio::test(start_paused = true)]
+async fn a_delayed_piped_message_stands_where_it_arrived_and_so_does_the_one_behind_it() {
+    let build = |tc: &mut TestContext| {
+        let [(to_wire, wire), (to_inbox, mut inbox)] = [(); 2].map(|()| mpsc::channel::<u32>(2));
+        let (out, into) = (tc.output("out", wire), tc.input("in", to_inbox));
+        tc.spawn("sender", async move {
+            [7, 8].into_iter().for_each(|n| to_wire.try_send(n).unwrap());
+            std::future::pending::<()>().await
+        });
+        let late = tc.task("reader", async move {
+            let is_late = tokio::time::timeout(ms(1_000), inbox.recv()).await.is_err();
+            while inbox.recv().await != Some(8) {}
+            is_late
+        });
+        tc.pipe(&out, &into).allow(out.sends_any()).may_delay(out.sends(7), ms(2_000));
+        tc.body(expect(late.returns(false)));
+    };
+    let failure = found_and_replayed(build).await.unwrap_err();
+    let (first, second) = (only_row(&failure, "out in 7").1, only_row(&failure, "out in 8").1);
+    assert!(first.starts_with("1 2000ms") && first.ends_with("delayed, sent at 0ms"), "{failure}");
+    assert!(second.starts_with("2 2000ms") && second.ends_with(", sent at 0ms"), "{failure}");
+    assert!(failure.to_plain_text().contains("* at 0ms, "), "{failure}");
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_message_that_outlives_its_sender_says_when_it_arrived() {
+    let build = |tc: &mut TestContext| {
+        let it = Cluster::of(3, tc);
+        tc.may_delay(it.net.delivers_if(|packet| packet.from == 1), ms(30)).body((
+            (it.tell(1, send(0, Body::Vote(1))), it.tell(2, later(20, 0, Body::Vote(2)))),
+            (quiet(ms(10)), it.nodes[1].restart(Node::recover)),
+            (quiet(ms(40)), inspect(&it.nodes[0], |it| it.votes == [1, 2])),
+        ));
+    };
+    let failure = explore(100, build).await.unwrap_err();
+    let (_, vote) = only_row(&failure, "body: Vote(1)");
+    assert!(
+        vote.contains(" 0ms n1 n0 ") && vote.ends_with("in flight until 30ms, after #6"),
+        "{failure}"
+    );
+}
+
 async fn cut_rows(texts: &[String]) -> Vec<String> {
     let (mut tc, port) = mirror();
     let emits: Vec<_> = texts.iter().map(|text| trigger(&port, Raw(text.clone()))).collect();
@@ -195,6 +237,32 @@ async fn what_rows_share_is_cut_and_what_differs_stays() {
         assert!(rows[0].contains(&format!("{wanted}1")), "{rows:#?}");
         assert!(rows.iter().any(|row| row.contains(&format!("{wanted}2"))), "{rows:#?}");
     }
+}
+
+#[tokio::test]
+async fn a_nested_field_that_differs_keeps_its_name() {
+    let append = |[term, index, commit]: [u32; 3]| {
+        format!(
+            "Packet {{ note: \"}} {{ (\", body: Append(Append {{ term: TermId {{ id: {term} }}, \
+             previous: LogIndex {{ id: {index} }}, commit: LogIndex {{ id: {commit} }}, \
+             entries: [] }}) }}"
+        )
+    };
+    // Each has the same three numbers.
+    let rows = cut_rows(&[append([1, 2, 3]), append([1, 3, 2])]).await;
+    let bare = |row: &String| row.replace("LogIndex { ", "").replace('…', "");
+    assert!(bare(&rows[0]).contains("previous: id: 2 }, commit: id: 3"), "{rows:#?}");
+    assert!(rows.iter().any(|row| bare(row).contains("previous: id: 3 }, commit: id: 2")));
+    assert!(rows.iter().all(|row| row.contains("Append { ")), "{rows:#?}");
+}
+
+#[tokio::test]
+async fn a_field_is_named_as_far_out_as_tells_it_from_its_namesake() {
+    let side = |id| format!("Side {{ padding: \"{}\", at: Index {{ id: {id} }} }}", "x".repeat(20));
+    let pair = |id| format!("Pair {{ left: {}, right: {}, last: true }}", side(id), side(0));
+    let rows = cut_rows(&[pair(4), pair(5)]).await;
+    let bare = rows[0].replace("Side { ", "").replace("Index { ", "").replace('…', "");
+    assert!(bare.contains("left: at: id: 4"), "{rows:#?}");
 }
 
 #[tokio::test]

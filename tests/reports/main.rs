@@ -5,6 +5,7 @@ mod support;
 
 mod child;
 mod cluster;
+mod conditions;
 mod diffs;
 mod environment;
 mod evidence;
@@ -21,3 +22,4 @@ mod pitfalls;
 mod shrinking;
 mod size;
 mod trace;
+mod turns;
