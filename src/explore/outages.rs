@@ -11,14 +11,15 @@ pub(super) fn is_outage(departure: &Departure) -> bool {
 }
 
 /// Those on offer in the `plain` run that are of a kind which `found` has. The start of an instant
-/// goes before its later points, and then the nearer in time to one of `found`.
+/// goes before its later points. Then come those shortly before one of `found`, as an outage that is
+/// alone may need longer to do the same harm.
 pub(super) fn outages_like(found: &[Departure], plain: &Log) -> Vec<Departure> {
     let mut ranked = Vec::new();
     for step in &plain.steps {
         for offer in plain.offers_at(step) {
             let gap = |other: &Departure| match other {
                 Departure::At(id, it) if discriminant(it) == discriminant(&offer.choice) => {
-                    Some(id.time.abs_diff(step.id.time))
+                    Some((step.id.time > id.time, id.time.abs_diff(step.id.time)))
                 }
                 _ => None,
             };

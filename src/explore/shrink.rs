@@ -21,7 +21,7 @@ const MAX_RUNS: usize = 2_000;
 const LAST_RUNS: usize = 100;
 
 /// How many partitions and restarts are tried as the only departure.
-const SOLO_FAULTS: usize = 200;
+const SOLO_FAULTS: usize = 100;
 
 /// A run that fails by a timeout on a real clock is slow, and the user is waiting for a report.
 const MAX_TIME: Duration = Duration::from_secs(20);
