@@ -102,7 +102,7 @@ impl<'s> Driver<'s> {
 
     fn command(&mut self, command: &Command, line: Line) -> Step<'s> {
         self.note_own_step();
-        self.chooser.iter_mut().for_each(|chooser| chooser.note_steering());
+        self.chooser.iter_mut().for_each(|chooser| chooser.note_intervention());
         let outcome = self.matcher.captures().call("this step", line, &command.perform);
         let fate = if matches!(outcome, Ok(Ok(()))) { Fate::Performed } else { Fate::Failed };
         self.record_step(command.place.as_ref(), &format_args!("{}", command.verb), fate, line);
@@ -142,7 +142,7 @@ impl<'s> Driver<'s> {
     /// Fails if a step went ahead of queued events only because the schedule's next had not come.
     pub(super) fn blame_schedule(&self) -> Step<'s> {
         let stalled = self.chooser.as_ref().and_then(|chooser| chooser.stalled);
-        stalled.map_or(Ok(()), |misfit| Err(Problem::Misfit(misfit).into()))
+        stalled.map_or(Ok(()), |mismatch| Err(Problem::Mismatch(mismatch).into()))
     }
 
     async fn inspect(
@@ -172,7 +172,7 @@ impl<'s> Driver<'s> {
             Ok(Next::Event(index, held)) => (index, held),
             Ok(next) => return Ok(matches!(next, Next::Again)),
             // The event that the schedule wants next may come after the `inspect`.
-            Err(problem) if matches!(*problem, Problem::Misfit(_)) => return Ok(false),
+            Err(problem) if matches!(*problem, Problem::Mismatch(_)) => return Ok(false),
             Err(problem) => return Err(problem),
         };
         let is_unseen = held.crossing.kind == Kind::Internal || held.is_for_crashed();

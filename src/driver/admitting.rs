@@ -194,7 +194,7 @@ impl<'s> Driver<'s> {
             return;
         };
         let (timer, proxy, id) = (world.runtime.next_id(), Arc::clone(&world.proxy), ticket.id);
-        (ticket.delay, ticket.timer) = (Some((most, chooser.wakes)), Some(timer));
+        (ticket.delayed_at, ticket.timer) = (Some(chooser.wakes), Some(timer));
         chooser.delays.push((self.control.now() + most, most));
         let ring = Box::new(move || {
             proxy.release(|ticket| ticket.id == id);

@@ -101,7 +101,7 @@ impl<'s> Driver<'s> {
         let index = match chooser.ask(Site::Step(chooser.steps()), false) {
             Pick::Take(index) => index,
             Pick::LetOut(_) => 0,
-            Pick::Misfit(misfit) => return Err(Problem::Misfit(misfit).into()),
+            Pick::Mismatch(mismatch) => return Err(Problem::Mismatch(mismatch).into()),
         };
         let step = chooser.step_for(index);
         chooser.take_step(step);
@@ -306,9 +306,9 @@ impl<'s> Driver<'s> {
                 return Ok(next.map_or(Next::Nothing, |held| Next::Event(index, held)));
             }
             (Pick::LetOut(_), None) => 0,
-            (Pick::Misfit(misfit), _) => {
-                chooser.stalled = Some(misfit);
-                return Err(Problem::Misfit(misfit).into());
+            (Pick::Mismatch(mismatch), _) => {
+                chooser.stalled = Some(mismatch);
+                return Err(Problem::Mismatch(mismatch).into());
             }
         };
         let step = chooser.step_for(index);

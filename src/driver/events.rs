@@ -133,7 +133,7 @@ impl<'s> Driver<'s> {
     }
 
     fn withhold(&mut self, held: Held) -> Payload {
-        self.tell_chooser(Chooser::note_steering);
+        self.tell_chooser(Chooser::note_intervention);
         if held.crossing.kind == Kind::Fault {
             held.crossing.endpoint.resume();
         }
@@ -151,7 +151,7 @@ impl<'s> Driver<'s> {
         line: Line,
     ) -> Step<'s> {
         self.note_own_step();
-        self.tell_chooser(Chooser::note_steering);
+        self.tell_chooser(Chooser::note_intervention);
         let (place, direction) = (Some(port.info()), Direction::In);
         let happening = Happening { place, direction, fate: Fate::Triggered, line: Some(line) };
         self.record_deed(happening, &*payload);
@@ -170,7 +170,7 @@ impl<'s> Driver<'s> {
             proxy.stamp_epochs(chooser.cause);
             chooser.note_emit(proxy.forcing_epoch());
         });
-        self.tell_chooser(Chooser::note_steering);
+        self.tell_chooser(Chooser::note_intervention);
         let (place, direction) = (Some(port.info()), Direction::Out);
         let happening = Happening { place, direction, fate: Fate::Emitted, line: Some(line) };
         self.record_deed(happening, &*payload);

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::choices::Misfit;
+use super::choices::Mismatch;
 use crate::base::{Line, plural};
 use crate::component::{Fault, Kind};
 use crate::driver::proxy::Held;
@@ -143,7 +143,7 @@ pub(super) fn mishap(held: &Held, line: Line) -> Option<Diagnosis> {
     }
 }
 
-pub(crate) fn misfit(misfit: Misfit, is_replay: bool, line: Line) -> Diagnosis {
+pub(crate) fn mismatch(mismatch: Mismatch, is_replay: bool, line: Line) -> Diagnosis {
     let diagnosis = if is_replay {
         Diagnosis::new(FailureKind::Replay, "the schedule does not fit this test", line).hinting(
             "if the test or the names of its components have changed, run \
@@ -160,19 +160,19 @@ pub(crate) fn misfit(misfit: Misfit, is_replay: bool, line: Line) -> Diagnosis {
              spawn its tasks with `tc.spawn`",
         )
     };
-    diagnosis.noting([describe_misfit(misfit)])
+    diagnosis.noting([describe_mismatch(mismatch)])
 }
 
-pub(super) fn describe_misfit(misfit: Misfit) -> String {
-    match misfit {
-        Misfit::Diverged => "the same choices as in an earlier run led to other events".to_owned(),
-        Misfit::Unavailable(departure @ Departure::Deliver { number, .. }) => {
+pub(super) fn describe_mismatch(mismatch: Mismatch) -> String {
+    match mismatch {
+        Mismatch::Diverged => "the same choices as in an earlier run led to other events".to_owned(),
+        Mismatch::Unavailable(departure @ Departure::Deliver { number, .. }) => {
             format!(
                 "`{departure}` wants incoming event {} from a channel that had none then",
                 u64::from(number) + 1
             )
         }
-        Misfit::Unavailable(departure @ Departure::Mishap(mishap, _)) => {
+        Mismatch::Unavailable(departure @ Departure::Mishap(mishap, _)) => {
             let (verb, call) = match mishap {
                 Mishap::Lose => ("loses", "no `may_drop` matches"),
                 Mishap::Duplicate => ("copies", "no `may_duplicate` matches"),
@@ -181,16 +181,16 @@ pub(super) fn describe_misfit(misfit: Misfit) -> String {
             };
             format!("`{departure}` {verb} an event that did not come, or that {call}")
         }
-        Misfit::Unavailable(departure @ Departure::Wait(..)) => {
+        Mismatch::Unavailable(departure @ Departure::Wait(..)) => {
             format!("`{departure}` is for an event that did not come, or that fewer could overtake")
         }
-        Misfit::Unavailable(departure @ Departure::At(..)) => {
+        Mismatch::Unavailable(departure @ Departure::At(..)) => {
             format!("`{departure}` is for a turn, restart, partition or late event that could not come then")
         }
-        Misfit::Rules { is_for_strict: true } => {
+        Mismatch::Rules { is_for_strict: true } => {
             "it is from a strict run: replay it on `TestContext::strict()`, or in `explore(..).strict()`".to_owned()
         }
-        Misfit::Rules { is_for_strict: false } => {
+        Mismatch::Rules { is_for_strict: false } => {
             "it is from a run that was not strict: replay it on `TestContext::new()`".to_owned()
         }
     }

@@ -28,12 +28,12 @@ pub use settings::Limit;
 
 pub(crate) use check::{Driver, Setup};
 pub(crate) use choices::{
-    Allowed, Arrival, Limits, Log, MessageRule, Misfit, Offer, Partitionable, Pick, Plan, Point,
+    Allowed, Arrival, Limits, Log, MessageRule, Mismatch, Offer, Partitionable, Pick, Plan, Point,
     Policy, Replay, Restartable, Sighted, Site, StepRecord, Treatment,
 };
 pub(crate) use conditions::with_views;
 pub(crate) use explain::{
-    fault as explain_fault, misfit as explain_misfit, panicked as explain_panic,
+    fault as explain_fault, mismatch as explain_mismatch, panicked as explain_panic,
 };
 pub(crate) use feed::Feed;
 pub(crate) use proxy::{Proxy, Router, StoppedReader};

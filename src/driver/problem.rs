@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::choices::Misfit;
+use super::choices::Mismatch;
 use super::world::LooseEnd;
 use crate::base::Line;
 use crate::driver::proxy::Held;
@@ -41,7 +41,7 @@ pub(super) enum Problem<'s> {
     Tolerated(&'s Constraint),
     Overrun(Overrun),
     Halt(Halt),
-    Misfit(Misfit),
+    Mismatch(Mismatch),
 }
 
 impl From<Halt> for Box<Problem<'_>> {

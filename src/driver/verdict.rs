@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::check::Driver;
-use super::choices::{Log, Misfit};
+use super::choices::{Log, Mismatch};
 use super::explain;
 use super::problem::{Problem, Refusal};
 use super::world::LooseEnd;
@@ -31,25 +31,25 @@ impl<'s> Driver<'s> {
         let mut outcome = match replays.as_ref().filter(|schedule| schedule.is_strict != is_strict)
         {
             Some(other) => {
-                Err(Problem::Misfit(Misfit::Rules { is_for_strict: other.is_strict }).into())
+                Err(Problem::Mismatch(Mismatch::Rules { is_for_strict: other.is_strict }).into())
             }
             None => self.drive().await,
         };
         let mut never_true = self.never_true();
         let last_problem = match &self.chooser {
-            Some(chooser) => chooser.plan.policy.unused(chooser.steps()).map(Problem::Misfit),
+            Some(chooser) => chooser.plan.policy.unused(chooser.steps()).map(Problem::Mismatch),
             None => never_true.drain(..).flatten().next().map(|it| Problem::Described(it.into())),
         };
         if let (Ok(_), Some(problem)) = (&outcome, last_problem) {
             outcome = Err(problem.into());
         }
-        let misfit = match outcome.as_ref().map_err(|problem| &**problem) {
-            Err(Problem::Misfit(misfit)) => Some(*misfit),
+        let mismatch = match outcome.as_ref().map_err(|problem| &**problem) {
+            Err(Problem::Mismatch(mismatch)) => Some(*mismatch),
             _ => None,
         };
         let outcome = outcome.map_err(|problem| self.diagnose(*problem));
         let elapsed = self.elapsed();
-        let log = self.chooser.map(|chooser| Log { misfit, never_true, ..chooser.log });
+        let log = self.chooser.map(|chooser| Log { mismatch, never_true, ..chooser.log });
         let verdict = match outcome {
             Ok(accepted) => {
                 accepted.publish();
@@ -57,7 +57,7 @@ impl<'s> Driver<'s> {
                 Ok(Report { trace: self.trace, elapsed })
             }
             Err(diagnosis) => {
-                let schedule = replays.filter(|_| misfit.is_none());
+                let schedule = replays.filter(|_| mismatch.is_none());
                 let schedule = schedule.unwrap_or_else(|| Schedule::new(Vec::new(), is_strict));
                 Err(Failure::new(diagnosis, self.trace, schedule))
             }
@@ -96,14 +96,15 @@ impl<'s> Driver<'s> {
         else {
             return diagnosis;
         };
-        let is_cut_short = |it: &Misfit| !matches!(it, Misfit::Unavailable(Departure::Wait(..)));
-        if let Some(misfit) = chooser.plan.policy.unused(chooser.steps()).filter(is_cut_short)
+        let is_cut_short =
+            |it: &Mismatch| !matches!(it, Mismatch::Unavailable(Departure::Wait(..)));
+        if let Some(mismatch) = chooser.plan.policy.unused(chooser.steps()).filter(is_cut_short)
             && diagnosis.kind != FailureKind::Replay
         {
-            let misfit = explain::describe_misfit(misfit);
+            let mismatch = explain::describe_mismatch(mismatch);
             diagnosis
                 .notes
-                .push(format!("the check ended before the whole schedule was used: {misfit}"));
+                .push(format!("the check ended before the whole schedule was used: {mismatch}"));
         }
         if chooser.story.is_empty() {
             return diagnosis;
@@ -177,8 +178,8 @@ impl<'s> Driver<'s> {
                 self.with_prospects(diagnosis)
             }
             Problem::Halt(halt) => explain::halt(halt, settings, check),
-            Problem::Misfit(misfit) => explain::misfit(
-                misfit,
+            Problem::Mismatch(mismatch) => explain::mismatch(
+                mismatch,
                 self.chooser.as_deref().is_some_and(|it| it.plan.replays.is_some()),
                 check,
             ),

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::dice::Dice;
+use super::rng::Rng;
 use crate::driver::Limits;
 use crate::report::{Choice, MessageId, PointId};
 
@@ -54,12 +54,12 @@ pub(super) struct Faults {
     /// When the partition heals, if it does before the end.
     heal: Option<Moment>,
     heals: Arc<[Moment]>,
-    dice: Dice,
+    rng: Rng,
 }
 
 impl Faults {
-    pub(super) fn new(waiting: Vec<Fault>, heals: Arc<[Moment]>, dice: Dice) -> Self {
-        Self { waiting, heal: None, heals, dice }
+    pub(super) fn new(waiting: Vec<Fault>, heals: Arc<[Moment]>, rng: Rng) -> Self {
+        Self { waiting, heal: None, heals, rng }
     }
 
     fn due(&self, at: Situation) -> impl Iterator<Item = (usize, &Fault)> {
@@ -121,13 +121,13 @@ impl Faults {
 
     fn draw_heal(&mut self, now: Moment) -> Option<Moment> {
         let later = &self.heals[self.heals.partition_point(|it| now.has_reached(*it))..];
-        let length = match self.dice.below(4) {
+        let length = match self.rng.below(4) {
             0 => return None,
-            1 => self.dice.of_any_scale(later.len()),
-            _ => self.dice.below(later.len()),
+            1 => self.rng.of_any_scale(later.len()),
+            _ => self.rng.below(later.len()),
         };
         // Past the end of the runs that are known, only steps can be counted.
-        let step = now.step + 1 + self.dice.of_any_scale(now.step as usize) as u32;
+        let step = now.step + 1 + self.rng.of_any_scale(now.step as usize) as u32;
         Some(later.get(length).copied().unwrap_or(Moment { step, point: None }))
     }
 }

@@ -1,14 +1,13 @@
 //! Checking a test in many orders.
 
 mod awaiting;
-mod campaign;
-mod census;
 mod decisions;
-mod desk;
-mod dice;
 mod entry;
 mod exploration;
+mod explorer;
+mod fault_sites;
 mod faults;
+mod handover;
 mod options;
 mod outages;
 mod progress;
@@ -16,6 +15,7 @@ mod races;
 mod reduction;
 mod repeats;
 mod reporting;
+mod rng;
 mod runner;
 mod sampler;
 mod script;

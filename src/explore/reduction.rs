@@ -8,7 +8,7 @@ use smallvec::SmallVec;
 
 use super::decisions::{Agreement, Decision, Decisions};
 use super::races;
-use super::script::{Eagerness, Follow, Improviser, Script};
+use super::script::{Eagerness, Follow, Picker, Script};
 use crate::base::Footprint;
 use crate::driver::{Limits, Log, Offer, Point, Site};
 use crate::report::Choice;
@@ -97,7 +97,7 @@ impl Reduction {
                 .for_each(|it| script.add(frame.site, frame.position, it.offer.choice));
         }
         let asleep = self.frames.iter().rfind(|it| it.is_step()).map(Frame::asleep);
-        script.then(Box::new(Wakeful(asleep.unwrap_or_default())), [Eagerness::IfUnseen; 2])
+        script.then(Box::new(SleepSet(asleep.unwrap_or_default())), [Eagerness::IfUnseen; 2])
     }
 
     pub(super) fn learn(&mut self, log: &Log) -> Agreement {
@@ -194,9 +194,9 @@ impl Reduction {
 }
 
 /// Takes the first offer that is not asleep.
-struct Wakeful(Asleep);
+struct SleepSet(Asleep);
 
-impl Improviser for Wakeful {
+impl Picker for SleepSet {
     fn pick(&mut self, point: &Point<'_>, _: Limits) -> usize {
         if matches!(point.site, Site::Sending(_)) {
             return 0;

@@ -2,8 +2,8 @@
 
 use std::time::{Duration, Instant};
 
-use super::dice::Dice;
 use super::reporting::{self, Found};
+use super::rng::Rng;
 use super::runner::Runner;
 use super::script::Script;
 use crate::driver::Log;
@@ -18,22 +18,22 @@ const REPEATS: usize = 24;
 const MOST_TIME: Duration = Duration::from_secs(2);
 
 /// The plain order, and a fair sample of the others.
-pub(super) struct Specimens {
+pub(super) struct OrdersToRepeat {
     orders: Vec<Script>,
     seen: usize,
-    dice: Dice,
+    rng: Rng,
 }
 
-impl Specimens {
+impl OrdersToRepeat {
     pub(super) fn new(seed: u64) -> Self {
-        Self { orders: Vec::new(), seen: 0, dice: Dice::new(!seed) }
+        Self { orders: Vec::new(), seen: 0, rng: Rng::new(!seed) }
     }
 
     pub(super) fn consider(&mut self, log: &Log) {
         self.seen += 1;
         if self.orders.len() < MOST_ORDERS {
             self.orders.push(Script::of(log));
-        } else if let index @ 1..MOST_ORDERS = self.dice.below(self.seen) {
+        } else if let index @ 1..MOST_ORDERS = self.rng.below(self.seen) {
             self.orders[index] = Script::of(log);
         }
     }
@@ -49,7 +49,7 @@ impl Specimens {
                         Some(first) => differ |= !is_alike(first, &report.trace),
                         None => first = Some(report.trace),
                     },
-                    (Err(_), Log { misfit: Some(_), .. }) => differ = true,
+                    (Err(_), Log { mismatch: Some(_), .. }) => differ = true,
                     (Err(failure), log) => {
                         return Err(
                             reporting::of_flaky(runner, Found { failure, log, run: runs }).await

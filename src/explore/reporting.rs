@@ -41,7 +41,7 @@ pub(super) async fn of_later_order(runner: &mut Runner, mut found: Found) -> Res
     let was_awaiting_reply = matches!(found.log.unfinished, Some((_, Some(_))));
     if found.log.has_let_out && !was_awaiting_reply {
         match runner.quickly(Script::of(&found.log).alone()).await {
-            (Err(failure), log @ Log { misfit: None, .. }) => {
+            (Err(failure), log @ Log { mismatch: None, .. }) => {
                 found = Found { failure, log, ..found }
             }
             _ if found.log.has_let_out_visibly => return Ok(()),

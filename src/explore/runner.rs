@@ -2,7 +2,7 @@
 
 use tokio::runtime::Handle;
 
-use super::desk::Desk;
+use super::handover::Handover;
 use super::options::Options;
 use super::progress::Progress;
 use crate::base::yield_in_place;
@@ -15,7 +15,7 @@ const RUNS_PER_YIELD: usize = 16;
 
 pub(super) struct Runner {
     pub(super) options: Options,
-    desk: Desk,
+    handover: Handover,
     pub(super) progress: Progress,
     runs: usize,
     log_lengths: [usize; 3],
@@ -28,11 +28,11 @@ pub(super) struct Runner {
 }
 
 impl Runner {
-    pub(super) fn new(options: Options, desk: Desk) -> Self {
+    pub(super) fn new(options: Options, handover: Handover) -> Self {
         let progress = Progress::new(options.max_runs);
         Self {
             options,
-            desk,
+            handover,
             progress,
             runs: 0,
             log_lengths: [0; 3],
@@ -68,7 +68,7 @@ impl Runner {
         let mut context =
             Box::new(if is_strict { TestContext::strict() } else { TestContext::new() });
         (context.is_checked_by_owner, context.may_await) = (true, may_await);
-        let mut context = self.desk.have_built(context).await;
+        let mut context = self.handover.have_built(context).await;
         self.is_replay |= context.plan.is_some() && self.runs == 1;
         // A run with faults is long, and its words would cost as much as several more.
         let spares_words = self.runs == 1 && context.allowed.is_timed() && !self.is_replay;

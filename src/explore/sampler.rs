@@ -6,10 +6,10 @@
 
 use smallvec::SmallVec;
 
-use super::census::Census;
-use super::dice::Dice;
+use super::fault_sites::FaultSites;
 use super::faults::{Faults, Moment, Situation};
-use super::script::Improviser;
+use super::rng::Rng;
+use super::script::Picker;
 use crate::base::sort_by;
 use crate::driver::{Limits, Offer, Point, Site};
 use crate::report::{Choice, MessageId, Mishap};
@@ -57,7 +57,7 @@ enum Rank {
 }
 
 pub(super) struct Sampler {
-    dice: Dice,
+    rng: Rng,
     style: Style,
     /// The steps at which a channel is slowed, the last first.
     changes: SmallVec<[u32; 2]>,
@@ -70,11 +70,11 @@ pub(super) struct Sampler {
 }
 
 impl Sampler {
-    pub(super) fn new(mut dice: Dice, run: usize, census: &Census) -> Self {
+    pub(super) fn new(mut rng: Rng, run: usize, sites: &FaultSites) -> Self {
         let (style, changes) = STYLES[run % STYLES.len()];
         let step_of = |change: &Change| match change {
-            Change::Anywhere => dice.below(census.steps) as u32,
-            Change::Early => dice.of_any_scale(census.steps) as u32,
+            Change::Anywhere => rng.below(sites.steps) as u32,
+            Change::Early => rng.of_any_scale(sites.steps) as u32,
         };
         let mut changes: SmallVec<[u32; 2]> = changes.iter().map(step_of).collect();
         sort_by(&mut changes, |a, b| b.cmp(a));
@@ -82,10 +82,10 @@ impl Sampler {
             style,
             changes,
             slowed: SmallVec::new(),
-            fair_from: (4 * census.plain_steps.unwrap_or(0) + 200) as u32,
-            faults: census.draw(run, &mut dice),
-            hold_odds: 2 << dice.below(4),
-            dice,
+            fair_from: (4 * sites.plain_steps.unwrap_or(0) + 200) as u32,
+            faults: sites.draw(run, &mut rng),
+            hold_odds: 2 << rng.below(4),
+            rng,
         }
     }
 
@@ -132,7 +132,7 @@ impl Sampler {
     #[inline]
     fn rank(&self, offer: Offer, index: usize, at: Situation) -> Rank {
         let (step, sent) = (at.now.step, at.sent);
-        let now = || self.dice.about(u64::from(step) << 32 | index as u64).rotate_left(17);
+        let now = || self.rng.about(u64::from(step) << 32 | index as u64).rotate_left(17);
         let is_wanted = match offer.choice {
             Choice::Deliver(message) if offer.is_late => self.ends_wait(message, now()),
             Choice::Deliver(_) | Choice::Turn(_) => return self.rank_in_lane(offer, index, step),
@@ -149,7 +149,7 @@ impl Sampler {
 
     fn rank_in_lane(&self, offer: Offer, index: usize, step: u32) -> Rank {
         let lane = lane_of(offer).unwrap_or_default();
-        let afresh = || self.dice.about(lane ^ u64::from(step) << 40);
+        let afresh = || self.rng.about(lane ^ u64::from(step) << 40);
         if step >= self.fair_from {
             return Rank::Ordinary(afresh());
         } else if let Some(place) = self.slowed.iter().position(|it| *it == lane) {
@@ -157,7 +157,7 @@ impl Sampler {
         }
         Rank::Ordinary(match (self.style, offer.choice) {
             (Style::Plain, _) => u64::MAX - index as u64,
-            (Style::Channels, _) => self.dice.about(lane),
+            (Style::Channels, _) => self.rng.about(lane),
             (Style::Messages, Choice::Deliver(message)) => self.about(message),
             (Style::Messages, _) => afresh(),
         })
@@ -170,7 +170,7 @@ impl Sampler {
     }
 
     fn about(&self, message: MessageId) -> u64 {
-        self.dice.about(u64::from(message.number) << 32 | u64::from(message.channel))
+        self.rng.about(u64::from(message.number) << 32 | u64::from(message.channel))
     }
 }
 
@@ -192,7 +192,7 @@ fn lane_of(offer: Offer) -> Option<u64> {
     }
 }
 
-impl Improviser for Sampler {
+impl Picker for Sampler {
     fn pick(&mut self, point: &Point<'_>, limits_left: Limits) -> usize {
         let now = Moment { step: point.steps, point: Some(point.id) };
         let at = Situation { now, sent: sent_at(point.site), last_to_run: point.last_to_run };

@@ -1,7 +1,7 @@
 //! The policy of a search: make the given choices, and leave the rest to another.
 
 use crate::base::FastMap;
-use crate::driver::{Limits, Log, Misfit, Pick, Point, Policy, Site};
+use crate::driver::{Limits, Log, Mismatch, Pick, Point, Policy, Site};
 use crate::report::{Choice, Departure, MessageId};
 
 /// Outgoing events that go early for one step, beyond which they are taken for a flood.
@@ -19,7 +19,7 @@ pub(super) enum Eagerness {
 }
 
 /// Picks where a script has ended.
-pub(super) trait Improviser: Send {
+pub(super) trait Picker: Send {
     /// The index of an offer that `limits_left` allows.
     fn pick(&mut self, point: &Point<'_>, limits_left: Limits) -> usize;
 }
@@ -56,7 +56,7 @@ impl Script {
     pub(super) fn alone(self) -> Box<Follow> {
         Box::new(Follow {
             script: self,
-            improviser: None,
+            picker: None,
             eagerness: [Eagerness::Never; 2],
             limits_left: None,
             next: 0,
@@ -67,16 +67,16 @@ impl Script {
     }
 
     /// `eagerness` is for the script, and for what follows it.
-    pub(super) fn then(self, rest: Box<dyn Improviser>, eagerness: [Eagerness; 2]) -> Box<Follow> {
+    pub(super) fn then(self, rest: Box<dyn Picker>, eagerness: [Eagerness; 2]) -> Box<Follow> {
         let mut follow = self.alone();
-        (follow.improviser, follow.eagerness) = (Some(rest), eagerness);
+        (follow.picker, follow.eagerness) = (Some(rest), eagerness);
         follow
     }
 }
 
 pub(super) struct Follow {
     script: Script,
-    improviser: Option<Box<dyn Improviser>>,
+    picker: Option<Box<dyn Picker>>,
     eagerness: [Eagerness; 2],
     /// What the script leaves of the bounds on mishaps.
     limits_left: Option<Limits>,
@@ -89,12 +89,12 @@ pub(super) struct Follow {
 }
 
 impl Follow {
-    fn improvise(&mut self, point: &Point<'_>) -> usize {
-        let Some(improviser) = &mut self.improviser else { return 0 };
+    fn pick_freely(&mut self, point: &Point<'_>) -> usize {
+        let Some(picker) = &mut self.picker else { return 0 };
         // The driver keeps the bounds on steps, and there has been no fate if this is unset.
         let mut whole = point.limits;
         let limits_left = self.limits_left.as_mut().unwrap_or(&mut whole);
-        let index = improviser.pick(point, *limits_left);
+        let index = picker.pick(point, *limits_left);
         if matches!(point.site, Site::Sending(_)) {
             limits_left.spend(point.offers[index].choice);
         }
@@ -113,7 +113,7 @@ impl Follow {
                 self.script.fates.remove(&message);
                 index
             }
-            None if point.steps >= self.script.length => self.improvise(point),
+            None if point.steps >= self.script.length => self.pick_freely(point),
             _ => 0,
         })
     }
@@ -133,7 +133,7 @@ impl Follow {
             self.let_out += 1;
             return Pick::LetOut(None);
         } else if !is_scripted {
-            return Pick::Take(self.improvise(point));
+            return Pick::Take(self.pick_freely(point));
         }
         self.next += self.script.steps[self.next..].partition_point(|(at, _)| *at < position);
         let named = self.script.steps.get(self.next).filter(|(at, _)| *at == position);
@@ -141,7 +141,9 @@ impl Follow {
         match (point.find(*choice), self.as_departure(*choice)) {
             (Some(index), _) => Pick::Take(index),
             (None, Some(wanted)) if point.has_outgoing => Pick::LetOut(Some(wanted)),
-            (None, wanted) => Pick::Misfit(wanted.map_or(Misfit::Diverged, Misfit::Unavailable)),
+            (None, wanted) => {
+                Pick::Mismatch(wanted.map_or(Mismatch::Diverged, Mismatch::Unavailable))
+            }
         }
     }
 
@@ -159,14 +161,16 @@ impl Policy for Follow {
         }
     }
 
-    fn unused(&self, steps: u32) -> Option<Misfit> {
+    fn unused(&self, steps: u32) -> Option<Mismatch> {
         if let Some((_, choice)) = self.script.steps.iter().find(|(at, _)| *at >= steps) {
-            return Some(self.as_departure(*choice).map_or(Misfit::Diverged, Misfit::Unavailable));
+            return Some(
+                self.as_departure(*choice).map_or(Mismatch::Diverged, Mismatch::Unavailable),
+            );
         }
         let mishaps = self.script.fates.iter().filter_map(|(message, choice)| match choice {
             Choice::Mishap(mishap) => Some(Departure::Mishap(*mishap, *message)),
             _ => None,
         });
-        mishaps.min().map(Misfit::Unavailable)
+        mishaps.min().map(Mismatch::Unavailable)
     }
 }

@@ -1,9 +1,9 @@
 //! Deciding which order comes next.
 
-use super::census::Census;
 use super::decisions::{Agreement, Decisions};
-use super::dice::Dice;
+use super::fault_sites::FaultSites;
 use super::reduction::Reduction;
+use super::rng::Rng;
 use super::sampler::Sampler;
 use super::script::{Eagerness, Script};
 use super::tree::Tree;
@@ -29,8 +29,8 @@ pub(super) struct Search {
     /// Whether the last policy came from the memory.
     is_systematic: bool,
     assumes_isolation: bool,
-    dice: Dice,
-    census: Census,
+    rng: Rng,
+    sites: FaultSites,
     pub(super) eagerness: Eagerness,
     max_runs: usize,
     pub(super) runs: usize,
@@ -43,8 +43,8 @@ impl Search {
             memory: Memory::Orders(Tree::new()),
             is_systematic: true,
             assumes_isolation,
-            dice: Dice::new(seed),
-            census: Census::default(),
+            rng: Rng::new(seed),
+            sites: FaultSites::default(),
             eagerness: Eagerness::IfUnseen,
             max_runs,
             runs: 0,
@@ -86,7 +86,7 @@ impl Search {
                 return Some(reduction.next());
             }
         }
-        let mut sampler = Sampler::new(Dice::new(self.dice.roll()), self.samples, &self.census);
+        let mut sampler = Sampler::new(Rng::new(self.rng.next_u64()), self.samples, &self.sites);
         self.samples += 1;
         self.is_systematic = matches!(self.memory, Memory::Orders(_));
         let script = match &mut self.memory {
@@ -100,7 +100,7 @@ impl Search {
     pub(super) fn learn(&mut self, log: &Log) -> Agreement {
         let runs_left = self.runs_left();
         if self.runs <= 16 || self.runs.is_multiple_of(5) {
-            self.census.learn(log);
+            self.sites.learn(log);
         }
         let tree = match &mut self.memory {
             Memory::Classes(reduction) if self.is_systematic => return reduction.learn(log),

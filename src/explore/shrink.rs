@@ -49,6 +49,7 @@ pub(super) async fn shrink(runner: &mut Runner, kind: FailureKind, log: &Log) ->
     shrinker.remove_faults(|it| it.early.as_ref()).await;
     if !log.has_later_choices {
         shrinker.search_nearby().await;
+        shrinker.depart_later().await;
     }
     let Shrinker { waits, early, .. } = shrinker;
     let is_as_good = |early: &Schedule| {
@@ -107,7 +108,7 @@ impl Shrinker<'_> {
         let Err(failure) = verdict else { return Some(log) };
         let waits = log.spelled_by_waits();
         // The plain order has passed, so a failure in it is one by chance.
-        if failure.kind() == self.kind && log.misfit.is_none() && waits.departures() > 0 {
+        if failure.kind() == self.kind && log.mismatch.is_none() && waits.departures() > 0 {
             if size(&waits) < size(&self.waits) {
                 self.waits = waits;
             }
@@ -218,6 +219,22 @@ impl Shrinker<'_> {
                 passes = if size(&self.waits) < before { passes } else { middle };
             }
         }
+    }
+
+    /// Of several single departures that fail, takes the last. It keeps most of the plain order, and
+    /// is the same for every seed.
+    async fn depart_later(&mut self) {
+        let Some(found) = self.early.take_if(|it| it.departures() == 1) else { return };
+        (self.runs, self.last_runs) = (0, 0);
+        let plain = if self.may_go_on() { self.attempt(Vec::new()).await } else { None };
+        let singles = plain.iter().flat_map(next_departures).map(|(_, it)| it);
+        for single in singles.collect::<Vec<_>>().into_iter().rev().take(LAST_RUNS) {
+            if [single] == found.as_slice() || self.early.is_some() || !self.may_go_on() {
+                break;
+            }
+            self.attempt(vec![single]).await;
+        }
+        self.early = self.early.take().filter(|it| it.departures() == 1).or(Some(found));
     }
 
     /// Tries the orders with fewer departures in version 1, the fewest first.

@@ -2,7 +2,6 @@
 
 use std::fmt::Write;
 use std::sync::Arc;
-use std::time::Duration;
 
 use crate::base::{FastMap, PortInfo, StableHash};
 use crate::component::Crossing;
@@ -23,8 +22,8 @@ pub(crate) struct Ticket {
     /// Whether a copy that is held back has been let go for good.
     pub(crate) is_released: bool,
     pub(crate) may_be_delayed: bool,
-    /// How long it is delayed at most, and how many wakes there had been when that began.
-    pub(crate) delay: Option<(Duration, u32)>,
+    /// While it is delayed, how many wakes there had been when that began.
+    pub(crate) delayed_at: Option<u32>,
     /// The number of the timer that ends its delay.
     pub(crate) timer: Option<u64>,
 }
@@ -81,7 +80,7 @@ impl Channels {
             is_copy: false,
             is_released: false,
             may_be_delayed: false,
-            delay: None,
+            delayed_at: None,
             timer: None,
         }
     }

@@ -5,7 +5,7 @@ use std::time::Duration;
 use super::allowed::Limits;
 use super::channels::Channels;
 use super::log::{Log, StepRecord};
-use super::policy::{Misfit, Offer, Pick, Plan, Point, Site};
+use super::policy::{Mismatch, Offer, Pick, Plan, Point, Site};
 use crate::base::{FastMap, Footprint};
 use crate::component::Crossing;
 use crate::matcher::Outlook;
@@ -25,7 +25,7 @@ pub(crate) struct Chooser<'s> {
     /// The delivery that has been picked, and that an `inspect` may yet put off.
     pub(crate) picked: Option<StepRecord>,
     /// Why the last choice could not be made. An `inspect` then goes ahead, and may bring the event.
-    pub(crate) stalled: Option<Misfit>,
+    pub(crate) stalled: Option<Mismatch>,
     /// The copies whose originals have not been delivered.
     pub(crate) copies: FastMap<MessageId, Crossing>,
     /// When each delay ends at the latest, and how long it is.
@@ -220,8 +220,8 @@ impl Chooser<'_> {
     }
 
     /// The spec has withheld an event, or made one.
-    pub(crate) fn note_steering(&mut self) {
-        self.log.is_steered |=
+    pub(crate) fn note_intervention(&mut self) {
+        self.log.has_spec_intervened |=
             self.deliveries > 0 || self.picked.is_some() || self.log.unfinished.is_some();
         self.has_news = true;
     }
@@ -231,7 +231,7 @@ impl Chooser<'_> {
         if is_queue_empty {
             self.is_after_barrier = true;
         } else {
-            self.note_steering();
+            self.note_intervention();
         }
         // Outgoing events were let through early to produce the chosen reply, so this step depends
         // on that choice.

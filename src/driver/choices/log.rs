@@ -5,7 +5,7 @@ use std::ops::Range;
 use smallvec::SmallVec;
 
 use super::allowed::Limits;
-use super::policy::{Misfit, Offer};
+use super::policy::{Mismatch, Offer};
 use crate::base::Footprint;
 use crate::report::{Choice, Departure, Diagnosis, MessageId, PointId};
 
@@ -23,7 +23,7 @@ pub(crate) struct Log {
     pub(crate) has_later_choices: bool,
     /// Whether the spec did more than pass events on, once deliveries had begun. What it does can
     /// depend on the order, so an event that one run saw need not exist in another.
-    pub(crate) is_steered: bool,
+    pub(crate) has_spec_intervened: bool,
     /// Whether there was a step at which the spec could tell how outgoing events fell.
     pub(crate) was_sensitive: bool,
     /// How many of the arrivals came before the first choice, if there was one.
@@ -35,7 +35,7 @@ pub(crate) struct Log {
     pub(crate) has_gaps: bool,
     /// Whether a step has changed what a condition looks at.
     pub(crate) has_changed_view: bool,
-    pub(crate) misfit: Option<Misfit>,
+    pub(crate) mismatch: Option<Mismatch>,
     pub(crate) sighted: Sighted,
     /// For each `sometimes`, the failure if it is never true.
     pub(crate) never_true: Vec<Option<Diagnosis>>,

@@ -19,7 +19,7 @@ mod spelling;
 
 pub(crate) use allowed::{Allowed, Limits, MessageRule, Partitionable, Restartable, Treatment};
 pub(crate) use log::{Arrival, Log, Sighted, StepRecord};
-pub(crate) use policy::{Misfit, Offer, Pick, Plan, Point, Policy, Site};
+pub(crate) use policy::{Mismatch, Offer, Pick, Plan, Point, Policy, Site};
 pub(crate) use replay::Replay;
 
 pub(super) use channels::Ticket;

@@ -77,19 +77,19 @@ pub(crate) enum Pick {
     Take(usize),
     /// Pass the first outgoing event on, and ask again. It may be for the sake of a departure.
     LetOut(Option<Departure>),
-    Misfit(Misfit),
+    Mismatch(Mismatch),
 }
 
 pub(crate) trait Policy: Send {
     fn pick(&mut self, point: &Point<'_>) -> Pick;
 
     /// What it was to choose, and a run with this many steps has not come to.
-    fn unused(&self, steps: u32) -> Option<Misfit>;
+    fn unused(&self, steps: u32) -> Option<Mismatch>;
 }
 
 /// Why a run could not go as it was meant to.
 #[derive(Clone, Copy)]
-pub(crate) enum Misfit {
+pub(crate) enum Mismatch {
     /// The same choices as in an earlier run led to other events.
     Diverged,
     /// What this departure is about did not come, or is not allowed.

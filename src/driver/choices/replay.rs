@@ -1,6 +1,6 @@
 //! The policy that runs a schedule. With an empty one, that is the plain order.
 
-use super::policy::{Misfit, Pick, Plan, Point, Policy, Site};
+use super::policy::{Mismatch, Pick, Plan, Point, Policy, Site};
 use crate::base::FastMap;
 use crate::report::{Choice, Departure, MessageId, Schedule};
 
@@ -70,7 +70,7 @@ impl Replay {
                 self.is_used[index] = true;
                 return Some(Pick::Take(offer));
             } else if !self.is_lenient {
-                return Some(Pick::Misfit(Misfit::Unavailable(departure)));
+                return Some(Pick::Mismatch(Mismatch::Unavailable(departure)));
             }
         }
         None
@@ -87,7 +87,7 @@ impl Replay {
         (number == wanted).then(|| match point.find_channel(channel) {
             Some(offer) => Pick::Take(offer),
             None if point.has_outgoing => Pick::LetOut(Some(departure)),
-            None => Pick::Misfit(Misfit::Unavailable(departure)),
+            None => Pick::Mismatch(Mismatch::Unavailable(departure)),
         })
     }
 
@@ -119,9 +119,9 @@ impl Policy for Replay {
         })
     }
 
-    fn unused(&self, _: u32) -> Option<Misfit> {
+    fn unused(&self, _: u32) -> Option<Mismatch> {
         let index =
             self.is_used.iter().position(|is_used| !is_used).filter(|_| !self.is_lenient)?;
-        Some(Misfit::Unavailable(self.schedule.as_slice()[index]))
+        Some(Mismatch::Unavailable(self.schedule.as_slice()[index]))
     }
 }

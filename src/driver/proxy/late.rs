@@ -9,7 +9,7 @@ use crate::driver::choices::Ticket;
 use crate::report::MessageId;
 
 fn is_delayed(held: &Held) -> bool {
-    held.mark.ticket.is_some_and(|ticket| ticket.delay.is_some())
+    held.mark.ticket.is_some_and(|ticket| ticket.delayed_at.is_some())
 }
 
 fn is_alone(held: &Held) -> bool {
@@ -73,7 +73,7 @@ impl Proxy {
     }
 
     pub(crate) fn add_copy(&self, copy: Crossing, ticket: Ticket, epoch: u32, is_seen: bool) {
-        let ticket = Some(Ticket { delay: None, timer: None, ..ticket });
+        let ticket = Some(Ticket { delayed_at: None, timer: None, ..ticket });
         let mark =
             Mark { cause: Some(epoch), is_admitted: true, is_seen, ticket, is_chosen: false };
         let mut queue = self.queue();
@@ -104,7 +104,7 @@ impl Proxy {
         let tickets =
             queue.late.iter().enumerate().filter(is_free).filter_map(|(_, (_, it))| it.mark.ticket);
         tickets
-            .filter(|it| it.delay.is_none_or(|(_, since)| wakes > since))
+            .filter(|it| it.delayed_at.is_none_or(|since| wakes > since))
             .filter(|it| next_timer.is_none() || it.timer != next_timer)
             .map(|it| it.id)
             .collect()
@@ -127,7 +127,7 @@ impl Proxy {
         self.change_late(|queue| {
             let tickets = queue.late.iter_mut().filter_map(|(_, held)| held.mark.ticket.as_mut());
             let release = |ticket: &mut Ticket| {
-                (ticket.delay, ticket.is_released) = (None, true);
+                (ticket.delayed_at, ticket.is_released) = (None, true);
                 ticket.timer.take()
             };
             tickets.filter(|ticket| is_wanted(ticket)).filter_map(release).collect()

@@ -1,4 +1,4 @@
-//! Where a campaign leaves a fresh context, and picks it up when the user's closure has set it up.
+//! Where an explorer leaves a fresh context, and picks it up when the user's closure has set it up.
 
 use std::future::poll_fn;
 use std::sync::{Arc, Mutex};
@@ -8,7 +8,7 @@ use crate::base::lock;
 use crate::context::TestContext;
 
 #[derive(Default)]
-enum Paper {
+enum Parcel {
     #[default]
     Nothing,
     Fresh(Box<TestContext>),
@@ -16,17 +16,17 @@ enum Paper {
 }
 
 #[derive(Clone, Default)]
-pub(super) struct Desk(Arc<Mutex<Paper>>);
+pub(super) struct Handover(Arc<Mutex<Parcel>>);
 
-impl Desk {
+impl Handover {
     /// It needs no waker, as the session polls again as soon as the context is built.
     pub(super) async fn have_built(&self, context: Box<TestContext>) -> Box<TestContext> {
-        *lock(&self.0) = Paper::Fresh(context);
+        *lock(&self.0) = Parcel::Fresh(context);
         poll_fn(|_| {
-            let mut paper = lock(&self.0);
-            match std::mem::take(&mut *paper) {
-                Paper::Built(context) => return Poll::Ready(context),
-                other => *paper = other,
+            let mut parcel = lock(&self.0);
+            match std::mem::take(&mut *parcel) {
+                Parcel::Built(context) => return Poll::Ready(context),
+                other => *parcel = other,
             }
             Poll::Pending
         })
@@ -36,12 +36,12 @@ impl Desk {
     /// A context that waits to be set up.
     pub(super) fn take_fresh(&self) -> Option<Box<TestContext>> {
         match std::mem::take(&mut *lock(&self.0)) {
-            Paper::Fresh(context) => Some(context),
-            Paper::Nothing | Paper::Built(_) => None,
+            Parcel::Fresh(context) => Some(context),
+            Parcel::Nothing | Parcel::Built(_) => None,
         }
     }
 
     pub(super) fn hand_in(&self, context: Box<TestContext>) {
-        *lock(&self.0) = Paper::Built(context);
+        *lock(&self.0) = Parcel::Built(context);
     }
 }

@@ -1,24 +1,24 @@
 //! The course of an exploration: search, and then report a failure or say what was covered.
 
 use super::decisions::Agreement;
-use super::desk::Desk;
 use super::exploration::{BlindSpot, Exploration};
+use super::handover::Handover;
 use super::options::Options;
-use super::repeats::Specimens;
+use super::repeats::OrdersToRepeat;
 use super::reporting::{self, Found};
 use super::runner::Runner;
 use super::script::Eagerness;
 use super::search::Search;
-use crate::driver::{Log, Misfit, explain_misfit};
+use crate::driver::{Log, Mismatch, explain_mismatch};
 use crate::report::{Choice, Departure, Diagnosis, Failure, MessageId, Mishap, Report};
 
-pub(super) async fn run(options: Options, desk: Desk) -> Result<Exploration, Failure> {
+pub(super) async fn run(options: Options, handover: Handover) -> Result<Exploration, Failure> {
     let options = options.with_environment()?;
-    let mut campaign = Campaign {
-        runner: Runner::new(options, desk),
+    let mut explorer = Explorer {
+        runner: Runner::new(options, handover),
         search: Search::new(options.max_runs, options.seed, options.assumes_isolation),
-        specimens: Specimens::new(options.seed),
-        is_steered: false,
+        to_repeat: OrdersToRepeat::new(options.seed),
+        has_spec_intervened: false,
         was_sensitive: false,
         opening: None,
         has_gaps: false,
@@ -26,17 +26,17 @@ pub(super) async fn run(options: Options, desk: Desk) -> Result<Exploration, Fai
         blind_spots: Vec::new(),
         never_true: None,
     };
-    campaign.search().await?;
-    campaign.conclude().await
+    explorer.search().await?;
+    explorer.conclude().await
 }
 
 struct NotDeterministic;
 
-struct Campaign {
+struct Explorer {
     runner: Runner,
     search: Search,
-    specimens: Specimens,
-    is_steered: bool,
+    to_repeat: OrdersToRepeat,
+    has_spec_intervened: bool,
     was_sensitive: bool,
     /// The messages that the first run had before its first choice.
     opening: Option<Vec<MessageId>>,
@@ -48,7 +48,7 @@ struct Campaign {
     never_true: Option<Vec<Option<Diagnosis>>>,
 }
 
-impl Campaign {
+impl Explorer {
     async fn search(&mut self) -> Result<(), Failure> {
         while let Some(policy) = self.search.next() {
             self.runner.progress.show(self.search.runs, true);
@@ -57,11 +57,11 @@ impl Campaign {
                 _ => self.runner.quickly(policy).await,
             };
             self.take_notes(&mut log);
-            match (verdict, log.misfit) {
+            match (verdict, log.mismatch) {
                 (verdict, _) if self.runner.is_replay => return verdict.map(drop),
                 (Ok(report), _) => self.learn(report, &log)?,
-                (Err(failure), Some(misfit)) => {
-                    self.skip(misfit, &log).map_err(|NotDeterministic| spelled(failure, &log))?
+                (Err(failure), Some(mismatch)) => {
+                    self.skip(mismatch, &log).map_err(|NotDeterministic| spelled(failure, &log))?
                 }
                 (Err(failure), None) if self.search.runs == 1 => {
                     return Err(reporting::of_plain_order(&mut self.runner, failure).await);
@@ -79,7 +79,7 @@ impl Campaign {
     }
 
     fn take_notes(&mut self, log: &mut Log) {
-        self.is_steered |= log.is_steered;
+        self.has_spec_intervened |= log.has_spec_intervened;
         self.was_sensitive |= log.was_sensitive;
         let is_distorted = log.has_let_out_visibly && self.search.eagerness == Eagerness::Always;
         self.has_gaps |= log.has_gaps || (is_distorted && self.search.is_sampled());
@@ -104,7 +104,7 @@ impl Campaign {
 
     fn learn(&mut self, report: Report, log: &Log) -> Result<(), Failure> {
         if log.is_strict && !log.has_let_out_visibly {
-            self.specimens.consider(log);
+            self.to_repeat.consider(log);
         }
         let agreement = self.search.learn(log);
         let known = self.opening.get_or_insert_with(|| log.opening().collect());
@@ -112,21 +112,21 @@ impl Campaign {
             _ if !log.opening().eq(known.iter().copied()) => self.note_randomness(log),
             Agreement::Same => Ok(()),
             Agreement::OtherSends if self.was_sensitive || log.has_later_choices => Ok(()),
-            Agreement::OtherSends | Agreement::Fewer if self.is_steered => Ok(()),
+            Agreement::OtherSends | Agreement::Fewer if self.has_spec_intervened => Ok(()),
             Agreement::OtherSends if self.has_own_tasks() => Ok(()),
             _ => self.note_divergence(log),
         };
         outcome.map_err(|NotDeterministic| {
-            let diagnosis = explain_misfit(Misfit::Diverged, false, self.runner.options.line);
+            let diagnosis = explain_mismatch(Mismatch::Diverged, false, self.runner.options.line);
             spelled(Failure::new(diagnosis, report.trace, Default::default()), log)
         })
     }
 
-    fn skip(&mut self, misfit: Misfit, log: &Log) -> Result<(), NotDeterministic> {
+    fn skip(&mut self, mismatch: Mismatch, log: &Log) -> Result<(), NotDeterministic> {
         self.search.skip();
-        match misfit {
+        match mismatch {
             // The spec keeps the wanted event from existing here, so there is no such order.
-            Misfit::Unavailable(Departure::Deliver { .. }) if self.is_steered => Ok(()),
+            Mismatch::Unavailable(Departure::Deliver { .. }) if self.has_spec_intervened => Ok(()),
             _ => self.note_divergence(log),
         }
     }
@@ -139,7 +139,11 @@ impl Campaign {
     /// of tasks that the search does not wait for.
     fn note_divergence(&mut self, log: &Log) -> Result<(), NotDeterministic> {
         self.has_gaps = true;
-        if self.is_steered || self.has_own_tasks() { Ok(()) } else { self.note_randomness(log) }
+        if self.has_spec_intervened || self.has_own_tasks() {
+            Ok(())
+        } else {
+            self.note_randomness(log)
+        }
     }
 
     fn note_randomness(&mut self, log: &Log) -> Result<(), NotDeterministic> {
@@ -152,7 +156,7 @@ impl Campaign {
         let (runs, is_replay) = (self.search.runs, self.runner.is_replay);
         if !is_replay
             && self.search.runs_left() > 0
-            && self.specimens.differ(&mut self.runner, runs).await?
+            && self.to_repeat.differ(&mut self.runner, runs).await?
         {
             self.has_gaps = true;
             self.note(BlindSpot::RunsDiffer);

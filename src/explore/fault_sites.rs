@@ -2,8 +2,8 @@
 
 use std::sync::Arc;
 
-use super::dice::Dice;
 use super::faults::{Cue, Fault, Faults, Moment};
+use super::rng::Rng;
 use crate::base::FastMap;
 use crate::driver::{Limits, Log, Offer};
 use crate::report::MessageId;
@@ -29,7 +29,7 @@ struct Opening {
 
 /// What recent runs have offered, which the next one will probably offer too.
 #[derive(Default)]
-pub(super) struct Census {
+pub(super) struct FaultSites {
     /// For each kind of fault, in the order of the run.
     openings: [Vec<Opening>; Limits::KINDS],
     /// Those for a partition, at which one can also heal.
@@ -41,7 +41,7 @@ pub(super) struct Census {
     pub(super) plain_steps: Option<usize>,
 }
 
-impl Census {
+impl FaultSites {
     pub(super) fn learn(&mut self, log: &Log) {
         let plain_steps = *self.plain_steps.get_or_insert(log.steps.len());
         (self.steps, self.limits) = (log.steps.len().max(plain_steps), log.limits);
@@ -83,56 +83,56 @@ impl Census {
     }
 
     /// Bugs often need several faults close together, so half of the runs have a focus.
-    pub(super) fn draw(&self, run: usize, dice: &mut Dice) -> Faults {
+    pub(super) fn draw(&self, run: usize, rng: &mut Rng) -> Faults {
         let has_every_kind = HAS_EVERY_KIND[run % HAS_EVERY_KIND.len()];
         let mut kinds: Vec<usize> = (0..Limits::KINDS)
             .filter(|kind| !self.openings[*kind].is_empty() && self.limits.0[*kind] > 0)
-            .filter(|_| has_every_kind || dice.one_in(2))
+            .filter(|_| has_every_kind || rng.one_in(2))
             .collect();
-        let first = dice.below(kinds.len());
+        let first = rng.below(kinds.len());
         kinds.rotate_left(first);
-        let (has_focus, mut focus, mut faults) = (dice.one_in(2), None, Vec::new());
+        let (has_focus, mut focus, mut faults) = (rng.one_in(2), None, Vec::new());
         for kind in kinds {
             let most = self.limits.0[kind].min(MOST_OF_A_KIND);
-            for _ in 0..if dice.one_in(2) { most } else { 1 + dice.below(most) } {
-                let opening = self.pick(kind, focus, dice);
+            for _ in 0..if rng.one_in(2) { most } else { 1 + rng.below(most) } {
+                let opening = self.pick(kind, focus, rng);
                 focus = focus.or(has_focus.then_some(opening.at.step));
                 let cue = opening.message.map_or(Cue::At(opening.at), Cue::Sending);
-                faults.push(Fault { kind, cue, is_aimed: dice.one_in(2) });
+                faults.push(Fault { kind, cue, is_aimed: rng.one_in(2) });
             }
         }
         if has_focus {
-            follow_mishaps(&mut faults, dice);
+            follow_mishaps(&mut faults, rng);
         }
         if self.has_changing_views {
-            follow_changes(&mut faults, dice);
+            follow_changes(&mut faults, rng);
         }
-        Faults::new(faults, Arc::clone(&self.heals), Dice::new(dice.roll()))
+        Faults::new(faults, Arc::clone(&self.heals), Rng::new(rng.next_u64()))
     }
 
     /// In half the cases every channel is as likely, as heartbeats would otherwise crowd out a
     /// client's few requests.
-    fn pick(&self, kind: usize, focus: Option<u32>, dice: &mut Dice) -> Opening {
+    fn pick(&self, kind: usize, focus: Option<u32>, rng: &mut Rng) -> Opening {
         let openings = &self.openings[kind];
         let near = focus.map(|step| openings.partition_point(|it| it.at.step < step));
-        let favours_rare = dice.one_in(2);
+        let favours_rare = rng.one_in(2);
         let fewest = openings.iter().map(|it| it.on_channel).min().unwrap_or(1);
         let mut tries = 1..MOST_TRIES;
         loop {
             let opening = openings[match near {
-                Some(near) => index_near(near, openings.len(), dice),
-                None => dice.below(openings.len()),
+                Some(near) => index_near(near, openings.len(), rng),
+                None => rng.below(openings.len()),
             }];
-            if !favours_rare || dice.below(opening.on_channel) < fewest || tries.next().is_none() {
+            if !favours_rare || rng.below(opening.on_channel) < fewest || tries.next().is_none() {
                 return opening;
             }
         }
     }
 }
 
-fn index_near(near: usize, count: usize, dice: &mut Dice) -> usize {
-    let distance = dice.of_any_scale(count / 4);
-    let index = if dice.one_in(3) { near.saturating_sub(distance) } else { near + distance };
+fn index_near(near: usize, count: usize, rng: &mut Rng) -> usize {
+    let distance = rng.of_any_scale(count / 4);
+    let index = if rng.one_in(3) { near.saturating_sub(distance) } else { near + distance };
     index.min(count - 1)
 }
 
@@ -145,15 +145,15 @@ fn count_on_channels(openings: &mut [Opening]) {
 
 /// Moves some restarts to the sender or the recipient of a message that meets a mishap, as one that
 /// forgets what it has sent or seen is a common bug, and a rare coincidence.
-fn follow_mishaps(faults: &mut [Fault], dice: &mut Dice) {
+fn follow_mishaps(faults: &mut [Fault], rng: &mut Rng) {
     let mishap_of = |it: &Fault| match it.cue {
         Cue::Sending(message) => Some((it.kind, message)),
         _ => None,
     };
     let mishaps: Vec<_> = faults.iter().filter_map(mishap_of).collect();
     for restart in faults.iter_mut().filter(|it| it.kind == Limits::RESTARTS) {
-        if let Some(&(kind, message)) = mishaps.get(dice.below(2 * mishaps.len())) {
-            let is_at_sender = kind == Limits::LOSSES || dice.one_in(3);
+        if let Some(&(kind, message)) = mishaps.get(rng.below(2 * mishaps.len())) {
+            let is_at_sender = kind == Limits::LOSSES || rng.one_in(3);
             restart.cue = if is_at_sender { Cue::Sending(message) } else { Cue::Delivery(message) };
             restart.is_aimed = true;
         }
@@ -162,13 +162,13 @@ fn follow_mishaps(faults: &mut [Fault], dice: &mut Dice) {
 
 /// Moves some restarts to just after a component has changed its view, as it may not have saved that
 /// yet. The first changes after a partition are the rarest, such as those of an election.
-fn follow_changes(faults: &mut [Fault], dice: &mut Dice) {
+fn follow_changes(faults: &mut [Fault], rng: &mut Rng) {
     let partition = faults.iter().find(|it| it.kind == Limits::PARTITIONS).map(|it| it.cue);
     for restart in faults.iter_mut().filter(|it| it.kind == Limits::RESTARTS) {
         if let Cue::At(from) = partition.unwrap_or(restart.cue)
-            && dice.one_in(4)
+            && rng.one_in(4)
         {
-            (restart.cue, restart.is_aimed) = (Cue::Change(from, dice.below(4)), true);
+            (restart.cue, restart.is_aimed) = (Cue::Change(from, rng.below(4)), true);
         }
     }
 }

@@ -3,24 +3,24 @@
 use crate::base::StableHash;
 
 #[derive(Clone, Copy)]
-pub(super) struct Dice {
+pub(super) struct Rng {
     seeded: StableHash,
-    rolls: u64,
+    draws: u64,
 }
 
-impl Dice {
+impl Rng {
     pub(super) fn new(seed: u64) -> Self {
-        Self { seeded: StableHash::new().with(seed), rolls: 0 }
+        Self { seeded: StableHash::new().with(seed), draws: 0 }
     }
 
-    pub(super) fn roll(&mut self) -> u64 {
-        self.rolls += 1;
-        self.seeded.with(self.rolls).finish()
+    pub(super) fn next_u64(&mut self) -> u64 {
+        self.draws += 1;
+        self.seeded.with(self.draws).finish()
     }
 
     /// Zero if `bound` is.
     pub(super) fn below(&mut self, bound: usize) -> usize {
-        ((u128::from(self.roll()) * bound as u128) >> 64) as usize
+        ((u128::from(self.next_u64()) * bound as u128) >> 64) as usize
     }
 
     pub(super) fn one_in(&mut self, count: usize) -> bool {
@@ -33,7 +33,7 @@ impl Dice {
         self.below(1 << bits)
     }
 
-    /// The same number whenever these dice are asked about the same `key`.
+    /// The same number whenever this generator is asked about the same `key`.
     pub(super) fn about(&self, key: u64) -> u64 {
         self.seeded.with(u64::MAX).with(key).finish()
     }
