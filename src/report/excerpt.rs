@@ -20,10 +20,10 @@ pub(super) fn excerpts<'t>(
     let neighbours: Vec<_> = neighbours.map(escaped).collect();
     let longest = max_bytes.saturating_sub(2 * GAP.len()) / 2;
     let split: Vec<_> = texts.iter().chain(&neighbours).map(|it| phrases(it, longest)).collect();
-    let sites = FaultSites::of(&split);
+    let counts = PhraseCounts::of(&split);
     let shorten = |(text, phrases): (&String, &Vec<Phrase<'_>>)| match text.len() <= max_bytes {
         true => text.clone(),
-        false => excerpt(phrases, &sites, max_bytes),
+        false => excerpt(phrases, &counts, max_bytes),
     };
     texts.iter().zip(&split).map(shorten).collect()
 }
@@ -47,13 +47,13 @@ fn last_word(name: &str) -> &str {
 
 /// How many texts have each phrase, in the same field.
 #[derive(Default)]
-struct FaultSites<'t> {
+struct PhraseCounts<'t> {
     in_all: HashMap<&'t str, usize>,
     /// By kind and path. Under `None` is the number of texts of the kind.
     in_kind: HashMap<(&'t str, Option<&'t str>), usize>,
 }
 
-impl<'t> FaultSites<'t> {
+impl<'t> PhraseCounts<'t> {
     fn of(texts: &'t [Vec<Phrase<'t>>]) -> Self {
         let paths =
             |text: &'t [Phrase<'t>]| text.iter().map(|it| &*it.path).collect::<HashSet<_>>();
@@ -116,9 +116,9 @@ fn labels(phrases: &[Phrase<'_>], index: usize, name: Option<usize>) -> Vec<usiz
     successors(phrases[index].label, next).take_while(is_own).collect()
 }
 
-fn excerpt<'t>(phrases: &'t [Phrase<'t>], sites: &FaultSites<'t>, max_bytes: usize) -> String {
-    let (name, mut is_kept) = (sites.name(phrases), vec![false; phrases.len()]);
-    for index in sites.ranked(phrases, name) {
+fn excerpt<'t>(phrases: &'t [Phrase<'t>], counts: &PhraseCounts<'t>, max_bytes: usize) -> String {
+    let (name, mut is_kept) = (counts.name(phrases), vec![false; phrases.len()]);
+    for index in counts.ranked(phrases, name) {
         let mut added = labels(phrases, index, name);
         added.retain(|label| !is_kept[*label]);
         added.push(index);
