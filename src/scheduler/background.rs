@@ -65,7 +65,7 @@ impl Scheduler {
         loop {
             let mut sleep = pin!(None);
             poll_fn(|cx| self.poll_turn(cx, sleep.as_mut())).await;
-            self.take_turns(on_threads).await;
+            self.take_turns(on_threads, None).await;
             self.linger();
             tokio::task::coop::consume_budget().await;
         }

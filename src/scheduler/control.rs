@@ -16,6 +16,7 @@ use super::clock::{Moment, is_clock_paused};
 use super::probe::Probe;
 use super::queues::{Overrun, Poller, Scheduler, notify};
 use super::stepping::Stepping;
+use super::yields::Yields;
 use crate::base::{Alarm, FOREVER, TimeUp, WallLimit, lock, remember_waker, yield_in_place};
 
 /// After this many calls of `settle`, the rest of the runtime gets a turn.
@@ -26,6 +27,9 @@ const SETTLES_PER_CLOCK_READING: u32 = 16;
 /// How often it yields at a deadline, for futures that were woken at that instant and that the
 /// probe cannot see: those on other threads, in a `LocalSet`, or joined with the check.
 const YIELDS_AT_DEADLINE: u32 = 16;
+
+/// The same in a strict check, which has no other threads and has waited for the runtime's tasks.
+const STRICT_YIELDS_AT_DEADLINE: u32 = 8;
 
 /// How long it watches another thread take the turns, before it goes to sleep.
 const SPIN_TIME: Duration = Duration::from_millis(1);
@@ -57,6 +61,7 @@ pub(crate) struct Control<'s> {
     time_limit: WallLimit,
     alarm: Alarm,
     probe: Option<Probe>,
+    yields: Option<Yields>,
     settles: u32,
     now: Duration,
     exact_time: Duration,
@@ -115,6 +120,7 @@ impl<'s> Control<'s> {
             time_limit: WallLimit::new(time_limit),
             alarm: Alarm::default(),
             probe: None,
+            yields: None,
             settles: 0,
             now,
             exact_time: now,
@@ -210,7 +216,15 @@ impl<'s> Control<'s> {
     }
 
     async fn take_turns(&mut self) -> Result<(), TimeUp> {
-        let mut turns = pin!(self.scheduler.take_turns(false));
+        let is_alone = self.settles_untracked && self.untracked_tasks() == 0;
+        let yields = is_alone.then(|| self.yields.take().unwrap_or_else(Yields::new));
+        let settled = self.poll_turns(yields.as_ref()).await;
+        self.yields = yields;
+        settled
+    }
+
+    async fn poll_turns(&mut self, yields: Option<&Yields>) -> Result<(), TimeUp> {
+        let mut turns = pin!(self.scheduler.take_turns(false, yields));
         let mut is_first = true;
         // Every `Pending` in there is short, so the limit needs no alarm.
         poll_fn(|cx| {
@@ -346,7 +360,9 @@ impl<'s> Control<'s> {
         let scheduler = self.scheduler;
         let mut is_woken =
             |cx: &mut Context<'_>| also(cx).is_ready() || scheduler.poll_woken(cx).is_ready();
-        while self.wait.yields < YIELDS_AT_DEADLINE {
+        let most =
+            if self.settles_untracked { STRICT_YIELDS_AT_DEADLINE } else { YIELDS_AT_DEADLINE };
+        while self.wait.yields < most {
             self.wait.yields += 1;
             tokio::task::yield_now().await;
             if poll_fn(|cx| Poll::Ready(is_woken(cx))).await {

@@ -11,6 +11,7 @@ use super::deferred::Deferred;
 use super::queues::{Overrun, Poller, Scheduler, State};
 use super::task::{Role, Task, Turn};
 use super::timers::Timer;
+use super::yields::Yields;
 use crate::base::Footprint;
 
 /// After this many turns in a row, tokio's other tasks get one.
@@ -32,7 +33,10 @@ enum Next {
 
 impl Scheduler {
     /// Runs tasks and due timers until none is left, or the scheduler halts.
-    pub(super) async fn take_turns(&self, on_threads: bool) {
+    ///
+    /// It yields to the runtime after each task that suspends. With `yields`, which says that no other
+    /// task needs that, it does so only if tokio has put off a wake-up.
+    pub(super) async fn take_turns(&self, on_threads: bool, yields: Option<&Yields>) {
         let mut deferred = Deferred::new(on_threads);
         let (mut turns, mut suspensions, mut handovers) = (0, 0, 0);
         // The task that last ran out of budget, and how often in a row it did.
@@ -45,6 +49,7 @@ impl Scheduler {
                 Next::Timer(id, due, timer) => self.ring(id, due, timer),
                 Next::Task(task, woken) => {
                     deferred.before_turn();
+                    yields.into_iter().for_each(Yields::mark);
                     let turn = task.take_turn();
                     if matches!(task.role, Role::Input { sorts_woken: true, .. }) {
                         self.state().queue.sort_from(woken);
@@ -63,7 +68,8 @@ impl Scheduler {
                     }
                 }
             }
-            if suspended.is_some() || turns % TURNS_PER_YIELD == 0 {
+            let needs_flush = suspended.is_some() && !yields.is_some_and(Yields::follows_mark);
+            if needs_flush || turns % TURNS_PER_YIELD == 0 {
                 turns = 0;
                 deferred.flush().await;
             }

@@ -32,6 +32,14 @@ impl Yields {
         defer(&self.waker);
     }
 
+    /// Sets a mark, and gives whether nothing has come between it and the last one. Unlike
+    /// `were_none` it needs no look, and there must have been none since the last mark.
+    pub(super) fn follows_mark(&self) -> bool {
+        let copies = Arc::strong_count(&self.wakes);
+        self.mark();
+        Arc::strong_count(&self.wakes) == copies
+    }
+
     /// For the marks up to the last look, which it then forgets.
     pub(super) fn were_none(&self) -> bool {
         let wakes = self.wakes.0.load(Relaxed);
