@@ -15,8 +15,7 @@ pub trait Visitor<Row> {
 /// A protocol that passes in the plain order and fails in some other.
 pub struct Bug {
     pub name: String,
-    /// For the median runs to the first failure. The held-out rows have none, so that the search
-    /// is not tuned to them.
+    /// For the median runs to the first failure. Rows with none show how general the search is.
     pub max_runs: Option<usize>,
     pub max_departures: Option<usize>,
 }
@@ -26,8 +25,8 @@ impl Bug {
         Self { name: name.to_owned(), max_runs: Some(max_runs), max_departures: None }
     }
 
-    fn held_out(name: &str) -> Self {
-        Self { name: format!("held out: {name}"), max_runs: None, max_departures: None }
+    fn without_target(name: &str) -> Self {
+        Self { name: name.to_owned(), max_runs: None, max_departures: None }
     }
 
     pub fn max_isolated_runs(&self) -> Option<usize> {
@@ -74,10 +73,14 @@ pub fn bugs(visitor: &mut impl Visitor<Bug>) {
         two_phase_commit::protocol(5, Buggy),
     );
 
-    visitor.visit(Bug::held_out("chain, stale read"), chain_replication::protocol(4, 3, Buggy));
-    visitor.visit(Bug::held_out("lock, early release"), lock_server::protocol(3, Buggy));
-    visitor.visit(Bug::held_out("election, stale vote"), leader_vote::protocol(2, 3, Buggy));
-    visitor.visit(Bug::held_out("ring, early end"), termination_detection::protocol(6, 2, Buggy));
+    visitor
+        .visit(Bug::without_target("chain, stale read"), chain_replication::protocol(4, 3, Buggy));
+    visitor.visit(Bug::without_target("lock, early release"), lock_server::protocol(3, Buggy));
+    visitor.visit(Bug::without_target("election, stale vote"), leader_vote::protocol(2, 3, Buggy));
+    visitor.visit(
+        Bug::without_target("ring, early end"),
+        termination_detection::protocol(6, 2, Buggy),
+    );
 }
 
 pub fn proofs(visitor: &mut impl Visitor<Proof>) {

@@ -12,7 +12,7 @@ use super::proxy::Held;
 use crate::base::{Event, Line, Payload};
 use crate::component::{Crossing, Kind};
 use crate::matcher::Halt;
-use crate::report::{Choice, MessageId, Mishap, milliseconds};
+use crate::report::{Choice, Mishap};
 use crate::scheduler::Timer;
 
 type Copier = fn(&dyn Event) -> Payload;
@@ -234,17 +234,6 @@ impl<'s> Driver<'s> {
             }
         }
         Ok(())
-    }
-
-    /// Adds a sentence to a replay's account of its departures.
-    pub(super) fn tell(&mut self, about: Option<MessageId>, words: impl FnOnce() -> String) {
-        let time = self.elapsed();
-        if let Some(chooser) = &mut self.chooser {
-            let is_timed = chooser.is_timed;
-            chooser.tell(about, || {
-                if is_timed { format!("at {}, {}", milliseconds(time), words()) } else { words() }
-            });
-        }
     }
 }
 

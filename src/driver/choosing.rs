@@ -3,13 +3,12 @@
 use std::sync::atomic::Ordering;
 
 use super::check::Driver;
-use super::choices::{Chooser, Offer, Pick, Site, StepRecord};
+use super::choices::{Offer, Pick, Site, StepRecord};
 use super::problem::{Problem, Step};
 use super::proxy::Held;
-use crate::base::{Footprint, plural};
+use crate::base::Footprint;
 use crate::component::Kind;
-use crate::matcher::Halt;
-use crate::report::{Choice, Departure, Direction, Fate, Happening, milliseconds};
+use crate::report::Choice;
 
 /// A task that is first in line gets its turn after this many others, as they may only be yielding
 /// until it has run.
@@ -96,7 +95,7 @@ impl<'s> Driver<'s> {
     }
 
     /// For a point that no outgoing event can add to. Gives the index of the offer.
-    fn take_picked_step(&mut self) -> Step<'s, usize> {
+    pub(super) fn take_picked_step(&mut self) -> Step<'s, usize> {
         let Some(chooser) = self.chooser.as_deref_mut() else { return Ok(0) };
         let index = match chooser.ask(Site::Step(chooser.steps()), false) {
             Pick::Take(index) => index,
@@ -106,146 +105,6 @@ impl<'s> Driver<'s> {
         let step = chooser.step_for(index);
         chooser.take_step(step);
         Ok(index)
-    }
-
-    /// A point at which the plain choice is to act, to wait or to let a timer ring. True if
-    /// something else was picked.
-    fn offer_alternatives(&mut self, takes_events: bool) -> Step<'s, bool> {
-        if let Some(chooser) = &mut self.chooser {
-            chooser.offers.clear();
-            chooser.offers.push(Offer::of(Choice::Proceed));
-        }
-        self.add_optional_offers(takes_events);
-        let index = self.take_picked_step()?;
-        self.perform_picked(index).map(|()| index > 0)
-    }
-
-    /// A component's next step would follow its last one with no delivery or timer between them.
-    fn offer_restarts_between_steps(&mut self) -> Step<'s> {
-        if !self.setup.allowed.restarts.is_empty() {
-            self.admit_arrivals()?;
-            self.offer_alternatives(false)?;
-            self.chooser.iter_mut().for_each(|chooser| chooser.has_news = true);
-        }
-        Ok(())
-    }
-
-    /// Before an action that gives a component something to do. True if a fault came first.
-    pub(super) fn offer_faults(&mut self) -> Step<'s, bool> {
-        if !self.setup.allowed.has_faults() || !self.chooser.as_ref().is_some_and(|it| it.has_news)
-        {
-            return Ok(false);
-        }
-        self.admit_arrivals()?;
-        self.offer_alternatives(false)
-    }
-
-    /// Adds the late messages, restarts and partitions that could come now.
-    fn add_optional_offers(&mut self, takes_events: bool) {
-        let (allowed, proxy) = (self.setup.allowed, &self.setup.world.proxy);
-        let has_choices = |it: &&mut Chooser<'s>| it.is_timed && !it.outlook.is_in_plain_order;
-        let Some(chooser) = self.chooser.as_deref_mut().filter(has_choices) else { return };
-        if takes_events && proxy.has_late() {
-            let late = proxy
-                .releasable(chooser.wakes, self.setup.world.scheduler.only_wake())
-                .into_iter()
-                .map(Choice::Deliver);
-            chooser.offers.extend(late.map(|it| Offer { is_late: true, ..Offer::of(it) }));
-        }
-        if chooser.limits_left.allow(Choice::Restart(0)) {
-            let nodes =
-                (0..).zip(&allowed.restarts).filter(|(_, it)| it.cell.is_between_handlers());
-            chooser.offers.extend(nodes.map(|(node, _)| Offer::of(Choice::Restart(node))));
-        }
-        for (network, it) in (0..).zip(&allowed.partitions) {
-            if it.is_split() {
-                chooser.offers.push(Offer::of(Choice::Heal(network)));
-            } else if chooser.limits_left.allow(Choice::Partition { network, split: 0 }) {
-                let (count, are_all) = it.splits();
-                chooser.log.has_gaps |= !are_all;
-                chooser.offers.extend(
-                    (0..count).map(|split| Offer::of(Choice::Partition { network, split })),
-                );
-            }
-        }
-    }
-
-    /// Does what the optional offer with this index says, whose step has been logged.
-    fn perform_picked(&mut self, index: usize) -> Step<'s> {
-        let (world, allowed) = (self.setup.world, self.setup.allowed);
-        let Some(chooser) = self.chooser.as_deref_mut() else { return Ok(()) };
-        let (place, text) = match chooser.offers[index].choice {
-            Choice::Proceed if index > 0 => {
-                world.proxy.hold_copies_back();
-                self.tell(None, || "the copy stays in flight".to_owned());
-                return Ok(());
-            }
-            Choice::Deliver(message) => {
-                let timer = world.proxy.deliver_late(message, chooser.cause);
-                timer.into_iter().for_each(|timer| world.scheduler.cancel_timer(timer));
-                let time = self.elapsed();
-                let chooser = self.chooser.as_deref_mut().into_iter();
-                let mut told =
-                    chooser.flat_map(|it| &mut it.story).filter(|(it, _)| *it == Some(message));
-                told.next()
-                    .into_iter()
-                    .for_each(|(_, words)| *words += &format!(" until {}", milliseconds(time)));
-                return Ok(());
-            }
-            Choice::Restart(node) => {
-                let it = &allowed.restarts[node as usize];
-                world.proxy.discard_continuations(&it.cell.info.owner);
-                let restarted = self.matcher.captures().call(
-                    "the closure of `may_restart`",
-                    it.line,
-                    &it.restart,
-                )?;
-                restarted.map_err(|error| Halt::Invalid {
-                    reason: error.describe(&it.cell.info),
-                    line: it.line,
-                })?;
-                self.tell(None, || format!("{} restarts", it.cell.info));
-                (Some(&it.cell.info), "restart".to_owned())
-            }
-            Choice::Partition { network, split } => {
-                let text = allowed.partitions[network as usize].split(split);
-                self.tell(None, || format!("the network has a {text}"));
-                (None, text)
-            }
-            Choice::Heal(network) => {
-                allowed.partitions[network as usize].mend();
-                self.tell(None, || "the partition heals".to_owned());
-                (None, "heal".to_owned())
-            }
-            Choice::Proceed | Choice::Mishap(_) | Choice::Turn(_) => return Ok(()),
-        };
-        let happening =
-            Happening { place, direction: Direction::Step, fate: Fate::Performed, line: None };
-        self.record_deed(happening, &format_args!("{text}"));
-        self.control.may_have_woken_untracked = true;
-        Ok(())
-    }
-
-    /// Ends every delay, lets every copy go, and heals what the exploration has cut.
-    fn restore_calm(&mut self) {
-        let world = self.setup.world;
-        if world.proxy.has_late() {
-            world
-                .proxy
-                .release(|_| true)
-                .into_iter()
-                .for_each(|it| world.scheduler.cancel_timer(it));
-        }
-        for network in self.setup.allowed.partitions.iter().filter(|it| it.is_split()) {
-            network.mend();
-            let happening = Happening {
-                place: None,
-                direction: Direction::Step,
-                fate: Fate::Performed,
-                line: None,
-            };
-            self.record_deed(happening, &format_args!("heal"));
-        }
     }
 
     /// The next event. It changes nothing but for mishaps and faults, so it can be asked again.
@@ -322,42 +181,6 @@ impl<'s> Driver<'s> {
         Ok(proxy.queue().remove(message).map_or(Next::Nothing, |(at, held)| Next::Event(at, held)))
     }
 
-    /// For a replay that takes the delivery with this index, or is on its way to one.
-    pub(super) fn tell_of_overtaking(&mut self, index: usize) {
-        let Some(chooser) = self.chooser.as_deref().filter(|_| index > 0) else { return };
-        let Some(schedule) = &chooser.plan.replays else { return };
-        let queue = self.setup.world.proxy.queue();
-        let describe = |offer: &Offer| {
-            let message = offer.due_message()?;
-            Some((message, queue.events.iter().find(|it| it.is(message))?.describe()))
-        };
-        let mut sentences = Vec::new();
-        for (message, event) in chooser.offers.iter().take(index).map_while(describe) {
-            let wait = schedule.as_slice().iter().find_map(|departure| match departure {
-                Departure::Wait(waiting, count) if *waiting == message => Some(*count as usize),
-                _ => None,
-            });
-            let is_told = |(about, words): &(_, String)| {
-                *about == Some(message) && words.contains("\" waits while ")
-            };
-            match (wait, chooser.offers.get(index).and_then(describe)) {
-                (Some(_), _) if chooser.story.iter().any(is_told) => {}
-                (Some(count), _) => sentences
-                    .push((message, format!("\"{event}\" waits while {} first", goes(count)))),
-                (None, _) if !sentences.is_empty() => {}
-                (None, Some((_, early))) => {
-                    sentences.push((
-                        message,
-                        format!("\"{early}\" comes early, and \"{event}\" has to wait"),
-                    ));
-                }
-                (None, None) => sentences.push((message, format!("\"{event}\" has to wait"))),
-            }
-        }
-        drop(queue);
-        sentences.into_iter().for_each(|(message, words)| self.tell(Some(message), || words));
-    }
-
     /// Records that the event of the last choice is being offered to the spec.
     pub(super) fn commit(&mut self, held: &mut Held) {
         let (world, is_strict) = (self.setup.world, self.setup.settings.is_strict());
@@ -402,8 +225,4 @@ impl<'s> Driver<'s> {
             world.proxy.add_copy(copy, ticket.of_copy(), chooser.cause, held.mark.is_seen);
         }
     }
-}
-
-fn goes(count: usize) -> String {
-    format!("{} {}", plural(count, "other event"), if count == 1 { "goes" } else { "go" })
 }

@@ -49,6 +49,13 @@ pub(crate) struct Scheduler {
     pub(super) rally_limit: AtomicUsize,
 }
 
+/// What the tasks have done since they were last all at rest.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Effort {
+    pub(super) suspensions: u32,
+    pub(super) handovers: usize,
+}
+
 #[derive(Default)]
 pub(super) struct State {
     tasks: FastMap<u64, Arc<Task>>,
@@ -58,6 +65,8 @@ pub(super) struct State {
     /// The workers whose last turn left work undone.
     pub(super) unfinished: FastMap<u64, Arc<Work>>,
     pub(super) queue: RunQueue,
+    /// While a task waits to be picked, as that is no rest.
+    pub(super) effort_before_pick: Option<Effort>,
     pub(super) clock: Clock,
     pub(super) timers: TimerQueue,
     /// Whether a timer was set that whoever waits does not know of.

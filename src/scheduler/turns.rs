@@ -8,7 +8,7 @@ use tokio::task::coop::has_budget_remaining;
 
 use super::clock::Moment;
 use super::deferred::Deferred;
-use super::queues::{Overrun, Poller, Scheduler, State};
+use super::queues::{Effort, Overrun, Poller, Scheduler, State};
 use super::task::{Role, Task, Turn};
 use super::timers::Timer;
 use super::yields::Yields;
@@ -38,11 +38,11 @@ impl Scheduler {
     /// task needs that, it does so only if tokio has put off a wake-up.
     pub(super) async fn take_turns(&self, on_threads: bool, yields: Option<&Yields>) {
         let mut deferred = Deferred::new(on_threads);
-        let (mut turns, mut suspensions, mut handovers) = (0, 0, 0);
+        let (mut turns, mut effort) = (0, Effort::default());
         // The task that last ran out of budget, and how often in a row it did.
         let mut spender = (0, 0);
         let mut idled = None;
-        while let Some(next) = self.next(idled.take(), &mut suspensions) {
+        while let Some(next) = self.next(idled.take(), &mut effort) {
             turns += 1;
             let mut suspended = None;
             match next {
@@ -62,7 +62,7 @@ impl Scheduler {
                         Turn::Idle => idled = Some(task),
                         Turn::Suspended => {
                             self.suspend(&task, woken, &mut spender);
-                            suspensions += 1;
+                            effort.suspensions += 1;
                             suspended = Some(task);
                         }
                     }
@@ -75,8 +75,8 @@ impl Scheduler {
             }
             // A task that only yields may be waiting for a thread, which is no rally.
             if !suspended.is_some_and(|task| task.queued.load(Ordering::Acquire)) {
-                handovers += 1;
-                if handovers > self.rally_limit.load(Ordering::Relaxed) {
+                effort.handovers += 1;
+                if effort.handovers > self.rally_limit.load(Ordering::Relaxed) {
                     self.halt(Overrun::Rally);
                 }
             }
@@ -84,16 +84,17 @@ impl Scheduler {
     }
 
     /// `idled` is the worker that the last turn left with nothing to do.
-    fn next(&self, idled: Option<Arc<Task>>, suspensions: &mut u32) -> Option<Next> {
+    fn next(&self, idled: Option<Arc<Task>>, effort: &mut Effort) -> Option<Next> {
         let mut state = self.state();
+        *effort = state.effort_before_pick.take().unwrap_or(*effort);
         if let Some(task) = idled.filter(|_| !state.unfinished.is_empty()) {
             state.unfinished.remove(&task.id);
         }
         if state.overrun.is_none() && !state.is_paused {
-            if *suspensions >= SUSPENSIONS_BEFORE_STARTING {
+            if effort.suspensions >= SUSPENSIONS_BEFORE_STARTING {
                 state.queue.start_all();
                 match state.due_timer() {
-                    None => *suspensions = 0,
+                    None => effort.suspensions = 0,
                     timer => return timer,
                 }
             }
@@ -107,6 +108,7 @@ impl Scheduler {
                 state.may_ring = false;
                 return state.due_timer();
             }
+            state.effort_before_pick = (!state.queue.is_empty()).then_some(*effort);
         }
         let in_background = std::mem::take(&mut state.poller) == Poller::Background;
         let control = state.control_waker.take_if(|_| in_background);

@@ -129,6 +129,17 @@ async fn a_delay_extends_the_timeout_but_not_a_within() {
 }
 
 #[tokio::test(start_paused = true)]
+async fn the_story_says_when_a_shorter_delay_ended() {
+    let exploring = explore(PLENTY, |tc| {
+        let (rig, began) = (one_slow_ping(tc, Journal::default(), 50), Instant::now());
+        tc.spawn("sleeper", sleep(ms(10)));
+        let is_in_time = rig.has(move |_| began.elapsed() != ms(10));
+        tc.allow(anything()).body((expect(rig.front.receives(Ping(2))), is_in_time));
+    });
+    assert_fails(exploring.await, FailureKind::Inspection, &["Pinger\" is delayed until 10ms"]);
+}
+
+#[tokio::test(start_paused = true)]
 async fn the_bound_on_delays_is_kept() {
     for bound in 0..=3 {
         let mut longest = 0;

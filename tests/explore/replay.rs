@@ -138,3 +138,17 @@ async fn a_failure_before_the_schedule_is_used_up_says_so() {
     let words = ["ended before the whole schedule was used"];
     assert_fails(verdict.await, FailureKind::Disallowed, &words);
 }
+
+#[tokio::test]
+async fn the_story_gives_each_waiting_message_its_own_count() {
+    let schedule = "v2:w0.83ef9494.2-w1.fa212cc6.1".parse().unwrap();
+    let verdict = replayed(schedule, |tc| {
+        let rig = Rig::forwarding(tc, Journal::default(), &[&[1, 2], &[3, 4]], &[3]);
+        let rig = rig.with_backend(tc);
+        rig.add_client(tc, &[5]);
+        tc.allow(anything()).body(rig.has(|_| false));
+    });
+    let words =
+        ["Pinger\" waits while 2 other events go", "Pinger#2\" waits while 1 other event goes"];
+    assert_fails(verdict.await, FailureKind::Inspection, &words);
+}

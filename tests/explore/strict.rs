@@ -75,6 +75,35 @@ async fn tasks_that_wake_together_go_in_either_order() {
 }
 
 #[tokio::test(start_paused = true)]
+async fn a_task_that_yields_until_a_later_one_has_run_ends_and_has_endless_orders() {
+    let exploring = explore(3, |tc| {
+        let (setter, waiter) = oneshot::channel();
+        tc.spawn("waiter", async move {
+            while waiter.is_empty() {
+                yield_now().await;
+            }
+        });
+        tc.spawn("setter", async { setter.send(()).unwrap() });
+        tc.body(());
+    });
+    assert!(!exploring.strict().await.unwrap().is_exhaustive());
+}
+
+#[tokio::test(start_paused = true)]
+async fn two_tasks_that_never_stop_waking_each_other_are_a_rally() {
+    let exploring = explore(3, |tc| {
+        let ((left, from_left), (right, from_right)) = (channel(1), channel(1));
+        for (sender, mut inbox) in [(left, from_right), (right, from_left)] {
+            tc.spawn("player", async move {
+                while sender.send(()).await.is_ok() && inbox.recv().await.is_some() {}
+            });
+        }
+        tc.set_limit(Limit::Tolerated, 500).body(());
+    });
+    assert_fails(exploring.strict().await, FailureKind::Limit, &["an endless rally"]);
+}
+
+#[tokio::test(start_paused = true)]
 async fn a_task_that_sleeps_wakes_on_time() {
     let exploring = |expected| {
         explore(PLENTY, move |tc| {
