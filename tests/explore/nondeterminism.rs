@@ -113,3 +113,21 @@ async fn values_may_differ_between_runs() {
     });
     tried.await.assert_count(6);
 }
+
+#[tokio::test]
+async fn a_difference_is_caught_by_the_reduced_search_too() {
+    for from_run in 3..12 {
+        let mut runs = 0;
+        let exploring = explore(PLENTY, |tc| {
+            runs += 1;
+            let forwards: &[u32] = if runs < from_run { &[1, 2, 3] } else { &[] };
+            Rig::forwarding(tc, Journal::default(), &[&[1], &[2], &[3]], forwards).with_backend(tc);
+            accept_anything(tc);
+        });
+        assert_fails(
+            exploring.assume_isolated().await,
+            FailureKind::Replay,
+            &["not deterministic"],
+        );
+    }
+}
