@@ -15,6 +15,7 @@ for_any_code!(
     every_kind_of_channel_keeps_its_place,
     long_runs_over_bounded_channels_keep_their_order,
     an_endless_producer_is_read_only_so_far_ahead,
+    two_endless_producers_are_both_stopped,
     an_endless_producer_may_be_allowed_until_another_event,
 );
 
@@ -80,6 +81,17 @@ async fn an_endless_producer_is_read_only_so_far_ahead(spawner: Spawner) {
     tc.body(expects(&out, 0..3000));
     assert_fails(tc.check().await, FailureKind::Unexpected, &["3000"]);
     assert!(made.load(SeqCst) <= 3000 + 1024 + 4, "{made:?}");
+}
+
+async fn two_endless_producers_are_both_stopped(spawner: Spawner) {
+    let (mut tc, made) = (strict(), Arc::new(AtomicU32::new(0)));
+    for name in ["a", "b"] {
+        let ((sender, _), made) = (output(&mut tc, name, 4), made.clone());
+        spawner
+            .spawn(&mut tc, produce(sender, (0..).inspect(move |_| _ = made.fetch_add(1, SeqCst))));
+    }
+    assert_fails(tc.body(()).check().await, FailureKind::Unexpected, &[]);
+    assert!(made.load(SeqCst) <= 2 * (1024 + 16), "{made:?}");
 }
 
 async fn an_endless_producer_may_be_allowed_until_another_event(spawner: Spawner) {
