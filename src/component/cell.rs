@@ -34,7 +34,8 @@ pub(crate) struct Cell {
     pub(super) is_changing_hands: AtomicBool,
 }
 
-/// Looks at a component's state after each of its handlers. It is given the state if that is locked.
+/// Looks at a component's state after each handler, its children's too. It is given the state if
+/// that is locked.
 pub(crate) type Watcher = Arc<dyn Fn(Option<&Instance>) + Send + Sync>;
 
 /// The references that form cycles, which `dispose` cuts.
@@ -109,6 +110,11 @@ impl Cell {
 
     pub(crate) fn watch(&self, watcher: Watcher) {
         self.watchers.update(|watchers| watchers.push(watcher));
+    }
+
+    /// For a moment at which the caller does not hold its state.
+    pub(super) fn tell_watchers(&self) {
+        self.watchers.get().iter().flat_map(|all| all.iter()).for_each(|watcher| watcher(None));
     }
 
     pub(super) fn start_child_later(&self, child: Arc<Self>, task: BoxFuture<'static, ()>) {

@@ -15,8 +15,9 @@ impl Runtime {
         if !self.scheduler.is_lock_step() {
             return false;
         }
-        self.has_had_continuation.store(true, Ordering::Relaxed);
-        self.holds_continuations.load(Ordering::Acquire)
+        let is_held = self.holds_continuations.load(Ordering::Acquire);
+        self.passed_continuations.fetch_add(u32::from(!is_held), Ordering::Relaxed);
+        is_held
     }
 }
 

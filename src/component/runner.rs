@@ -220,6 +220,12 @@ impl Runner {
         for watcher in self.watchers.refreshed(&self.cell.watchers).into_iter().flatten() {
             watcher(self.state.held());
         }
+        // A view may read what a child shares with its parent, such as a disk.
+        let mut above = self.cell.parent.as_ref();
+        while let Some(cell) = above.filter(|_| self.is_lock_step) {
+            cell.tell_watchers();
+            above = cell.parent.as_ref();
+        }
     }
 
     /// Handles nothing more until the parent or the host has decided.

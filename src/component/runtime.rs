@@ -39,7 +39,8 @@ pub(crate) struct Runtime {
     pub(crate) counts_undelivered: AtomicBool,
     /// Whether components' own continuations go through the host, and whether there has been one.
     pub(crate) holds_continuations: AtomicBool,
-    pub(crate) has_had_continuation: AtomicBool,
+    /// How many have not been held, since an exploration last looked.
+    pub(crate) passed_continuations: AtomicU32,
     /// Whether a fault says which event its handler had, which costs the text of every event.
     pub(crate) notes_events: AtomicBool,
     next_party: AtomicU32,
@@ -52,7 +53,7 @@ impl Runtime {
         static NEXT: AtomicU64 = AtomicU64::new(0);
         Arc::new(Self {
             holds_continuations: false.into(),
-            has_had_continuation: false.into(),
+            passed_continuations: 0.into(),
             notes_events: scheduler.is_lock_step().into(),
             next_party: AtomicU32::new(0),
             id: NEXT.fetch_add(1, Ordering::Relaxed),

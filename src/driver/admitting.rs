@@ -6,7 +6,7 @@ use std::time::Duration;
 use smallvec::SmallVec;
 
 use super::check::Driver;
-use super::choices::{Arrival, Offer, Pick, Site, Ticket, Treatment};
+use super::choices::{Arrival, Chooser, Offer, Pick, Site, Ticket, Treatment};
 use super::problem::Step;
 use super::proxy::Held;
 use crate::base::{Event, Line, Payload};
@@ -39,6 +39,14 @@ impl<'s> Driver<'s> {
         }
         self.chooser.iter_mut().for_each(|it| it.end_opening());
         Ok(())
+    }
+
+    /// An `emit` that ends a spec in the plain order is inside it, though the matcher has left.
+    pub(super) fn admit_plain_emit(&mut self) -> Step<'s> {
+        let is_due = |it: &mut Chooser<'s>| {
+            std::mem::take(&mut it.has_emitted) && it.outlook.is_in_plain_order
+        };
+        if self.chooser.as_deref_mut().is_some_and(is_due) { self.admit_arrivals() } else { Ok(()) }
     }
 
     fn options_for(&self, held: &Held) -> Step<'s, Options> {
@@ -87,6 +95,9 @@ impl<'s> Driver<'s> {
         if held.place().owner.is_plain() && held.crossing.kind != Kind::Received {
             chooser.touch(held.place().footprint());
         }
+        if held.is_closing() {
+            world.proxy.release_copies_from(held.place());
+        }
         let is_incoming = held.is_incoming();
         let has_mishaps =
             options.may_lose || options.duplicate.is_some() || options.delay.is_some();
@@ -96,8 +107,10 @@ impl<'s> Driver<'s> {
             return Ok(());
         }
         let mut ticket = chooser.channels.ticket(&held.crossing, is_incoming || options.may_lose);
-        ticket.is_alone = options.may_reorder;
-        ticket.may_be_delayed = options.delay.is_some();
+        ticket.is_alone = options.may_reorder && !chooser.outlook.is_in_plain_order;
+        let senders = held.crossing.origin.as_ref().zip(chooser.delayable_sender.as_ref());
+        ticket.may_be_delayed = options.delay.is_some()
+            || senders.is_some_and(|((_, sender), delayable)| Arc::ptr_eq(sender, delayable));
         if is_from_outside && is_incoming {
             chooser.note_outside_arrival(ticket.id.channel);
         }
@@ -155,6 +168,7 @@ impl<'s> Driver<'s> {
             steps_before: chooser.steps(),
             is_due: false,
             is_alone: ticket.is_alone,
+            is_closing: held.is_closing(),
             offers: if chooser.offers.len() > 1 {
                 SmallVec::from_slice(&chooser.offers)
             } else {

@@ -1,5 +1,6 @@
 //! Listing what could come next in an explored run, and doing what its policy picks.
 
+use std::sync::Arc;
 use std::sync::atomic::Ordering;
 
 use super::check::Driver;
@@ -27,8 +28,13 @@ impl<'s> Driver<'s> {
     /// `takes_events` says that the spec is waiting, so that a late message could come now.
     pub(super) fn choose_while_settling(&mut self, takes_events: bool) -> Step<'s, bool> {
         let world = self.setup.world;
+        self.admit_plain_emit()?;
         let Some(chooser) = self.chooser.as_deref_mut() else { return Ok(false) };
         let seen = world.scheduler.take_sightings();
+        let continuations = &world.runtime.passed_continuations;
+        if !self.setup.settings.is_strict() && continuations.load(Ordering::Relaxed) > 0 {
+            chooser.note_continuations(continuations.swap(0, Ordering::Relaxed));
+        }
         let alive = self.control.untracked_tasks();
         let own_tasks = alive.max(std::mem::take(&mut self.control.most_untracked));
         chooser.note_settled(seen, own_tasks.saturating_sub(chooser.plan.other_tasks));
@@ -124,7 +130,7 @@ impl<'s> Driver<'s> {
                     Next::Nothing
                 });
             }
-            Some(head) if !head.mark.is_chosen && head.is_choosable() => {}
+            Some(head) if head.awaits_choice() => {}
             _ => {
                 return Ok(queue.events.pop_front().map_or(Next::Nothing, |it| Next::Event(0, it)));
             }
@@ -183,7 +189,7 @@ impl<'s> Driver<'s> {
 
     /// Records that the event of the last choice is being offered to the spec.
     pub(super) fn commit(&mut self, held: &mut Held) {
-        let (world, is_strict) = (self.setup.world, self.setup.settings.is_strict());
+        let world = self.setup.world;
         let Some(chooser) = self.chooser.as_deref_mut() else { return };
         let epoch = held.mark.cause.unwrap_or(chooser.steps());
         let is_again = std::mem::replace(&mut held.mark.is_chosen, true);
@@ -196,15 +202,15 @@ impl<'s> Driver<'s> {
                 && held.crossing.kind != Kind::Internal;
             chooser.has_undelayed |= has_timers;
             chooser.log.sighted.timers |= has_timers && world.scheduler.has_timers();
-            let has_rivals = chooser.log.steps.len() > 1 || chooser.offers.len() > 1;
-            chooser.log.sighted.continuations |= !is_strict
-                && has_rivals
-                && world.runtime.has_had_continuation.load(Ordering::Relaxed);
+            chooser.log.sighted.continuations |= chooser.has_had_continuation;
         } else {
             // Offered again after an action, its effects need both.
             chooser.cause = if is_again { chooser.cause.max(epoch) } else { epoch };
         }
         chooser.has_news = true;
+        let could_be_late = held.mark.ticket.is_some_and(|it| it.may_be_delayed);
+        chooser.delayable_sender =
+            (could_be_late && !held.is_incoming()).then(|| Arc::clone(held.place()));
         let touched = match held.crossing.kind {
             // It has jumped the queue.
             Kind::Fault => Footprint::EVERYTHING,

@@ -3,6 +3,7 @@
 use super::check::Driver;
 use super::choices::{Chooser, Offer};
 use super::problem::Step;
+use super::proxy::Held;
 use crate::matcher::Halt;
 use crate::report::{Choice, Direction, Fate, Happening, milliseconds};
 
@@ -31,11 +32,22 @@ impl<'s> Driver<'s> {
 
     /// Before an action that gives a component something to do. True if a fault came first.
     pub(super) fn offer_faults(&mut self) -> Step<'s, bool> {
-        if !self.setup.allowed.has_faults() || !self.chooser.as_ref().is_some_and(|it| it.has_news)
-        {
+        let allowed = self.setup.allowed;
+        if !allowed.has_faults() || !self.chooser.as_ref().is_some_and(|it| it.has_news) {
             return Ok(false);
         }
         self.admit_arrivals()?;
+        let Some(chooser) = self.chooser.as_deref_mut() else { return Ok(false) };
+        // A point that adds nothing would keep an emitted event from overtaking earlier ones. A fault
+        // before an `emit` does what one after it does, though a heal does not.
+        let has_delivery =
+            || self.setup.world.proxy.queue().events.front().is_some_and(Held::awaits_choice);
+        if (chooser.outlook.only_emits && !allowed.partitions.iter().any(|it| it.is_split()))
+            || (chooser.outlook.only_waits && has_delivery())
+        {
+            return Ok(false);
+        }
+        chooser.note_fixed_point();
         self.offer_alternatives(false)
     }
 

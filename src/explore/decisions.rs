@@ -114,12 +114,14 @@ impl Decisions {
 
     /// Adds a message to the options from `start` on, unless one ahead of it keeps it waiting.
     fn add_rival(&mut self, start: usize, arrival: &Arrival) {
-        let Arrival { message, is_alone, .. } = *arrival;
+        let Arrival { message, is_alone, is_closing, .. } = *arrival;
         let is_ahead =
             |it: &&Offer| it.due_message().is_some_and(|it| it.channel == message.channel);
         let ahead = || self.options[start..].iter().filter(is_ahead);
         let choice = Choice::Deliver(message);
-        if ahead().all(|it| it.choice != choice && (is_alone || it.is_alone)) {
+        // A copy that keeps a closing waiting has a channel of its own.
+        let may_wait = is_closing && self.options[start..].iter().any(|it| it.is_alone);
+        if !may_wait && ahead().all(|it| it.choice != choice && (is_alone || it.is_alone)) {
             let is_out_of_turn = ahead().next().is_some();
             self.options.push(Offer { is_out_of_turn, is_alone, ..Offer::of(choice) });
         }

@@ -90,8 +90,7 @@ impl BlindSpot {
             (Self::Timers, timers),
             (Self::Continuations, continuations),
             (Self::PlainTasks, rival_tasks && !log.is_strict),
-            // A strict run waits for them, so it takes two to race.
-            (Self::OwnTasks, own_tasks > usize::from(log.is_strict)),
+            (Self::OwnTasks, own_tasks),
         ];
         spots.into_iter().filter_map(|(spot, is_seen)| is_seen.then_some(spot))
     }
@@ -109,8 +108,8 @@ impl fmt::Display for BlindSpot {
                 "plain tasks were runnable together; `.strict()` varies their turns"
             }
             Self::OwnTasks => {
-                "the code spawned tasks of its own; `.strict()` waits for them, and varies the \
-                 turns of those that `tc.spawn` starts"
+                "the code spawned tasks of its own; `.strict()` waits for them, and varies their \
+                 turns if `tc.spawn` starts them"
             }
             Self::SurvivingTasks => {
                 "tasks that the code spawned outlived their run; start them with `tc.spawn`, or \

@@ -64,7 +64,7 @@ impl Explorer {
                     self.skip(mismatch, &log).map_err(|NotDeterministic| spelled(failure, &log))?
                 }
                 (Err(failure), None) if self.search.runs == 1 => {
-                    return Err(reporting::of_plain_order(&mut self.runner, failure).await);
+                    return Err(reporting::of_plain_order(&mut self.runner, failure, &log).await);
                 }
                 (Err(failure), None) => {
                     let found = Found { failure, log, run: self.search.runs };

@@ -20,7 +20,11 @@ pub(super) struct Found {
     pub(super) run: usize,
 }
 
-pub(super) async fn of_plain_order(runner: &mut Runner, mut failure: Failure) -> Failure {
+pub(super) async fn of_plain_order(
+    runner: &mut Runner,
+    mut failure: Failure,
+    log: &Log,
+) -> Failure {
     if runner.has_spared_words {
         failure = match runner.in_words(Script::default().alone()).await.0 {
             Err(in_words) => in_words,
@@ -29,7 +33,8 @@ pub(super) async fn of_plain_order(runner: &mut Runner, mut failure: Failure) ->
     }
     let failure =
         failure.noting("this is the plain order, which a plain check runs too".to_owned());
-    if !runner.options.is_strict || failure.kind() == FailureKind::InvalidSpec {
+    // With none of the later choices, a test may count on its closure being called once.
+    if !log.has_later_choices || failure.kind() == FailureKind::InvalidSpec {
         return failure;
     }
     replay(runner, failure.schedule(), failure.kind()).await.noted_on(failure)

@@ -3,10 +3,12 @@
 //! It looks no further than a `quiet`, which no event overtakes. Every answer errs on the side of
 //! "the order matters".
 
+use std::ops::Range;
 use std::sync::atomic::Ordering;
 
-use super::program::{Loop, Op};
+use super::program::{Loop, Op, Program};
 use super::readings::Matcher;
+use super::standing::Task;
 use crate::base::{FastSet, StableHash};
 use crate::component::Kind;
 use crate::spec::{Deed, Filter, Observed, Rule, Subject};
@@ -24,6 +26,12 @@ pub(crate) struct Outlook<'s> {
     pub(crate) is_in_plain_order: bool,
     /// Whether an action may yet bring events about.
     pub(crate) acts_later: bool,
+    /// Whether every action that could come next is an `emit`.
+    pub(crate) only_emits: bool,
+    /// Whether each of them lets events through, as `quiet` and `inspect` do.
+    pub(crate) only_waits: bool,
+    /// Whether the body ends with a spec in the plain order, once that has been worked out.
+    ends_plainly: Option<bool>,
     /// The patterns that can tell events apart by their order.
     filters: Vec<&'s Filter>,
 }
@@ -69,8 +77,25 @@ impl<'s> Matcher<'s> {
             || (has_inspect && !constraints.is_empty())
             || (is_moved_by_events && has_drop)
             || ((awaits_state || sees(true)) && sees(false));
-        let (is_in_plain_order, acts_later) = (self.is_in_plain_order(), self.acts_later());
-        *outlook = Outlook { key, is_sensitive, is_in_plain_order, acts_later, filters: steps };
+        let mut ends_plainly = outlook.ends_plainly;
+        let is_in_plain_order = self.is_inside_plain_order()
+            || (self.accepted().is_some()
+                && *ends_plainly.get_or_insert_with(|| self.program.ends_in_plain_order()));
+        *outlook = Outlook {
+            key,
+            is_sensitive,
+            is_in_plain_order,
+            acts_later: self.acts_later(),
+            only_emits: self.each_next_action(|deed| matches!(deed, Deed::Emit(_))),
+            only_waits: self.each_next_action(|deed| {
+                matches!(
+                    deed,
+                    Deed::Quiet(_) | Deed::Inspect { .. } | Deed::Holds(_) | Deed::Eventually(_)
+                )
+            }),
+            ends_plainly,
+            filters: steps,
+        };
     }
 
     /// Whether a statement ahead could match the event. A panic counts as yes.
@@ -167,21 +192,14 @@ impl<'s> Matcher<'s> {
         }
     }
 
-    fn is_in_plain_order(&self) -> bool {
-        let program = &self.program;
-        let mut frames = self.strands().flat_map(|strand| strand.reading.frames.iter());
-        frames.any(|frame| program.block_at(frame.enter).block.is_in_plain_order)
-            || (self.accepted().is_some() && self.ends_in_plain_order())
+    fn each_next_action(&self, is_wanted: fn(&Deed) -> bool) -> bool {
+        let mut tasks = self.strands().filter_map(|it| it.task(&self.program));
+        tasks.all(|task| matches!(task, Task::Perform(action) if is_wanted(&action.deed)))
     }
 
-    fn ends_in_plain_order(&self) -> bool {
-        let before_end = (0..self.program.code.len() - 1).rev();
-        let mut closing = before_end.map_while(|position| match self.program.op(position) {
-            Op::Leave(block) => Some(self.program.blocks[*block].block.is_in_plain_order),
-            Op::Jump | Op::Join => Some(false),
-            _ => None,
-        });
-        closing.any(|is_plain| is_plain)
+    fn is_inside_plain_order(&self) -> bool {
+        let mut frames = self.strands().flat_map(|strand| strand.reading.frames.iter());
+        frames.any(|frame| self.program.block_at(frame.enter).block.is_in_plain_order)
     }
 
     fn acts_later(&self) -> bool {
@@ -200,6 +218,36 @@ impl<'s> Matcher<'s> {
             _ => false,
         };
         ahead.len() > MOST_STATEMENTS || ahead.into_iter().any(acts)
+    }
+}
+
+impl Program<'_> {
+    /// Whether the last statement is in the plain order, in every branch.
+    fn ends_in_plain_order(&self) -> bool {
+        let mut open = vec![0..self.code.len()];
+        while let Some(range) = open.pop() {
+            let Some(last) = self.last_statement(range) else { return false };
+            match self.op(last) {
+                Op::Enter(block) if self.blocks[*block].block.is_in_plain_order => {}
+                Op::Enter(block) => open.push(last + 1..last + self.blocks[*block].length),
+                Op::Fork(it) | Op::Interleave(it) => {
+                    open.extend((0..it.count()).map(|index| it.branch(last, index)));
+                }
+                _ => return false,
+            }
+        }
+        true
+    }
+
+    fn last_statement(&self, range: Range<usize>) -> Option<usize> {
+        let next = |position: &usize| match self.op(*position) {
+            Op::Enter(block) => position + self.blocks[*block].length + 1,
+            Op::Fork(it) | Op::Interleave(it) => it.end(*position),
+            _ => position + 1,
+        };
+        let within = |position: usize| Some(position).filter(|it| range.contains(it));
+        let starts = std::iter::successors(within(range.start), |it| within(next(it)));
+        starts.filter(|it| !matches!(self.op(*it), Op::Jump | Op::Join | Op::Accept)).last()
     }
 }
 

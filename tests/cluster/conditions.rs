@@ -301,3 +301,38 @@ async fn the_report_of_a_large_cluster_stays_short_and_shows_the_culprit() {
     let failure = assert_fails(tc.check().await, FailureKind::Inspection, &["n150: [7]"]);
     assert!(failure.to_plain_text().lines().count() < 60, "{failure}");
 }
+
+/// The child writes to the disk after a millisecond.
+struct Composite {
+    disk: std::sync::Arc<std::sync::Mutex<u8>>,
+    depth: u8,
+}
+
+#[async_trait]
+impl Component for Composite {
+    async fn on_start(&mut self, ctx: &mut Context<Self>) -> Handled {
+        match self.depth.checked_sub(1) {
+            Some(depth) => _ = ctx.create(Self { disk: self.disk.clone(), depth }),
+            None => _ = ctx.after(ms(1), 7),
+        }
+        Ok(())
+    }
+}
+
+#[async_trait]
+impl Receive<u8> for Composite {
+    async fn receive(&mut self, value: u8, _: &mut Context<Self>) -> Handled {
+        *self.disk.lock().unwrap() = value;
+        Ok(())
+    }
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_view_is_taken_after_the_handlers_of_children_too() {
+    for (depth, mut tc) in (1..).zip(contexts()) {
+        let nodes = [tc.under_test(Composite { disk: Default::default(), depth })];
+        let disks = tc.states(&nodes, |node| *node.disk.lock().unwrap());
+        tc.always(disks.satisfy(|all| all == [0])).body(quiet(ms(5)));
+        assert_fails(tc.check().await, FailureKind::Inspection, &["Composite: 7"]);
+    }
+}

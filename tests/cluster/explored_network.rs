@@ -177,3 +177,25 @@ async fn an_unknown_address_in_a_rare_order_is_found() {
     })
     .await;
 }
+
+#[tokio::test(start_paused = true)]
+async fn an_emitted_packet_meets_a_mishap_and_a_partition() {
+    assert_ends([vec![1, 2], vec![1], vec![2], vec![]], |tc, ends| {
+        let c = Cluster::idle(tc, 2);
+        tc.may_drop(c.net.delivers_any()).may_partition(&c.net).allow(anything());
+        tc.body((c.send(0, 1, 1), quiet(ms(1)), c.send(0, 1, 2), ends.of(&c, 1)));
+    })
+    .await;
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_packet_that_is_emitted_after_an_event_overtakes_one_that_did_not_cause_it() {
+    let test = |tc: &mut TestContext| {
+        let c = Cluster::of(tc, [Node::sending(1, [1]), Node::idle(), Node::idle()]);
+        let signals = tc.stream("signals", futures::stream::iter([()]));
+        tc.may_drop(c.net.delivers_any()).may_partition(&c.net).allow(anything());
+        let in_order = c.got.satisfy(|all| all[1] != [2, 1]).holds();
+        tc.allow(signals.closes()).body((expect(signals.sends(())), c.send(2, 1, 2), in_order));
+    };
+    assert_found((FailureKind::Inspection, 1), &["n1: [2, 1]"], test).await;
+}

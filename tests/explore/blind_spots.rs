@@ -76,6 +76,59 @@ async fn a_timer_that_a_message_cancels_is_one_until_the_message_may_be_late() {
 }
 
 #[tokio::test(start_paused = true)]
+async fn a_message_that_may_be_late_as_it_leaves_is_none_as_it_arrives() {
+    let exploring = |delay| {
+        explore(PLENTY, move |tc| {
+            let port = tc.under_test(Impatient::default()).provided::<PingPong>();
+            let client = tc.under_test(Pinger::sending([1])).required();
+            tc.connect(&port, &client);
+            accept_anything(tc.may_delay(client.sends_any(), ms(delay)));
+        })
+    };
+    assert_names(exploring(0).await, BlindSpot::Timers, "`tc.may_delay`");
+    assert_lacks(exploring(60).await, BlindSpot::Timers);
+}
+
+/// Spawns this many futures as it starts.
+struct Eager(usize);
+
+#[async_trait]
+impl Component for Eager {
+    async fn on_start(&mut self, ctx: &mut Context<Self>) -> Handled {
+        (0..self.0).for_each(|_| _ = ctx.spawn(async {}));
+        Ok(())
+    }
+}
+
+#[async_trait]
+impl Receive<()> for Eager {
+    async fn receive(&mut self, (): (), _: &mut Context<Self>) -> Handled {
+        Ok(())
+    }
+}
+
+#[async_trait]
+impl Provide<PingPong> for Eager {
+    async fn handle(&mut self, _: Ping, _: &mut Context<Self>) -> Handled {
+        Ok(())
+    }
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_spawned_result_is_one_if_another_or_a_single_message_could_overtake_it() {
+    let exploring = |futures, pings| {
+        explore(PLENTY, move |tc| {
+            let port = tc.under_test(Eager(futures)).provided::<PingPong>();
+            let client = tc.stand_in(&port);
+            tc.allow(anything()).body(repeat(pings, emit(&client, Ping(1))));
+        })
+    };
+    assert_names(exploring(2, 0).await, BlindSpot::Continuations, "`.strict()`");
+    assert_names(exploring(1, 1).await, BlindSpot::Continuations, "`.strict()`");
+    assert_lacks(exploring(1, 0).await, BlindSpot::Continuations);
+}
+
+#[tokio::test(start_paused = true)]
 async fn a_timeout_of_plain_code_that_never_expires_is_one() {
     let exploring = explore(PLENTY, |tc| {
         let ((wire, sent), (to_inbox, mut inbox)) = (channel(1), channel(1));
@@ -125,6 +178,19 @@ async fn tasks_that_the_code_spawns_are_one() {
     };
     assert_names(exploring().await, BlindSpot::OwnTasks, "`tc.spawn`");
     assert_names(exploring().strict().await, BlindSpot::OwnTasks, "`tc.spawn`");
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_single_spawned_task_is_one_though_a_strict_run_waits_for_it() {
+    let exploring = explore(PLENTY, |tc| {
+        let (tracked, numbers) = channel(2);
+        let own = tracked.clone();
+        tokio::spawn(async move { own.send(1).await });
+        tc.spawn("rival", async move { tracked.send(2).await.unwrap() });
+        let numbers = tc.output("numbers", numbers);
+        tc.allow(numbers.closes()).body((expect(numbers.sends(1)), expect(numbers.sends(2))));
+    });
+    assert_names(exploring.strict().await, BlindSpot::OwnTasks, "`tc.spawn`");
 }
 
 /// Hands each ping to a task of its own.

@@ -114,3 +114,47 @@ async fn a_bug_that_needs_a_loss_and_a_timer_is_found_and_replayed() {
     shop(&mut tc, Journal::default(), false);
     assert_fails(tc.replay(failure.schedule().clone()).check().await, FailureKind::Fault, &words);
 }
+
+/// A stream of 1 and 2 that ends, piped into a task that writes 0 when its inbox closes.
+fn ending_wire(tc: &mut TestContext, journal: Journal) -> Output<u32> {
+    let (inbox_tx, mut inbox) = unbounded_channel();
+    let input = tc.input("inbox", inbox_tx);
+    let wire = tc.stream("wire", futures::stream::iter([1, 2]));
+    tc.spawn("server", async move {
+        while let Some(n) = inbox.recv().await {
+            journal.write(n);
+        }
+        journal.write(0);
+    });
+    tc.pipe(&wire, &input).allow(anything()).allow(wire.closes()).body(quiet(ms(9)));
+    wire
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_closing_overtakes_no_copy_and_no_event_that_travels_alone() {
+    let reordered: &[&[u32]] = &[&[1, 2, 0], &[2, 1, 0]];
+    let copied: &[&[u32]] = &[&[1, 2, 0], &[1, 1, 2, 0], &[1, 2, 1, 0], &[1, 2, 2, 0]];
+    for (has_copies, expected) in [(false, reordered), (true, copied)] {
+        for delay in [0, 5] {
+            let tried = try_all(|tc, journal| {
+                let any = ending_wire(tc, journal).sends_any();
+                tc.may_delay(any.clone(), ms(delay));
+                _ = if has_copies { tc.may_duplicate(any) } else { tc.may_reorder(any) };
+            })
+            .await;
+            assert_eq!(tried.distinct(), expected.iter().copied().collect(), "{delay}");
+            assert!(tried.exploration.is_exhaustive(), "{}", tried.exploration);
+        }
+    }
+}
+
+#[tokio::test(start_paused = true)]
+async fn the_spec_sees_the_closing_of_an_output_with_no_pipe_after_its_copies() {
+    let exploring = explore(PLENTY, |tc| {
+        let wire = tc.stream("wire", futures::stream::iter([1, 2]));
+        tc.may_duplicate(wire.sends_any()).may_reorder(wire.sends_any());
+        tc.body((repeat(2..=3, expect(wire.sends_any())), expect(wire.closes())));
+    });
+    let exploration = exploring.await.unwrap();
+    assert!(exploration.is_exhaustive() && exploration.runs() > 4, "{exploration:?}");
+}

@@ -59,3 +59,30 @@ async fn plain_tasks_take_their_turns_in_order() {
     });
     assert_eq!(exploring.strict().await.unwrap().runs(), 1);
 }
+
+#[tokio::test(start_paused = true)]
+async fn nothing_befalls_what_it_emits_last() {
+    let tried = try_all(|tc, journal| {
+        let rig = Rig::new(tc, journal, &[]);
+        let client = tc.stand_in(&rig.front);
+        tc.may_drop(anything()).may_reorder(anything()).allow(anything());
+        let set_up = (emit(&client, Ping(1)), emit(&client, Ping(2))).in_plain_order();
+        tc.body((set_up, quiet(ms(1)), emit(&client, Ping(3))));
+    });
+    tried.await.assert_exactly(&[&[1, 2, 3], &[1, 2]]);
+}
+
+#[tokio::test(start_paused = true)]
+async fn it_ends_the_body_only_if_it_ends_every_branch() {
+    for (plain_branches, losses) in [([false, true], 1), ([true, false], 1), ([true, true], 0)] {
+        let exploring = explore(PLENTY, |tc| {
+            let rig = Rig::forwarding(tc, Journal::default(), &[&[1]], &[1]).with_backend(tc);
+            let [taken, other] = [0, 1].map(|index| {
+                let step = expect(rig.front.receives(Ping(index as u32 + 1)));
+                if plain_branches[index] { step.in_plain_order() } else { step }
+            });
+            tc.may_drop(rig.back.receives_any()).allow(anything()).body(either(taken, other));
+        });
+        assert_eq!(exploring.await.unwrap().runs_with_losses(), losses, "{plain_branches:?}");
+    }
+}

@@ -307,7 +307,9 @@ async fn a_task_that_panics_when_its_run_is_over_fails_no_other() -> Result<(), 
         Rig::new(tc, Journal::default(), &[&[1], &[2], &[3]]);
         accept_anything(tc);
     });
-    assert_eq!(exploring.strict().await?.to_string(), "passed in 6 runs, which is every order");
+    let exploration = exploring.strict().await?;
+    assert_eq!((exploration.runs(), exploration.is_exhaustive()), (6, true));
+    assert_eq!(exploration.blind_spots(), [BlindSpot::OwnTasks]);
     Ok(())
 }
 
@@ -317,7 +319,8 @@ async fn a_task_that_outlives_its_run_is_a_blind_spot() -> Result<(), Failure> {
         tokio::spawn(pending::<()>());
         tc.body(());
     });
-    assert_eq!(exploring.strict().await?.blind_spots(), [BlindSpot::SurvivingTasks]);
+    let spots = [BlindSpot::OwnTasks, BlindSpot::SurvivingTasks];
+    assert_eq!(exploring.strict().await?.blind_spots(), spots);
     Ok(())
 }
 

@@ -1,12 +1,13 @@
 //! The state of one explored or replayed run: it asks the policy, and keeps the log.
 
+use std::sync::Arc;
 use std::time::Duration;
 
 use super::allowed::Limits;
 use super::channels::Channels;
 use super::log::{Log, StepRecord};
 use super::policy::{Mismatch, Offer, Pick, Plan, Point, Site};
-use crate::base::{FastMap, Footprint};
+use crate::base::{FastMap, Footprint, PortInfo};
 use crate::component::Crossing;
 use crate::matcher::Outlook;
 use crate::report::{Choice, Departure, MessageId, PointId};
@@ -60,6 +61,12 @@ pub(crate) struct Chooser<'s> {
     has_timeouts: bool,
     /// Whether the spec has started a call, and nothing has had a turn since.
     pub(crate) has_started_call: bool,
+    /// Whether the spec has emitted an event, and the tasks have not settled since.
+    pub(crate) has_emitted: bool,
+    /// Whether a component has had a continuation that no choice could hold back.
+    pub(crate) has_had_continuation: bool,
+    /// The port that the last event has left, if it could have been delayed there.
+    pub(crate) delayable_sender: Option<Arc<PortInfo>>,
 }
 
 impl Chooser<'_> {
@@ -94,6 +101,9 @@ impl Chooser<'_> {
             has_undelayed: false,
             has_timeouts: false,
             has_started_call: false,
+            has_emitted: false,
+            has_had_continuation: false,
+            delayable_sender: None,
         }
     }
 
@@ -165,8 +175,16 @@ impl Chooser<'_> {
         self.has_news = step.taken.choice != Choice::Proceed;
         self.log.has_changed_view |= std::mem::take(&mut self.has_changed_view) && self.steps() > 0;
         self.next_point.point += 1;
+        let changes_network = matches!(
+            step.taken.choice,
+            Choice::Restart(_) | Choice::Partition { .. } | Choice::Heal(_)
+        );
         self.log.steps.push(step);
         (self.cause, self.is_after_barrier) = (self.steps(), false);
+        // What the spec emits next may get another number for it, or be cut off.
+        if changes_network {
+            self.progress = self.cause;
+        }
     }
 
     /// Notes that outgoing events go early at the current point.
@@ -194,10 +212,16 @@ impl Chooser<'_> {
         let is_opaque = std::mem::take(&mut self.has_piped) && !seen.touched.has_plain_turn();
         self.touch(if is_opaque || own_tasks > 0 { Footprint::EVERYTHING } else { seen.touched });
         let sighted = &mut self.log.sighted;
-        sighted.own_tasks = sighted.own_tasks.max(own_tasks).max(seen.has_outside_wake.into());
+        sighted.own_tasks |= own_tasks > 0 || seen.has_outside_wake;
         sighted.rival_tasks |= seen.has_rival_tasks;
         self.has_timeouts |= seen.may_time_out;
         sighted.timers |= self.has_timeouts && self.has_undelayed;
+    }
+
+    /// Takes in how many continuations have gone straight to their components in one settling.
+    pub(crate) fn note_continuations(&mut self, count: u32) {
+        self.has_had_continuation |= count > 0;
+        self.log.sighted.continuations |= count > 1 && !self.outlook.is_in_plain_order;
     }
 
     /// An untracked task has sent on this channel when it happened to run, which may have been late.
@@ -212,6 +236,11 @@ impl Chooser<'_> {
             self.next_point = PointId { time, point: 0 };
             self.wakes += 1;
         }
+    }
+
+    /// The spec acts only after the step that comes next.
+    pub(crate) fn note_fixed_point(&mut self) {
+        self.progress = self.steps() + 1;
     }
 
     /// A statement has taken the event that was delivered last.
@@ -236,12 +265,17 @@ impl Chooser<'_> {
         // Outgoing events were let through early to produce the chosen reply, so this step depends
         // on that choice.
         self.progress = self.steps() + u32::from(self.log.unfinished.is_some());
-        self.note_emit(forced_by);
+        self.date_action(forced_by);
     }
 
-    /// An `emit` needs only the events that led the spec to it, and the one with the epoch
-    /// `forced_by` that the spec takes only after it.
     pub(crate) fn note_emit(&mut self, forced_by: Option<u32>) {
+        self.has_emitted = true;
+        self.date_action(forced_by);
+    }
+
+    /// An action needs only the events that led the spec to it, and the one with the epoch
+    /// `forced_by` that the spec takes only after it.
+    fn date_action(&mut self, forced_by: Option<u32>) {
         self.touch(Footprint::EVERYTHING);
         self.progress = self.progress.max(forced_by.unwrap_or(0));
         self.cause = self.progress;

@@ -64,6 +64,8 @@ pub(crate) struct Arrival {
     /// Whether it was there to be delivered at once.
     pub(crate) is_due: bool,
     pub(crate) is_alone: bool,
+    /// Whether it is the closing of a pipe, which nothing that was sent before it comes after.
+    pub(crate) is_closing: bool,
     /// What it was offered, and what it met.
     pub(crate) offers: SmallVec<[Offer; 4]>,
     pub(crate) taken: Choice,
@@ -75,8 +77,7 @@ pub(crate) struct Sighted {
     pub(crate) timers: bool,
     pub(crate) continuations: bool,
     pub(crate) rival_tasks: bool,
-    /// The most tasks that the code had spawned at one time.
-    pub(crate) own_tasks: usize,
+    pub(crate) own_tasks: bool,
 }
 
 impl Log {

@@ -53,6 +53,14 @@ impl Held {
             .then(|| view::<String>(&*self.crossing.payload).as_str())
     }
 
+    pub(crate) fn is_closing(&self) -> bool {
+        self.crossing.kind == Kind::Closed
+    }
+
+    pub(super) fn is_from(&self, port: &Arc<PortInfo>) -> bool {
+        Arc::ptr_eq(self.place(), port)
+    }
+
     /// Whether it tells of a closed channel, and has this serial number or a later one.
     pub(crate) fn is_closing_since(&self, serial: u64) -> bool {
         self.serial >= serial && matches!(self.crossing.kind, Kind::Closed | Kind::Broken)
@@ -74,6 +82,10 @@ impl Held {
     /// Whether its place in the order is a choice.
     pub(crate) fn is_choosable(&self) -> bool {
         self.mark.ticket.is_some_and(|ticket| ticket.is_alone || self.is_incoming())
+    }
+
+    pub(crate) fn awaits_choice(&self) -> bool {
+        !self.mark.is_chosen && self.is_choosable()
     }
 
     pub(crate) fn is(&self, message: MessageId) -> bool {

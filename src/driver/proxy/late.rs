@@ -1,9 +1,11 @@
 //! Events that stay in flight while time passes: delayed ones, those behind them, and copies.
 
+use std::sync::Arc;
 use std::sync::atomic::Ordering;
 
 use super::held::{Held, Mark};
 use super::queue::{Proxy, Queue};
+use crate::base::PortInfo;
 use crate::component::Crossing;
 use crate::driver::choices::Ticket;
 use crate::report::MessageId;
@@ -19,7 +21,9 @@ fn is_alone(held: &Held) -> bool {
 impl Queue {
     /// Whether one of the first `count` late events keeps this one waiting in its channel.
     fn is_blocked(&self, channel: usize, held: &Held, count: usize) -> bool {
-        let blocks = |(other, ahead): &(usize, Held)| *other == channel && !is_alone(ahead);
+        let blocks = |(other, ahead): &(usize, Held)| {
+            *other == channel && (held.is_closing() || !is_alone(ahead))
+        };
         !is_alone(held) && self.late[..count].iter().any(blocks)
     }
 
@@ -72,13 +76,27 @@ impl Proxy {
         false
     }
 
+    /// It goes last, but ahead of the closing of its channel, and then cannot stay in flight.
     pub(crate) fn add_copy(&self, copy: Crossing, ticket: Ticket, epoch: u32, is_seen: bool) {
-        let ticket = Some(Ticket { delayed_at: None, timer: None, ..ticket });
+        let mut queue = self.queue();
+        let copy = self.wrap(copy);
+        let is_closing = |it: &Held| it.is_closing() && it.is_from(copy.place());
+        let closing = queue.events.iter().position(|it| is_closing(it) && it.mark.is_admitted);
+        let is_released = closing.is_some() || queue.late.iter().any(|(_, it)| is_closing(it));
+        let ticket = Some(Ticket { delayed_at: None, timer: None, is_released, ..ticket });
         let mark =
             Mark { cause: Some(epoch), is_admitted: true, is_seen, ticket, is_chosen: false };
-        let mut queue = self.queue();
-        let copy = Held { mark, ..self.wrap(copy) };
-        queue.events.push_back(copy);
+        let index = closing.unwrap_or(queue.events.len());
+        queue.events.insert(index, Held { mark, ..copy });
+    }
+
+    /// This port has closed, so the copies of its events stay in flight no longer.
+    pub(crate) fn release_copies_from(&self, port: &Arc<PortInfo>) {
+        self.change_late(|Queue { events, late, .. }| {
+            let all = events.iter_mut().chain(late.iter_mut().map(|(_, held)| held));
+            let copies = all.filter(|held| held.is_loose_copy() && held.is_from(port));
+            copies.flat_map(|held| &mut held.mark.ticket).for_each(|it| it.is_released = true);
+        });
     }
 
     /// Lets the queued copies stay in flight.
@@ -96,7 +114,8 @@ impl Proxy {
         let queue = self.queue();
         let is_free = |(index, (channel, held)): &(usize, &(usize, Held))| {
             let is_behind = |it: &Held| {
-                !is_alone(it) && it.mark.ticket.is_some_and(|it| it.channel == *channel)
+                (held.is_closing() || !is_alone(it))
+                    && it.mark.ticket.is_some_and(|it| it.channel == *channel)
             };
             !queue.is_blocked(*channel, held, *index)
                 && (is_alone(held) || !queue.events.iter().any(is_behind))

@@ -46,7 +46,8 @@ impl Queue {
     }
 
     /// Lists the first message of each channel and those that travel alone, in the order of the
-    /// queue. Gives the index of the first event that is no choice. It looks at `depth` events.
+    /// queue. Gives the index of the first event that is no choice, if that can go now. It looks at
+    /// `depth` events. A closing overtakes nothing of its channel.
     pub(crate) fn list_deliveries(
         &self,
         offers: &mut Vec<Offer>,
@@ -64,12 +65,17 @@ impl Queue {
             (SmallVec::<[Ahead; 64]>::from_elem(Ahead::Nothing, channels), None);
         offers.clear();
         for (index, held) in self.events.iter().enumerate().take(depth) {
+            let must_wait = held.is_closing()
+                && self
+                    .events
+                    .range(..index)
+                    .any(|it| it.is_choosable() && it.is_from(held.place()));
             let Some(ticket) = held.mark.ticket.filter(|_| held.is_choosable()) else {
-                outgoing = outgoing.or(Some(index));
+                outgoing = outgoing.or(Some((index, must_wait)));
                 continue;
             };
             let ahead = &mut ahead[ticket.channel];
-            if ticket.is_alone || *ahead != Ahead::InOrder {
+            if ticket.is_alone || (*ahead != Ahead::InOrder && !must_wait) {
                 let is_out_of_turn = ticket.is_copy || *ahead != Ahead::Nothing;
                 let offer = Offer::of(Choice::Deliver(ticket.id));
                 offers.push(Offer { is_out_of_turn, is_alone: ticket.is_alone, ..offer });
@@ -80,6 +86,6 @@ impl Queue {
                 *ahead = Ahead::OnlyAlone;
             }
         }
-        outgoing
+        outgoing.filter(|(_, must_wait)| !must_wait).map(|(index, _)| index)
     }
 }
