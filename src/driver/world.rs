@@ -85,7 +85,7 @@ impl World {
 
     pub(crate) fn make_strict(&mut self) {
         let proxy = Arc::clone(&self.proxy);
-        self.panics = Some(PanicWatch::new(move || proxy.serial()));
+        self.panics = Some(PanicWatch::new(move || proxy.reserve_for_panic()));
         self.scheduler.sort_plain_tasks();
     }
 
@@ -109,7 +109,7 @@ impl World {
             let place = Arc::clone(self.untracked());
             let fault = Fault::panicked(&place.owner, format!("at {location}"), message);
             let fault = Crossing::fault(Arc::new(TaskSite(place)), fault);
-            self.proxy.hold_fault_before(fault, position, position);
+            self.proxy.hold_fault_before(fault, position);
         }
     }
 

@@ -4,8 +4,8 @@ use std::collections::VecDeque;
 use std::sync::Arc;
 use std::task::{Context, Poll, ready};
 
-use super::receivers::{Fill, Receiver};
-use crate::component::{Crossing, Endpoint};
+use super::receivers::{Fill, Receiver, Source, WhenFull};
+use crate::component::{Crossing, Endpoint, Kind};
 
 #[derive(Default)]
 pub(super) struct Intake {
@@ -17,9 +17,22 @@ pub(super) struct Intake {
     pub(super) allowance: Option<usize>,
     /// For the first unread events, the serial number of the event that each was sent before.
     positions: VecDeque<u64>,
+    when_full: WhenFull,
+    /// Whether the buffer has a value of a `watch` that counts only if the channel has no newer one.
+    may_be_overwritten: bool,
 }
 
 impl Intake {
+    pub(super) fn of(source: Source) -> Self {
+        Self { receiver: Some(source.receiver), when_full: source.when_full, ..Self::default() }
+    }
+
+    /// Allows no more reading. What is in the buffer then fares as it would have in the channel.
+    pub(super) fn hold(&mut self) {
+        self.allowance = Some(0);
+        self.may_be_overwritten = self.when_full == WhenFull::Overwrites && !self.buffer.is_empty();
+    }
+
     pub(super) fn may_read(&self) -> bool {
         self.allowance != Some(0)
     }
@@ -32,14 +45,13 @@ impl Intake {
         self.receiver.as_ref().map(|receiver| receiver.fill()).unwrap_or_default()
     }
 
-    /// What is unread now was sent before the event with this serial number.
-    pub(super) fn note_unread(&mut self, serial: u64) {
-        let count = (self.buffer.len() + self.fill().unread).max(self.positions.len());
-        self.positions.resize(count, serial);
-    }
-
-    pub(super) fn forget_positions(&mut self) {
-        self.positions.clear();
+    /// Gives the unread events that have no position yet the one that `now` makes.
+    pub(super) fn note_unread(&mut self, with_closing: bool, now: impl FnOnce() -> u64) {
+        let fill = self.fill();
+        let count = self.buffer.len() + fill.unread + usize::from(with_closing && fill.is_closed);
+        if count > self.positions.len() {
+            self.positions.resize(count, now());
+        }
     }
 
     /// Makes events unread again.
@@ -47,7 +59,7 @@ impl Intake {
         self.allowance = self.allowance.map(|left| left.saturating_add(events.len()));
         events.append(&mut self.buffer);
         self.buffer = events;
-        self.forget_positions();
+        self.positions.clear();
     }
 
     /// Moves an event from the channel to the buffer. False if the channel has ended.
@@ -69,12 +81,27 @@ impl Intake {
         if !self.may_read() {
             return None;
         }
+        if std::mem::take(&mut self.may_be_overwritten) {
+            self.drop_overwritten(port, cx);
+        }
         let event = self.buffer.pop_front().or_else(|| match self.poll_receiver(port, cx) {
             Poll::Ready(event) => event,
             Poll::Pending => None,
-        })?;
+        });
+        let Some(event) = event else {
+            // A `broadcast` that lags has fewer events than were noted.
+            self.positions.clear();
+            return None;
+        };
         self.allowance = self.allowance.map(|left| left - 1);
         Some((event, self.positions.pop_front()))
+    }
+
+    fn drop_overwritten(&mut self, port: &Arc<impl Endpoint>, cx: &mut Context<'_>) {
+        let _ = self.poll_buffer(port, cx);
+        while self.buffer.get(1).is_some_and(|next| next.kind == Kind::Sent) {
+            self.buffer.pop_front();
+        }
     }
 
     fn poll_receiver(

@@ -14,6 +14,7 @@ mod reader;
 mod reader_tasks;
 mod receivers;
 mod senders;
+mod stopping;
 mod task;
 mod tracker;
 

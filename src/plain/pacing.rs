@@ -34,7 +34,7 @@ impl<T> Output<T> {
         let read_already = self.port.take_back();
         self.port.change(|state| {
             state.intake.put_back(read_already);
-            state.intake.allowance = Some(0);
+            state.intake.hold();
         });
         self
     }
@@ -42,7 +42,10 @@ impl<T> Output<T> {
     /// A step that stops reading the output.
     #[track_caller]
     pub fn hold(&self) -> Spec {
-        self.reading_step("hold".to_owned(), |port| port.allow(|_| Some(0)).is_some())
+        self.reading_step("hold".to_owned(), |port| {
+            port.change(|state| state.intake.hold());
+            true
+        })
     }
 
     /// A step that lets the output be read freely again.

@@ -11,7 +11,7 @@ use super::read_ahead::ReadAhead;
 use super::tracker::Tracker;
 use crate::base::{Payload, PortInfo, catch, lock, remember_waker};
 use crate::component::{Crossing, Endpoint, Fault, Host, Kind, Recipients, Route};
-use crate::driver::{Part, StoppedReader, TaskSite};
+use crate::driver::{Part, TaskSite};
 
 /// After this many events in a row, other tasks get a turn and the time limit is looked at.
 const EVENTS_PER_TURN: usize = 4096;
@@ -34,8 +34,10 @@ pub(super) struct State {
     pub(super) intake: Intake,
     pub(super) has_hung_up: bool,
     is_on_demand: bool,
-    /// Whether it has read as far ahead as it may, and leaves further events in the channel.
-    has_stopped: bool,
+    /// Whether it leaves events in the channel, and is not woken by them.
+    pub(super) has_stopped: bool,
+    /// How many more events it reads past its limit before it displaces another stopped reader.
+    pub(super) patience: usize,
     pub(super) reader: Option<Waker>,
     /// The check, while it waits to read on demand.
     demand: Option<Waker>,
@@ -61,37 +63,27 @@ impl OutputPort {
         cx: &mut Context<'_>,
         sent_before: Option<u64>,
     ) -> Poll<()> {
-        let state = &mut *lock(&self.state);
+        // Whatever has woken it came after what waits in the stopped channels, its own included.
+        self.tracker.proxy.note_unread();
+        let mut state = lock(&self.state);
         remember_waker(&mut state.reader, cx.waker());
         for _ in 0..EVENTS_PER_TURN {
             if state.intake.has_ended() {
-                self.set_stopped(state, false);
+                self.read_on(&mut state);
                 return Poll::Ready(());
             } else if state.is_on_demand || self.tracker.scheduler.is_halted() {
                 return Poll::Pending;
+            } else if self.is_far_enough(&state) {
+                self.stop(state);
+                return Poll::Pending;
             }
-            let stops = self.is_far_enough(state);
-            if stops || !self.read_one(&mut state.intake, cx, sent_before) {
-                self.set_stopped(state, stops);
+            self.read_on(&mut state);
+            if !self.read_one(&mut state.intake, cx, sent_before) {
                 return Poll::Pending;
             }
         }
         cx.waker().wake_by_ref();
         Poll::Pending
-    }
-
-    /// Whether to stop reading. If two channels both collect unread events, the order between them
-    /// is lost. So this one reads past its limit while another that has stopped may still fill up.
-    fn is_far_enough(&self, state: &State) -> bool {
-        let Some(excess) = self.read_ahead.excess() else { return false };
-        state.has_stopped
-            || self.tracker.proxy.stopped_readers().iter().all(|other| other.may_join(excess))
-    }
-
-    fn set_stopped(self: &Arc<Self>, state: &mut State, has_stopped: bool) {
-        if std::mem::replace(&mut state.has_stopped, has_stopped) != has_stopped {
-            self.tracker.proxy.set_stopped(Arc::<Self>::downgrade(self), has_stopped);
-        }
     }
 
     fn read_one(
@@ -127,7 +119,7 @@ impl OutputPort {
         result
     }
 
-    fn wake_reader(&self) {
+    pub(super) fn wake_reader(&self) {
         let mut state = lock(&self.state);
         let (reader, demand) = (state.reader.clone(), state.demand.take());
         drop(state);
@@ -141,20 +133,6 @@ impl OutputPort {
             Arc::ptr_eq(held.place(), &self.info) && held.crossing.kind != Kind::Fault
         });
         own.into_iter().map(|held| held.crossing).collect()
-    }
-}
-
-/// The state is locked only if the event in question is this port's own.
-impl StoppedReader for OutputPort {
-    fn note_unread(&self, serial: u64) {
-        if let Ok(mut state) = self.state.try_lock() {
-            state.intake.note_unread(serial);
-        }
-    }
-
-    fn may_join(&self, events_since: usize) -> bool {
-        let fill = self.state.try_lock().map(|state| state.intake.fill()).unwrap_or_default();
-        fill.unread == fill.capacity || events_since > fill.capacity
     }
 }
 
@@ -181,7 +159,13 @@ impl Endpoint for OutputPort {
     }
 
     fn note_taken(&self) -> bool {
-        let reads_on = self.read_ahead.remove() && lock(&self.state).has_stopped;
+        if !self.read_ahead.remove() {
+            return false;
+        }
+        let mut state = lock(&self.state);
+        state.patience = 0;
+        let reads_on = state.has_stopped;
+        drop(state);
         if reads_on {
             self.wake_reader();
         }
@@ -214,7 +198,7 @@ impl Part for OutputPort {
         self.change(|state| {
             state.intake.put_back(untaken);
             state.is_on_demand = is_on;
-            self.set_stopped(state, false);
+            self.read_on(state);
         });
     }
 

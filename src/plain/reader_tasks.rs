@@ -10,9 +10,10 @@ use futures::FutureExt;
 use futures::task::{ArcWake, AtomicWaker, waker_ref};
 
 use super::in_waker::InWaker;
+use super::intake::Intake;
 use super::reader::{OutputPort, READING};
 use super::receivers::{Source, WhenFull};
-use crate::base::{WallLimit, lock};
+use crate::base::{WallLimit, lock, remember_waker};
 use crate::driver::Proxy;
 use crate::scheduler::{Role, Start};
 
@@ -27,7 +28,7 @@ impl OutputPort {
     pub(super) fn read_from(self: &Arc<Self>, source: Source, may_await: bool) {
         let (when_full, keeps_order) = (source.when_full, self.tracker.keeps_order);
         let can_block = matches!(when_full, WhenFull::Blocks | WhenFull::Unknown);
-        lock(&self.state).intake.receiver = Some(source.receiver);
+        lock(&self.state).intake = Intake::of(source);
         if keeps_order && can_block {
             self.read_ahead.limit();
         } else if can_block && may_await {
@@ -80,11 +81,19 @@ impl OutputPort {
         }))
     }
 
-    /// Asks to be woken by the next send, and makes no room, as `.held()` may yet follow.
+    /// Asks to be woken by the next send, and makes no room, as `.held()` may yet follow. A channel
+    /// that would notice the reading of its events wakes nobody while it has some.
     fn listen(self: &Arc<Self>, cx: &mut Context<'_>) {
-        let intake = &mut lock(&self.state).intake;
+        self.tracker.proxy.note_unread();
+        let state = &mut *lock(&self.state);
+        let intake = &mut state.intake;
         while intake.fill().unread == 0 && intake.poll_buffer(self, cx) == Poll::Ready(true) {}
-        intake.note_unread(self.tracker.proxy.serial());
+        if intake.fill().unread == 0 {
+            intake.note_unread(true, || self.tracker.proxy.reserve_serial());
+        } else {
+            remember_waker(&mut state.reader, cx.waker());
+            self.leave_unread(state);
+        }
     }
 
     /// A stream may hold a lock while it wakes its reader, so it is read later, and its events go

@@ -12,8 +12,9 @@ use crate::component::Kind;
 use crate::spec::Closed;
 
 /// What becomes of a channel that nobody reads.
-#[derive(Clone, Copy, PartialEq, Eq)]
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
 pub(super) enum WhenFull {
+    #[default]
     Grows,
     Blocks,
     Lags,
@@ -46,11 +47,20 @@ pub(super) trait Receiver: Send {
     }
 }
 
-/// How many events a channel holds, and how many it can. Both are zero unless it blocks when full.
+/// What can be told of a channel without reading it. It is empty unless the sender would notice
+/// that reading.
 #[derive(Default)]
 pub(super) struct Fill {
     pub(super) unread: usize,
+    /// At how many events the sender has to wait.
     pub(super) capacity: usize,
+    pub(super) is_closed: bool,
+}
+
+impl Fill {
+    pub(super) fn has_room(&self) -> bool {
+        self.unread < self.capacity && !self.is_closed
+    }
 }
 
 /// Where an output's events come from.
@@ -101,7 +111,7 @@ macro_rules! receiver {
 receiver!(mpsc::Receiver<T>, Blocks, std::convert::identity);
 receiver!(mpsc::UnboundedReceiver<T>, Grows, std::convert::identity);
 receiver!(oneshot::Receiver<T>, Grows, std::convert::identity);
-receiver!(broadcast::Receiver<T>: [Clone], Lags, broadcasts);
+receiver!(broadcast::Receiver<T>: [Clone], Lags, Broadcast::Untouched);
 receiver!(watch::Receiver<T>: [Clone, Sync], Overwrites, changes);
 
 impl<T: Event> Receiver for mpsc::Receiver<T> {
@@ -110,7 +120,7 @@ impl<T: Event> Receiver for mpsc::Receiver<T> {
     }
 
     fn fill(&self) -> Fill {
-        Fill { unread: self.len(), capacity: self.max_capacity() }
+        Fill { unread: self.len(), capacity: self.max_capacity(), is_closed: self.is_closed() }
     }
 }
 
@@ -129,6 +139,29 @@ impl<T: Event> Receiver for oneshot::Receiver<T> {
 impl Receiver for BoxStream<'static, Read> {
     fn poll_read(&mut self, cx: &mut Context<'_>) -> Poll<Read> {
         self.poll_next_unpin(cx).map(|read| read.expect("it is not read after its last"))
+    }
+}
+
+/// The future that waits for an event owns the receiver, so it can be looked at only before that.
+enum Broadcast<T> {
+    Untouched(broadcast::Receiver<T>),
+    Reading(BoxStream<'static, Read>),
+}
+
+impl<T: Event + Clone> Receiver for Broadcast<T> {
+    fn poll_read(&mut self, cx: &mut Context<'_>) -> Poll<Read> {
+        let mut reads = match std::mem::replace(self, Self::Reading(stream::empty().boxed())) {
+            Self::Untouched(receiver) => broadcasts(receiver),
+            Self::Reading(reads) => reads,
+        };
+        let read = reads.poll_read(cx);
+        *self = Self::Reading(reads);
+        read
+    }
+
+    fn fill(&self) -> Fill {
+        let Self::Untouched(receiver) = self else { return Fill::default() };
+        Fill { unread: receiver.len(), capacity: usize::MAX, is_closed: receiver.is_closed() }
     }
 }
 

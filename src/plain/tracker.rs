@@ -59,14 +59,22 @@ impl Tracker {
             let outcome = outcome.await;
             if let Some(fault) = Fault::of(outcome, &info.owner, || activity.to_owned()) {
                 let fault = Crossing::fault(Arc::new(TaskSite(Arc::clone(&info))), fault);
-                let (keeps_order, turn_ended) = (this.keeps_order, this.proxy.serial());
-                this.after_outputs(&info, move |proxy| match keeps_order {
-                    true => proxy.hold_fault_before(fault, turn_ended, turn_began),
-                    false => proxy.hold_ahead_of_closings(fault, turn_ended),
-                });
+                this.report_fault(fault, &info, turn_began);
             }
         };
         self.scheduler.spawn(Box::pin(task), place, role, start);
+    }
+
+    /// For a fault that has just ended a turn, which began at the serial number `turn_began`.
+    fn report_fault(&self, fault: Crossing, place: &Arc<PortInfo>, turn_began: u64) {
+        if self.keeps_order {
+            let turn = turn_began..self.proxy.reserve_for_fault();
+            let panic = self.proxy.panic_in(&turn);
+            self.after_outputs(place, move |proxy| proxy.hold_fault_after(fault, turn, panic));
+        } else {
+            let turn_ended = self.proxy.serial();
+            self.after_outputs(place, move |proxy| proxy.hold_ahead_of_closings(fault, turn_ended));
+        }
     }
 
     /// What a task has sent may still be in its channels, and has to come before its end.

@@ -162,3 +162,86 @@ async fn tasks_woken_together_run_in_order_of_creation() {
     tc.body((expects(&out, 0..20), once(move || go.send(()).unwrap()), expects(&out, 0..20)));
     tc.check().await.unwrap();
 }
+
+/// Has the code send a number on each of the channels that `route` names, and expects that order.
+async fn check_route(spawner: Spawner, capacities: &[usize], route: Vec<usize>) {
+    let mut tc = strict();
+    let ends: Vec<_> = capacities.iter().map(|it| output(&mut tc, "out", *it)).collect();
+    let steps: Spec = route.iter().zip(0..).map(|(to, n)| expects(&ends[*to].1, [n])).collect();
+    spawner.spawn(&mut tc, async move {
+        for (to, n) in route.into_iter().zip(0..) {
+            ends[to].0.send(n).await.unwrap();
+        }
+        keep(ends).await;
+    });
+    tc.body(steps).check().await.unwrap_or_else(|it| panic!("with {capacities:?}: {it}"));
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_log_stays_before_its_ack_past_the_limit() {
+    for capacity in [1, 2, 8, 100, 1024] {
+        check_route(Spawner::Context, &[capacity; 2], [0, 1].repeat(3000)).await;
+    }
+}
+
+#[tokio::test(start_paused = true)]
+async fn unlike_channels_keep_their_order_past_the_limit() {
+    for capacities in [&[2000, 1][..], &[1, 2000], &[500, 8], &[64, 700, 3]] {
+        for (run, spawner) in [(1, Spawner::Tokio), (7, Spawner::Context), (1500, Spawner::Tokio)] {
+            let route = (0..9000).map(|n| n / run % capacities.len()).collect();
+            check_route(spawner, capacities, route).await;
+        }
+    }
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_channel_that_never_fills_keeps_its_order_and_lets_another_stop() {
+    let (mut tc, made) = (strict(), Arc::new(AtomicU32::new(0)));
+    let ends = [output(&mut tc, "rare", 50), output(&mut tc, "busy", 50)];
+    let route = |n: u32| usize::from(n >= 1030 && !n.is_multiple_of(400));
+    tc.body((0..6000).map(|n| expects(&ends[route(n)].1, [n])).collect::<Spec>());
+    let counter = made.clone();
+    tc.spawn("code", async move {
+        for n in 0.. {
+            ends[route(n)].0.send(n).await.unwrap();
+            counter.store(n, SeqCst);
+        }
+    });
+    assert_fails(tc.check().await, FailureKind::Unexpected, &["sends 6000"]);
+    assert!(made.load(SeqCst) <= 6000 + 1024 + 100, "{made:?}");
+}
+
+#[tokio::test(start_paused = true)]
+async fn the_end_of_a_task_comes_after_what_it_left_in_a_stopped_channel() {
+    for panics in [false, true] {
+        let mut tc = strict();
+        let (sender, out) = output(&mut tc, "out", 100);
+        let task = tc.task("task", async move {
+            for n in 0..1050 {
+                sender.send(n).await.unwrap();
+            }
+            assert!(!panics);
+        });
+        tc.body(expects(&out, 0..1050));
+        match panics {
+            true => tc.body((expect(task.faults()), expect(out.closes()))),
+            false => tc.body((expect(out.closes()), expect(task.ends()))),
+        };
+        tc.check().await.unwrap();
+    }
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_channel_that_has_an_event_already_keeps_its_order_before_the_check() {
+    let (mut tc, (to_a, a), (to_b, b)) = (strict(), mpsc::channel(8), mpsc::channel(8));
+    to_a.try_send(0).unwrap();
+    tokio::spawn(async move {
+        [&to_b, &to_a, &to_b, &to_a].iter().zip(1..).for_each(|(to, n)| to.try_send(n).unwrap());
+        keep((to_a, to_b)).await;
+    });
+    let (a, b) = (tc.output("a", a), tc.output("b", b));
+    sleep(ms(1)).await;
+    let ports = [&a, &b, &a, &b, &a];
+    tc.body(ports.iter().zip(0..).map(|(port, n)| expects(port, [n])).collect::<Spec>());
+    tc.check().await.unwrap();
+}

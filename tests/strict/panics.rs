@@ -226,3 +226,75 @@ fn a_context_may_be_checked_on_another_thread() {
     let verdict = std::thread::spawn(|| paused_runtime().block_on(check)).join().unwrap();
     assert_fails(verdict, FailureKind::Fault, &["moved"]);
 }
+
+/// A call that panics because the actor behind it does.
+fn call_a_dying_actor(tc: &mut TestContext) -> kompics_testing::Call<u32> {
+    let (sender, mut inbox) = tokio::sync::mpsc::channel::<oneshot::Sender<u32>>(1);
+    tokio::spawn(async move {
+        let _reply = inbox.recv().await;
+        panic!("root cause");
+    });
+    tc.handle("actor", sender).call(async |actor| {
+        let (reply, answer) = oneshot::channel();
+        actor.send(reply).await.unwrap();
+        answer.await.unwrap()
+    })
+}
+
+#[tokio::test(start_paused = true)]
+async fn an_actors_panic_comes_before_its_callers_and_gets_the_blame() {
+    let mut tc = strict();
+    let get = call_a_dying_actor(&mut tc);
+    tc.body((get.start(), expect(tc.faults()), expect(get.faults()))).check().await.unwrap();
+
+    let get = call_a_dying_actor(&mut tc);
+    let failure = assert_fails(tc.body(get.gives(1)).check().await, FailureKind::Fault, &[]);
+    assert!(failure.to_plain_text().starts_with("fault: the code panicked"), "{failure}");
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_tracked_tasks_panic_comes_before_one_that_it_causes() {
+    let (mut tc, (alive, died)) = (strict(), oneshot::channel::<()>());
+    tokio::spawn(async { died.await.unwrap() });
+    let task = tc.spawn("task", async move {
+        let _alive = alive;
+        panic!("root cause");
+    });
+    tc.body((expect(task.faults()), expect(tc.faults()))).check().await.unwrap();
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_closing_that_came_before_a_send_stays_before_the_fault() {
+    for panics in [true, false] {
+        let mut tc = strict();
+        let ((to_a, a), (to_b, b)) = (output(&mut tc, "a", 8), output(&mut tc, "b", 8));
+        let task = tc.try_spawn("task", async move {
+            drop(to_a);
+            to_b.send(1).await.unwrap();
+            assert!(!panics);
+            Err::<(), _>("refused")
+        });
+        tc.body((expect(a.closes()), expects(&b, [1]), expect(task.faults()), expect(b.closes())));
+        tc.check().await.unwrap();
+    }
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_closing_that_a_panic_causes_comes_after_it_though_a_drop_sends() {
+    struct Goodbye(tokio::sync::mpsc::Sender<u32>);
+
+    impl Drop for Goodbye {
+        fn drop(&mut self) {
+            self.0.try_send(1).unwrap();
+        }
+    }
+
+    let mut tc = strict();
+    let ((to_a, a), (to_b, b)) = (output(&mut tc, "a", 8), output(&mut tc, "b", 8));
+    let task = tc.spawn("task", async move {
+        let _in_order = (to_a, Goodbye(to_b));
+        panic!("boom");
+    });
+    tc.body((expects(&b, [1]), expect(task.faults()), expect(a.closes()), expect(b.closes())));
+    tc.check().await.unwrap();
+}

@@ -13,6 +13,7 @@ use crate::support::{assert_fails, ms};
 in_any_context!(
     every_kind_of_output_can_be_held,
     a_held_broadcast_lags_and_a_held_watch_shows_the_last,
+    what_was_sent_before_held_is_left_in_the_channel,
     holding_lasts_across_checks,
     a_hold_leaves_the_rest_in_the_channel,
     reading_needs_a_held_output,
@@ -52,6 +53,18 @@ async fn a_held_broadcast_lags_and_a_held_watch_shows_the_last(new: NewContext) 
     (1..=3).for_each(|n| drop((cast.send(n), state.send(n))));
     tc.body((b.release(), expects(&b, [3]))).check().await.unwrap();
     assert_fails(tc.body(a.release()).check().await, FailureKind::Channel, &["lost 2 events"]);
+}
+
+async fn what_was_sent_before_held_is_left_in_the_channel(new: NewContext) {
+    let (mut tc, (cast, a), (state, b)) = (new(), broadcast::channel(2), watch::channel(0));
+    let (unchanged, c) = watch::channel(0);
+    let _ = (cast.send(1), state.send(1), unchanged.send(1));
+    let (a, b, c) = (tc.output("a", a).held(), tc.output("b", b).held(), tc.output("c", c).held());
+    assert_eq!(cast.len(), 1);
+    (2..=3).for_each(|n| drop((cast.send(n), state.send(n))));
+    tc.body((b.release(), expects(&b, [3]), c.release(), expects(&c, [1])));
+    tc.check().await.unwrap();
+    assert_fails(tc.body(a.release()).check().await, FailureKind::Channel, &["lost 1 event"]);
 }
 
 async fn holding_lasts_across_checks(new: NewContext) {

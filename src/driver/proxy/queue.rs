@@ -1,9 +1,10 @@
 //! How events get into the proxy's queue, and where.
 
 use std::collections::VecDeque;
+use std::ops::Range;
 use std::pin::Pin;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
-use std::sync::{Arc, Mutex, MutexGuard, Weak};
+use std::sync::{Arc, Mutex, MutexGuard, TryLockError, Weak};
 use std::task::{Context, Poll, Waker};
 use std::time::Duration;
 
@@ -25,6 +26,9 @@ pub(crate) struct Proxy {
     scheduler: Arc<Scheduler>,
     /// The serial number of the next event. It changes only under the queue's lock.
     next_serial: AtomicU64,
+    /// The serial number that the last panic on a strict context's thread has reserved.
+    last_panic: AtomicU64,
+    /// The one whose channel was the last to have room is first.
     stopped: Mutex<Vec<Weak<dyn StoppedReader>>>,
     has_stopped: AtomicBool,
     routers: Mutex<Vec<Arc<dyn Router>>>,
@@ -44,13 +48,16 @@ pub(crate) trait Router: Send + Sync {
     fn copier(&self) -> fn(&dyn Event) -> Payload;
 }
 
-/// The reader of a channel that is far enough ahead of the spec, and has stopped.
+/// The reader of a channel that is left unread, mostly as it is far enough ahead of the spec.
 pub(crate) trait StoppedReader: Send + Sync {
-    /// What is in its channel now was sent before the event with this serial number.
-    fn note_unread(&self, serial: u64);
+    /// What is in its channel now was sent before every later event.
+    fn note_unread(&self, with_closing: bool);
 
-    /// Whether another reader may stop too, which has wanted to for this many of its events.
-    fn may_join(&self, events_since: usize) -> bool;
+    /// The capacity of its channel, if more events can get into it.
+    fn capacity_if_growing(&self) -> Option<usize>;
+
+    /// Makes it read on, as another reader has stopped in its place.
+    fn displace(self: Arc<Self>);
 }
 
 #[derive(Default)]
@@ -78,6 +85,7 @@ impl Proxy {
             queue: Mutex::default(),
             scheduler,
             next_serial: 0.into(),
+            last_panic: u64::MAX.into(),
             stopped: Mutex::default(),
             has_stopped: false.into(),
             routers: Mutex::default(),
@@ -112,20 +120,52 @@ impl Proxy {
         self.next_serial.load(Ordering::Acquire)
     }
 
+    /// A serial number for something that is queued later, and has to keep its place until then.
+    pub(crate) fn reserve_serial(&self) -> u64 {
+        let _queue = self.queue();
+        self.next_serial.fetch_add(1, Ordering::AcqRel)
+    }
+
+    /// The serial number for a fault that happens now. The closings that it causes come after it.
+    pub(crate) fn reserve_for_fault(&self) -> u64 {
+        self.stopped_readers().iter().for_each(|reader| reader.note_unread(false));
+        self.reserve_serial()
+    }
+
+    /// The same from inside the panic hook, where this thread may have the queue's lock.
+    pub(crate) fn reserve_for_panic(&self) -> u64 {
+        let is_locked = matches!(self.queue.try_lock(), Err(TryLockError::WouldBlock));
+        let serial = if is_locked { self.serial() } else { self.reserve_for_fault() };
+        self.last_panic.store(serial, Ordering::Release);
+        serial
+    }
+
     /// Holds a fault ahead of the closings that it may have caused: those from `serial` on.
     pub(crate) fn hold_ahead_of_closings(&self, fault: Crossing, serial: u64) {
         self.hold(fault);
         sort_by_key(self.queue().events.make_contiguous(), |held| held.is_closing_since(serial));
     }
 
-    /// Holds a fault that happened just before the event `serial`, but ahead of the closings that
-    /// it may have caused: those from `closings` on.
-    pub(crate) fn hold_fault_before(&self, fault: Crossing, serial: u64, closings: u64) {
-        if let Some(index) = self.insert(fault, Some(serial), |_| 0) {
-            let mut queue = self.queue();
-            let ahead = queue.events.make_contiguous().get_mut(..=index).unwrap_or_default();
-            sort_by_key(ahead, |held| held.is_closing_since(closings));
-        }
+    /// Holds a fault that happened just before the event `serial`.
+    pub(crate) fn hold_fault_before(&self, fault: Crossing, serial: u64) {
+        self.insert(fault, Some(serial), |_| 0);
+    }
+
+    /// The serial number of the last panic, if it is among these.
+    pub(crate) fn panic_in(&self, serials: &Range<u64>) -> Option<u64> {
+        Some(self.last_panic.load(Ordering::Acquire)).filter(|it| serials.contains(it))
+    }
+
+    /// Holds a fault that ended a task's `turn`, ahead of the closings that it may have caused:
+    /// those since the `panic`, and those of the turn that no other event follows before it.
+    pub(crate) fn hold_fault_after(&self, fault: Crossing, turn: Range<u64>, panic: Option<u64>) {
+        let Some(index) = self.insert(fault, Some(turn.end), |_| 0) else { return };
+        let mut queue = self.queue();
+        let ahead = queue.events.make_contiguous().get_mut(..=index).unwrap_or_default();
+        let failed_at = 2 * panic.unwrap_or(turn.end);
+        let is_earlier = |it: &Held| it.position < failed_at && !it.is_closing_since(turn.start);
+        let first = ahead.iter().rposition(is_earlier).map_or(0, |last| last + 1);
+        sort_by_key(&mut ahead[first..], |held| held.is_closing_since(turn.start));
     }
 
     /// Holds an event of a channel that limits itself, and that was sent just before the event
@@ -145,8 +185,8 @@ impl Proxy {
             self.send_packet(crossing, before);
             return None;
         }
-        if before.is_none() && self.has_stopped.load(Ordering::Acquire) {
-            self.stopped_readers().iter().for_each(|reader| reader.note_unread(self.serial()));
+        if before.is_none() {
+            self.note_unread();
         }
         let mut queue = self.queue();
         if queue.is_closed {
@@ -168,6 +208,9 @@ impl Proxy {
         if held.crossing.kind == Kind::Fault {
             let incoming = events.range(..index).position(|it| it.crossing.kind == Kind::Received);
             index = incoming.unwrap_or(index);
+            // Later faults may have passed those events already.
+            let is_later_fault = |it: &&Held| it.crossing.kind == Kind::Fault && later(it);
+            index -= events.range(..index).rev().take_while(is_later_fault).count();
         }
         let held = Held { position, ..held };
         if index == events.len() {
@@ -256,10 +299,23 @@ impl Proxy {
         lock(&self.stopped).iter().filter_map(Weak::upgrade).collect()
     }
 
-    pub(crate) fn set_stopped(&self, reader: Weak<dyn StoppedReader>, has_stopped: bool) {
+    /// Fixes the place of what waits in the stopped channels, before every later event.
+    pub(crate) fn note_unread(&self) {
+        if self.has_stopped.load(Ordering::Acquire) {
+            self.stopped_readers().iter().for_each(|reader| reader.note_unread(true));
+        }
+    }
+
+    pub(crate) fn add_stopped(&self, reader: Weak<dyn StoppedReader>, has_room: bool) {
         let mut stopped = lock(&self.stopped);
-        stopped.retain(|other| !Weak::ptr_eq(other, &reader));
-        stopped.extend(has_stopped.then_some(reader));
+        let index = if has_room { 0 } else { stopped.len() };
+        stopped.insert(index, reader);
+        self.has_stopped.store(true, Ordering::Release);
+    }
+
+    pub(crate) fn remove_stopped(&self, reader: &Weak<dyn StoppedReader>) {
+        let mut stopped = lock(&self.stopped);
+        stopped.retain(|other| !Weak::ptr_eq(other, reader));
         self.has_stopped.store(!stopped.is_empty(), Ordering::Release);
     }
 
