@@ -12,6 +12,7 @@ use std::task::Waker;
 use std::thread::{self, ThreadId};
 
 use futures::task::AtomicWaker;
+use tokio::runtime::Handle;
 use tokio::task;
 
 use super::sync::lock;
@@ -30,11 +31,37 @@ pub(crate) struct PanicWatch(Arc<Watch>);
 struct Watch {
     seen: Mutex<Vec<SeenPanic>>,
     has_seen: AtomicBool,
-    /// Outside a check, a panic in the test's own task is the test's business.
-    owner: Mutex<(ThreadId, Option<task::Id>)>,
-    is_checking: AtomicBool,
+    owner: Mutex<Owner>,
     position: Box<dyn Fn() -> u64 + Send + Sync>,
     waker: AtomicWaker,
+}
+
+struct Owner {
+    thread: ThreadId,
+    /// Outside a check, a panic in the test's own task is the test's business.
+    task: Option<task::Id>,
+    runtime: Option<Handle>,
+    phase: Phase,
+}
+
+/// Of the watches on one thread, one in the last of these phases gets a panic.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Phase {
+    Retired,
+    BetweenChecks,
+    Checking,
+}
+
+impl Owner {
+    fn current(phase: Phase) -> Self {
+        let (thread, runtime) = (thread::current().id(), Handle::try_current().ok());
+        Self { thread, task: task::try_id(), runtime, phase }
+    }
+
+    fn runs_code(&self) -> bool {
+        self.phase == Phase::Checking
+            || self.runtime.as_ref().is_some_and(|it| it.metrics().num_alive_tasks() > 0)
+    }
 }
 
 thread_local! {
@@ -42,32 +69,33 @@ thread_local! {
     static WATCHES: RefCell<Vec<Weak<Watch>>> = const { RefCell::new(Vec::new()) };
     /// A user's hook may call one of ours from inside another of ours.
     static IS_IN_HOOK: Cell<bool> = const { Cell::new(false) };
+    /// Whether this thread has the lock of `INSTALLED`, and is setting a hook.
+    static IS_INSTALLING: Cell<bool> = const { Cell::new(false) };
+    /// Whether a check on this thread has looked at the hook while another thread had a watch.
+    static HAS_LOOKED_IN_COMPANY: Cell<bool> = const { Cell::new(false) };
 }
 
 struct Installed {
-    /// The thread of each watch.
-    threads: Vec<ThreadId>,
+    watches: Vec<Arc<Watch>>,
     /// The address of the hook that was set last.
     address: usize,
 }
 
-static INSTALLED: Mutex<Installed> = Mutex::new(Installed { threads: Vec::new(), address: 0 });
+static INSTALLED: Mutex<Installed> = Mutex::new(Installed { watches: Vec::new(), address: 0 });
 static WAS_DROPPED: AtomicBool = AtomicBool::new(true);
 
 impl PanicWatch {
     pub(crate) fn new(position: impl Fn() -> u64 + Send + Sync + 'static) -> Self {
-        let thread = thread::current().id();
         let this = Self(Arc::new(Watch {
             seen: Mutex::default(),
             has_seen: false.into(),
-            owner: Mutex::new((thread, task::try_id())),
-            is_checking: false.into(),
+            owner: Mutex::new(Owner::current(Phase::BetweenChecks)),
             position: Box::new(position),
             waker: AtomicWaker::new(),
         }));
         this.join_thread();
         let mut installed = lock(&INSTALLED);
-        installed.threads.push(thread);
+        installed.watches.push(Arc::clone(&this.0));
         installed.ensure_hook();
         this
     }
@@ -81,20 +109,32 @@ impl PanicWatch {
 
     /// From now on it sees every panic of this thread, which may be another than it was made on.
     pub(crate) fn begin_check(&self) {
-        let thread = thread::current().id();
-        let (before, _) = std::mem::replace(&mut *lock(&self.0.owner), (thread, task::try_id()));
+        let owner = Owner::current(Phase::Checking);
+        let thread = owner.thread;
         let mut installed = lock(&INSTALLED);
-        if before != thread {
+        let before = std::mem::replace(&mut *lock(&self.0.owner), owner);
+        if before.thread != thread {
             self.join_thread();
-            installed.leave(before);
-            installed.threads.push(thread);
         }
-        installed.ensure_hook();
-        self.0.is_checking.store(true, Ordering::Release);
+        if !installed.ensure_hook() {
+            installed.look_once_in_company();
+        }
     }
 
     pub(crate) fn end_check(&self) {
-        self.0.is_checking.store(false, Ordering::Release);
+        lock(&self.0.owner).phase = Phase::BetweenChecks;
+    }
+
+    /// From now on it sees a panic only if its thread has no watch that can still be checked.
+    pub(crate) fn retire(&self) {
+        lock(&self.0.owner).phase = Phase::Retired;
+    }
+
+    /// For after a step of the test's own, which may have taken the hook out.
+    pub(crate) fn after_own_step() {
+        if current_watch().is_some() {
+            lock(&INSTALLED).ensure_hook();
+        }
     }
 
     /// Wakes this task at the next panic.
@@ -114,18 +154,17 @@ impl PanicWatch {
 
 impl Drop for PanicWatch {
     fn drop(&mut self) {
-        let (thread, _) = *lock(&self.0.owner);
-        lock(&INSTALLED).leave(thread);
+        lock(&INSTALLED).watches.retain(|watch| !Arc::ptr_eq(watch, &self.0));
     }
 }
 
-/// The watch whose check is running on this thread, or else the newest.
+/// The watch whose check is running on this thread, or else the newest that can still be checked.
 fn current_watch() -> Option<Arc<Watch>> {
     let find = |watches: &RefCell<Vec<Weak<Watch>>>| {
         let watches = watches.try_borrow().ok()?;
         let here = watches.iter().filter_map(Weak::upgrade);
-        let here = here.filter(|watch| lock(&watch.owner).0 == thread::current().id());
-        here.max_by_key(|watch| watch.is_checking.load(Ordering::Acquire))
+        let here = here.filter(|watch| lock(&watch.owner).thread == thread::current().id());
+        here.max_by_key(|watch| lock(&watch.owner).phase)
     };
     WATCHES.try_with(find).ok()?
 }
@@ -145,7 +184,8 @@ pub(super) fn text_of(payload: &(dyn Any + Send)) -> String {
 
 fn record(info: &PanicHookInfo<'_>) {
     let Some(watch) = current_watch() else { return };
-    if watch.is_checking.load(Ordering::Acquire) || task::try_id() != lock(&watch.owner).1 {
+    let Owner { phase, task, .. } = *lock(&watch.owner);
+    if phase == Phase::Checking || task::try_id() != task {
         let location = info.location().map(ToString::to_string).unwrap_or_default();
         let (message, position) = (text_of(info.payload()), (watch.position)());
         lock(&watch.seen).push(SeenPanic { message, location, position });
@@ -155,25 +195,40 @@ fn record(info: &PanicHookInfo<'_>) {
 }
 
 impl Installed {
-    fn leave(&mut self, thread: ThreadId) {
-        if let Some(index) = self.threads.iter().position(|it| *it == thread) {
-            self.threads.swap_remove(index);
-        }
+    /// Whether the owner of a watch on another thread passes `test`.
+    fn any_other(&self, test: impl Fn(&Owner) -> bool) -> bool {
+        let here = thread::current().id();
+        let mut owners = self.watches.iter().map(|watch| lock(&watch.owner));
+        owners.any(|owner| owner.thread != here && test(&owner))
     }
 
     /// The only way to see which hook is set is to take it out for a moment, in which a panic on
     /// another thread would be missed. So it looks only if ours is gone, or no other thread watches.
-    fn ensure_hook(&mut self) {
-        let is_alone = self.threads.iter().all(|it| *it == thread::current().id());
+    /// False if it has not looked.
+    fn ensure_hook(&mut self) -> bool {
+        let may_look = WAS_DROPPED.load(Ordering::Acquire) || !self.any_other(|_| true);
+        if may_look {
+            self.put_ours_in_front();
+        }
+        may_look
+    }
+
+    /// A thread with no check and no task would have to spawn one that panics within that moment.
+    /// The chance of that is negligible once for each test, and would not be at each check.
+    fn look_once_in_company(&mut self) {
+        if !HAS_LOOKED_IN_COMPANY.get() && !self.any_other(Owner::runs_code) {
+            HAS_LOOKED_IN_COMPANY.set(true);
+            self.put_ours_in_front();
+        }
+    }
+
+    fn put_ours_in_front(&mut self) {
         if thread::panicking() {
-            return;
-        } else if WAS_DROPPED.swap(false, Ordering::AcqRel) {
-            self.address = 0;
-        } else if !is_alone {
             return;
         }
         let mut hook = panic::take_hook();
-        if (&raw const *hook).addr() != self.address {
+        // Once ours is dropped, another may have its address.
+        if WAS_DROPPED.swap(false, Ordering::AcqRel) || (&raw const *hook).addr() != self.address {
             let (earlier, comeback) = (hook, Comeback);
             hook = Box::new(move |info| {
                 let _kept = &comeback;
@@ -186,7 +241,9 @@ impl Installed {
             });
             self.address = (&raw const *hook).addr();
         }
+        IS_INSTALLING.set(true);
         panic::set_hook(hook);
+        IS_INSTALLING.set(false);
     }
 }
 
@@ -196,11 +253,12 @@ struct Comeback;
 impl Drop for Comeback {
     fn drop(&mut self) {
         WAS_DROPPED.store(true, Ordering::Release);
-        // `ensure_hook` may be what drops it, and the next check makes up for a miss here.
-        if let Ok(mut installed) = INSTALLED.try_lock()
-            && !installed.threads.is_empty()
-        {
-            installed.ensure_hook();
+        // If our own `set_hook` is what drops it, that has put ours in front already.
+        if !IS_INSTALLING.get() {
+            let mut installed = lock(&INSTALLED);
+            if !installed.watches.is_empty() {
+                installed.ensure_hook();
+            }
         }
     }
 }

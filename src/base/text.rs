@@ -4,8 +4,11 @@ use std::fmt::{self, Debug, Write};
 
 use super::catch;
 
-/// How many bytes of an event's text are kept for the trace.
+/// How many bytes from the beginning of an event's text are kept for the trace.
 pub(crate) const BRIEF_TEXT: usize = 1024;
+
+/// How many bytes of a value are formatted to find its end.
+const LONGEST_TEXT: usize = 64 << 10;
 
 /// Fails once it is full, which stops the formatting of a huge value early.
 struct Bounded<'a> {
@@ -15,29 +18,50 @@ struct Bounded<'a> {
 
 impl Write for Bounded<'_> {
     fn write_str(&mut self, part: &str) -> fmt::Result {
-        let mut room = self.max_bytes - self.text.len();
+        let room = self.max_bytes - self.text.len();
         if part.len() <= room {
             self.text.push_str(part);
             return Ok(());
         }
-        while !part.is_char_boundary(room) {
-            room -= 1;
-        }
-        self.text.push_str(&part[..room]);
+        self.text.push_str(&part[..boundary_before(part, room)]);
         Err(fmt::Error)
     }
 }
 
-fn write_bounded(text: &mut String, value: fmt::Arguments<'_>, max_bytes: usize) {
+fn boundary_before(text: &str, index: usize) -> usize {
+    (0..=index).rev().find(|it| text.is_char_boundary(*it)).unwrap_or(0)
+}
+
+fn cut_after(text: &mut String, max_bytes: usize) {
+    text.truncate(boundary_before(text, max_bytes));
+    text.push('…');
+}
+
+fn write_bounded(text: &mut String, value: fmt::Arguments<'_>, head_bytes: usize) {
     text.clear();
-    match catch(|| Bounded { text, max_bytes }.write_fmt(value)) {
-        Ok(Ok(())) => {}
-        Ok(Err(_)) => text.push('…'),
-        Err(_) => text.push_str("<its Debug impl panicked>"),
-    }
+    let max_bytes = head_bytes.max(LONGEST_TEXT);
+    let written = catch(|| Bounded { text, max_bytes }.write_fmt(value));
     if text.len() > ONESHOT_STATE.0.len() {
         hide_oneshot_state(text);
     }
+    match written {
+        Ok(Ok(())) => {}
+        Ok(Err(_)) => {
+            cut_after(text, head_bytes.min(text.len()));
+            return text.shrink_to_fit();
+        }
+        Err(_) => text.push_str("<its Debug impl panicked>"),
+    }
+    if text.len() > head_bytes + head_bytes / 2 {
+        cut_middle(text, head_bytes, head_bytes / 2);
+    }
+}
+
+fn cut_middle(text: &mut String, head_bytes: usize, tail_bytes: usize) {
+    let tail = (text.len() - tail_bytes..text.len()).find(|it| text.is_char_boundary(*it));
+    // A new string, as a trace would otherwise keep the room for all of the text.
+    *text = [&text[..boundary_before(text, head_bytes)], "…", &text[tail.unwrap_or(text.len())..]]
+        .concat();
 }
 
 /// How tokio's text for a `oneshot::Sender` begins and ends, after the word `Sender`.
@@ -59,9 +83,10 @@ pub(crate) fn debug_into(text: &mut String, value: &dyn Debug) {
     write_bounded(text, format_args!("{value:?}"), BRIEF_TEXT);
 }
 
-pub(crate) fn debug_text(value: fmt::Arguments<'_>, max_bytes: usize) -> String {
+/// The first `head_bytes` of the text, and half as many from its end unless it is huge.
+pub(crate) fn debug_text(value: fmt::Arguments<'_>, head_bytes: usize) -> String {
     let mut text = String::new();
-    write_bounded(&mut text, value, max_bytes);
+    write_bounded(&mut text, value, head_bytes);
     text
 }
 
@@ -97,7 +122,11 @@ pub(crate) fn escaped(text: &str) -> String {
 
 /// The text [`escaped`], and cut after `max_bytes`.
 pub(crate) fn clipped(text: &str, max_bytes: usize) -> String {
-    debug_text(format_args!("{}", escaped(text)), max_bytes)
+    let mut text = escaped(text);
+    if text.len() > max_bytes {
+        cut_after(&mut text, max_bytes);
+    }
+    text
 }
 
 /// "1 event", "2 events".
@@ -125,7 +154,9 @@ mod tests {
 
     #[test]
     fn long_text_is_cut_between_characters() {
-        assert_eq!(debug_text(format_args!("{}", "ééé"), 5), "éé…");
-        assert_eq!(debug_text(format_args!("{}", "ééé"), 6), "ééé");
+        assert_eq!(clipped("ééé", 5), "éé…");
+        assert_eq!(clipped("ééé", 6), "ééé");
+        assert_eq!(debug_text(format_args!("{}", "àáâãäåæ"), 7), "àáâ…æ");
+        assert_eq!(debug_text(format_args!("{}", "é".repeat(LONGEST_TEXT)), 5), "éé…");
     }
 }

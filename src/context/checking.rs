@@ -63,6 +63,7 @@ impl TestContext {
         let has_failed = self.ended.replace("it has been shut down").is_some();
         let unchecked = std::mem::take(&mut self.bodies);
         let stopped = driver::shut_down(&self.world, &self.settings, has_failed, line).await;
+        self.world.give_up_panics();
         let verdict = match unchecked.first() {
             Some((_, line)) => Err(invalid("this body was never checked", line)),
             None => stopped.map_err(|diagnosis| *diagnosis),
@@ -106,6 +107,9 @@ impl TestContext {
             Err(problem) => refuse(problem),
         };
         self.ended = verdict.is_err().then_some("its last check failed");
+        if verdict.is_err() {
+            self.world.give_up_panics();
+        }
         (verdict, log)
     }
 

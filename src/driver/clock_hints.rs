@@ -64,6 +64,16 @@ impl Driver<'_> {
             && world.parts.iter().all(|part| part.unfinished().or(part.remark()).is_none())
     }
 
+    /// Whether `source`, or else any source, reads a socket, or has a sender that no part of the test
+    /// can own. A bare stream tells nothing of what it waits for.
+    fn leads_outside(&self, source: Option<&Arc<PortInfo>>) -> bool {
+        let parts = &self.setup.world.parts;
+        let mut sources =
+            parts.iter().filter(|it| source.is_none_or(|s| Arc::ptr_eq(s, it.place())));
+        sources.any(|part| part.reads_from_outside())
+            || (self.setup.feed.is_none() && !parts.iter().any(|part| part.holds_code()))
+    }
+
     /// A source that has sent after test time passed is one that keeps to the paused clock.
     fn may_come_from_outside(&self, filter: &Filter) -> bool {
         let keeps_time = |source: Option<&Arc<PortInfo>>| {
@@ -73,12 +83,13 @@ impl Driver<'_> {
             let mut sent = self.trace.iter().filter(|entry| entry.direction() == Direction::Out);
             sent.any(|entry| is_its(entry) && !entry.time().is_zero())
         };
-        match &filter.subject {
-            Subject::Port(port, Kind::Sent | Kind::Closed) => !keeps_time(Some(port)),
-            Subject::Port(..) => false,
+        let source = match &filter.subject {
+            Subject::Port(port, Kind::Sent | Kind::Closed) => Some(port),
+            Subject::Port(..) => return false,
             Subject::Anything | Subject::Item(..) | Subject::EndOfStream | Subject::Network(_) => {
-                !keeps_time(None)
+                None
             }
-        }
+        };
+        self.leads_outside(source) && !keeps_time(source)
     }
 }

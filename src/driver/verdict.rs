@@ -74,10 +74,11 @@ impl<'s> Driver<'s> {
                 | Problem::Unfinished(..)
         );
         let is_limit = matches!(problem, Problem::Overrun(_));
+        let is_explained = matches!(&problem, Problem::Refused(it) if names_its_cause(&it.held));
         self.setup.world.collect_panics();
         let mut diagnosis = self.describe(problem);
-        if !matches!(diagnosis.kind, FailureKind::Channel | FailureKind::Fault) {
-            diagnosis.notes.extend(self.setup.world.parts.iter().filter_map(|part| part.remark()));
+        if !is_explained && diagnosis.kind != FailureKind::Fault {
+            diagnosis.notes.extend(self.setup.world.remarks());
         }
         if self.setup.feed.is_some() {
             diagnosis = explain::for_bare_stream(diagnosis);
@@ -301,6 +302,9 @@ impl<'s> Driver<'s> {
                 if is_aftermath && self.matcher.later_taker(held.observed()).is_none() =>
             {
                 diagnosis = mishap.noting([format!("after that, {}", diagnosis.headline)]);
+                if !names_its_cause(held) {
+                    diagnosis.notes.extend(self.setup.world.remarks());
+                }
             }
             Some((held, _)) => {
                 diagnosis.notes.push(format!("further back in the queue: {}", held.describe()))
@@ -314,6 +318,11 @@ impl<'s> Driver<'s> {
         }
         diagnosis
     }
+}
+
+/// A dropped reply sender does not: it is often all that shows of a task that has died.
+fn names_its_cause(held: &Held) -> bool {
+    held.fault().is_some() || held.breakage().is_some()
 }
 
 fn item(prospect: Prospect<'_>) -> Item {

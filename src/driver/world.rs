@@ -29,6 +29,16 @@ pub(crate) trait Part: Send + Sync {
         None
     }
 
+    /// Whether it has a value, closure, sink or stream of the user's, which may own a sender.
+    fn holds_code(&self) -> bool {
+        false
+    }
+
+    /// Whether its events are known to come from a socket or another process.
+    fn reads_from_outside(&self) -> bool {
+        false
+    }
+
     fn begin_check(&self) {}
 
     /// Why the context cannot be checked as it is.
@@ -113,6 +123,11 @@ impl World {
         }
     }
 
+    /// No check can follow, so another context on this thread has the first claim to its panics.
+    pub(crate) fn give_up_panics(&self) {
+        self.panics.iter().for_each(PanicWatch::retire);
+    }
+
     /// Under strict rules, the first panic that no check has seen.
     pub(crate) fn unseen_panic(&self) -> Option<Fault> {
         self.panics.as_ref()?;
@@ -125,6 +140,10 @@ impl World {
         let mut work = self.registry.describe_work();
         work.extend(self.parts.iter().filter_map(|part| part.unfinished()));
         work
+    }
+
+    pub(super) fn remarks(&self) -> impl Iterator<Item = String> {
+        self.parts.iter().filter_map(|part| part.remark())
     }
 
     /// The first `ask` or call with no reply, or else trigger that the code has not read.

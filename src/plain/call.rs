@@ -11,7 +11,9 @@ use super::tracker::Runs;
 use crate::base::{Line, Payload};
 use crate::component::Kind;
 use crate::scheduler::{Role, Start};
-use crate::spec::{Command, IntoSpec, Pattern, Purpose, Spec, Subject, expect, fault_patterns};
+use crate::spec::{
+    Captures, Command, IntoSpec, Pattern, Purpose, Spec, Subject, expect, fault_patterns,
+};
 
 type Begin = dyn Fn() -> BoxFuture<'static, Payload> + Send + Sync;
 
@@ -49,7 +51,7 @@ impl<T: Debug + Send + 'static> Call<T> {
     pub fn start(&self) -> Spec {
         let Self { runs, begin, line, .. } = self.clone();
         let start = move || {
-            runs.start(begin(), Role::Call(line), Start::Now);
+            runs.start(Captures::lend_visible(begin()), Role::Call(line), Start::Now);
             Ok(())
         };
         let command = Command::new("start", Some(&self.runs.place), start);

@@ -154,6 +154,10 @@ impl<H: Send + 'static> Part for Shared<H> {
         &self.place
     }
 
+    fn holds_code(&self) -> bool {
+        true
+    }
+
     fn wind_down(&self) {
         let (turn, value) = (Arc::clone(&self.turn), Arc::clone(&self.value));
         // After the calls that are under way or wait for their turn.

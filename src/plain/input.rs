@@ -36,7 +36,7 @@ pub(super) struct InputPort {
     backlog: mpsc::UnboundedSender<(Payload, bool)>,
     /// The text of the event that its task is sending.
     current: Mutex<String>,
-    /// How many piped events have got in since the last trigger did.
+    /// How many piped events have got in since the last traceable trigger did.
     since_trigger: AtomicUsize,
     cause_of_delay: &'static str,
     channel: Option<Weak<dyn ChannelState>>,
@@ -45,7 +45,7 @@ pub(super) struct InputPort {
     is_winding_down: AtomicBool,
 }
 
-/// The value of `since_trigger` until a trigger has got in.
+/// The value of `since_trigger` until a traceable trigger has got in.
 const NO_TRIGGER: usize = usize::MAX;
 
 /// Travels behind the events, so that they are all sent first.
@@ -81,12 +81,19 @@ impl InputPort {
         else {
             return Err(event);
         };
-        channel.try_send(event).map(|()| self.note_sent(true))
+        let is_traceable = channel.has_one_sender();
+        channel.try_send(event).map(|()| self.note_sent(is_traceable))
     }
 
-    fn note_sent(&self, is_trigger: bool) {
+    fn channel(&self) -> Option<Arc<dyn ChannelState>> {
+        self.channel.as_ref()?.upgrade()
+    }
+
+    /// A trigger is traceable if the input has the only sender, which it then has for good. With
+    /// another, what fills the channel may be that one's events or permits.
+    fn note_sent(&self, is_traceable: bool) {
         let with_this = self.since_trigger.load(Ordering::Acquire).saturating_add(1);
-        self.since_trigger.store(if is_trigger { 0 } else { with_this }, Ordering::Release);
+        self.since_trigger.store(if is_traceable { 0 } else { with_this }, Ordering::Release);
     }
 
     async fn send_all<T: Event>(
@@ -107,12 +114,15 @@ impl InputPort {
                     self.report(&reason);
                 }
             } else {
+                let is_traceable = self.tracker.keeps_order
+                    && is_trigger
+                    && self.channel().is_some_and(|it| it.has_one_sender());
                 let sent = match &mut sink {
                     Ok(sink) => sink.send(downcast(event)).await,
                     Err(reason) => Err(reason.clone()),
                 };
                 match sent {
-                    Ok(()) => self.note_sent(is_trigger),
+                    Ok(()) => self.note_sent(is_traceable),
                     Err(reason) => {
                         self.report(&reason);
                         sink = Err(reason);
@@ -161,18 +171,21 @@ impl Part for InputPort {
     }
 
     fn unread_triggers(&self) -> usize {
-        let channel = self.channel.as_ref().and_then(Weak::upgrade);
-        let unread = channel.map_or(0, |channel| channel.unread());
+        let unread = self.channel().map_or(0, |channel| channel.unread());
         unread.saturating_sub(self.since_trigger.load(Ordering::Acquire))
     }
 
     fn remark(&self) -> Option<String> {
-        let (name, is_gone) = (&self.info, self.channel.as_ref()?.upgrade()?.has_no_receiver());
+        let (name, is_gone) = (&self.info, self.channel()?.has_no_receiver());
         is_gone.then(|| {
             format!(
                 "the receiver of the input {name} has gone, as when its task has ended or panicked"
             )
         })
+    }
+
+    fn holds_code(&self) -> bool {
+        self.channel.is_none()
     }
 
     fn wind_down(&self) {
@@ -262,7 +275,9 @@ impl TestContext {
         let (work, sorts_woken) = (Arc::clone(&port.work), destination.wakes_at_random);
         let task = Arc::clone(&port).send_all(destination, receiver).map(Ok).boxed();
         let role = Role::Input { work, sorts_woken };
-        port.tracker.track(task, &port.info, role, Start::WithCheck, "while it took an event");
+        // A strict shutdown closes the input through this task, also if no check has come first.
+        let start = if port.tracker.keeps_order { Start::WhenIdle } else { Start::WithCheck };
+        port.tracker.track(task, &port.info, role, start, "while it took an event");
         self.world.parts.push(Arc::<InputPort>::clone(&port));
         Input { port, event: PhantomData }
     }

@@ -62,7 +62,10 @@ impl TestContext {
         name: impl Into<String>,
         stream: impl Stream<Item = T> + Send + 'static,
     ) -> Output<T> {
-        self.add_output(name.into(), Source::of_stream(stream))
+        let stream_type = std::any::type_name_of_val(&stream);
+        let output = self.add_output(name.into(), Source::of_stream(stream));
+        output.port.stream_type.get_or_init(|| stream_type);
+        output
     }
 
     /// An observed port for the replies to [`ask`](crate::ask).

@@ -16,6 +16,9 @@ use crate::driver::{Part, TaskSite};
 /// After this many events in a row, other tasks get a turn and the time limit is looked at.
 const EVENTS_PER_TURN: usize = 4096;
 
+/// Where the types of tokio's sockets, pipes and child processes are.
+const OUTSIDE_TYPES: [&str; 2] = ["tokio::net::", "tokio::process::"];
+
 pub(super) const READING: &str = "while it was read";
 
 pub(super) struct OutputPort {
@@ -23,6 +26,8 @@ pub(super) struct OutputPort {
     pub(super) tracker: Tracker,
     rank: u32,
     pub(super) pipe: OnceLock<Arc<InputPort>>,
+    /// The name of the type of a `Stream` that it reads.
+    pub(super) stream_type: OnceLock<&'static str>,
     pub(super) state: Mutex<State>,
     pub(super) read_ahead: ReadAhead,
     /// The waits for the replies to `ask`.
@@ -45,12 +50,13 @@ pub(super) struct State {
 
 impl OutputPort {
     pub(super) fn new(info: Arc<PortInfo>, tracker: Tracker, rank: u32) -> Arc<Self> {
-        let (pipe, state, questions) = Default::default();
+        let (pipe, stream_type, state, questions) = Default::default();
         Arc::new(Self {
             info,
             tracker,
             rank,
             pipe,
+            stream_type,
             state,
             read_ahead: ReadAhead::unlimited(),
             questions,
@@ -189,6 +195,15 @@ impl Part for OutputPort {
         }
         let is_held = !state.intake.may_read() && !state.intake.has_ended();
         is_held.then(|| format!("the output {name} is held; `.read(n)` or `.release()` reads it"))
+    }
+
+    fn holds_code(&self) -> bool {
+        self.stream_type.get().is_some()
+    }
+
+    /// Only the name of a stream's type tells what it is made of.
+    fn reads_from_outside(&self) -> bool {
+        self.stream_type.get().is_some_and(|name| OUTSIDE_TYPES.iter().any(|it| name.contains(it)))
     }
 
     fn set_on_demand(self: Arc<Self>, is_on: bool) {

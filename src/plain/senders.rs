@@ -39,8 +39,13 @@ impl<T> Debug for Destination<T> {
 pub(super) trait ChannelState: Send + Sync {
     fn has_no_receiver(&self) -> bool;
 
-    /// How many events are known to wait in it.
+    /// How many events are known to wait in it, if they are all this sender's.
     fn unread(&self) -> usize;
+
+    /// Whether it is known that there is no other sender, and that none can be made.
+    fn has_one_sender(&self) -> bool {
+        false
+    }
 
     /// Sends at once, or gives the event back for the sink to deal with.
     fn try_send(&self, event: Payload) -> Result<(), Payload> {
@@ -73,6 +78,7 @@ macro_rules! sender {
         send: $send:expr,
         has_no_receiver: $is_closed:expr,
         unread: $unread:expr,
+        $(has_one_sender: $is_only:expr,)?
         wakes_at_random: $is_random:literal,
         $(try_send: $try_send:expr,)?
     }) => {
@@ -101,6 +107,11 @@ macro_rules! sender {
                 count(self)
             }
 
+            $(fn has_one_sender(&self) -> bool {
+                let $sender = self;
+                $is_only
+            })?
+
             $(fn try_send(&self, $event: Payload) -> Result<(), Payload> {
                 let $sender = self;
                 $try_send
@@ -119,6 +130,7 @@ sender!(mpsc::Sender<T>, |sender, event| {
     send: sender.send(event).await,
     has_no_receiver: sender.is_closed(),
     unread: |sender| sender.max_capacity() - sender.capacity(),
+    has_one_sender: sender.strong_count() == 1 && sender.weak_count() == 0,
     wakes_at_random: false,
     try_send: match sender.try_reserve() {
         Ok(room) => {
@@ -145,6 +157,7 @@ sender!(broadcast::Sender<T>, |sender, event| {
     send: then_yield(sender.send(event)).await,
     has_no_receiver: sender.receiver_count() == 0,
     unread: |sender| if sender.receiver_count() == 1 { sender.len() } else { 0 },
+    has_one_sender: sender.strong_count() == 1 && sender.weak_count() == 0,
     wakes_at_random: false,
 });
 

@@ -5,11 +5,12 @@ use std::panic::Location;
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
+use futures::FutureExt;
 use futures::future::BoxFuture;
 
 use super::slot::{Captures, Panic};
 use super::{Shape, Spec};
-use crate::base::{BRIEF_TEXT, FOREVER, Line, Payload, debug_text, lock};
+use crate::base::{BRIEF_TEXT, FOREVER, Line, PanicWatch, Payload, debug_text, lock};
 use crate::component::{Cell, Component, ComponentRef, Endpoint, Inlet, Outlet, PortInfo};
 
 pub(crate) struct Action {
@@ -225,8 +226,10 @@ pub fn once(step: impl FnOnce() + Send + 'static) -> Spec {
     const AGAIN: &str = "a `once` step was reached a second time; `run` can be repeated";
     let step = Mutex::new(Some(step));
     let perform = move || {
-        let step = lock(&step).take();
-        step.map(|step| step()).ok_or_else(|| AGAIN.to_owned())
+        let step = lock(&step).take().ok_or(AGAIN)?;
+        step();
+        PanicWatch::after_own_step();
+        Ok(())
     };
     Command::new("once", None, perform).into_step()
 }
@@ -293,7 +296,8 @@ where
     F: Future<Output = ()> + Send + 'static,
 {
     let step = Mutex::new(step);
-    action(Deed::Run(Box::new(move || Box::pin(lock(&step)()))))
+    let start = move || lock(&step)().map(|()| PanicWatch::after_own_step()).boxed();
+    action(Deed::Run(Box::new(start)))
 }
 
 mod sealed {

@@ -3,9 +3,12 @@
 use std::any::Any;
 use std::cell::{Cell, RefCell};
 use std::fmt;
+use std::future::poll_fn;
 use std::marker::PhantomData;
 use std::panic::Location;
 use std::sync::{Arc, Mutex};
+
+use futures::future::BoxFuture;
 
 use crate::base::{Line, catch, lock};
 
@@ -21,7 +24,8 @@ pub(super) type Store = Arc<Mutex<Option<Value>>>;
 /// A place for a value that a pattern [captures](crate::Pattern::capture). Clones are one slot.
 ///
 /// A capture belongs to the reading of the spec that made it, as in a regex engine. The spec's own
-/// closures see their reading's value, and other code sees the value of the last check that passed.
+/// closures see their reading's value, and a [call](crate::Call) the value from when it was started.
+/// Other code sees the value of the last check that passed.
 ///
 /// ```
 /// # include!(concat!(env!("CARGO_MANIFEST_DIR"), "/docs/ping_pong.rs"));
@@ -52,7 +56,8 @@ impl<T: Clone + 'static> Slot<T> {
     ///
     /// # Panics
     ///
-    /// If there is none. Inside a check that becomes a `Panicked` failure with this line.
+    /// If there is none. Inside a check that becomes a `Panicked` failure with this line, and inside
+    /// a call that call's fault.
     #[track_caller]
     pub fn get(&self) -> T {
         if let Some(value) = self.try_get() {
@@ -178,6 +183,26 @@ impl Captures {
         for kept in self.all() {
             lock(&kept.slot).clone_from(&kept.value);
         }
+    }
+
+    /// Lets a future that a step starts see the values that this step sees.
+    pub(crate) fn lend_visible<T: 'static>(
+        mut future: BoxFuture<'static, T>,
+    ) -> BoxFuture<'static, T> {
+        /// Puts back what was visible before, also after a panic.
+        struct Outer(Option<Captures>);
+
+        impl Drop for Outer {
+            fn drop(&mut self) {
+                VISIBLE.set(self.0.take());
+            }
+        }
+
+        let Some(captures) = VISIBLE.with_borrow(Clone::clone) else { return future };
+        Box::pin(poll_fn(move |cx| {
+            let _outer = Outer(VISIBLE.replace(Some(captures.clone())));
+            future.as_mut().poll(cx)
+        }))
     }
 
     /// Calls one of the test's closures, which `role` names, with these values in its slots.

@@ -67,6 +67,34 @@ async fn the_clock_is_not_blamed_for_a_stream_that_keeps_to_it() {
 }
 
 #[tokio::test(start_paused = true)]
+async fn the_clock_is_not_blamed_for_a_bare_stream_that_is_slow_or_hangs() {
+    let slow = futures::stream::once(tokio::time::sleep(ms(9_000))).boxed();
+    for stream in [slow, futures::stream::pending().boxed()] {
+        let verdict = stream.satisfies(expect(anything())).await;
+        assert_lacks(&assert_fails(verdict, FailureKind::Missing, &["waited for"]), "real clock");
+    }
+}
+
+#[tokio::test(start_paused = true)]
+async fn the_clock_is_not_blamed_if_a_part_of_the_test_may_have_the_sender() {
+    for case in 0..4 {
+        let (mut tc, (sender, mut receiver)) = (TestContext::strict(), mpsc::channel::<u32>(1));
+        let out = match case {
+            0 => tc.stream("out", futures::stream::poll_fn(move |cx| receiver.poll_recv(cx))),
+            _ => tc.output("out", receiver),
+        };
+        match case {
+            0 => drop(tc.input("in", sender)),
+            1 => drop(tc.handle("store", sender)),
+            2 => drop(tc.input_with("in", async move |n| sender.send(n).await.unwrap())),
+            _ => drop(tc.sink("in", tokio_util::sync::PollSender::new(sender))),
+        }
+        let verdict = tc.body(expect(out.sends(1))).check().await;
+        assert_lacks(&assert_fails(verdict, FailureKind::Missing, &["waited for"]), "real clock");
+    }
+}
+
+#[tokio::test(start_paused = true)]
 async fn an_endless_loop_is_named() {
     let (mut tc, port) = worker();
     let (ticks, line) = (repeat(3.., expect(port.sends_any())), line!());

@@ -2,6 +2,7 @@
 
 use std::fmt;
 
+use futures::StreamExt;
 use kompics_testing::prelude::*;
 
 use crate::fixtures::{Echo, Job, Mirror, Raw, mirror, near_miss, worker};
@@ -28,6 +29,21 @@ async fn a_small_report_is_whole() {
 #[tokio::test]
 async fn a_huge_event() {
     assert_short(&near_miss("a".repeat(200_000), "語".repeat(200_000)).await, &["語語…"]);
+}
+
+#[tokio::test]
+async fn a_long_event_shows_its_last_field() {
+    #[derive(Debug)]
+    struct Put {
+        _data: Vec<u32>,
+        term: u32,
+    }
+    let puts =
+        futures::stream::iter(7770..7773).map(|term| Put { _data: (0..400).collect(), term });
+    let early = repeat(.., expect(item_if(|put: &Put| put.term < 7772)));
+    let failure = puts.satisfies(early).await.unwrap_err();
+    assert_short(&failure, &["term: 7771", "term: 7772"]);
+    assert!(failure.to_html().contains("398, 399], term: 7770"));
 }
 
 #[tokio::test]

@@ -16,6 +16,7 @@ in_any_context!(
     call_mut_waits_its_turn,
     cancelling_a_waiting_call_mut_frees_those_behind_it,
     a_panic_or_a_cancel_gives_the_value_back,
+    a_call_sees_the_slots_as_they_were_at_its_start,
 );
 
 /// Not `Clone`.
@@ -105,4 +106,21 @@ async fn a_panic_or_a_cancel_gives_the_value_back(new: NewContext) {
     tc.body((bad.start(), expect(bad.faults()), hangs.start(), hangs.cancel(), get.gives(1)));
     tc.check().await.unwrap();
     assert_fails(tc.body(bad.gives(())).check().await, FailureKind::Fault, &["changed"]);
+}
+
+async fn a_call_sees_the_slots_as_they_were_at_its_start(new: NewContext) {
+    let (mut tc, id) = (new(), Slot::<u32>::new());
+    let (db, seen, permits) = (tc.handle("db", Semaphore::new(0)), id.clone(), 1);
+    let begin = |n: u32| {
+        let call = db.call(async move |_| n);
+        (call.start(), expect(call.ends().capture(&id, |n| *n)))
+    };
+    let commit = db.call(async move |db| {
+        let before = seen.get();
+        db.acquire().await.unwrap().forget();
+        (before, seen.get())
+    });
+    let allow = db.call(async move |db| db.add_permits(permits));
+    tc.body((begin(1), commit.start(), begin(2), allow.gives(()), expect(commit.returns((1, 1)))));
+    tc.body((allow.gives(()), commit.gives((2, 2)))).check().await.unwrap();
 }

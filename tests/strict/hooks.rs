@@ -75,3 +75,44 @@ fn ours_may_be_taken_kept_and_put_back() {
         both_see_a_panic(&mut tc).await;
     });
 }
+
+#[test]
+fn ours_may_be_taken_and_kept_in_a_step() {
+    fn swap() {
+        std::mem::forget(take_hook());
+        set_counting_hook();
+    }
+    in_own_process(async {
+        both_see_a_panic(strict().body(once(swap))).await;
+        both_see_a_panic(strict().body(run(async || swap()))).await;
+    });
+}
+
+#[test]
+fn ours_may_be_taken_and_kept_beside_an_idle_test() {
+    in_own_process(async {
+        let _neighbour = std::thread::spawn(strict).join().unwrap();
+        let kept = take_hook();
+        set_counting_hook();
+        both_see_a_panic(&mut strict()).await;
+        set_hook(kept);
+    });
+}
+
+#[test]
+fn ours_is_back_when_set_hook_returns_however_busy_other_tests_are() {
+    in_own_process(async {
+        let mut tc = strict();
+        let (_busy, is_over) = std::sync::mpsc::channel::<()>();
+        std::thread::spawn(move || {
+            while is_over.try_recv() == Err(std::sync::mpsc::TryRecvError::Empty) {
+                drop(strict());
+            }
+        });
+        for _ in 0..300 {
+            set_counting_hook();
+            tokio::spawn(async { panic!("boom") }).await.unwrap_err();
+            tc.body(expect(tc.faults())).check().await.unwrap();
+        }
+    });
+}

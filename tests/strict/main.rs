@@ -12,6 +12,7 @@ mod fixtures;
 
 mod calls;
 mod hooks;
+mod inputs;
 mod order;
 mod panics;
 mod reports;

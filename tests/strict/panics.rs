@@ -298,3 +298,12 @@ async fn a_closing_that_a_panic_causes_comes_after_it_though_a_drop_sends() {
     tc.body((expects(&b, [1]), expect(task.faults()), expect(a.closes()), expect(b.closes())));
     tc.check().await.unwrap();
 }
+
+#[tokio::test(start_paused = true)]
+async fn a_newer_context_that_is_over_leaves_panics_to_an_older_one() {
+    let (mut older, mut shut_down, mut failed) = (strict(), strict(), strict());
+    shut_down.shutdown().await.unwrap();
+    failed.body(expect(failed.faults())).check().await.unwrap_err();
+    tokio::spawn(async { panic!("boom") }).await.unwrap_err();
+    assert_fails(older.body(()).check().await, FailureKind::Fault, &["boom"]);
+}

@@ -112,3 +112,16 @@ async fn no_reference_or_task_is_left() {
         drop((out, replies, task, client, call));
     }
 }
+
+#[tokio::test(start_paused = true)]
+async fn an_input_that_no_check_has_seen_is_closed() {
+    for (spawner, checks_first) in SPAWNERS.into_iter().flat_map(|it| [(it, false), (it, true)]) {
+        let mut tc = strict();
+        if checks_first {
+            tc.body(()).check().await.unwrap();
+        }
+        let (_, mut inbox) = input::<u32>(&mut tc, 1);
+        spawner.spawn(&mut tc, async move { _ = inbox.recv().await.expect("closed") });
+        assert_fails(tc.shutdown().await, FailureKind::Fault, &["closed"]);
+    }
+}
