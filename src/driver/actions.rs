@@ -18,7 +18,7 @@ use crate::component::{Cell, Kind};
 use crate::matcher::{Halt, Task};
 use crate::report::{Direction, Fate, Happening};
 use crate::scheduler::{IdleWatch, Stepping, Until};
-use crate::spec::{Action, Command, Deed, Dispatch};
+use crate::spec::{Action, Command, Deed, Dispatch, Purpose};
 
 impl<'s> Driver<'s> {
     /// Performs the action at which readings stand, and moves them past it.
@@ -103,6 +103,10 @@ impl<'s> Driver<'s> {
     fn command(&mut self, command: &Command, line: Line) -> Step<'s> {
         self.note_own_step();
         self.chooser.iter_mut().for_each(|chooser| chooser.note_intervention());
+        if command.purpose == Purpose::PacesOutput {
+            // A `hang_up` takes its output's events back from the queue.
+            self.checking.queue_postponed();
+        }
         let outcome = self.matcher.captures().call("this step", line, &command.perform);
         let fate = if matches!(outcome, Ok(Ok(()))) { Fate::Performed } else { Fate::Failed };
         self.record_step(command.place.as_ref(), &format_args!("{}", command.verb), fate, line);
@@ -111,9 +115,8 @@ impl<'s> Driver<'s> {
 
     /// Handles the tolerated events, and waits until the components have done so.
     pub(super) async fn catch_up(&mut self, action: &'s Action, cells: &[Arc<Cell>]) -> Step<'s> {
-        let (limit, proxy) =
-            (self.matcher.patience(self.timeouts.timeout), &self.setup.world.proxy);
-        let mut watch = IdleWatch::new(limit);
+        let proxy = &self.setup.world.proxy;
+        let mut watch = IdleWatch::new(self.timeouts.timeout);
         loop {
             self.settle(true).await?;
             if self.handle_stale_event()? {
@@ -131,6 +134,8 @@ impl<'s> Driver<'s> {
             let busy = busy.map(|member| Arc::clone(&member.mailbox.work)).collect();
             // Its own state is locked for as long as it is busy, whatever with.
             let is_locked = cells.iter().any(|cell| cell.is_busy());
+            let limit = self.matcher.patience(self.extended_timeout());
+            watch.set_timeout(limit);
             let until = watch.look(busy, self.control.waited()).or(is_locked.then_some(limit));
             let Some(until) = until else { return Ok(()) };
             if !self.wait_for_work(Until::TestTime(until)).await? {
@@ -234,11 +239,11 @@ impl<'s> Driver<'s> {
             };
             if outcome.is_ready() { Poll::Ready(()) } else { Poll::Pending }
         };
-        let World { proxy, scheduler, runtime, .. } = self.setup.world;
+        let World { scheduler, runtime, .. } = self.setup.world;
         // Nothing is chosen while the test's own future runs.
         let stepping = scheduler.set_stepping(Stepping::default());
         let holds_continuations = runtime.holds_continuations.swap(false, Ordering::AcqRel);
-        let has_finished = self.control.run_until(until, poll, |now| proxy.stamp(now)).await?;
+        let has_finished = self.wait_for_future(until, poll).await?;
         scheduler.set_stepping(stepping);
         runtime.holds_continuations.store(holds_continuations, Ordering::Release);
         if !has_finished {

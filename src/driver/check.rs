@@ -12,10 +12,10 @@ use super::settings::{Limit, Settings};
 use super::validate::{Target, validate_rules};
 use super::world::{Part, World};
 use crate::base::{FastMap, Line, PanicWatch, lock};
-use crate::component::{Kind, Recipients, Timeouts};
+use crate::component::{Crossing, Kind, Recipients, Timeouts};
 use crate::matcher::{Matcher, Program, Response, compile};
 use crate::report::{Diagnosis, MessageId, Sending, Trace, Upset};
-use crate::scheduler::{Control, IdleWatch, Stepping};
+use crate::scheduler::{Control, IdleWatch, Stepping, WakeWatch};
 use crate::spec::{
     Captures, Comparators, Constraint, Deed, Filter, Purpose, Spec, Subject, Watched,
 };
@@ -50,6 +50,8 @@ pub(crate) struct Driver<'s> {
     pub(super) checking: Checking<'s>,
     /// The test time at which the check began.
     pub(super) began: Duration,
+    /// When the event that the last step took was sent, if it had to wait for that step.
+    pub(super) last_sent: Option<Duration>,
     /// Events tolerated since a step was taken or time passed.
     pub(super) tolerated: usize,
     /// The work that the end of the check is waiting for.
@@ -95,6 +97,8 @@ impl<'s> Driver<'s> {
         let mut control = Control::take(&world.scheduler, timeouts.time_limit);
         control.settles_untracked = settings.is_strict();
         control.keeps_running = !setup.is_last;
+        let paced_wakes = || (!checking.on_demand.is_empty()).then(WakeWatch::default);
+        control.other_wakes = feed.map(|feed| feed.wakes().clone()).or_else(paced_wakes);
         let keeps_text = plan.as_ref().is_none_or(|plan| plan.keeps_text);
         // A pattern for a fault may look at all of its text.
         world.runtime.notes_events.store(keeps_text || has_fault_patterns, Ordering::Relaxed);
@@ -112,6 +116,7 @@ impl<'s> Driver<'s> {
             timeouts,
             quiet_period: settings.quiet_period(),
             checking,
+            last_sent: None,
             tolerated: 0,
             last_work: None,
             last_progress: LastProgress::default(),
@@ -132,7 +137,7 @@ impl<'s> Driver<'s> {
     pub(super) fn note_step(&mut self) {
         self.control.begin_step();
         self.last_progress.note_step();
-        (self.tolerated, self.last_work) = (0, None);
+        (self.tolerated, self.last_work, self.last_sent) = (0, None, None);
     }
 
     /// Whether something that the driver does not control may still send.
@@ -144,14 +149,23 @@ impl<'s> Driver<'s> {
     pub(super) fn has_untracked_causes(&self) -> bool {
         self.setup.feed.is_some_and(Feed::is_open)
             || !self.checking.on_demand.is_empty()
+            || !self.checking.postponed.is_empty()
             || (self.setup.settings.is_strict() && self.control.untracked_tasks() > 0)
     }
 
-    /// How much longer than `wait` a step waits, as delays have kept events from it.
-    pub(super) fn extended(&self, wait: Duration) -> Duration {
+    /// The timeout, and each delay so far, since all that follows from a late event is as late.
+    pub(super) fn extended_timeout(&self) -> Duration {
+        let delays = self.chooser.iter().flat_map(|chooser| &chooser.delays);
+        delays.fold(self.timeouts.timeout, |wait, (_, delay)| wait + *delay)
+    }
+
+    /// The quiet period, and the delays that have kept events from this step. Earlier ones would
+    /// only let it see more timers than the plain order does.
+    pub(super) fn extended_quiet_period(&self) -> Duration {
         let step_began = self.control.now() - self.control.waited();
         let delays = self.chooser.iter().flat_map(|chooser| &chooser.delays);
-        delays.filter(|(ends, _)| *ends > step_began).fold(wait, |wait, (_, delay)| wait + *delay)
+        let current = delays.filter(|(ends, _)| *ends > step_began);
+        current.fold(self.quiet_period, |wait, (_, delay)| wait + *delay)
     }
 
     pub(super) fn could_bring_event(&self) -> bool {
@@ -184,6 +198,8 @@ pub(super) struct Checking<'s> {
     world: &'s World,
     /// The outputs whose reading the spec has steps for, which reading ahead would defeat.
     pub(super) on_demand: Vec<Arc<dyn Part>>,
+    /// Events that were sent at a time which tokio's clock has reached, and test time has not.
+    pub(super) postponed: Vec<Crossing>,
 }
 
 impl<'s> Checking<'s> {
@@ -199,12 +215,17 @@ impl<'s> Checking<'s> {
         let on_demand: Vec<_> = world.parts.iter().filter(paces).cloned().collect();
         on_demand.iter().for_each(|part| Arc::clone(part).set_on_demand(true));
         world.panics.iter().for_each(PanicWatch::begin_check);
-        Self { world, on_demand }
+        Self { world, on_demand, postponed: Vec::new() }
+    }
+
+    pub(super) fn queue_postponed(&mut self) {
+        self.postponed.drain(..).for_each(|event| self.world.proxy.hold_read(event, None));
     }
 }
 
 impl Drop for Checking<'_> {
     fn drop(&mut self) {
+        self.queue_postponed();
         self.on_demand.drain(..).for_each(|part| part.set_on_demand(false));
         self.world.panics.iter().for_each(PanicWatch::end_check);
         self.world.runtime.holds_continuations.store(false, Ordering::Release);

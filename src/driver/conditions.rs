@@ -55,7 +55,7 @@ impl<'s> Driver<'s> {
                 Next::Again => {}
                 Next::Nothing => {
                     self.note_own_step();
-                    let limit = self.matcher.patience(self.extended(self.timeouts.timeout));
+                    let limit = self.matcher.patience(self.extended_timeout());
                     let left = limit.saturating_sub(self.control.now() - began);
                     let until = Until::TestTime(self.control.waited() + left);
                     let goes_on = self.could_bring_event() && self.wait_for_event(until).await?;

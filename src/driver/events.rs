@@ -1,6 +1,7 @@
 //! One event's trip: from the proxy, through the matcher and the trace, to its recipients.
 
 use std::sync::Arc;
+use std::task::{Context, Waker};
 use std::time::Duration;
 
 use super::check::Driver;
@@ -15,13 +16,31 @@ use crate::matcher::{Outcome, Response, Taking};
 use crate::report::{Direction, Fate, Happening};
 use crate::spec::{Panic, Rule};
 
+/// An output that the spec paces is read when the queue is empty, which an endless stream of
+/// tolerated events would never let it be. So it is also read after this many of them.
+const TOLERATED_PER_PACED_READ: usize = 4096;
+
 impl<'s> Driver<'s> {
     /// `may_wait` says that the step would let time pass if nothing were queued.
     pub(super) fn next_event(&mut self, may_wait: bool) -> Step<'s, Next> {
+        if may_wait && self.tolerated % TOLERATED_PER_PACED_READ == TOLERATED_PER_PACED_READ - 1 {
+            self.read_paced_outputs();
+        }
         if self.chooser.is_some() {
             return self.choose_event(may_wait);
         }
         Ok(self.setup.world.proxy.pop().map_or(Next::Nothing, |held| Next::Event(0, held)))
+    }
+
+    /// Reads one event of each that has none in the queue.
+    fn read_paced_outputs(&mut self) {
+        for output in &self.checking.on_demand {
+            let is_its = |held: &Held| Arc::ptr_eq(held.place(), output.place());
+            if !self.setup.world.proxy.queue().events.iter().any(is_its) {
+                let _ = Arc::clone(output).poll_one(&mut Context::from_waker(Waker::noop()));
+                self.control.may_have_woken_untracked = true;
+            }
+        }
     }
 
     pub(super) fn lose(&mut self, held: Held) -> Step<'s> {
@@ -45,7 +64,7 @@ impl<'s> Driver<'s> {
         if held.crossing.kind == Kind::Broken || !held.place().owner.observed {
             return Ok(Some(Refusal { held, disallowed_by: None, act_first: false }));
         }
-        let outcome = match self.matcher.offer(held.observed(), waited) {
+        let outcome = match self.matcher.offer(held.observed(), self.timing(&held, waited)) {
             Ok(outcome) => outcome,
             Err(halt) => {
                 self.record(&held, Fate::Failed, None);
@@ -60,6 +79,7 @@ impl<'s> Driver<'s> {
         match outcome {
             Outcome::Taken(line, taking) => {
                 self.note_step();
+                self.last_sent = held.came_at;
                 self.tell_chooser(Chooser::note_progress);
                 self.take(held, line, taking)?;
             }

@@ -1,12 +1,16 @@
 //! A source of events that the driver cannot own, and that gives one only when it is asked.
 
 use super::validate::Target;
+use crate::scheduler::WakeWatch;
 
 pub(crate) trait Feed: Send + Sync {
     /// What its events are.
     fn target(&self) -> Target;
 
     fn is_open(&self) -> bool;
+
+    /// Sees the wake-ups of the stream behind it.
+    fn wakes(&self) -> &WakeWatch;
 
     /// Makes its end an event, which is otherwise silence.
     fn report_end(&self);

@@ -5,8 +5,8 @@ use std::time::Duration;
 use super::check::Driver;
 use super::choosing::Next;
 use super::problem::{Problem, Refusal, Step};
-use crate::component::{Kind, Timeouts};
-use crate::scheduler::{IdleWatch, Until};
+use crate::component::Kind;
+use crate::scheduler::{IdleWatch, Role, Until};
 use crate::spec::Captures;
 
 /// Nothing tells when the code reads a trigger, so the check looks again after this long, or after
@@ -57,20 +57,21 @@ impl<'s> Driver<'s> {
     /// Waits, or else deals with the silence. `Some` is a pass.
     async fn on_empty_queue(&mut self) -> Step<'s, Option<Captures>> {
         self.note_own_step();
-        let (can_end, timeout) = (self.matcher.accepted().is_some(), self.timeouts.timeout);
+        let can_end = self.matcher.accepted().is_some();
         let is_monitoring = self.setup.feed.is_some_and(|it| it.has_consumer() && it.is_open());
         let until = if can_end && is_monitoring {
             Until::Forever
         } else if can_end || self.matcher.can_act() {
-            let quiet_period = self.matcher.patience(self.extended(self.quiet_period));
+            let quiet_period = self.matcher.patience(self.extended_quiet_period());
             Until::TestOrRealTime(quiet_period, self.timeouts.real_timeout)
         } else {
-            Until::TestTime(self.matcher.patience(self.extended(timeout)))
+            Until::TestTime(self.matcher.patience(self.extended_timeout()))
         };
         if self.could_bring_event() && self.wait_for_event(until).await? {
             return Ok(None);
         }
-        if (can_end || !self.matcher.can_act()) && self.release_copies() {
+        let awaits_copies = can_end || !self.matcher.can_act() || self.matcher.can_inspect();
+        if awaits_copies && self.release_copies() {
             return Ok(None);
         } else if can_end && self.setup.world.proxy.has_delayed() {
             return self.wait_for_event(Until::Forever).await.map(|_| None);
@@ -78,7 +79,7 @@ impl<'s> Driver<'s> {
             return self.finish_last_work().await;
         }
         if !self.matcher.can_act() {
-            return Err(self.missing_or_late().await.into());
+            return self.give_up_waiting().await.map(|()| None);
         }
         self.act().await.map(|()| None)
     }
@@ -99,7 +100,9 @@ impl<'s> Driver<'s> {
 
     async fn finish_last_work(&mut self) -> Step<'s, Option<Captures>> {
         let busy = self.setup.world.scheduler.busy_workers();
-        let watch = self.last_work.get_or_insert_with(|| IdleWatch::new(self.timeouts.timeout));
+        let timeout = self.extended_timeout();
+        let watch = self.last_work.get_or_insert_with(|| IdleWatch::new(timeout));
+        watch.set_timeout(timeout);
         let (limit, slowest) = (watch.look(busy, self.control.waited()), watch.slowest());
         match limit {
             None => self.tie_loose_ends().await,
@@ -108,18 +111,32 @@ impl<'s> Driver<'s> {
         }
     }
 
-    /// A strict check waits for what the test has asked of the code.
+    /// A strict check waits for what the test has asked of the code. Nothing tells it of a thread or
+    /// a `spawn_local` task, so it waits even if it knows of nothing that could still run.
     async fn tie_loose_ends(&mut self) -> Step<'s, Option<Captures>> {
-        let world = Some(self.setup.world).filter(|_| self.setup.settings.is_strict());
-        let Some(loose_end) = world.and_then(|world| world.loose_end()) else {
-            return Ok(self.matcher.accepted().cloned());
-        };
-        let Timeouts { timeout, real_timeout, .. } = self.timeouts;
-        let next_look = (2 * self.control.waited()).max(SHORTEST_LOOK).min(timeout);
-        let until = Until::TestOrRealTime(next_look, real_timeout);
-        if self.could_bring_event() && self.wait_for_event(until).await? {
-            return Ok(None);
+        let world = self.setup.world;
+        if self.setup.settings.is_strict() {
+            let is_question = |role: &Role| matches!(role, Role::Call(_) | Role::Reply(_));
+            if world.scheduler.has_task(is_question) || world.loose_end().is_some() {
+                if self.wait_for_event(self.next_look()).await? {
+                    return Ok(None);
+                } else if let Some(loose_end) = world.loose_end() {
+                    return Err(Problem::LooseEnd(loose_end).into());
+                }
+            } else if !self.could_bring_event()
+                && self.wait_for_event(Until::TestTime(Duration::ZERO)).await?
+            {
+                return Ok(None);
+            }
         }
-        Err(Problem::LooseEnd(loose_end).into())
+        Ok(self.matcher.accepted().cloned())
+    }
+
+    fn next_look(&self) -> Until {
+        let doubled = |waited: Duration| (2 * waited).max(SHORTEST_LOOK);
+        Until::TestOrRealTime(
+            doubled(self.control.waited()).min(self.extended_timeout()),
+            doubled(self.control.standstill()).min(self.timeouts.real_timeout),
+        )
     }
 }

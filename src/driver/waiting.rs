@@ -9,7 +9,8 @@ use futures::StreamExt;
 use super::check::Driver;
 use super::feed::Feed;
 use super::problem::{Problem, Step};
-use super::proxy::Proxy;
+use super::proxy::{Held, Proxy};
+use super::world::World;
 use crate::base::FOREVER;
 use crate::report::Fate;
 use crate::scheduler::Until;
@@ -20,8 +21,7 @@ impl<'s> Driver<'s> {
     pub(super) async fn settle(&mut self, takes_events: bool) -> Step<'s> {
         self.excuse_consumer(Until::TestTime(FOREVER));
         loop {
-            self.control.settle().await?;
-            self.setup.world.collect_panics();
+            self.settle_tasks().await?;
             if self.setup.world.proxy.has_news() {
                 self.read_news()?;
             }
@@ -33,8 +33,28 @@ impl<'s> Driver<'s> {
                 self.trace.end_effects(self.setup.world.proxy.serial());
             }
             if !goes_on {
+                self.note_ties();
                 return Ok(());
             }
+        }
+    }
+
+    async fn settle_tasks(&mut self) -> Step<'s> {
+        self.control.settle().await?;
+        self.setup.world.collect_panics();
+        if !self.checking.postponed.is_empty() {
+            // Plain code keeps its order of sending. Only components act between two ticks.
+            self.postpone(|held| {
+                held.crossing.origin.as_ref().map_or(held.place(), |(_, it)| it).owner.is_plain()
+            });
+        }
+        Ok(())
+    }
+
+    /// A message that was to come just before its reader's `sleep` ended has come together with it.
+    fn note_ties(&mut self) {
+        if let Some(chooser) = self.chooser.as_mut().filter(|chooser| chooser.is_timed) {
+            chooser.log.sighted.timers |= self.setup.world.scheduler.take_tied_wake();
         }
     }
 
@@ -58,7 +78,48 @@ impl<'s> Driver<'s> {
 
     /// Waits until something happens. False if the step has waited long enough.
     pub(super) async fn wait_for_work(&mut self, until: Until) -> Step<'s, bool> {
-        self.wait(until, |_| Poll::Pending).await
+        self.wait(until, self.next_sending()).await
+    }
+
+    /// Settles and waits in turn until `poll` is ready. False if the step has waited long enough.
+    pub(super) async fn wait_for_future(
+        &mut self,
+        until: Until,
+        mut poll: impl FnMut(&mut Context<'_>) -> Poll<()> + Send,
+    ) -> Step<'s, bool> {
+        self.control.has_other_source = true;
+        self.control.other_wakes.get_or_insert_default();
+        self.settle_tasks().await?;
+        let mut is_done = false;
+        while !is_done {
+            let mut sending = self.next_sending();
+            let progress = |cx: &mut Context<'_>| {
+                is_done = is_done || poll(cx).is_ready();
+                if is_done { Poll::Ready(()) } else { sending(cx) }
+            };
+            if !self.pass_time(until, progress).await? {
+                break;
+            }
+            if is_done {
+                self.control.catch_up_with_tokio();
+            }
+            self.settle_tasks().await?;
+        }
+        Ok(is_done)
+    }
+
+    /// Ready when a further event is queued. Under strict rules that wakes no task, and a wait that
+    /// went on would not know when it was sent.
+    fn next_sending(&self) -> impl FnMut(&mut Context<'_>) -> Poll<()> + Send + use<'s> {
+        let (world, is_strict) = (self.setup.world, self.setup.settings.is_strict());
+        let serial = world.proxy.serial();
+        move |cx| {
+            if is_strict {
+                listen_for_panics(world, cx);
+                listen_behind_queue(&world.proxy, cx);
+            }
+            if is_strict && world.proxy.serial() > serial { Poll::Ready(()) } else { Poll::Pending }
+        }
     }
 
     /// Like `wait_for_work`, for when the queue is empty and an event is wanted.
@@ -70,8 +131,7 @@ impl<'s> Driver<'s> {
         }
         let (world, on_demand) = (self.setup.world, self.checking.on_demand.clone());
         let arrives = |cx: &mut Context<'_>| {
-            world.panics.iter().for_each(|panics| panics.register(cx.waker()));
-            world.collect_panics();
+            listen_for_panics(world, cx);
             let has_come = poll_arrival(&world.proxy, cx).is_ready()
                 || world.proxy.has_news()
                 || on_demand.iter().any(|output| Arc::clone(output).poll_one(cx).is_ready());
@@ -88,13 +148,12 @@ impl<'s> Driver<'s> {
         let (before, open_feed) = (self.control.now(), self.setup.feed.filter(|it| it.is_open()));
         let exact = self.control.exact_time();
         self.excuse_consumer(until);
-        self.setup.world.proxy.stamp(before);
         self.control.has_other_source = self.has_untracked_causes();
         let also = |cx: &mut Context<'_>| match open_feed {
             Some(feed) if !feed.is_open() => Poll::Ready(()),
             _ => also(cx),
         };
-        let goes_on = self.control.wait(until, also).await?;
+        let goes_on = self.pass_time(until, also).await?;
         if self.control.now() > before {
             self.tolerated = 0;
             self.last_progress.note();
@@ -106,6 +165,54 @@ impl<'s> Driver<'s> {
         }
         Ok(goes_on)
     }
+
+    /// One wait of the scheduler's, with each event given the test time at which it was sent.
+    async fn pass_time(
+        &mut self,
+        until: Until,
+        mut also: impl FnMut(&mut Context<'_>) -> Poll<()> + Send,
+    ) -> Step<'s, bool> {
+        let (world, wakes) = (self.setup.world, self.control.other_wakes.clone());
+        let (serial, had_postponed) = (world.proxy.serial(), !self.checking.postponed.is_empty());
+        world.proxy.stamp(self.control.now());
+        self.control.has_postponed_events = had_postponed;
+        let also = |cx: &mut Context<'_>| match &wakes {
+            Some(wakes) => wakes.poll(cx, &mut also),
+            None => also(cx),
+        };
+        let goes_on = self.control.wait(until, also).await?;
+        if self.control.is_between_ticks() || had_postponed {
+            world.collect_panics();
+            if world.proxy.serial() > serial {
+                self.postpone(|_| true);
+            }
+            if !self.control.is_between_ticks() {
+                self.checking.queue_postponed();
+            }
+        }
+        Ok(goes_on || had_postponed)
+    }
+
+    /// Keeps back the events that `is_later` picks, of those sent since the last wait began.
+    fn postpone(&mut self, is_later: fn(&Held) -> bool) {
+        let is_new = |held: &Held| held.came_at.is_none() && !held.mark.is_admitted;
+        let later = self.setup.world.proxy.extract(|held| is_new(held) && is_later(held));
+        self.checking.postponed.extend(later.into_iter().map(|held| held.crossing));
+    }
+}
+
+fn listen_for_panics(world: &World, cx: &Context<'_>) {
+    world.panics.iter().for_each(|panics| panics.register(cx.waker()));
+    world.collect_panics();
+}
+
+/// Has the next event wake `cx`. The proxy does that only for a reader that has found it empty.
+fn listen_behind_queue(proxy: &Proxy, cx: &mut Context<'_>) {
+    let waiting = std::mem::take(&mut proxy.queue().events);
+    let _ = poll_arrival(proxy, cx);
+    let events = &mut proxy.queue().events;
+    let newer = std::mem::replace(events, waiting);
+    events.extend(newer);
 }
 
 /// Ready when the proxy has an event, which stays there until the tasks have settled.

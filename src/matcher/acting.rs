@@ -10,6 +10,7 @@ use super::reading::Reading;
 use super::readings::Acting;
 use super::standing::Task;
 use super::ways::Trial;
+use super::windows::Timing;
 use super::{Halt, Matcher};
 use crate::base::{FastSet, sort_by};
 use crate::spec::{Action, Deed, Observed};
@@ -34,6 +35,12 @@ impl<'s> Matcher<'s> {
     pub(crate) fn can_start_call(&self) -> bool {
         let mut tasks = self.strands().filter_map(|strand| strand.task(&self.program));
         tasks.any(|task| matches!(task, Task::Perform(action) if action.starts_call()))
+    }
+
+    /// Whether some reading stands at an `inspect` or a `holds`.
+    pub(crate) fn can_inspect(&self) -> bool {
+        let mut tasks = self.strands().filter_map(|strand| strand.task(&self.program));
+        tasks.any(|task| matches!(task, Task::Perform(action) if is_inspect(action)))
     }
 
     pub(crate) fn can_act(&self) -> bool {
@@ -126,7 +133,7 @@ impl<'s> Matcher<'s> {
     /// During an `inspect`: whether the event would only be tolerated, and the step after the
     /// `inspect` could not take it.
     pub(crate) fn is_stale(&mut self, event: Observed<'_>) -> Result<bool, Halt> {
-        self.find_ways(event, Duration::ZERO)?;
+        self.find_ways(event, Timing::after(Duration::ZERO))?;
         let is_tolerated =
             self.ways.is_empty() && self.fallbacks(event)?.iter().any(|it| it.tolerates());
         self.closure.budget.renew();

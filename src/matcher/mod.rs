@@ -40,6 +40,7 @@ pub(crate) use program::Program;
 pub(crate) use prospects::{Prospect, Statement};
 pub(crate) use readings::Matcher;
 pub(crate) use standing::Task;
+pub(crate) use windows::Timing;
 
 use crate::base::Line;
 use crate::spec::Panic;

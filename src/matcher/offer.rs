@@ -1,7 +1,6 @@
 //! Offering one event to every reading.
 
 use std::sync::Arc;
-use std::time::Duration;
 
 use super::blocks::Leavers;
 use super::fallback::Fallback;
@@ -9,6 +8,7 @@ use super::interleave::{StepKind, Stepper, strands};
 use super::reading::{Batch, Reading};
 use super::readings::Taker;
 use super::ways::{Trial, Way};
+use super::windows::Timing;
 use super::{Halt, Matcher};
 use crate::base::{Line, Payload, sort_by_key};
 use crate::component::Endpoint;
@@ -45,13 +45,12 @@ pub(crate) struct Response<'s> {
 }
 
 impl<'s> Matcher<'s> {
-    /// `waited` is the time since the last step, which `within` and `after` limit.
     pub(crate) fn offer(
         &mut self,
         event: Observed<'_>,
-        waited: Duration,
+        timing: Timing,
     ) -> Result<Outcome<'s>, Halt> {
-        self.find_ways(event, waited)?;
+        self.find_ways(event, timing)?;
         let Some((_, first)) = self.ways.first() else {
             return self.fall_back(event);
         };
@@ -70,13 +69,16 @@ impl<'s> Matcher<'s> {
         Ok(Outcome::Taken(line, taking))
     }
 
-    pub(super) fn find_ways(&mut self, event: Observed<'_>, waited: Duration) -> Result<(), Halt> {
+    pub(super) fn find_ways(&mut self, event: Observed<'_>, timing: Timing) -> Result<(), Halt> {
         self.ways.clear();
         let is_interleaving = self.is_interleaving();
         let Self { program, comparators, readings, closure, ways, is_in_task, .. } = self;
         let mut try_strand = |root: usize, number: usize, reading: &Reading| {
             // `within` does not limit what comes during a task, and `after` replaces it.
-            if !program.is_in_time(reading, waited) && !*is_in_task && !readings[root].is_timed() {
+            if !program.is_in_time(reading, timing.waited)
+                && !*is_in_task
+                && !readings[root].is_timed()
+            {
                 return Ok(());
             }
             let (taker, known) = (Taker { root, number, position: reading.position }, ways.len());
@@ -97,7 +99,7 @@ impl<'s> Matcher<'s> {
             readings.iter().enumerate().try_for_each(|(root, it)| try_strand(root, root, it))?;
         }
         if self.program.has_windows {
-            self.set_aside_mistimed(event, waited);
+            self.set_aside_mistimed(event, timing.since_step);
         }
         Ok(())
     }

@@ -8,6 +8,21 @@ use super::reading::Reading;
 use super::readings::Mistimed;
 use crate::spec::{Observed, Window};
 
+/// When an event comes.
+#[derive(Clone, Copy)]
+pub(crate) struct Timing {
+    /// How long the step has waited for it, which `within` limits.
+    pub(crate) waited: Duration,
+    /// How long after the last step it was sent, which `after` limits. `None` if it was sent before.
+    pub(crate) since_step: Option<Duration>,
+}
+
+impl Timing {
+    pub(crate) fn after(waited: Duration) -> Self {
+        Self { waited, since_step: Some(waited) }
+    }
+}
+
 impl Program<'_> {
     /// The windows that the reading has yet to meet, innermost first, each with its block's depth.
     fn open_windows(&self, reading: &Reading) -> impl Iterator<Item = (usize, Window)> {
@@ -38,7 +53,7 @@ impl Program<'_> {
 
 impl Matcher<'_> {
     /// Moves the ways that are early or late from `self.ways` to `self.mistimed`.
-    pub(super) fn set_aside_mistimed(&mut self, event: Observed<'_>, waited: Duration) {
+    pub(super) fn set_aside_mistimed(&mut self, event: Observed<'_>, since_step: Option<Duration>) {
         let Self { program, readings, ways, mistimed, .. } = self;
         mistimed.clear();
         ways.retain(|(taker, way)| {
@@ -47,9 +62,12 @@ impl Matcher<'_> {
             let is_in_branch = taker.position != root.position;
             let depth = if is_in_branch { root.frames.len() } else { way.depth(root) };
             // A `block_expect` further out has no window, but cannot revive an overdue reading.
-            let Some(window) = program.window_at(root, depth) else { return waited <= own.latest };
+            let Some(window) = program.window_at(root, depth) else {
+                return since_step <= Some(own.latest);
+            };
             let window = Window { latest: own.latest, ..window };
-            let is_in_time = (window.earliest..=window.latest).contains(&waited);
+            let is_in_time =
+                since_step.is_some_and(|it| (window.earliest..=window.latest).contains(&it));
             if !is_in_time {
                 mistimed.push(Mistimed { taker: *taker, serial: event.serial, window });
             }

@@ -15,6 +15,7 @@ use super::clock::Moment;
 use super::probe::Probe;
 use super::queues::{Overrun, Poller, Scheduler, notify};
 use super::stepping::Stepping;
+use super::wake_watch::WakeWatch;
 use super::yields::Yields;
 use crate::base::{Alarm, TimeUp, WallLimit, lock, remember_waker, yield_in_place};
 
@@ -46,6 +47,11 @@ pub(crate) struct Control<'s> {
     pub(super) wait: StepWait,
     /// Whether something that is no tracked task, such as a bare stream, may end a wait.
     pub(crate) has_other_source: bool,
+    /// Sees the wake-ups of such a source, if it is users' code.
+    pub(crate) other_wakes: Option<WakeWatch>,
+    pub(super) is_between_ticks: bool,
+    /// Whether its owner keeps events back for the time that tokio's clock has already reached.
+    pub(crate) has_postponed_events: bool,
     /// Whether `settle` covers the tasks that are not tracked.
     pub(crate) settles_untracked: bool,
     /// Whether one of them may have been woken since it last did.
@@ -64,7 +70,9 @@ pub(super) struct StepWait {
     /// The real time since the clock last moved.
     pub(super) standstill: Duration,
     pub(super) had_second_chance: bool,
+    /// How often it has yielded at the deadline, and the count at which the code last had a turn.
     pub(super) yields: u32,
+    pub(super) last_turn: u32,
 }
 
 impl From<TimeUp> for Overrun {
@@ -104,6 +112,9 @@ impl<'s> Control<'s> {
             exact_time: now,
             wait: StepWait::default(),
             has_other_source: false,
+            other_wakes: None,
+            is_between_ticks: false,
+            has_postponed_events: false,
             settles_untracked: false,
             may_have_woken_untracked: true,
             most_untracked: 0,
@@ -123,6 +134,17 @@ impl<'s> Control<'s> {
     /// The test time since the last step.
     pub(crate) fn waited(&self) -> Duration {
         self.wait.since.map_or(Duration::ZERO, |since| self.now - since.time)
+    }
+
+    /// The real time for which the step has waited with the clock unmoved.
+    pub(crate) fn standstill(&self) -> Duration {
+        self.wait.standstill
+    }
+
+    /// Whether the last wait ended at a timer between two of tokio's milliseconds. What tokio woke
+    /// during that wait belongs to the later one.
+    pub(crate) fn is_between_ticks(&self) -> bool {
+        self.is_between_ticks
     }
 
     pub(crate) fn begin_step(&mut self) {

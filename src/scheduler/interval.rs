@@ -11,9 +11,12 @@ const TOKIOS_DEFAULT: u64 = 61;
 /// The extra probes run for this many looks, and then rest for as many.
 const LOOKS_PER_PHASE: u64 = 4;
 
-/// Tasks that keep yielding this often and for this long are taken to do so for ever. Time alone
-/// would let a slow machine decide.
-const YIELDING_FOR_EVER: (u64, Duration) = (2_000, Duration::from_secs(1));
+/// Code that yields this often is taken to do so for ever. Time would let a slow machine decide.
+pub(super) const YIELDS_FOR_EVER: u32 = 50_000;
+
+/// Tasks that work between their yields could use up the time limit before that count. So these
+/// fewer yields are enough if they have taken this long.
+const SLOW_YIELDS_FOR_EVER: (u32, Duration) = (2_000, Duration::from_secs(20));
 
 pub(super) struct Interval {
     polls: u64,
@@ -39,7 +42,15 @@ pub(super) struct Share {
 struct Steady {
     share: u64,
     since: Instant,
+    looks: u32,
     looks_without_yields: u64,
+}
+
+impl Steady {
+    fn is_endless(&self) -> bool {
+        let (slow_looks, time) = SLOW_YIELDS_FOR_EVER;
+        self.looks >= YIELDS_FOR_EVER || (self.looks >= slow_looks && self.since.elapsed() >= time)
+    }
 }
 
 impl Default for Interval {
@@ -87,12 +98,12 @@ impl Interval {
     /// True if it has taken `share` as the interval.
     fn learn(&mut self, &Share { polls: share, had_yields, .. }: &Share) -> bool {
         self.steady.take_if(|steady| steady.share != share);
-        let new = || Steady { share, since: Instant::now(), looks_without_yields: 0 };
+        let new = || Steady { share, since: Instant::now(), looks: 0, looks_without_yields: 0 };
         let steady = self.steady.get_or_insert_with(new);
         steady.looks_without_yields = if had_yields { 0 } else { steady.looks_without_yields + 1 };
         let is_whole = steady.looks_without_yields >= 3 * LOOKS_PER_PHASE;
-        let (looks, time) = YIELDING_FOR_EVER;
-        let is_learnt = is_whole || (self.looks >= looks && steady.since.elapsed() >= time);
+        steady.looks += 1;
+        let is_learnt = is_whole || steady.is_endless();
         if is_learnt {
             (self.polls, self.has_yielders) = (share, !is_whole);
         }

@@ -71,6 +71,18 @@ impl RunQueue {
         self.waiting().any(|task| task.role.is_plain())
     }
 
+    pub(super) fn has_unstarted_plain(&self) -> bool {
+        self.starting.iter().any(|task| task.role.is_plain())
+    }
+
+    /// Whether the next turn is a plain task's, and another one has yet to start.
+    pub(super) fn is_next_ahead_of_unstarted(&self) -> bool {
+        let mut unstarted = self.starting.iter().skip(usize::from(self.woken.is_empty()));
+        unstarted.any(|task| task.role.is_plain())
+            && self.has_next()
+            && self.waiting().next().is_some_and(|next| next.role.is_plain())
+    }
+
     pub(super) fn has_party(&self, party: u32) -> bool {
         self.waiting().any(|task| task.place.owner.party == party)
     }
@@ -171,6 +183,10 @@ impl RunQueue {
 
     pub(super) fn has_gated(&self) -> bool {
         !self.gated.is_empty()
+    }
+
+    pub(super) fn is_gated(&self, task: &Task) -> bool {
+        self.gated.iter().any(|gated| gated.id == task.id)
     }
 
     pub(super) fn open_gate(&mut self) {

@@ -105,6 +105,12 @@ impl Scheduler {
         state.timers.only_due(state.clock.now()).filter(|_| !state.queue.has_gated())
     }
 
+    /// Whether, since the last call, something has woken a task that waited at the gate. Tokio does
+    /// not tell when a `sleep` ends until it has, so that task finds both ready, and picks for itself.
+    pub(crate) fn take_tied_wake(&self) -> bool {
+        std::mem::take(&mut self.state().has_tied_wake)
+    }
+
     /// Lets the woken tasks through the gate, or else one timer.
     pub(crate) fn wake_next(&self) {
         let mut state = self.state();

@@ -9,6 +9,7 @@ use tokio::task::coop::has_budget_remaining;
 use super::clock::Moment;
 use super::deferred::Deferred;
 use super::queues::{Effort, Overrun, Poller, Scheduler, State};
+use super::run_queue::Start;
 use super::task::{Role, Task, Turn};
 use super::timers::Timer;
 use super::yields::Yields;
@@ -29,6 +30,8 @@ enum Next {
     /// With the number of tasks that were woken before its turn.
     Task(Arc<Task>, usize),
     Timer(u64, Moment, Timer),
+    /// The next task gives way if it spends tokio's budget, so it must have all of it.
+    RenewBudget,
 }
 
 impl Scheduler {
@@ -41,11 +44,16 @@ impl Scheduler {
         let (mut turns, mut effort) = (0, Effort::default());
         // The task that last ran out of budget, and how often in a row it did.
         let mut spender = (0, 0);
-        let mut idled = None;
-        while let Some(next) = self.next(idled.take(), &mut effort) {
+        let (mut idled, mut has_whole_budget) = (None, false);
+        while let Some(next) = self.next(idled.take(), &mut effort, has_whole_budget) {
             turns += 1;
             let mut suspended = None;
             match next {
+                Next::RenewBudget => {
+                    deferred.flush().await;
+                    (turns, has_whole_budget) = (0, true);
+                    continue;
+                }
                 Next::Timer(id, due, timer) => self.ring(id, due, timer),
                 Next::Task(task, woken) => {
                     deferred.before_turn();
@@ -69,7 +77,8 @@ impl Scheduler {
                 }
             }
             let needs_flush = suspended.is_some() && !yields.is_some_and(Yields::follows_mark);
-            if needs_flush || turns % TURNS_PER_YIELD == 0 {
+            has_whole_budget = needs_flush || turns % TURNS_PER_YIELD == 0;
+            if has_whole_budget {
                 turns = 0;
                 deferred.flush().await;
             }
@@ -84,7 +93,12 @@ impl Scheduler {
     }
 
     /// `idled` is the worker that the last turn left with nothing to do.
-    fn next(&self, idled: Option<Arc<Task>>, effort: &mut Effort) -> Option<Next> {
+    fn next(
+        &self,
+        idled: Option<Arc<Task>>,
+        effort: &mut Effort,
+        has_whole_budget: bool,
+    ) -> Option<Next> {
         let mut state = self.state();
         *effort = state.effort_before_pick.take().unwrap_or(*effort);
         if let Some(task) = idled.filter(|_| !state.unfinished.is_empty()) {
@@ -99,6 +113,12 @@ impl Scheduler {
                 }
             }
             state.sort_woken();
+            if state.sorts_plain_tasks
+                && !has_whole_budget
+                && state.queue.is_next_ahead_of_unstarted()
+            {
+                return Some(Next::RenewBudget);
+            }
             if let Some(task) = state.queue.pop() {
                 state.may_have_slept |= !matches!(task.role, Role::Worker(_));
                 state.note_turn(&task);
@@ -141,7 +161,14 @@ impl Scheduler {
             state.unfinished.insert(task.id, Arc::clone(work));
         }
         if keeps_turn && !task.queued.swap(true, Ordering::AcqRel) {
-            state.queue.resume(Arc::clone(task), woken);
+            // One that has not started may be the reader of what this one sends, and on tokio would
+            // run now. A lenient context keeps the order of creation, as stored schedules need it.
+            if state.sorts_plain_tasks && task.role.is_plain() && state.queue.has_unstarted_plain()
+            {
+                state.queue.add(Arc::clone(task), Start::WhenIdle);
+            } else {
+                state.queue.resume(Arc::clone(task), woken);
+            }
         }
     }
 

@@ -8,8 +8,10 @@ use std::time::{Duration, Instant};
 use tokio::time::{Sleep, sleep_until};
 
 use super::clock::{Moment, is_clock_paused};
+use super::interval::YIELDS_FOR_EVER;
 use super::probe::Probe;
 use super::queues::Overrun;
+use super::wake_watch::WakeWatch;
 use crate::base::{FOREVER, TimeUp};
 
 use super::control::Control;
@@ -56,16 +58,23 @@ impl Control<'_> {
             if !self.wait(until, once).await? {
                 break;
             }
-            if let Some(since) = self.wait.since.filter(|_| is_done) {
-                // What it waited for may have moved tokio's clock past several timers.
-                let clock = &mut self.scheduler.state().clock;
-                clock.advance_from(since);
-                self.now = clock.now();
+            if is_done {
+                self.catch_up_with_tokio();
             }
             self.settle().await?;
         }
         self.has_other_source = had_other_source;
         Ok(is_done)
+    }
+
+    /// For when what the step waited for is done, as that may have moved tokio's clock past several
+    /// timers.
+    pub(crate) fn catch_up_with_tokio(&mut self) {
+        if let Some(since) = self.wait.since {
+            let clock = &mut self.scheduler.state().clock;
+            clock.advance_from(since);
+            self.now = clock.now();
+        }
     }
 
     /// Waits for a woken task, the next timer, the end of the step's wait or `also`, and moves test
@@ -75,7 +84,7 @@ impl Control<'_> {
         until: Until,
         also: impl FnMut(&mut Context<'_>) -> Poll<()>,
     ) -> Result<bool, Overrun> {
-        self.may_have_woken_untracked = true;
+        (self.may_have_woken_untracked, self.is_between_ticks) = (true, false);
         if self.on_threads {
             self.scheduler.state().is_control_awake = false;
         }
@@ -96,7 +105,7 @@ impl Control<'_> {
         if limit.is_some_and(|limit| self.waited() >= limit) {
             return self.wait_at_deadline(real_time_left, also).await;
         }
-        self.wait.yields = 0;
+        (self.wait.yields, self.wait.last_turn) = (0, 0);
         self.pass_time(limit, real_time_left, also).await?;
         Ok(true)
     }
@@ -109,11 +118,12 @@ impl Control<'_> {
     ) -> Result<bool, Overrun> {
         {
             let mut state = self.scheduler.state();
-            if state.queue.has_postponed() {
+            if state.queue.has_postponed() || self.has_postponed_events {
                 state.queue.restore_postponed();
                 return Ok(true);
             }
-            if !self.has_other_source && !state.has_live_tasks() {
+            // A strict check sees the panic of a `spawn_local` task, which nothing tells it of.
+            if !self.has_other_source && !state.has_live_tasks() && !self.settles_untracked {
                 return Ok(false);
             }
         }
@@ -122,7 +132,7 @@ impl Control<'_> {
             |cx: &mut Context<'_>| also(cx).is_ready() || scheduler.poll_woken(cx).is_ready();
         let most =
             if self.settles_untracked { STRICT_YIELDS_AT_DEADLINE } else { YIELDS_AT_DEADLINE };
-        while self.wait.yields < most {
+        while self.wait.yields - self.wait.last_turn < most {
             self.wait.yields += 1;
             tokio::task::yield_now().await;
             if poll_fn(|cx| Poll::Ready(is_woken(cx))).await {
@@ -131,7 +141,7 @@ impl Control<'_> {
         }
         // On a real clock, what takes longer is late. `settle` may have waited for them already.
         if self.settles_untracked || !is_clock_paused() {
-            return Ok(false);
+            return Ok(self.renew_yields());
         }
         let began = Instant::now();
         let ends = began + real_time_left.unwrap_or(FOREVER);
@@ -142,7 +152,18 @@ impl Control<'_> {
         })
         .await?;
         self.wait.standstill += began.elapsed();
-        Ok(was_woken)
+        Ok(was_woken || self.renew_yields())
+    }
+
+    /// Gives further yields to the other source if it is still taking turns. False if it is not.
+    fn renew_yields(&mut self) -> bool {
+        let goes_on = self.other_wakes.as_ref().is_some_and(WakeWatch::take)
+            && self.wait.yields < YIELDS_FOR_EVER
+            && is_clock_paused();
+        if goes_on {
+            self.wait.last_turn = self.wait.yields;
+        }
+        goes_on
     }
 
     /// Waits until the tasks that are not tracked have run as far as they can, or `stops` says so.
@@ -184,7 +205,8 @@ impl Control<'_> {
             state.has_new_timer = false;
             state.clock.run();
             let target = target.map(|it| (it, state.clock.instant_of(it.moment())));
-            (timer, deadline, target, state.clock.has_run(), state.queue.has_postponed())
+            let is_behind = state.queue.has_postponed() || self.has_postponed_events;
+            (timer, deadline, target, state.clock.has_run(), is_behind)
         };
         let (has_runtime, alarm) = (self.runtime.is_some(), &mut self.alarm);
         let (mut sleep, mut is_reached) = (pin!(None), false);
@@ -223,7 +245,12 @@ impl Control<'_> {
             self.now = state.clock.now();
             (has_moved, state.clock.is_between_ticks())
         };
-        if is_between_ticks && matches!(reached, Some(Target::Timer(_))) {
+        self.is_between_ticks = is_between_ticks && matches!(reached, Some(Target::Timer(_)));
+        if self.is_between_ticks {
+            if self.settles_untracked {
+                // For a `spawn_local` task, which the probe does not see.
+                tokio::task::yield_now().await;
+            }
             self.wait_for_untracked(|_| false).await?;
             scheduler.state().queue.postpone_woken();
         } else if has_moved || is_behind {

@@ -100,6 +100,10 @@ impl IdleWatch {
         Self { timeout, busy: None }
     }
 
+    pub(crate) fn set_timeout(&mut self, timeout: Duration) {
+        self.timeout = timeout;
+    }
+
     /// Takes a look when the wait has lasted for `waited`. `None` if it is over, or else how long
     /// it may last before a worker counts as stuck.
     pub(crate) fn look(&mut self, busy: Vec<Arc<Work>>, waited: Duration) -> Option<Duration> {

@@ -9,6 +9,7 @@ use std::sync::{Arc, Mutex};
 use crate::base::{Event, Payload, PortInfo, lock};
 use crate::component::{Crossing, Endpoint, Host, Kind, Recipients, Route};
 use crate::driver::{Feed, Proxy, Target, World};
+use crate::scheduler::WakeWatch;
 use crate::spec::Closed;
 
 pub(super) struct StreamFeed {
@@ -17,6 +18,7 @@ pub(super) struct StreamFeed {
     target: Target,
     /// Whether items are passed through to a consumer.
     is_monitor: bool,
+    wakes: WakeWatch,
     state: Mutex<State>,
 }
 
@@ -37,6 +39,7 @@ impl StreamFeed {
             proxy: Arc::clone(&world.proxy),
             target: Target::Stream(TypeId::of::<T>(), type_name::<T>()),
             is_monitor,
+            wakes: WakeWatch::default(),
             state: Mutex::default(),
         })
     }
@@ -74,6 +77,10 @@ impl Feed for StreamFeed {
 
     fn is_open(&self) -> bool {
         !lock(&self.state).has_ended
+    }
+
+    fn wakes(&self) -> &WakeWatch {
+        &self.wakes
     }
 
     fn report_end(&self) {

@@ -10,6 +10,7 @@ use futures::future::BoxFuture;
 use super::feed::StreamFeed;
 use crate::base::{Event, Line, Payload, lock};
 use crate::context::TestContext;
+use crate::driver::Feed;
 use crate::report::{Failure, Report};
 use crate::spec::Spec;
 
@@ -74,7 +75,8 @@ impl Session {
                 }
                 Phase::Running(mut check) => {
                     if feed.is_wanted()
-                        && let Poll::Ready(item) = stream.as_mut().poll_next(cx)
+                        && let Poll::Ready(item) =
+                            feed.wakes().poll(cx, |cx| stream.as_mut().poll_next(cx))
                     {
                         feed.supply(item.map(|item| Box::new(item) as Payload));
                     }

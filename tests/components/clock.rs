@@ -47,7 +47,16 @@ fn on_both_paused_clocks(test: impl AsyncFn()) {
 
 /// Plain code that sends after each of the `sleeps`, beside a peer with a timer.
 fn sleeper(tick: Duration, sleeps: &[u64], is_tracked: bool) -> (TestContext, Output<()>) {
-    let (mut tc, (sender, receiver)) = (TestContext::new(), mpsc::unbounded_channel());
+    sleeper_in(TestContext::new(), tick, sleeps, is_tracked)
+}
+
+fn sleeper_in(
+    mut tc: TestContext,
+    tick: Duration,
+    sleeps: &[u64],
+    is_tracked: bool,
+) -> (TestContext, Output<()>) {
+    let (sender, receiver) = mpsc::unbounded_channel();
     tc.peer(Ticker(tick));
     let sleeps = sleeps.to_vec();
     let task = async move {
@@ -84,6 +93,77 @@ fn a_sleep_is_measured_to_the_millisecond_beside_any_timer() {
             }
         }
     });
+}
+
+fn strict() -> TestContext {
+    let mut tc = TestContext::strict();
+    tc.set_quiet_period(ms(1));
+    tc
+}
+
+#[test]
+fn a_strict_check_measures_an_untracked_sleep_beside_any_timer() {
+    on_both_paused_clocks(async || {
+        for tick in [FRAME, Duration::from_secs(1) / 60, Duration::from_micros(300), ms(7)] {
+            for slept in [17, 34, 1000] {
+                let (mut tc, out) = sleeper_in(strict(), tick, &[slept], false);
+                tc.body(expect(out.sends(())).after(ms(slept))).check().await.unwrap();
+                let (mut tc, out) = sleeper_in(strict(), tick, &[slept], false);
+                tc.body((quiet(ms(slept)), expect(out.sends(())).within(ms(0))));
+                tc.check().await.unwrap();
+            }
+        }
+    });
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_timer_comes_before_what_tokio_wakes_within_the_same_millisecond() {
+    for is_in_run in [false, true] {
+        let (mut tc, out) = sleeper_in(strict(), ms(1000), &[17], false);
+        let port = tc.under_test(Ticker(FRAME)).provided::<Orders>();
+        tc.body(repeat(usize::from(is_in_run), run(|| sleep(ms(20)))));
+        let report = tc.body((expect(port.sends(1)), expect(out.sends(())))).check().await.unwrap();
+        let times: Vec<_> = report.trace().iter().map(|it| it.time()).collect();
+        assert!(!is_in_run || times == [ms(20), FRAME, ms(17)], "{times:?}");
+    }
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_fractional_timer_keeps_the_order_of_sending() {
+    let (mut tc, (sender, receiver)) = (strict(), mpsc::unbounded_channel());
+    let (jobs, mut inbox) = mpsc::unbounded_channel();
+    let (jobs, out) = (tc.input("jobs", jobs), tc.output("out", receiver));
+    let port = tc.under_test(Ticker(FRAME)).provided::<Orders>();
+    tokio::spawn(async move {
+        sleep(ms(17)).await;
+        sender.send(1).unwrap();
+        while let Some(n) = inbox.recv().await {
+            sender.send(n).unwrap();
+        }
+    });
+    tc.body((expect(port.sends(1)), trigger(&jobs, 2), expect(out.sends(1)), expect(out.sends(2))));
+    tc.check().await.unwrap();
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_paced_stream_is_on_time_beside_a_fractional_timer() {
+    for mut tc in [TestContext::new(), strict()] {
+        tc.peer(Ticker(FRAME));
+        let out = tc.stream("out", futures::stream::once(async { sleep(ms(17)).await }));
+        tc.body((expect(out.sends(())).after(ms(17)), out.hang_up())).check().await.unwrap();
+    }
+}
+
+#[tokio::test(start_paused = true)]
+async fn an_untracked_panic_is_on_time_beside_a_fractional_timer() {
+    let mut tc = strict();
+    tc.peer(Ticker(FRAME));
+    tokio::spawn(async {
+        sleep(ms(17)).await;
+        panic!("on time");
+    });
+    let fault = expect(tc.faults()).after(ms(17));
+    tc.body(fault).check().await.unwrap();
 }
 
 #[test]
@@ -145,6 +225,31 @@ async fn an_event_is_traced_at_the_time_when_it_was_sent() {
     let report = tc.check().await.unwrap();
     let times: Vec<_> = report.trace().iter().map(|it| (it.event(), it.time())).collect();
     assert_eq!(times, [("run", ms(30)), ("1", ms(10)), ("2", ms(20))]);
+}
+
+#[tokio::test(start_paused = true)]
+async fn plain_code_is_traced_at_the_time_of_sending_during_any_step() {
+    for new in [TestContext::new, strict] {
+        for (is_tracked, inspects) in [(false, false), (false, true), (true, false), (true, true)] {
+            let (mut tc, out) = sleeper_in(new(), ms(1000), &[10, 10], is_tracked);
+            let busy = tc.under_test(Dozer);
+            let step = if inspects { inspect(&busy, |_| true) } else { run(|| sleep(ms(30))) };
+            let report = tc.body((step, repeat(2, expect(out.sends(()))))).check().await.unwrap();
+            let times: Vec<_> = report.trace().iter().map(|it| it.time()).collect();
+            assert_eq!(times, [30, 10, 20].map(ms), "tracked: {is_tracked}, inspect: {inspects}");
+        }
+    }
+}
+
+/// Takes 30 ms to start.
+struct Dozer;
+
+#[async_trait]
+impl Component for Dozer {
+    async fn on_start(&mut self, _: &mut Context<Self>) -> Handled {
+        sleep(ms(30)).await;
+        Ok(())
+    }
 }
 
 #[tokio::test(start_paused = true)]

@@ -46,6 +46,22 @@ async fn an_inspect_waits_for_a_copy() {
     assert_eq!(tried.await.distinct(), [&[1, 0, 9][..], &[1, 1, 0, 9]].into());
 }
 
+#[tokio::test(start_paused = true)]
+async fn a_step_before_an_inspect_can_take_the_copy_while_a_timer_is_pending() {
+    for is_condition in [false, true] {
+        let tried = try_all(|tc, journal| {
+            let rig = Rig::new(tc, journal, &[&[1]]);
+            tc.spawn("sleeper", tokio::time::sleep(ms(10_000)));
+            let views = tc.states(std::slice::from_ref(&rig.server), |_| ());
+            let look =
+                if is_condition { views.satisfy(|_| true).holds() } else { rig.has(|_| true) };
+            tc.may_duplicate(rig.front.receives_any());
+            tc.body((repeat(1..=2, expect(rig.front.receives_any())), look));
+        });
+        assert_eq!(tried.await.distinct(), [&[1][..], &[1, 1]].into());
+    }
+}
+
 #[tokio::test]
 async fn an_outgoing_event_is_copied_for_a_peer() {
     let tried = try_all(|tc, journal| {

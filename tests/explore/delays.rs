@@ -3,9 +3,9 @@
 use std::collections::BTreeSet;
 use std::future::pending;
 
-use kompics_testing::once;
 use kompics_testing::prelude::*;
-use tokio::sync::mpsc::channel;
+use kompics_testing::{BlindSpot, once};
+use tokio::sync::mpsc::{Receiver, channel};
 use tokio::time::{Instant, sleep, timeout};
 
 use crate::fixtures::*;
@@ -126,6 +126,76 @@ async fn a_delay_extends_the_timeout_but_not_a_within() {
     assert!(waiting(None).await.unwrap().is_exhaustive());
     assert!(waiting(Some(10_001)).await.unwrap().is_exhaustive());
     assert_fails(waiting(Some(9_999)).await, FailureKind::Missing, &["is delayed"]);
+}
+
+/// Takes 200 ms for each ping, and then answers it.
+struct Slow;
+
+impl Component for Slow {}
+
+#[async_trait]
+impl Provide<PingPong> for Slow {
+    async fn handle(&mut self, Ping(n): Ping, ctx: &mut Context<Self>) -> Handled {
+        sleep(ms(200)).await;
+        ctx.indicate::<PingPong>(Pong(n));
+        Ok(())
+    }
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_delay_extends_the_wait_for_a_handler_and_the_timeout_of_later_steps() {
+    for (delay, expects_pong) in [(5_000, false), (90, true)] {
+        let exploring = explore(PLENTY, |tc| {
+            let port = tc.under_test(Slow).provided::<PingPong>();
+            let client = tc.stand_in(&port);
+            tc.allow(anything()).may_delay(port.receives_any(), ms(delay));
+            tc.body(emit(&client, Ping(1)));
+            if expects_pong {
+                tc.set_timeout(ms(120)).body((quiet(ms(100)), expect(port.sends_any())));
+            }
+        });
+        assert!(exploring.await.unwrap().runs() > 1);
+    }
+}
+
+/// A pipe that carries one message at once, which may come up to `most` late.
+fn late_message(tc: &mut TestContext, most: u64) -> Receiver<()> {
+    let ((wire, sent), (to_inbox, inbox)) = (channel(1), channel(1));
+    tc.spawn("sender", async move {
+        wire.send(()).await.unwrap();
+        pending::<()>().await
+    });
+    let (sent, input) = (tc.output("wire", sent), tc.input("inbox", to_inbox));
+    tc.pipe(&sent, &input).may_delay(sent.sends_any(), ms(most)).allow(anything());
+    inbox
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_delay_extends_the_wait_for_a_call() {
+    let exploring = explore(PLENTY, |tc| {
+        let inbox = late_message(tc, 50);
+        let call = tc.handle("client", inbox).call_mut(async |mut inbox| {
+            inbox.recv().await;
+            sleep(ms(30)).await
+        });
+        tc.set_timeout(ms(40)).set_quiet_period(ms(20)).allow(call.ends()).body(call.start());
+    });
+    assert!(exploring.strict().await.unwrap().runs() > 1);
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_message_that_ties_with_its_readers_own_sleep_is_a_blind_spot() {
+    for (most, spots) in [(99, &[][..]), (150, &[BlindSpot::Timers])] {
+        let exploring = explore(PLENTY, |tc| {
+            let mut inbox = late_message(tc, most);
+            tc.spawn("watchdog", async move {
+                tokio::select! { biased; () = sleep(ms(100)) => {}, _ = inbox.recv() => {} }
+                pending::<()>().await
+            });
+            tc.body(quiet(ms(200)));
+        });
+        assert_eq!(exploring.strict().await.unwrap().blind_spots(), spots);
+    }
 }
 
 #[tokio::test(start_paused = true)]

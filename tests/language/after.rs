@@ -7,6 +7,7 @@ use kompics_testing::FailureKind::{InvalidSpec, Missing, Unexpected};
 use kompics_testing::prelude::*;
 use kompics_testing::{end_of_stream, interleave};
 use tokio::sync::mpsc::channel;
+use tokio::task::spawn_blocking;
 use tokio::time::sleep;
 
 use crate::support::{Ping, PingPong, Pong, assert_fails, ms};
@@ -269,6 +270,53 @@ async fn it_is_exact_after_a_late_pause() {
     assert_tasks_are_timed_exactly().await;
     assert_window(the('a').after(ms(50)), 50, 50).await;
     verdict(repeat(20, the('a').after(ms(50))), &[(50, 'a'); 20]).await.unwrap();
+}
+
+/// Sends `a` at 10 ms and `b` at 30 ms, during a `run` of `busy` milliseconds.
+async fn sent_during_run(busy: u64, steps: impl Fn(Spec, Spec) -> Spec) -> Result<Report, Failure> {
+    let mut tc = TestContext::new();
+    let out = tc.stream("out", letters(&[(10, 'a'), (20, 'b')]).chain(stream::pending()));
+    tc.body((run(move || sleep(ms(busy))), steps(expect(out.sends('a')), expect(out.sends('b')))));
+    tc.check().await
+}
+
+#[tokio::test(start_paused = true)]
+async fn an_event_from_before_the_step_is_early() {
+    let at_once = |a: Spec, b| seq((a.after(ms(0)..=ms(50)), b));
+    let early = ["it came early: 90ms before the last step ended"];
+    assert_fails(sent_during_run(100, at_once).await, Unexpected, &early);
+    sent_during_run(10, at_once).await.unwrap();
+}
+
+#[tokio::test(start_paused = true)]
+async fn events_that_waited_together_are_timed_as_they_were_sent() {
+    let apart = |gap| sent_during_run(100, move |a, b| seq((a, b.after(ms(gap)))));
+    apart(20).await.unwrap();
+    assert_fails(apart(21).await, Unexpected, &["it came early: after 20ms"]);
+    assert_fails(apart(0).await, Missing, &["it came late: after 20ms"]);
+}
+
+#[tokio::test(start_paused = true)]
+async fn blocking_work_takes_no_test_time() {
+    for (new, slept) in [(TestContext::new as fn() -> _, 0), (TestContext::strict, 100)] {
+        for (due, kind) in [(slept, None), (slept + 1, Some(Unexpected))] {
+            let mut tc = new();
+            let flush = tc.handle("disk", ()).call(async move |_disk| {
+                sleep(ms(slept)).await;
+                spawn_blocking(|| std::thread::sleep(ms(20))).await.unwrap();
+            });
+            let failure = tc.body(flush.gives(()).after(ms(due))).check().await.err();
+            assert_eq!(failure.as_ref().map(Failure::kind), kind, "{failure:?}");
+        }
+    }
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_clock_that_cannot_move_ends_the_wait_in_real_time() {
+    let (_release, released) = std::sync::mpsc::channel::<()>();
+    spawn_blocking(move || released.recv());
+    let check = stream::pending::<char>().satisfies(the('a').after(ms(0))).with_timeout(ms(20));
+    assert_fails(check.await, Missing, &["had not come at once"]);
 }
 
 /// Answers `Ping(n)` after `n` milliseconds.

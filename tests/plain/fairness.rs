@@ -146,3 +146,44 @@ async fn an_untracked_task_has_as_many_turns_at_a_deadline_as_it_needs() {
         }
     }
 }
+
+#[tokio::test(start_paused = true)]
+async fn a_strict_forwarder_lets_a_later_subscriber_start() {
+    let mut tc = TestContext::strict();
+    for _ in 0..2 {
+        let (sender, mut receiver) = broadcast::channel(128);
+        forwarder(&mut tc, sender);
+        tc.spawn("subscriber", async move {
+            for n in 0..1000 {
+                assert_eq!(receiver.recv().await, Ok(n));
+            }
+        });
+    }
+    tc.body(()).check().await.unwrap();
+}
+
+#[tokio::test(start_paused = true)]
+async fn short_tasks_start_in_order_whoever_has_spent_tokios_budget() {
+    for mut tc in [TestContext::new(), TestContext::strict()] {
+        let (sender, results) = results(&mut tc, 1000);
+        for n in 0..300 {
+            let sender = sender.clone();
+            tc.spawn("sender", async move { sender.send(n).await.unwrap() });
+        }
+        tc.body(expects(&results, 0..300)).check().await.unwrap();
+    }
+}
+
+#[tokio::test(start_paused = true)]
+async fn an_endless_allowed_output_does_not_starve_a_paced_one() {
+    for is_paced_too in [false, true] {
+        let mut tc = TestContext::strict();
+        let ((noisy, noise), (sender, results)) = (results(&mut tc, 1), results(&mut tc, 1));
+        let (results, _open) = (results.held(), noisy.clone());
+        let chatter = tc.task("chatter", async move { while noisy.send(0).await.is_ok() {} });
+        sender.send(1).await.unwrap();
+        tc.set_limit(Limit::Tolerated, 20_000).allow(noise.sends(0));
+        tc.body((results.read(1), expect(results.sends(1)), chatter.cancel()));
+        tc.body(repeat(usize::from(is_paced_too), noise.hang_up())).check().await.unwrap();
+    }
+}

@@ -1,8 +1,9 @@
 //! Timeouts, `within` and `quiet` on a bare stream.
 
-use futures::{StreamExt, stream};
+use futures::{Stream, StreamExt, stream};
 use kompics_testing::prelude::*;
-use tokio::time::Instant;
+use tokio::task::{coop::consume_budget, yield_now};
+use tokio::time::{Instant, sleep};
 
 use crate::fixtures::*;
 use crate::support::{assert_fails, ms};
@@ -91,6 +92,50 @@ async fn an_open_stream_passes_after_the_quiet_period() {
     assert_fails(stray, FailureKind::Unexpected, &["2"]);
     let stray = after_delays([0, 500]).satisfies(items([1])).with_quiet_period(ms(500)).await;
     assert_fails(stray, FailureKind::Unexpected, &["2"]);
+}
+
+/// Gives a 1 after `delay`, and after it has yielded and spent tokio's budget many times.
+fn dawdler(delay: u64) -> impl Stream<Item = u32> + Send {
+    left_open(stream::once(async move {
+        sleep(ms(delay)).await;
+        for _ in 0..500 {
+            yield_now().await;
+        }
+        for _ in 0..5000 {
+            consume_budget().await;
+        }
+        1
+    }))
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_stream_has_as_many_turns_at_a_deadline_as_it_needs() {
+    for spec in [items([1]).within(ms(100)), items([1]).after(ms(100))] {
+        dawdler(100).satisfies(&spec).await.unwrap();
+        dawdler(100).satisfies(&spec).strict().await.unwrap();
+        assert_fails(dawdler(101).satisfies(&spec).await, FailureKind::Missing, &[]);
+        assert_fails(dawdler(101).satisfies(&spec).strict().await, FailureKind::Missing, &[]);
+    }
+    assert_fails(dawdler(100).satisfies(()).await, FailureKind::Unexpected, &[]);
+}
+
+#[tokio::test(start_paused = true)]
+async fn so_have_a_paced_stream_and_the_future_of_a_run() {
+    for mut tc in [TestContext::new(), TestContext::strict()] {
+        let out = tc.stream("out", dawdler(100));
+        tc.body((expect(out.sends(1)).within(ms(100)), out.hang_up())).check().await.unwrap();
+        let dawdle = run(|| dawdler(100).take(1).for_each(async |_| ()));
+        tc.body(dawdle.within(ms(100))).check().await.unwrap();
+    }
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_stream_that_yields_for_ever_at_a_deadline_is_late() {
+    let spinner = stream::poll_fn(|cx| {
+        cx.waker().wake_by_ref();
+        std::task::Poll::<Option<u32>>::Pending
+    });
+    assert_fails(spinner.satisfies(items([1]).within(ms(0))).await, FailureKind::Missing, &[]);
 }
 
 async fn a_silent_stream_times_out() {

@@ -177,6 +177,22 @@ async fn a_task_that_yields_for_ever_does_not_hang_the_check() {
     run_chains(strict(), vec![0, 100]).await.unwrap();
 }
 
+#[tokio::test(start_paused = true)]
+async fn a_task_that_yields_for_long_is_waited_for_however_slow_it_is() {
+    let (mut tc, done) = (strict(), Counter::default());
+    let counter = done.clone();
+    tokio::spawn(async move {
+        for turn in 0..20_000 {
+            if turn == 2_500 {
+                std::thread::sleep(ms(1_100));
+            }
+            yield_now().await;
+        }
+        counter.fetch_add(1, SeqCst);
+    });
+    tc.body(has_reached(&done, 1)).check().await.unwrap();
+}
+
 #[tokio::test(flavor = "multi_thread", worker_threads = 2)]
 async fn several_threads_are_refused() {
     assert_fails(strict().body(()).check().await, FailureKind::InvalidSpec, &["current-thread"]);

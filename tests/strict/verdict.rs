@@ -2,6 +2,7 @@
 
 use kompics_testing::prelude::*;
 use tokio::sync::{broadcast, mpsc, oneshot};
+use tokio::task::{LocalSet, spawn_blocking, spawn_local, yield_now};
 use tokio::time::sleep;
 
 use crate::fixtures::{
@@ -63,6 +64,88 @@ async fn a_trigger_may_be_read_after_the_quiet_period() {
         });
         tc.body(trigger(&jobs, 1)).check().await.unwrap();
     }
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_local_task_may_read_the_trigger() {
+    for delay in [0, 15] {
+        let mut tc = strict();
+        let ((jobs, mut inbox), set) = (input(&mut tc, 1), LocalSet::new());
+        set.spawn_local(async move {
+            sleep(ms(delay)).await;
+            while inbox.recv().await.is_some() {}
+        });
+        set.run_until(tc.body(trigger(&jobs, 1)).check()).await.unwrap();
+    }
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_panic_of_a_local_task_at_the_last_trigger_is_seen() {
+    let (mut tc, (sender, mut inbox)) = (strict(), mpsc::unbounded_channel());
+    let (jobs, set) = (tc.input("jobs", sender), LocalSet::new());
+    set.spawn_local(async move {
+        inbox.recv().await;
+        panic!("local");
+    });
+    let verdict = set.run_until(tc.body(trigger(&jobs, 1)).check()).await;
+    assert_fails(verdict, FailureKind::Fault, &["local"]);
+}
+
+/// The timeout is beyond the time limit, so the check has to notice the reading before it.
+async fn check_slow_blocking_reader() {
+    let mut tc = strict();
+    let (jobs, mut inbox) = input(&mut tc, 1);
+    spawn_blocking(move || {
+        std::thread::sleep(ms(20));
+        while inbox.blocking_recv().is_some() {}
+    });
+    tc.set_timeout(ms(100_000)).body(trigger(&jobs, 1)).check().await.unwrap();
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_blocking_worker_may_read_the_trigger() {
+    check_slow_blocking_reader().await;
+}
+
+#[tokio::test]
+async fn a_blocking_worker_may_read_the_trigger_on_a_real_clock() {
+    check_slow_blocking_reader().await;
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_blocking_worker_that_never_reads_is_stuck() {
+    let (mut tc, (_release, released)) = (strict(), std::sync::mpsc::channel::<()>());
+    let (jobs, _inbox) = input(&mut tc, 1);
+    spawn_blocking(move || released.recv());
+    assert_fails(tc.body(trigger(&jobs, 1)).check().await, FailureKind::Stuck, &["never read"]);
+}
+
+#[tokio::test(start_paused = true)]
+async fn any_work_at_the_deadline_is_in_time_while_the_clock_stands() {
+    let check = async |slept, timed: fn(Spec) -> Spec| {
+        let mut tc = strict();
+        let (sender, out) = output(&mut tc, "out", 1);
+        let task = spawn_local(async move {
+            sleep(ms(slept)).await;
+            for _ in 0..50 {
+                yield_now().await;
+            }
+            spawn_blocking(|| std::thread::sleep(ms(5))).await.unwrap();
+            produce(sender, [1]).await;
+        });
+        tc.set_timeout(ms(30_000)).body(timed(expects(&out, [1])));
+        let verdict = tc.check().await;
+        task.abort();
+        verdict
+    };
+    let (within, after) = (|it: Spec| it.within(ms(100)), |it: Spec| it.after(ms(100)));
+    let cases = async {
+        check(100, within).await.unwrap();
+        check(100, after).await.unwrap();
+        assert_fails(check(101, within).await, FailureKind::Missing, &["waited for 100ms"]);
+        assert_fails(check(101, after).await, FailureKind::Missing, &["late: after 101ms"]);
+    };
+    LocalSet::new().run_until(cases).await;
 }
 
 #[tokio::test(start_paused = true)]

@@ -2,7 +2,7 @@ use std::time::Duration;
 
 use crate::base::Identity;
 use crate::component::{Kind, PortInfo};
-use crate::matcher::{Bounds, Matcher, Outcome, compile};
+use crate::matcher::{Bounds, Matcher, Outcome, Timing, compile};
 use crate::spec::{
     Captures, Comparators, IntoSpec, Observed, Spec, either, expect, interleave, item, repeat,
 };
@@ -23,7 +23,10 @@ fn next_after(word: &str, spec: impl IntoSpec) -> String {
     let port = PortInfo::of(Identity::plain(0, 0, "letters".to_owned()));
     for (letter, serial) in word.chars().zip(1..) {
         let event = Observed { port: &port, kind: Kind::Sent, value: &letter, serial };
-        assert!(matches!(matcher.offer(event, Duration::ZERO), Ok(Outcome::Taken(..))));
+        assert!(matches!(
+            matcher.offer(event, Timing::after(Duration::ZERO)),
+            Ok(Outcome::Taken(..))
+        ));
     }
     let prospects = matcher.prospects().into_iter().filter(|it| !it.is_end);
     let shown = prospects.map(|it| {
