@@ -20,6 +20,8 @@ const SLOW_YIELDS_FOR_EVER: (u32, Duration) = (2_000, Duration::from_secs(20));
 
 pub(super) struct Interval {
     polls: u64,
+    /// The largest share so far. A crowd of tasks can keep the probes to a steady smaller one.
+    at_least: u64,
     /// Whether `polls` leaves out tasks that yield for ever.
     has_yielders: bool,
     /// How many counts in a row have been full at their first look.
@@ -57,6 +59,7 @@ impl Default for Interval {
     fn default() -> Self {
         Self {
             polls: TOKIOS_DEFAULT,
+            at_least: 1,
             has_yielders: false,
             quick_counts: 0,
             has_been_filled: false,
@@ -67,6 +70,11 @@ impl Default for Interval {
 }
 
 impl Interval {
+    /// For when it was taken to be one, and is not.
+    pub(super) fn above_one() -> Self {
+        Self { at_least: 2, ..Self::default() }
+    }
+
     pub(super) fn is_one(&self) -> bool {
         self.polls == 1
     }
@@ -87,6 +95,7 @@ impl Interval {
 
     /// Whether that is all that the probe can get.
     pub(super) fn is_filled_by(&mut self, share: Share) -> bool {
+        self.at_least = self.at_least.max(share.polls);
         let is_full = (share.polls == self.polls && !share.had_extras) || self.learn(&share);
         self.quick_counts =
             if is_full && self.looks == 0 { self.quick_counts.saturating_add(1) } else { 0 };
@@ -101,7 +110,7 @@ impl Interval {
         let new = || Steady { share, since: Instant::now(), looks: 0, looks_without_yields: 0 };
         let steady = self.steady.get_or_insert_with(new);
         steady.looks_without_yields = if had_yields { 0 } else { steady.looks_without_yields + 1 };
-        let is_whole = steady.looks_without_yields >= 3 * LOOKS_PER_PHASE;
+        let is_whole = steady.looks_without_yields >= 3 * LOOKS_PER_PHASE && share == self.at_least;
         steady.looks += 1;
         let is_learnt = is_whole || steady.is_endless();
         if is_learnt {

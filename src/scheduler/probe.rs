@@ -123,7 +123,7 @@ impl Probe {
                 if self.alone_at_each_look().await {
                     return;
                 }
-                lock(&shared.count).interval = Interval::default();
+                lock(&shared.count).interval = Interval::above_one();
                 continue;
             }
             poll_fn(|cx| {
