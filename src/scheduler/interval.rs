@@ -119,3 +119,24 @@ impl Interval {
         is_learnt
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::{Interval, Share};
+
+    fn settles_on(interval: &mut Interval, polls: u64) -> bool {
+        interval.begin_count();
+        (0..100).any(|_| {
+            let had_extras = interval.wants_extras();
+            interval.is_filled_by(Share { polls, had_extras, had_yields: false })
+        })
+    }
+
+    #[test]
+    fn a_crowd_does_not_shorten_the_interval() {
+        let mut interval = Interval::default();
+        assert!(settles_on(&mut interval, 7));
+        assert!(!settles_on(&mut interval, 1));
+        assert!(settles_on(&mut interval, 7));
+    }
+}
