@@ -11,12 +11,17 @@ const TOKIOS_DEFAULT: u64 = 61;
 /// The extra probes run for this many looks, and then rest for as many.
 const LOOKS_PER_PHASE: u64 = 4;
 
-/// Tasks that keep yielding this often and for this long are taken to do so for ever. Time alone
-/// would let a slow machine decide.
-const YIELDING_FOR_EVER: (u64, Duration) = (2_000, Duration::from_secs(1));
+/// Code that yields this often is taken to do so for ever. Time would let a slow machine decide.
+pub(super) const YIELDS_FOR_EVER: u32 = 50_000;
+
+/// Tasks that work between their yields could use up the time limit before that count. So these
+/// fewer yields are enough if they have taken this long.
+const SLOW_YIELDS_FOR_EVER: (u32, Duration) = (2_000, Duration::from_secs(20));
 
 pub(super) struct Interval {
     polls: u64,
+    /// The largest share so far. A crowd of tasks can keep the probes to a steady smaller one.
+    at_least: u64,
     /// Whether `polls` leaves out tasks that yield for ever.
     has_yielders: bool,
     /// How many counts in a row have been full at their first look.
@@ -39,13 +44,22 @@ pub(super) struct Share {
 struct Steady {
     share: u64,
     since: Instant,
+    looks: u32,
     looks_without_yields: u64,
+}
+
+impl Steady {
+    fn is_endless(&self) -> bool {
+        let (slow_looks, time) = SLOW_YIELDS_FOR_EVER;
+        self.looks >= YIELDS_FOR_EVER || (self.looks >= slow_looks && self.since.elapsed() >= time)
+    }
 }
 
 impl Default for Interval {
     fn default() -> Self {
         Self {
             polls: TOKIOS_DEFAULT,
+            at_least: 1,
             has_yielders: false,
             quick_counts: 0,
             has_been_filled: false,
@@ -56,6 +70,11 @@ impl Default for Interval {
 }
 
 impl Interval {
+    /// For when it was taken to be one, and is not.
+    pub(super) fn above_one() -> Self {
+        Self { at_least: 2, ..Self::default() }
+    }
+
     pub(super) fn is_one(&self) -> bool {
         self.polls == 1
     }
@@ -76,6 +95,7 @@ impl Interval {
 
     /// Whether that is all that the probe can get.
     pub(super) fn is_filled_by(&mut self, share: Share) -> bool {
+        self.at_least = self.at_least.max(share.polls);
         let is_full = (share.polls == self.polls && !share.had_extras) || self.learn(&share);
         self.quick_counts =
             if is_full && self.looks == 0 { self.quick_counts.saturating_add(1) } else { 0 };
@@ -87,15 +107,36 @@ impl Interval {
     /// True if it has taken `share` as the interval.
     fn learn(&mut self, &Share { polls: share, had_yields, .. }: &Share) -> bool {
         self.steady.take_if(|steady| steady.share != share);
-        let new = || Steady { share, since: Instant::now(), looks_without_yields: 0 };
+        let new = || Steady { share, since: Instant::now(), looks: 0, looks_without_yields: 0 };
         let steady = self.steady.get_or_insert_with(new);
         steady.looks_without_yields = if had_yields { 0 } else { steady.looks_without_yields + 1 };
-        let is_whole = steady.looks_without_yields >= 3 * LOOKS_PER_PHASE;
-        let (looks, time) = YIELDING_FOR_EVER;
-        let is_learnt = is_whole || (self.looks >= looks && steady.since.elapsed() >= time);
+        let is_whole = steady.looks_without_yields >= 3 * LOOKS_PER_PHASE && share == self.at_least;
+        steady.looks += 1;
+        let is_learnt = is_whole || steady.is_endless();
         if is_learnt {
             (self.polls, self.has_yielders) = (share, !is_whole);
         }
         is_learnt
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::{Interval, Share};
+
+    fn settles_on(interval: &mut Interval, polls: u64) -> bool {
+        interval.begin_count();
+        (0..100).any(|_| {
+            let had_extras = interval.wants_extras();
+            interval.is_filled_by(Share { polls, had_extras, had_yields: false })
+        })
+    }
+
+    #[test]
+    fn a_crowd_does_not_shorten_the_interval() {
+        let mut interval = Interval::default();
+        assert!(settles_on(&mut interval, 7));
+        assert!(!settles_on(&mut interval, 1));
+        assert!(settles_on(&mut interval, 7));
     }
 }
