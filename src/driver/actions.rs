@@ -23,6 +23,9 @@ use crate::spec::{Action, Command, Deed, Dispatch, Purpose};
 impl<'s> Driver<'s> {
     /// Performs the action at which readings stand, and moves them past it.
     pub(super) async fn act(&mut self) -> Step<'s> {
+        if !self.chooser.as_ref().is_some_and(|it| it.outlook.only_waits) && self.needs_turns() {
+            Box::pin(self.settle(false)).await?;
+        }
         let task = self.matcher.begin_task()?;
         self.matcher.run_hooks()?;
         self.note_step();
@@ -119,7 +122,7 @@ impl<'s> Driver<'s> {
         let mut watch = IdleWatch::new(self.timeouts.timeout);
         loop {
             self.settle(true).await?;
-            if self.handle_stale_event()? {
+            if self.handle_stale_event()? || self.needs_turns() {
                 continue;
             }
             self.note_own_step();

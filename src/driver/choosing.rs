@@ -11,10 +11,6 @@ use crate::base::Footprint;
 use crate::component::Kind;
 use crate::report::Choice;
 
-/// A task that is first in line gets its turn after this many others, as they may only be yielding
-/// until it has run.
-const MOST_PASSED_OVER: u32 = 200;
-
 pub(super) enum Next {
     /// With the index at which it can be put back.
     Event(usize, Held),
@@ -54,9 +50,9 @@ impl<'s> Driver<'s> {
             self.offer_restarts_between_steps()?;
             return self.admit_continuations().map(|()| true);
         } else if self.setup.settings.is_strict()
-            && let turns @ [_, ..] = world.scheduler.turns_to_pick().as_slice()
+            && let Some(goes_on) = self.choose_turn(takes_events, may_overlap)?
         {
-            return self.pick_turn(turns, may_overlap);
+            return Ok(goes_on);
         }
         let has_chosen = || world.proxy.queue().events.front().is_some_and(|it| it.mark.is_chosen);
         if !seen.had_wakes || !world.scheduler.has_wakes() || (takes_events && has_chosen()) {
@@ -67,35 +63,6 @@ impl<'s> Driver<'s> {
         if !self.offer_alternatives(takes_events)? {
             world.scheduler.wake_next();
             self.chooser.iter_mut().for_each(|it| (it.wakes, it.has_news) = (it.wakes + 1, true));
-        }
-        Ok(true)
-    }
-
-    /// `may_overlap` says that the spec could start another call first. False if it is to.
-    fn pick_turn(&mut self, turns: &[u32], may_overlap: bool) -> Step<'s, bool> {
-        let scheduler = &self.setup.world.scheduler;
-        let Some(chooser) = self.chooser.as_deref_mut() else { return Ok(false) };
-        let is_overdue = chooser.passed_over >= MOST_PASSED_OVER;
-        chooser.log.has_gaps |= is_overdue && turns.len() > 1;
-        let mut index = 0;
-        if (turns.len() > 1 || may_overlap) && !is_overdue {
-            self.setup.world.proxy.stamp_epochs(chooser.cause);
-            chooser.offers.clear();
-            chooser.offers.extend(turns.iter().map(|task| Offer::of(Choice::Turn(*task))));
-            chooser.offers.extend(may_overlap.then(|| Offer::of(Choice::Proceed)));
-            index = self.take_picked_step()?;
-        }
-        if index == turns.len() {
-            self.tell(None, || "the next call starts before the last has had a turn".to_owned());
-            return Ok(false);
-        }
-        self.chooser
-            .iter_mut()
-            .for_each(|it| it.passed_over = if index == 0 { 0 } else { it.passed_over + 1 });
-        let task = scheduler.pick_turn(turns[index]);
-        self.record_turn(&task, turns, index);
-        if index > 0 {
-            self.tell(None, || format!("{task} has its turn early"));
         }
         Ok(true)
     }
@@ -208,6 +175,7 @@ impl<'s> Driver<'s> {
             chooser.cause = if is_again { chooser.cause.max(epoch) } else { epoch };
         }
         chooser.has_news = true;
+        chooser.turns.has_delivered |= held.is_incoming();
         let could_be_late = held.mark.ticket.is_some_and(|it| it.may_be_delayed);
         chooser.delayable_sender =
             (could_be_late && !held.is_incoming()).then(|| Arc::clone(held.place()));

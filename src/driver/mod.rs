@@ -21,6 +21,7 @@ mod recording;
 mod settings;
 mod shutdown;
 mod story;
+mod turns;
 mod validate;
 mod verdict;
 mod waiting;

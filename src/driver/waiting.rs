@@ -33,7 +33,6 @@ impl<'s> Driver<'s> {
                 self.trace.end_effects(self.setup.world.proxy.serial());
             }
             if !goes_on {
-                self.note_ties();
                 return Ok(());
             }
         }
@@ -49,13 +48,6 @@ impl<'s> Driver<'s> {
             });
         }
         Ok(())
-    }
-
-    /// A message that was to come just before its reader's `sleep` ended has come together with it.
-    fn note_ties(&mut self) {
-        if let Some(chooser) = self.chooser.as_mut().filter(|chooser| chooser.is_timed) {
-            chooser.log.sighted.timers |= self.setup.world.scheduler.take_tied_wake();
-        }
     }
 
     fn read_news(&mut self) -> Step<'s> {

@@ -224,7 +224,7 @@ impl<'s> Matcher<'s> {
 impl Program<'_> {
     /// Whether the last statement is in the plain order, in every branch.
     fn ends_in_plain_order(&self) -> bool {
-        let mut open = vec![0..self.code.len()];
+        let mut open = Vec::from_iter(std::iter::once(0..self.code.len()));
         while let Some(range) = open.pop() {
             let Some(last) = self.last_statement(range) else { return false };
             match self.op(last) {

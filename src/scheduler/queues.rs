@@ -78,8 +78,6 @@ pub(super) struct State {
     /// Whether plain tasks that were woken together run in the order of creation.
     pub(super) sorts_plain_tasks: bool,
     pub(super) gates_wakes: bool,
-    /// Whether a task at the gate has been woken again.
-    pub(super) has_tied_wake: bool,
     pub(super) restartable: Footprint,
     /// Whether one timer may pass the gate.
     pub(super) may_ring: bool,
@@ -141,15 +139,6 @@ impl Queue for Scheduler {
             && let Some(watch) = &mut self.state().watch
         {
             watch.seen.has_outside_wake |= !watch.own_tasks.contains(&waker);
-        }
-    }
-
-    fn note_second_wake(&self, task: &Task) {
-        if self.is_watched.load(Ordering::Acquire)
-            && (task.role.is_plain() || matches!(task.role, Role::Spawned(_)))
-        {
-            let mut state = self.state();
-            state.has_tied_wake |= state.queue.is_gated(task);
         }
     }
 

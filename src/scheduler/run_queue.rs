@@ -37,6 +37,8 @@ pub(super) struct RunQueue {
     /// Whether a plain task has to be picked before its turn, and the one that has been.
     pub(super) picks_turns: bool,
     picked: Option<u64>,
+    /// Plain tasks that wait for an event to go first: the woken ones, and those yet to start.
+    aside: [Vec<Arc<Task>>; 2],
 }
 
 impl RunQueue {
@@ -103,6 +105,25 @@ impl RunQueue {
         self.woken.push_front(task.expect("only a task that waits is picked"));
         (self.picked, self.sorted) = (Some(self.woken[0].id), self.woken.len());
         &self.woken[0]
+    }
+
+    /// Gives the one that is first in line.
+    pub(super) fn set_plain_aside(&mut self) -> Option<&Arc<Task>> {
+        for (queue, aside) in [&mut self.woken, &mut self.starting].into_iter().zip(&mut self.aside)
+        {
+            aside.extend(queue.iter().filter(|task| task.role.is_plain()).cloned());
+            queue.retain(|task| !task.role.is_plain());
+        }
+        self.sorted = self.woken.len();
+        self.aside.iter().flatten().next()
+    }
+
+    pub(super) fn bring_plain_back(&mut self) {
+        self.sorted += self.aside[0].len();
+        for (queue, aside) in [&mut self.woken, &mut self.starting].into_iter().zip(&mut self.aside)
+        {
+            aside.drain(..).rev().for_each(|task| queue.push_front(task));
+        }
     }
 
     pub(super) fn pop(&mut self) -> Option<Arc<Task>> {
@@ -183,10 +204,6 @@ impl RunQueue {
 
     pub(super) fn has_gated(&self) -> bool {
         !self.gated.is_empty()
-    }
-
-    pub(super) fn is_gated(&self, task: &Task) -> bool {
-        self.gated.iter().any(|gated| gated.id == task.id)
     }
 
     pub(super) fn open_gate(&mut self) {

@@ -25,6 +25,7 @@ impl State {
     pub(super) fn set_stepping(&mut self, stepping: Stepping) {
         (self.queue.picks_turns, self.gates_wakes) = (stepping.picks_turns, stepping.gates_wakes);
         self.restartable = stepping.restartable;
+        self.queue.bring_plain_back();
         if !stepping.gates_wakes {
             self.queue.open_gate();
         }
@@ -94,6 +95,15 @@ impl Scheduler {
         self.state().queue.pick(number).place.clone()
     }
 
+    /// Keeps the runnable plain tasks waiting until `bring_turns_back`, and names the first.
+    pub(crate) fn set_turns_aside(&self) -> Option<Arc<PortInfo>> {
+        self.state().queue.set_plain_aside().map(|task| Arc::clone(&task.place))
+    }
+
+    pub(crate) fn bring_turns_back(&self) {
+        self.state().queue.bring_plain_back();
+    }
+
     /// Whether a timer, or a task that time has woken, waits at the gate.
     pub(crate) fn has_wakes(&self) -> bool {
         self.state().has_wakes()
@@ -103,12 +113,6 @@ impl Scheduler {
     pub(crate) fn only_wake(&self) -> Option<u64> {
         let state = self.state();
         state.timers.only_due(state.clock.now()).filter(|_| !state.queue.has_gated())
-    }
-
-    /// Whether, since the last call, something has woken a task that waited at the gate. Tokio does
-    /// not tell when a `sleep` ends until it has, so that task finds both ready, and picks for itself.
-    pub(crate) fn take_tied_wake(&self) -> bool {
-        std::mem::take(&mut self.state().has_tied_wake)
     }
 
     /// Lets the woken tasks through the gate, or else one timer.

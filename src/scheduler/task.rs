@@ -75,9 +75,6 @@ pub(super) trait Queue: Send + Sync {
     /// For each wake-up, also of a task that is queued already.
     fn note_wake(&self);
 
-    /// For a wake-up of a task that is queued already.
-    fn note_second_wake(&self, task: &Task);
-
     fn enqueue(&self, task: Arc<Task>);
 }
 
@@ -144,9 +141,7 @@ impl Task {
 impl ArcWake for Task {
     fn wake_by_ref(task: &Arc<Self>) {
         task.queue.note_wake();
-        if task.queued.swap(true, Ordering::AcqRel) {
-            task.queue.note_second_wake(task);
-        } else {
+        if !task.queued.swap(true, Ordering::AcqRel) {
             task.queue.enqueue(Arc::clone(task));
         }
     }

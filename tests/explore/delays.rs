@@ -184,12 +184,12 @@ async fn a_delay_extends_the_wait_for_a_call() {
 }
 
 #[tokio::test(start_paused = true)]
-async fn a_message_that_ties_with_its_readers_own_sleep_is_a_blind_spot() {
-    for (most, spots) in [(99, &[][..]), (150, &[BlindSpot::Timers])] {
+async fn a_delay_takes_away_the_blind_spot_of_a_plain_timeout() {
+    for (most, spots) in [(0, &[BlindSpot::Timers][..]), (99, &[]), (150, &[])] {
         let exploring = explore(PLENTY, |tc| {
             let mut inbox = late_message(tc, most);
             tc.spawn("watchdog", async move {
-                tokio::select! { biased; () = sleep(ms(100)) => {}, _ = inbox.recv() => {} }
+                let _ = timeout(ms(100), inbox.recv()).await;
                 pending::<()>().await
             });
             tc.body(quiet(ms(200)));

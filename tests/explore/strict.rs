@@ -353,3 +353,53 @@ async fn a_set_up_that_panics_or_never_ends_is_a_failure() {
     let verdict = explore_async(9, async |_| pending().await).await;
     assert_fails(verdict, FailureKind::Stuck, &["did not finish", "strict.rs"]);
 }
+
+/// The worker's second turn expects that no order has been cancelled.
+fn cancellation_between_turns(tc: &mut TestContext) {
+    let ((cancel, cancels), (deliverer, mut inbox)) = (channel(1), channel(1));
+    let (cancels, input) = (tc.output("cancels", cancels), tc.input("inbox", deliverer));
+    tc.spawn("worker", async move {
+        cancel.send(()).await.unwrap();
+        yield_now().await;
+        assert!(inbox.try_recv().is_err(), "cancelled");
+        pending::<()>().await
+    });
+    tc.pipe(&cancels, &input).allow(anything()).body(quiet(ms(1)));
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_piped_event_overtakes_a_runnable_task_and_the_order_replays() {
+    let words = ["cancelled", "the next event arrives before worker has its turn"];
+    let verdict = explore(PLENTY, cancellation_between_turns).strict().await;
+    let schedule = assert_fails(verdict, FailureKind::Fault, &words).schedule().to_string();
+    let mut tc = TestContext::strict();
+    cancellation_between_turns(&mut tc);
+    assert_fails(tc.replay(schedule.parse().unwrap()).check().await, FailureKind::Fault, &words);
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_step_waits_for_the_tasks_that_an_event_has_overtaken() {
+    for is_inspect in [false, true] {
+        let orders = orders(|tc, journal| {
+            let component = tc.under_test(Ponger::default());
+            let ((sender, sent), (deliverer, inbox)) = (channel(2), channel(2));
+            let (wire, input) = (tc.output("wire", sent), tc.input("inbox", deliverer));
+            let written = journal.clone();
+            tc.spawn("worker", async move {
+                sender.send(1).await.unwrap();
+                yield_now().await;
+                written.write(inbox.len() as u32);
+                pending::<()>().await
+            });
+            let is_settled = move || journal.read().len() == 1;
+            let step = match is_inspect {
+                true => seq(inspect(&component, move |_| is_settled())),
+                false => seq(kompics_testing::once(move || assert!(is_settled()))),
+            };
+            tc.pipe(&wire, &input).allow(anything());
+            tc.body((either(expect(wire.sends(1)), ()), step));
+            tc.set_quiet_period(ms(0));
+        });
+        assert_eq!(orders.await, [vec![0], vec![1]].into());
+    }
+}

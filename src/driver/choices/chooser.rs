@@ -13,6 +13,19 @@ use crate::matcher::Outlook;
 use crate::report::{Choice, Departure, MessageId, PointId};
 use crate::scheduler::Sightings;
 
+/// Where a strict run stands with the plain tasks that are runnable.
+#[derive(Default)]
+pub(crate) struct Turns {
+    /// How often in a row the same task has been first in line, and has been passed over.
+    pub(crate) passed_over: u32,
+    /// Whether they are out of the run queue, so that an event can go first.
+    pub(crate) are_aside: bool,
+    /// Whether an incoming event has been offered to the spec, and they have not settled since.
+    pub(crate) has_delivered: bool,
+    /// Whether one of them goes before the next event.
+    pub(crate) is_turn_due: bool,
+}
+
 pub(crate) struct Chooser<'s> {
     pub(crate) plan: Plan,
     pub(crate) log: Log,
@@ -37,8 +50,7 @@ pub(crate) struct Chooser<'s> {
     pub(crate) has_news: bool,
     /// For a replay, a sentence about each departure, and the message that it is about.
     pub(crate) story: Vec<(Option<MessageId>, String)>,
-    /// How often in a row the same task has been first in line, and has been passed over.
-    pub(crate) passed_over: u32,
+    pub(crate) turns: Turns,
     has_chosen: bool,
     /// The number of the component that has just had a step, if it is one that may restart.
     pub(crate) last_to_run: Option<u32>,
@@ -87,7 +99,7 @@ impl Chooser<'_> {
             wakes: 0,
             has_news: true,
             story: Vec::new(),
-            passed_over: 0,
+            turns: Turns::default(),
             has_chosen: false,
             last_to_run: None,
             has_changed_view: false,

@@ -57,7 +57,7 @@ impl Schedule {
         self.departures.len()
     }
 
-    /// Whether a task has its turn early, or a call starts before the last has had one.
+    /// Whether a task has its turn early, or a call or an event goes before a turn.
     pub(crate) fn picks_turns(&self) -> bool {
         let is_turn =
             |it: &Departure| matches!(it, Departure::At(_, Choice::Turn(_) | Choice::Proceed));

@@ -4,6 +4,7 @@ mod faulty;
 mod model;
 mod real;
 mod steered;
+mod tasks;
 
 use std::collections::BTreeSet;
 
