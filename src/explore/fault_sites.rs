@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::faults::{Cue, Fault, Faults, Moment};
 use super::rng::Rng;
-use crate::base::FastMap;
+use crate::base::{FastMap, StableHash};
 use crate::driver::{Limits, Log, Offer};
 use crate::report::MessageId;
 
@@ -15,7 +15,7 @@ const MOST_OF_A_KIND: usize = 8;
 /// faults, but one fault can also hide the effect of another.
 const HAS_EVERY_KIND: [bool; 7] = [true, true, true, false, true, true, false];
 
-/// How often an opening is drawn in looking for one on a quiet channel.
+/// How often an opening is drawn in looking for a rare one.
 const MOST_TRIES: usize = 256;
 
 /// Where a fault could have happened.
@@ -23,8 +23,10 @@ const MOST_TRIES: usize = 256;
 struct Opening {
     at: Moment,
     message: Option<MessageId>,
-    /// How many openings its channel has for this kind of fault.
-    on_channel: usize,
+    /// The channel of its message, or else the shape of the step before it.
+    sort: u64,
+    /// How many openings for this kind of fault are of that sort.
+    alike: usize,
 }
 
 /// What recent runs have offered, which the next one will probably offer too.
@@ -55,7 +57,8 @@ impl FaultSites {
             let opening = Opening {
                 at: moment(arrival.steps_before),
                 message: Some(arrival.message),
-                on_channel: 0,
+                sort: arrival.message.channel.into(),
+                alike: 0,
             };
             let kinds = arrival.offers.iter().filter_map(|it| Limits::kind_of(it.choice));
             kinds.for_each(|kind| openings[kind].push(opening));
@@ -64,12 +67,13 @@ impl FaultSites {
             let is_of_kind = |it: &Offer| Limits::kind_of(it.choice) == Some(kind);
             // A run that has used up a bound is offered no more of that kind.
             if log.has_later_choices && !log.steps.iter().any(|it| is_of_kind(&it.taken)) {
-                let steps = (0..).zip(&log.steps);
-                let steps = steps.filter(|(_, it)| log.offers_at(it).iter().any(is_of_kind));
-                openings[kind].extend(steps.map(|(it, _)| Opening {
-                    at: moment(it),
+                let steps = (0..).zip(&log.steps).zip(shapes(log));
+                let steps = steps.filter(|((_, it), _)| log.offers_at(it).iter().any(is_of_kind));
+                openings[kind].extend(steps.map(|((step, _), sort)| Opening {
+                    at: moment(step),
                     message: None,
-                    on_channel: 0,
+                    sort,
+                    alike: 0,
                 }));
             }
         }
@@ -78,7 +82,7 @@ impl FaultSites {
         }
         for (kind, openings) in openings.into_iter().enumerate().filter(|(_, it)| !it.is_empty()) {
             self.openings[kind] = openings;
-            count_on_channels(&mut self.openings[kind]);
+            count_alike(&mut self.openings[kind]);
         }
     }
 
@@ -95,35 +99,39 @@ impl FaultSites {
         for kind in kinds {
             let most = self.limits.0[kind].min(MOST_OF_A_KIND);
             for _ in 0..if rng.one_in(2) { most } else { 1 + rng.below(most) } {
-                let opening = self.pick(kind, focus, rng);
+                let is_restart = kind == Limits::RESTARTS;
+                let favours_rare =
+                    if is_restart { !has_every_kind || rng.one_in(4) } else { rng.one_in(2) };
+                let near = focus.filter(|_| !(is_restart && favours_rare));
+                let opening = self.pick(kind, near, favours_rare, rng);
+                let is_aimed = favours_rare || rng.one_in(2);
                 focus = focus.or(has_focus.then_some(opening.at.step));
                 let cue = opening.message.map_or(Cue::At(opening.at), Cue::Sending);
-                faults.push(Fault { kind, cue, is_aimed: rng.one_in(2) });
+                faults.push(Fault { kind, cue, is_aimed });
             }
         }
-        if has_focus {
+        if has_every_kind && has_focus {
             follow_mishaps(&mut faults, rng);
         }
-        if self.has_changing_views {
+        if has_every_kind && self.has_changing_views {
             follow_changes(&mut faults, rng);
         }
         Faults::new(faults, Arc::clone(&self.heals), Rng::new(rng.next_u64()))
     }
 
-    /// In half the cases every channel is as likely, as heartbeats would otherwise crowd out a
-    /// client's few requests.
-    fn pick(&self, kind: usize, focus: Option<u32>, rng: &mut Rng) -> Opening {
+    /// With `favours_rare` every sort of opening is as likely. Heartbeats would otherwise crowd out a
+    /// client's few requests, and a node's one vote.
+    fn pick(&self, kind: usize, focus: Option<u32>, favours_rare: bool, rng: &mut Rng) -> Opening {
         let openings = &self.openings[kind];
         let near = focus.map(|step| openings.partition_point(|it| it.at.step < step));
-        let favours_rare = rng.one_in(2);
-        let fewest = openings.iter().map(|it| it.on_channel).min().unwrap_or(1);
+        let fewest = openings.iter().map(|it| it.alike).min().unwrap_or(1);
         let mut tries = 1..MOST_TRIES;
         loop {
             let opening = openings[match near {
                 Some(near) => index_near(near, openings.len(), rng),
                 None => rng.below(openings.len()),
             }];
-            if !favours_rare || rng.below(opening.on_channel) < fewest || tries.next().is_none() {
+            if !favours_rare || rng.below(opening.alike) < fewest || tries.next().is_none() {
                 return opening;
             }
         }
@@ -136,11 +144,23 @@ fn index_near(near: usize, count: usize, rng: &mut Rng) -> usize {
     index.min(count - 1)
 }
 
-fn count_on_channels(openings: &mut [Opening]) {
-    let channel = |it: &Opening| it.message.map(|it| it.channel);
+fn count_alike(openings: &mut [Opening]) {
     let mut counts = FastMap::<_, usize>::default();
-    openings.iter().for_each(|it| *counts.entry(channel(it)).or_default() += 1);
-    openings.iter_mut().for_each(|it| it.on_channel = counts[&channel(it)]);
+    openings.iter().for_each(|it| *counts.entry(it.sort).or_default() += 1);
+    openings.iter_mut().for_each(|it| it.alike = counts[&it.sort]);
+}
+
+/// For each step, a hash of the channels on which the step before it has received and sent.
+fn shapes(log: &Log) -> Vec<u64> {
+    let hash = |channel: u32, role| StableHash::new().with(role).with(channel.into()).finish();
+    let received = log.steps.iter().map(|it| it.taken.due_message());
+    let received = received.map(|message| message.map_or(0, |it| hash(it.channel, 0)));
+    let mut shapes: Vec<u64> = std::iter::once(0).chain(received).collect();
+    for arrival in &log.arrivals {
+        let shape = &mut shapes[arrival.steps_before as usize];
+        *shape = shape.wrapping_add(hash(arrival.message.channel, 1));
+    }
+    shapes
 }
 
 /// Moves some restarts to the sender or the recipient of a message that meets a mishap, as one that

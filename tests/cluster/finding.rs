@@ -72,3 +72,15 @@ async fn a_restart_is_soon_tried_just_after_a_rare_change_of_a_view() {
     });
     assert_fails(verdict.await, FailureKind::Inspection, &["n1 restarts"]);
 }
+
+#[tokio::test(start_paused = true)]
+async fn a_restart_is_soon_tried_just_after_a_packet_on_a_quiet_channel() {
+    let verdict = explore(60, |tc| {
+        let chatty = (1..=150).fold(Node::idle(), |node, it| node.at(2 * it, 2, 1));
+        let c = Cluster::of(tc, [chatty, Node::idle().at(151, 2, 2), Node::idle()]);
+        c.nodes.iter().for_each(|node| _ = tc.may_restart(node, Node::marked));
+        let is_sound = c.got.satisfy(|all| !all[2].ends_with(&[2, 0]));
+        tc.always(is_sound).allow(anything()).set_quiet_period(ms(0)).body(quiet(ms(310)));
+    });
+    assert_fails(verdict.await, FailureKind::Inspection, &["n2 restarts"]);
+}
