@@ -8,7 +8,7 @@ use smallvec::SmallVec;
 use super::check::Driver;
 use super::choices::{Arrival, Chooser, Offer, Pick, Site, Ticket, Treatment};
 use super::problem::Step;
-use super::proxy::Held;
+use super::proxy::{Delay, Held};
 use crate::base::{Event, Line, Payload};
 use crate::component::{Crossing, Kind};
 use crate::matcher::Halt;
@@ -80,7 +80,7 @@ impl<'s> Driver<'s> {
     fn admit(&mut self, mut held: Held, is_from_outside: bool) -> Step<'s> {
         let world = self.setup.world;
         if held.mark.is_admitted || held.mark.is_chosen {
-            world.proxy.admit(held, None);
+            world.proxy.admit(held, None, None);
             return Ok(());
         }
         let options = self.options_for(&held)?;
@@ -103,7 +103,7 @@ impl<'s> Driver<'s> {
             options.may_lose || options.duplicate.is_some() || options.delay.is_some();
         if !is_incoming && !has_mishaps && !options.may_reorder {
             let channel = world.proxy.has_late().then(|| chooser.channels.index_of(&held.crossing));
-            world.proxy.admit(held, channel);
+            world.proxy.admit(held, channel, None);
             return Ok(());
         }
         let mut ticket = chooser.channels.ticket(&held.crossing, is_incoming || options.may_lose);
@@ -122,13 +122,14 @@ impl<'s> Driver<'s> {
         let taken = self.offer_mishaps(&held, ticket, &mishaps);
         held.mark.ticket = Some(ticket);
         self.note_sending(&held, taken);
+        let mut delay = None;
         match (taken, options.duplicate, options.delay) {
             (Choice::Mishap(Mishap::Lose), ..) => return self.lose(held),
             (Choice::Mishap(Mishap::Duplicate), Some((copy, line)), _) => {
                 self.duplicate(&held, copy, line)?
             }
             (Choice::Mishap(Mishap::Delay), _, Some((most, line))) => {
-                self.delay(&mut held, most, line);
+                delay = self.delay(&held, most, line);
                 // A late message can have a copy too. That is a choice of its own, under its name.
                 if let Some((copy, line)) = options.duplicate
                     && self.offer_mishaps(&held, ticket.of_copy(), &[(Mishap::Duplicate, true)])
@@ -139,8 +140,8 @@ impl<'s> Driver<'s> {
             }
             _ => {}
         }
-        let is_due =
-            world.proxy.admit(held, Some(ticket.channel)) && (is_incoming || ticket.is_alone);
+        let is_due = world.proxy.admit(held, Some(ticket.channel), delay)
+            && (is_incoming || ticket.is_alone);
         if let Some(arrival) = self.chooser.as_mut().and_then(|it| it.log.arrivals.last_mut()) {
             arrival.is_due = is_due;
         }
@@ -202,19 +203,17 @@ impl<'s> Driver<'s> {
     }
 
     /// A timer ends the delay, unless a choice does so earlier.
-    fn delay(&mut self, held: &mut Held, most: Duration, line: Line) {
+    fn delay(&mut self, held: &Held, most: Duration, line: Line) -> Option<Delay> {
         let (world, owner) = (self.setup.world, Arc::clone(held.place()));
-        let Some((chooser, ticket)) = self.chooser.as_mut().zip(held.mark.ticket.as_mut()) else {
-            return;
-        };
+        let (chooser, ticket) = self.chooser.as_mut().zip(held.mark.ticket)?;
         let (timer, proxy, id) = (world.runtime.next_id(), Arc::clone(&world.proxy), ticket.id);
-        (ticket.delayed_at, ticket.timer) = (Some(chooser.wakes), Some(timer));
         chooser.delays.push((self.control.now() + most, most));
         let ring = Box::new(move || {
             proxy.release(|ticket| ticket.id == id);
             false
         });
         world.scheduler.set_timer(timer, most, Timer { owner, line, period: None, ring });
+        Some(Delay { since: chooser.wakes, timer })
     }
 
     /// Lets a component's own continuations go on at once, or else puts them behind what is queued.
@@ -242,7 +241,7 @@ impl<'s> Driver<'s> {
             (held.mark.ticket, held.mark.is_admitted) = (Some(ticket), true);
             if must_wait || taken != Choice::Proceed {
                 self.admit_arrivals()?;
-                world.proxy.admit(held, None);
+                world.proxy.admit(held, None, None);
             } else {
                 self.deliver(held, self.setup.line)?;
             }

@@ -79,7 +79,7 @@ impl<'s> Driver<'s> {
         match outcome {
             Outcome::Taken(line, taking) => {
                 self.note_step();
-                self.last_sent = held.came_at;
+                self.last_sent = held.came_at();
                 self.tell_chooser(Chooser::note_progress);
                 self.take(held, line, taking)?;
             }

@@ -51,7 +51,7 @@ impl<'s> Driver<'s> {
     /// of that step's event. A real clock is too coarse to tell that it was sent before.
     pub(super) fn timing(&self, held: &Held, waited: Duration) -> Timing {
         let step = self.control.now() - self.control.waited();
-        match held.came_at.filter(|sent| *sent < step && is_clock_paused()) {
+        match held.came_at().filter(|sent| *sent < step && is_clock_paused()) {
             Some(sent) => {
                 Timing { waited, since_step: self.last_sent.and_then(|it| sent.checked_sub(it)) }
             }
@@ -107,7 +107,7 @@ impl<'s> Driver<'s> {
         let step = self.control.now() - self.control.waited();
         format!(
             "{:?} before the last step ended",
-            step.saturating_sub(held.came_at.unwrap_or(step))
+            step.saturating_sub(held.came_at().unwrap_or(step))
         )
     }
 

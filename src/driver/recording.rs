@@ -13,7 +13,7 @@ use crate::component::{Crossing, Kind};
 use crate::report::{Choice, Fate, Happening, MessageId, Mishap, Moment, Schedule, Sending, Upset};
 
 fn key(ticket: Ticket) -> (usize, MessageId) {
-    (ticket.channel, ticket.id)
+    (ticket.channel as usize, ticket.id)
 }
 
 impl Driver<'_> {
@@ -22,7 +22,7 @@ impl Driver<'_> {
     }
 
     fn time_of(&self, held: &Held) -> Duration {
-        held.came_at.map_or(self.elapsed(), |time| time.saturating_sub(self.began))
+        held.came_at().map_or(self.elapsed(), |time| time.saturating_sub(self.began))
     }
 
     /// For something that the test or the schedule does.

@@ -187,7 +187,7 @@ impl<'s> Driver<'s> {
 
     /// Keeps back the events that `is_later` picks, of those sent since the last wait began.
     fn postpone(&mut self, is_later: fn(&Held) -> bool) {
-        let is_new = |held: &Held| held.came_at.is_none() && !held.mark.is_admitted;
+        let is_new = |held: &Held| held.came_at().is_none() && !held.mark.is_admitted;
         let later = self.setup.world.proxy.extract(|held| is_new(held) && is_later(held));
         self.checking.postponed.extend(later.into_iter().map(|held| held.crossing));
     }

@@ -15,17 +15,13 @@ const UNLOSABLE: u32 = 1 << 31;
 pub(crate) struct Ticket {
     pub(crate) id: MessageId,
     /// Its channel's index.
-    pub(crate) channel: usize,
+    pub(crate) channel: u32,
     /// Whether it keeps no place in its channel.
     pub(crate) is_alone: bool,
     pub(crate) is_copy: bool,
     /// Whether a copy that is held back has been let go for good.
     pub(crate) is_released: bool,
     pub(crate) may_be_delayed: bool,
-    /// While it is delayed, how many wakes there had been when that began.
-    pub(crate) delayed_at: Option<u32>,
-    /// The number of the timer that ends its delay.
-    pub(crate) timer: Option<u64>,
 }
 
 struct Channel {
@@ -40,7 +36,7 @@ struct Channel {
 pub(crate) struct Channels {
     list: Vec<Channel>,
     /// By the port's address, and the link or none for what leaves the port.
-    indices: FastMap<(usize, Option<u32>), usize>,
+    indices: FastMap<(usize, Option<u32>), u32>,
     names: FastMap<usize, StableHash>,
 }
 
@@ -49,7 +45,7 @@ impl Channels {
         self.list.len()
     }
 
-    pub(crate) fn index_of(&mut self, event: &Crossing) -> usize {
+    pub(crate) fn index_of(&mut self, event: &Crossing) -> u32 {
         let (port, link) = (event.endpoint.info(), event.origin.as_ref().map(|(link, _)| *link));
         let address = Arc::as_ptr(port).addr();
         *self.indices.entry((address, link)).or_insert_with(|| {
@@ -63,13 +59,13 @@ impl Channels {
             let link = link.map_or(0, |link| u64::from(link) + 1);
             let key = name.with(event.endpoint.rank().into()).with(link).finish() as ChannelKey;
             self.list.push(Channel { _port: Arc::clone(port), key, counts: [0, UNLOSABLE] });
-            self.list.len() - 1
+            self.list.len() as u32 - 1
         })
     }
 
     pub(crate) fn ticket(&mut self, event: &Crossing, is_counted_in_version_1: bool) -> Ticket {
         let channel = self.index_of(event);
-        let Channel { key, counts, .. } = &mut self.list[channel];
+        let Channel { key, counts, .. } = &mut self.list[channel as usize];
         let count = &mut counts[usize::from(!is_counted_in_version_1)];
         let id = MessageId { number: *count, channel: *key };
         *count = count.wrapping_add(1);
@@ -80,8 +76,6 @@ impl Channels {
             is_copy: false,
             is_released: false,
             may_be_delayed: false,
-            delayed_at: None,
-            timer: None,
         }
     }
 }

@@ -1,5 +1,6 @@
 //! An event that waits in the proxy.
 
+use std::num::NonZeroU64;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -9,13 +10,14 @@ use crate::driver::choices::Ticket;
 use crate::report::MessageId;
 use crate::spec::Observed;
 
+/// It is moved many times on its way, and beyond 128 bytes each move would be a call.
 pub(crate) struct Held {
     pub(crate) crossing: Crossing,
     pub(super) serial: u64,
     /// It happened before the event with half this serial number if even, or is that event if odd.
     pub(crate) position: u64,
-    /// The test time at which it came, if that has passed.
-    pub(crate) came_at: Option<Duration>,
+    /// `came_at` in nanoseconds, plus one.
+    pub(super) stamp: Option<NonZeroU64>,
     pub(crate) mark: Mark,
 }
 
@@ -36,6 +38,16 @@ pub(crate) struct Mark {
 impl Held {
     pub(crate) fn place(&self) -> &Arc<PortInfo> {
         self.crossing.endpoint.info()
+    }
+
+    /// The test time at which it came, if that has passed.
+    pub(crate) fn came_at(&self) -> Option<Duration> {
+        self.stamp.map(|it| Duration::from_nanos(it.get() - 1))
+    }
+
+    pub(super) fn set_came_at(&mut self, time: Duration) {
+        self.stamp =
+            Some(NonZeroU64::MIN.saturating_add(time.as_nanos().try_into().unwrap_or(u64::MAX)));
     }
 
     pub(crate) fn observed(&self) -> Observed<'_> {
@@ -115,5 +127,13 @@ impl Held {
             (Kind::Closed, _) => format!("{place} closes"),
             (Kind::Broken, _) => format!("{place} {}", self.breakage().unwrap_or_default()),
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn it_is_small_enough_to_move_in_registers() {
+        assert!(size_of::<super::Held>() <= 128);
     }
 }

@@ -6,4 +6,4 @@ mod ordering;
 mod queue;
 
 pub(crate) use held::Held;
-pub(crate) use queue::{Proxy, Router, StoppedReader};
+pub(crate) use queue::{Delay, Proxy, Router, StoppedReader};

@@ -74,7 +74,7 @@ impl Queue {
                 outgoing = outgoing.or(Some((index, must_wait)));
                 continue;
             };
-            let ahead = &mut ahead[ticket.channel];
+            let ahead = &mut ahead[ticket.channel as usize];
             if ticket.is_alone || (*ahead != Ahead::InOrder && !must_wait) {
                 let is_out_of_turn = ticket.is_copy || *ahead != Ahead::Nothing;
                 let offer = Offer::of(Choice::Deliver(ticket.id));

@@ -60,6 +60,22 @@ pub(crate) trait StoppedReader: Send + Sync {
     fn displace(self: Arc<Self>);
 }
 
+/// An event that stays in flight while time passes.
+pub(super) struct Late {
+    /// The index of the channel in which it keeps others waiting.
+    pub(super) channel: Option<u32>,
+    pub(super) held: Held,
+    pub(super) delay: Option<Delay>,
+}
+
+#[derive(Clone, Copy)]
+pub(crate) struct Delay {
+    /// How many wakes there had been when it began.
+    pub(crate) since: u32,
+    /// The number of the timer that ends it.
+    pub(crate) timer: u64,
+}
+
 #[derive(Default)]
 pub(crate) struct Queue {
     pub(crate) events: VecDeque<Held>,
@@ -67,9 +83,8 @@ pub(crate) struct Queue {
     unstamped: u64,
     /// An explored run has not seen the events from this serial number on.
     pub(super) unadmitted: u64,
-    /// Delayed events, those behind them in their channels, and copies that stay in flight. Each
-    /// has its channel's index.
-    pub(super) late: Vec<(usize, Held)>,
+    /// Delayed events, those behind them in their channels, and copies that stay in flight.
+    pub(super) late: Vec<Late>,
     continuations: Vec<Held>,
     /// Packets that a partition has cost, which are not in the trace yet.
     pub(super) lost: Vec<Held>,
@@ -111,8 +126,8 @@ impl Proxy {
     pub(crate) fn stamp(&self, now: Duration) {
         let queue = &mut *self.queue();
         let count = self.serial() - std::mem::replace(&mut queue.unstamped, self.serial());
-        let unstamped = queue.events.iter_mut().rev().filter(|held| held.came_at.is_none());
-        unstamped.take(count as usize).for_each(|held| held.came_at = Some(now));
+        let unstamped = queue.events.iter_mut().rev().filter(|held| held.stamp.is_none());
+        unstamped.take(count as usize).for_each(|held| held.set_came_at(now));
     }
 
     /// The serial number of the next event.
@@ -228,7 +243,7 @@ impl Proxy {
     pub(super) fn wrap(&self, crossing: Crossing) -> Held {
         let serial = self.serial();
         self.next_serial.store(serial + 1, Ordering::Release);
-        Held { crossing, serial, position: 2 * serial + 1, came_at: None, mark: Mark::default() }
+        Held { crossing, serial, position: 2 * serial + 1, stamp: None, mark: Mark::default() }
     }
 
     pub(crate) fn add_router(&self, router: Arc<dyn Router>) {
@@ -332,7 +347,7 @@ impl Proxy {
         let closed = Queue { is_closed: true, ..Queue::default() };
         let Queue { mut events, late, continuations, lost, .. } =
             std::mem::replace(&mut *self.queue(), closed);
-        events.extend(late.into_iter().map(|(_, held)| held).chain(continuations).chain(lost));
+        events.extend(late.into_iter().map(|it| it.held).chain(continuations).chain(lost));
         drop(std::mem::take(&mut *lock(&self.routers)));
         events
     }
