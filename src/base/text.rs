@@ -37,7 +37,12 @@ fn cut_after(text: &mut String, max_bytes: usize) {
     text.push('…');
 }
 
-fn write_bounded(text: &mut String, value: fmt::Arguments<'_>, head_bytes: usize) {
+/// Gives the text from before it was shortened, if it was.
+fn write_bounded(
+    text: &mut String,
+    value: fmt::Arguments<'_>,
+    head_bytes: usize,
+) -> Option<String> {
     text.clear();
     let max_bytes = head_bytes.max(LONGEST_TEXT);
     let written = catch(|| Bounded { text, max_bytes }.write_fmt(value));
@@ -47,21 +52,19 @@ fn write_bounded(text: &mut String, value: fmt::Arguments<'_>, head_bytes: usize
     match written {
         Ok(Ok(())) => {}
         Ok(Err(_)) => {
-            cut_after(text, head_bytes.min(text.len()));
-            return text.shrink_to_fit();
+            let head = [&text[..boundary_before(text, head_bytes.min(text.len()))], "…"].concat();
+            return Some(std::mem::replace(text, head) + "…");
         }
         Err(_) => text.push_str("<its Debug impl panicked>"),
     }
-    if text.len() > head_bytes + head_bytes / 2 {
-        cut_middle(text, head_bytes, head_bytes / 2);
-    }
+    let is_long = text.len() > head_bytes + head_bytes / 2;
+    let ends = is_long.then(|| ends_of(text, head_bytes, head_bytes / 2))?;
+    Some(std::mem::replace(text, ends))
 }
 
-fn cut_middle(text: &mut String, head_bytes: usize, tail_bytes: usize) {
+fn ends_of(text: &str, head_bytes: usize, tail_bytes: usize) -> String {
     let tail = (text.len() - tail_bytes..text.len()).find(|it| text.is_char_boundary(*it));
-    // A new string, as a trace would otherwise keep the room for all of the text.
-    *text = [&text[..boundary_before(text, head_bytes)], "…", &text[tail.unwrap_or(text.len())..]]
-        .concat();
+    [&text[..boundary_before(text, head_bytes)], "…", &text[tail.unwrap_or(text.len())..]].concat()
 }
 
 /// How tokio's text for a `oneshot::Sender` begins and ends, after the word `Sender`.
@@ -78,9 +81,10 @@ fn hide_oneshot_state(text: &mut String) {
     }
 }
 
-/// Replaces `text` with the one-line form of `value`, reusing the allocation.
-pub(crate) fn debug_into(text: &mut String, value: &dyn Debug) {
-    write_bounded(text, format_args!("{value:?}"), BRIEF_TEXT);
+/// Replaces `text` with the one-line form of `value`, reusing the allocation. If that has to be
+/// shortened, it gives the whole.
+pub(crate) fn debug_into(text: &mut String, value: &dyn Debug) -> Option<String> {
+    write_bounded(text, format_args!("{value:?}"), BRIEF_TEXT)
 }
 
 /// The first `head_bytes` of the text, and half as many from its end unless it is huge.

@@ -1,10 +1,11 @@
 //! Looking at conditions after each handler of the components that they are about.
 
 use std::fmt;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex, Once, Weak};
 
 use super::views::AnyViews;
-use crate::base::{Footprint, Line, PortInfo, catch, lock};
+use crate::base::{Footprint, Line, PortInfo, lock};
 use crate::component::{Cell, Fault, Instance};
 use crate::driver::{Part, Proxy, explain_panic, invalid, with_views};
 use crate::report::{Diagnosis, FailureKind};
@@ -26,6 +27,8 @@ pub(super) struct Group {
     monitors: Mutex<Vec<Weak<Monitor>>>,
     /// Those of `always`, which nothing else keeps.
     invariants: Mutex<Vec<Arc<Monitor>>>,
+    /// Whether a condition may have changed its value though no view has.
+    is_stale: AtomicBool,
 }
 
 impl Group {
@@ -37,7 +40,18 @@ impl Group {
     ) -> Arc<Self> {
         let (proxy, scheduler) = (Arc::downgrade(proxy), Arc::clone(scheduler));
         let (watching, monitors, invariants) = (Once::new(), Mutex::default(), Mutex::default());
-        Arc::new(Self { cells, views, proxy, scheduler, line, watching, monitors, invariants })
+        let is_stale = false.into();
+        Arc::new(Self {
+            cells,
+            views,
+            proxy,
+            scheduler,
+            line,
+            watching,
+            monitors,
+            invariants,
+            is_stale,
+        })
     }
 
     fn add(self: &Arc<Self>, monitor: &Arc<Monitor>) {
@@ -56,8 +70,9 @@ impl Group {
 
     /// True if the view has changed.
     fn refresh(&self, component: usize, state: Option<&Instance>) -> Result<bool, Panic> {
-        catch(|| self.cells[component].has_started() && self.views.refresh(component, state))
-            .map_err(|message| Panic { role: "the closure of `states`", line: self.line, message })
+        let refresh =
+            || self.cells[component].has_started() && self.views.refresh(component, state);
+        Captures::default().call("the closure of `states`", self.line, refresh)
     }
 
     fn refresh_all(&self) -> Result<bool, Panic> {
@@ -66,17 +81,25 @@ impl Group {
 
     fn update(&self, component: usize, state: Option<&Instance>) {
         match self.refresh(component, state) {
-            Ok(true) => self.tell_monitors(Some(component)),
-            Ok(false) => {}
+            Ok(false) if !self.is_stale.load(Ordering::Relaxed) => {}
+            Ok(_) => self.tell_monitors(Some(component)),
             Err(panic) => self.fail(explain_panic(FailureKind::Panicked, panic)),
         }
     }
 
     fn tell_monitors(&self, changed: Option<usize>) {
         self.scheduler.note_touched(Footprint::SPEC);
+        self.is_stale.store(false, Ordering::Relaxed);
         if self.views.is_complete() {
             lock(&self.monitors).iter().filter_map(Weak::upgrade).for_each(|it| it.notice(changed));
         }
+    }
+
+    /// The view of a component that is restarting is of the state that it has given up.
+    fn is_current(&self) -> bool {
+        let is_current = self.cells.iter().all(|cell| cell.has_started());
+        self.is_stale.fetch_or(!is_current, Ordering::Relaxed);
+        is_current
     }
 
     fn fail(&self, failure: Diagnosis) {
@@ -85,12 +108,17 @@ impl Group {
         }
     }
 
-    fn describe(&self, component: usize) -> String {
+    /// Its name and its view.
+    fn describe(&self, component: usize) -> (String, String) {
         let cell = &self.cells[component];
         let missing = if cell.has_started() { "has no view" } else { "has not started" };
-        let view = self.views.describe(component).unwrap_or_else(|| missing.to_owned());
-        let remark = if cell.mailbox.is_down() { " (crashed)" } else { "" };
-        format!("{}{remark}: {view}", cell.info)
+        let view = self.views.describe(component);
+        let remark = match view {
+            _ if cell.mailbox.is_down() => " (crashed)",
+            Some(_) if !cell.has_started() => " (restarting)",
+            _ => "",
+        };
+        (format!("{}{remark}", cell.info), view.unwrap_or_else(|| missing.to_owned()))
     }
 
     /// For a failure that the latest change of this component's view has brought about.
@@ -121,10 +149,19 @@ impl Part for Group {
 
     /// The components may have started in an earlier check.
     fn begin_check(&self) {
+        self.show_captures(&Captures::default());
         match self.watching.is_completed().then(|| self.refresh_all()) {
             Some(Ok(_)) => self.tell_monitors(None),
             Some(Err(panic)) => self.fail(explain_panic(FailureKind::Panicked, panic)),
             None => {}
+        }
+    }
+
+    fn show_captures(&self, captures: &Captures) {
+        for monitor in lock(&self.monitors).iter().filter_map(Weak::upgrade) {
+            let seen = &mut lock(&monitor.state).captures;
+            self.is_stale.fetch_or(!seen.same_as(captures), Ordering::Relaxed);
+            *seen = captures.clone();
         }
     }
 
@@ -171,7 +208,7 @@ pub(super) struct Monitor {
 struct State {
     is_looking: bool,
     has_held: bool,
-    /// What the slots held when its step began.
+    /// What the slots hold.
     captures: Captures,
 }
 
@@ -191,7 +228,9 @@ impl Monitor {
     }
 
     fn test(&self, captures: &Captures) -> Result<bool, Panic> {
-        captures.call("the closure of `satisfy`", self.predicate.line, &*self.predicate.test)
+        let Predicate { group, test, line, .. } = &self.predicate;
+        let is_true = captures.call("the closure of `satisfy`", line, &**test)?;
+        Ok(is_true && (self.purpose != Purpose::Eventually || group.is_current()))
     }
 
     /// The views have changed, or only the one of the component `changed`.
@@ -218,7 +257,8 @@ impl Monitor {
             None => failure,
         };
         let culprit = changed.filter(|_| group.cells.len() > MOST_AT_A_GLANCE);
-        let note = culprit.map(|it| format!("the last view to change was {}", group.describe(it)));
+        let note = culprit.map(|it| group.describe(it));
+        let note = note.map(|(name, view)| format!("the last view to change was {name}: {view}"));
         group.fail(with_views(failure, self.views()).noting(note));
     }
 }
@@ -243,7 +283,7 @@ impl Watched for Monitor {
         lock(&self.state).has_held
     }
 
-    fn views(&self) -> Vec<String> {
+    fn views(&self) -> Vec<(String, String)> {
         let group = &self.predicate.group;
         (0..group.cells.len()).map(|component| group.describe(component)).collect()
     }

@@ -219,6 +219,10 @@ impl<Address: PartialEq + Debug + Send + 'static> Router for Switch<Address> {
 }
 
 impl<Address: PartialEq + Debug + Send + 'static> Partitionable for Switch<Address> {
+    fn name(&self) -> &PortInfo {
+        &self.place
+    }
+
     fn splits(&self) -> (u32, bool) {
         splits::count(self.size.load(Ordering::Acquire))
     }

@@ -71,6 +71,6 @@ impl<V: PartialEq + Debug + Send> AnyViews for Views<V> {
             Latest::Starting(views) => views[component].as_ref()?,
             Latest::Complete(views) => &views[component],
         };
-        Some(debug_text(format_args!("{view:?}"), 4 * BRIEF_TEXT))
+        Some(debug_text(format_args!("{view:?}"), 16 * BRIEF_TEXT))
     }
 }

@@ -90,6 +90,7 @@ impl<C: Component> ComponentRef<C> {
         let runner = self.runner()?;
         self.cell.halt();
         self.cell.mailbox.reopen();
+        self.cell.has_started.store(false, Ordering::Release);
         self.cell.is_handling.store(true, Ordering::Release);
         self.cell.mailbox.work.set_running(true);
         self.cell.launch(runner.into_task(), Start::Now);

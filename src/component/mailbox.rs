@@ -215,7 +215,7 @@ impl Mailbox {
         let mut activity = lock(&self.activity);
         activity.phrase = phrase;
         match event {
-            Some(event) => debug_into(&mut activity.event, event),
+            Some(event) => _ = debug_into(&mut activity.event, event),
             None => activity.event.clear(),
         }
     }

@@ -100,6 +100,10 @@ impl<'s> Driver<'s> {
         let paced_wakes = || (!checking.on_demand.is_empty()).then(WakeWatch::default);
         control.other_wakes = feed.map(|feed| feed.wakes().clone()).or_else(paced_wakes);
         let keeps_text = plan.as_ref().is_none_or(|plan| plan.keeps_text);
+        let mut trace = Trace::new(if keeps_text { settings.trace_length } else { 0 });
+        if world.proxy.router_count() > 0 {
+            trace.keep_rarities();
+        }
         // A pattern for a fault may look at all of its text.
         world.runtime.notes_events.store(keeps_text || has_fault_patterns, Ordering::Relaxed);
         let chooser = plan.map(|plan| begin_choosing(setup, plan));
@@ -120,7 +124,7 @@ impl<'s> Driver<'s> {
             tolerated: 0,
             last_work: None,
             last_progress: LastProgress::default(),
-            trace: Trace::new(if keeps_text { settings.trace_length } else { 0 }),
+            trace,
             in_flight: FastMap::default(),
             quiet_until: None,
             batch: Vec::new(),

@@ -10,8 +10,9 @@ use crate::scheduler::Until;
 use crate::spec::{Action, Watched};
 
 /// A failure that lists each view beside its component's name.
-pub(crate) fn with_views(diagnosis: Diagnosis, views: Vec<String>) -> Diagnosis {
-    let views = views.into_iter().map(|text| Item { text, ..Item::default() });
+pub(crate) fn with_views(diagnosis: Diagnosis, views: Vec<(String, String)>) -> Diagnosis {
+    let item = |(name, value)| Item { text: format!("{name}: "), value, ..Item::default() };
+    let views = views.into_iter().map(item);
     diagnosis.listing("the components' views", views.collect())
 }
 

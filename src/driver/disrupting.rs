@@ -119,8 +119,9 @@ impl<'s> Driver<'s> {
                 (Some(&it.cell.info), "restart".to_owned())
             }
             Choice::Partition { network, split } => {
-                let text = allowed.partitions[network as usize].split(split);
-                self.tell(None, || format!("the network has a {text}"));
+                let network = &allowed.partitions[network as usize];
+                let text = network.split(split);
+                self.tell(None, || format!("{} has a {text}", network.name()));
                 (None, text)
             }
             Choice::Heal(network) => {

@@ -13,7 +13,7 @@ use crate::component::{Crossing, Endpoint, Kind};
 use crate::driver::proxy::Held;
 use crate::driver::settings::Limit;
 use crate::matcher::{Outcome, Response, Taking};
-use crate::report::{Direction, Fate, Happening};
+use crate::report::{Direction, Fate, Happening, Upset};
 use crate::spec::{Panic, Rule};
 
 /// An output that the spec paces is read when the queue is empty, which an endless stream of
@@ -115,6 +115,9 @@ impl<'s> Driver<'s> {
             Taking::Consume(..) => Fate::Consumed,
         };
         self.record(&held, fate, Some(line));
+        if !self.matcher.captures().is_empty() {
+            self.setup.world.parts.iter().for_each(|it| it.show_captures(self.matcher.captures()));
+        }
         let has_run_hooks = self.matcher.run_hooks()?;
         self.control.may_have_woken_untracked |= has_run_hooks || fate == Fate::Consumed;
         match taking {
@@ -174,7 +177,9 @@ impl<'s> Driver<'s> {
         self.tell_chooser(Chooser::note_intervention);
         let (place, direction) = (Some(port.info()), Direction::In);
         let happening = Happening { place, direction, fate: Fate::Triggered, line: Some(line) };
-        self.record_deed(happening, &*payload);
+        if let Some(entry) = self.record_deed(happening, &*payload).filter(|_| port.is_down()) {
+            entry.upset = Some(Upset::Down);
+        }
         self.control.may_have_woken_untracked = true;
         routing(line, || port.inject(payload))
     }

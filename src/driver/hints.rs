@@ -11,7 +11,7 @@ use crate::component::Kind;
 use crate::driver::proxy::Held;
 use crate::matcher::Prospect;
 use crate::report::{Diagnosis, Direction, Fate, TraceEntry, diff, likeness};
-use crate::spec::{Filter, Observed, Subject};
+use crate::spec::{EMPTY_SLOT, Filter, Observed, Subject};
 
 /// How many of the pending patterns are looked at.
 const MAX_CANDIDATES: usize = 1000;
@@ -43,7 +43,11 @@ fn resembles(filter: &Filter, entry: &TraceEntry) -> bool {
         Direction::Returned => Kind::Returned,
         Direction::Step => return false,
     };
+    // A trigger on a member's port is no packet, and `delivers` waits for a reply from any member.
+    let is_off_network =
+        matches!(filter.subject, Subject::Network(_)) && entry.fate() == Fate::Triggered;
     !matches!(filter.subject, Subject::Anything)
+        && !is_off_network
         && entry.place.as_ref().is_some_and(|place| filter.subject.covers(place, kind))
         && filter.with_value(text_of).is_none_or(|text| text == entry.event())
 }
@@ -88,7 +92,8 @@ fn ending_hint(prospects: &[Prospect<'_>], event: Observed<'_>) -> Option<&'stat
 
 /// For an event that the spec says nothing about.
 fn unaccounted_hint(held: &Held, prospects: &[Prospect<'_>]) -> Option<&'static str> {
-    if held.crossing.origin.as_ref().is_some_and(|(_, sender)| sender.owner.observed) {
+    let sender = held.crossing.origin.as_ref().filter(|_| held.place().network().is_none());
+    if sender.is_some_and(|(_, sender)| sender.owner.observed) {
         return Some(
             "an event between two components under test is observed twice; `expect` or `allow` \
              it as it is received too",
@@ -172,6 +177,7 @@ impl Driver<'_> {
                     diagnosis.hinting("if it is meant to panic, `expect` or `allow` `tc.faults()`")
                 }
             },
+            Some(fault) if fault.message().starts_with(EMPTY_SLOT) => diagnosis,
             Some(_) if is_plain_code => diagnosis.hinting(
                 "if this task or call is meant to panic, `expect` the `.faults()` of its handle",
             ),
@@ -187,8 +193,10 @@ impl Driver<'_> {
             return diagnosis;
         };
         let (keyword, line) = (constraint.rule.keyword(), constraint.line);
+        let first =
+            if self.matcher.is_interleaving() { "the leftmost branch's and then " } else { "" };
         diagnosis.hinting(format!(
-            "the `{keyword}` at {line} fits it too; of the constraints that fit, the innermost \
+            "the `{keyword}` at {line} fits it too; of the constraints that fit, {first}the innermost \
              wins, and of one block's the last"
         ))
     }
@@ -218,8 +226,15 @@ impl Driver<'_> {
     /// The entry with such a fate that a pending pattern resembles most, and of those the latest.
     fn lookalike(&self, prospects: &[Prospect<'_>], fates: &[Fate]) -> Option<&TraceEntry> {
         // The pending patterns have seen, and turned down, what was tolerated since the last step.
-        let earlier = self.trace.iter().rev().skip_while(|it| TOLERATED.contains(&it.fate()));
+        let is_tolerated = |it: &&TraceEntry| TOLERATED.contains(&it.fate());
+        let turned_down = || self.trace.iter().rev().take_while(is_tolerated).take(MAX_ENTRIES);
+        let is_turned_down = |entry: &TraceEntry| {
+            let place = |it: &TraceEntry| (it.place.as_ref().map(Arc::as_ptr), it.direction());
+            turned_down().any(|it| it.event() == entry.event() && place(it) == place(entry))
+        };
+        let earlier = self.trace.iter().rev().skip_while(is_tolerated);
         let candidates = earlier.filter(|entry| fates.contains(&entry.fate())).take(MAX_ENTRIES);
+        let candidates = candidates.filter(|entry| !is_tolerated(entry) || !is_turned_down(entry));
         let scored = candidates.filter_map(|entry| {
             let alike = pending_filters(prospects).filter(|filter| resembles(filter, entry));
             Some((alike.map(|filter| shared_words(filter, entry)).max()?, entry))

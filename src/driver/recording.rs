@@ -10,7 +10,9 @@ use super::choices::Ticket;
 use super::proxy::Held;
 use crate::base::{Line, PortInfo};
 use crate::component::{Crossing, Kind};
-use crate::report::{Choice, Fate, Happening, MessageId, Mishap, Moment, Schedule, Sending, Upset};
+use crate::report::{
+    Choice, Fate, Happening, MessageId, Mishap, Moment, Schedule, Sending, TraceEntry, Upset,
+};
 
 fn key(ticket: Ticket) -> (usize, MessageId) {
     (ticket.channel as usize, ticket.id)
@@ -26,9 +28,13 @@ impl Driver<'_> {
     }
 
     /// For something that the test or the schedule does.
-    pub(super) fn record_deed(&mut self, happening: Happening<'_>, what: &dyn Debug) {
+    pub(super) fn record_deed(
+        &mut self,
+        happening: Happening<'_>,
+        what: &dyn Debug,
+    ) -> Option<&mut TraceEntry> {
         let now = self.moment();
-        self.trace.record(now.time, now, happening, what);
+        self.trace.record(now.time, now, happening, what)
     }
 
     /// Only a replay that picks turns shows them: there they are the story, and elsewhere noise.

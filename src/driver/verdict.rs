@@ -328,6 +328,7 @@ fn names_its_cause(held: &Held) -> bool {
 fn item(prospect: Prospect<'_>) -> Item {
     let member = |statement: Statement<'_>| (statement.text, statement.line);
     Item {
+        value: String::new(),
         surroundings: surroundings(&prospect),
         line: (!prospect.is_end).then_some(prospect.statement.line),
         text: prospect.statement.text,

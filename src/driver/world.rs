@@ -8,6 +8,7 @@ use crate::base::{Identity, Line, PanicWatch, PortInfo, SeenPanic};
 use crate::component::{Crossing, Endpoint, Fault, Registry, Runtime};
 use crate::report::Diagnosis;
 use crate::scheduler::{Role, Scheduler, Work};
+use crate::spec::Captures;
 
 /// A part of a test that is no component and no task, such as a plain channel. Each method's
 /// default is for a part that has no such side.
@@ -40,6 +41,9 @@ pub(crate) trait Part: Send + Sync {
     }
 
     fn begin_check(&self) {}
+
+    /// What the slots hold after a step.
+    fn show_captures(&self, _captures: &Captures) {}
 
     /// Why the context cannot be checked as it is.
     fn misuse(&self) -> Option<Box<Diagnosis>> {

@@ -8,6 +8,9 @@ use crate::report::{Choice, Departure, MessageId};
 
 const SHIFTS: [i32; 6] = [1, -1, 2, -2, 3, -3];
 
+/// A fault that is left out can take many deliveries away from one instant, or give them back.
+const POINT_SHIFTS: std::ops::RangeInclusive<i32> = 4..=12;
+
 /// A number that departures go by. Those about one message share its counter.
 #[derive(Clone, Copy, PartialEq)]
 enum Counter {
@@ -34,9 +37,13 @@ pub(super) fn shifted(departures: &[Departure]) -> impl Iterator<Item = Vec<Depa
     let stretches =
         lengths.flat_map(move |length| (0..=count - length).map(move |it| it..it + length));
     let moves = SHIFTS.into_iter().flat_map(move |by| stretches.clone().map(move |it| (it, by)));
-    moves.filter_map(move |(stretch, by)| {
+    let is_point = |index: &usize| matches!(departures[*index], Departure::At(..));
+    let points: Vec<_> = (0..departures.len()).filter(is_point).map(Counter::Own).collect();
+    let far = POINT_SHIFTS.flat_map(|by| [-by, by]).map(move |by| (points.clone(), by));
+    let near = moves.map(move |(stretch, by)| (counters[stretch].to_vec(), by));
+    near.chain(far.filter(|(points, _)| !points.is_empty())).filter_map(move |(counters, by)| {
         let moved = departures.iter().enumerate();
-        moved.map(|(index, it)| shift(*it, index, &counters[stretch.clone()], by)).collect()
+        moved.map(|(index, it)| shift(*it, index, &counters, by)).collect()
     })
 }
 

@@ -100,7 +100,7 @@ impl<'s> Matcher<'s> {
 
     /// Whether any reading is inside an `interleave`. If none is, each is its own only strand.
     #[inline]
-    pub(super) fn is_interleaving(&self) -> bool {
+    pub(crate) fn is_interleaving(&self) -> bool {
         self.program.has_interleave && self.readings.iter().any(|it| it.interleaving.is_some())
     }
 

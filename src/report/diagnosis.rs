@@ -31,6 +31,8 @@ pub(crate) struct Listing {
 #[derive(Clone, Default)]
 pub(crate) struct Item {
     pub(crate) text: String,
+    /// What follows the text. A long one is cut to what tells it from the others in its list.
+    pub(crate) value: String,
     pub(crate) line: Option<Line>,
     /// Such as `in "round"` and `iteration 3 of 10`.
     pub(crate) surroundings: Vec<String>,

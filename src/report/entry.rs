@@ -126,6 +126,8 @@ pub struct TraceEntry {
     pub(crate) place: Option<Arc<PortInfo>>,
     direction: Direction,
     event: String,
+    /// For a page, if `event` is only a part.
+    whole: Option<String>,
     fate: Fate,
     line: Option<Line>,
     pub(crate) counterparts: Vec<Arc<PortInfo>>,
@@ -147,6 +149,7 @@ impl TraceEntry {
             place: None,
             direction: Direction::Step,
             event: String::new(),
+            whole: None,
             fate: Fate::Performed,
             line: None,
             counterparts: Vec::new(),
@@ -170,7 +173,7 @@ impl TraceEntry {
         if self.place.as_ref().map(Arc::as_ptr) != place.map(Arc::as_ptr) {
             self.place = place.cloned();
         }
-        debug_into(&mut self.event, event);
+        self.whole = debug_into(&mut self.event, event);
         self.counterparts.clear();
         (self.number, self.time, self.recorded, self.sending) = (number, time, recorded, None);
         (self.direction, self.fate, self.line) = (direction, fate, line);
@@ -202,9 +205,13 @@ impl TraceEntry {
         self.direction
     }
 
-    /// The event's `Debug` text, cut after 1,024 bytes.
+    /// The event's `Debug` text. Of a long one, it has the first 1,024 bytes and some of the end.
     pub fn event(&self) -> &str {
         &self.event
+    }
+
+    pub(super) fn whole_event(&self) -> &str {
+        self.whole.as_ref().unwrap_or(&self.event)
     }
 
     /// What became of the event.

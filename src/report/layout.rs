@@ -1,6 +1,8 @@
 //! A failure as text that fits on a screen or two.
 
-use super::excerpt::without_middle;
+use std::iter;
+
+use super::excerpt::{excerpts, without_middle};
 use super::history::History;
 use super::{Diagnosis, Item, Listing, Schedule, Trace, timeline};
 use crate::base::{clipped, escaped, plural};
@@ -203,11 +205,18 @@ impl Page {
 
     fn listing(&mut self, listing: &Listing) {
         self.title(&listing.title);
-        self.some_of(&listing.items, self.allowance.items, "  ", "item", Self::item);
+        let values = || listing.items.iter().map(|item| item.value.as_str());
+        let room = self.allowance.line_bytes / 4 * 3;
+        self.is_abridged |= values().any(|value| value.len() > room);
+        let items: Vec<_> =
+            listing.items.iter().zip(excerpts(values(), iter::empty(), room)).collect();
+        self.some_of(&items, self.allowance.items, "  ", "item", |page, (item, value)| {
+            page.item(item, value);
+        });
     }
 
-    fn item(&mut self, item: &Item) {
-        self.write(Ink::Plain, &format!("  * {}", item.text));
+    fn item(&mut self, item: &Item, value: &str) {
+        self.write(Ink::Plain, &format!("  * {}{value}", item.text));
         let place = item.line.map(|line| format!("at {line}"));
         let context: Vec<_> = place.into_iter().chain(self.innermost(&item.surroundings)).collect();
         if !context.is_empty() {

@@ -11,6 +11,7 @@ mod layout;
 mod mermaid;
 mod pass;
 mod phrases;
+mod rarities;
 mod schedule;
 mod timeline;
 mod trace;

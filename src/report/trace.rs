@@ -7,14 +7,16 @@ use std::slice;
 use std::sync::Arc;
 use std::time::Duration;
 
+use super::rarities::Rarities;
 use super::turns::{Turn, Turns};
-use super::{Happening, Moment, Sending, TraceEntry, Upset};
+use super::{Happening, Moment, Sending, TraceEntry};
 use crate::base::{BRIEF_TEXT, PortInfo, clipped, debug_text, escaped, sort_by_key};
 
 /// The latest events of one check, oldest first. It prints as a timeline.
 ///
 /// It keeps 256 entries, or as many as [`set_trace_length`](crate::TestContext::set_trace_length)
-/// says. Its timeline also shows the losses, delays, duplicates, crashes and partitions before them.
+/// says. Its timeline also shows the losses, delays, duplicates, crashes and partitions before them,
+/// and in a test with a network the latest few events of each kind.
 ///
 /// ```
 /// # include!(concat!(env!("CARGO_MANIFEST_DIR"), "/docs/ping_pong.rs"));
@@ -42,6 +44,7 @@ pub struct Trace {
     earlier_upsets: [VecDeque<TraceEntry>; 3],
     /// How many more of them there were.
     pub(super) forgotten_upsets: usize,
+    rarities: Rarities,
     /// The messages that have met a mishap, and have no entry yet.
     in_flight: Vec<TraceEntry>,
     turns: Option<Box<Turns>>,
@@ -58,10 +61,16 @@ impl Trace {
             recorded: 0,
             earlier_upsets: Default::default(),
             forgotten_upsets: 0,
+            rarities: Rarities::default(),
             in_flight: Vec::new(),
             turns: None,
             cause: None,
         }
+    }
+
+    /// For a test whose routine events would soon push out all that tells what went wrong.
+    pub(crate) fn keep_rarities(&mut self) {
+        self.rarities = Rarities::new(self.capacity);
     }
 
     /// The entries that were kept.
@@ -91,7 +100,8 @@ impl Trace {
 
     /// Everything that it still knows of, in the order of recording, but for what is in flight.
     pub(super) fn known(&self) -> Vec<&TraceEntry> {
-        let mut known: Vec<_> = self.earlier_upsets.iter().flatten().collect();
+        let mut known: Vec<_> =
+            self.earlier_upsets.iter().flatten().chain(self.rarities.iter()).collect();
         sort_by_key(&mut known, |entry| entry.number);
         known.extend(self);
         known
@@ -186,20 +196,30 @@ impl Trace {
         }
         match self.entries.get(index).map(|oldest| oldest.upset) {
             None => self.entries.push(TraceEntry::blank()),
-            Some(Some(upset)) => self.set_aside(index, upset),
-            Some(None) => {}
+            Some(None) if !self.rarities.is_on() => {}
+            Some(_) => self.set_aside(index),
         }
         let entry = &mut self.entries[index];
         entry.overwrite((number, time, now), happening, event);
         Some(entry)
     }
 
-    fn set_aside(&mut self, index: usize, upset: Upset) {
-        let upsets = &mut self.earlier_upsets[upset.sort() as usize];
-        let forgotten = if upsets.len() < self.capacity { None } else { upsets.pop_front() };
-        self.forgotten_upsets += usize::from(forgotten.is_some());
-        let spare = forgotten.unwrap_or_else(TraceEntry::blank);
-        upsets.push_back(std::mem::replace(&mut self.entries[index], spare));
+    /// Leaves in its place an entry that is no longer wanted, for its memory.
+    fn set_aside(&mut self, index: usize) {
+        let oldest = std::mem::replace(&mut self.entries[index], TraceEntry::blank());
+        let pushed_out = match oldest.upset {
+            Some(upset) => {
+                let upsets = &mut self.earlier_upsets[upset.sort() as usize];
+                upsets.push_back(oldest);
+                if upsets.len() > self.capacity { upsets.pop_front() } else { None }
+            }
+            None => Some(oldest),
+        };
+        let Some(entry) = pushed_out else { return };
+        self.rarities.add(entry, |forgotten| {
+            self.forgotten_upsets += usize::from(forgotten.upset.is_some());
+            self.entries[index] = forgotten;
+        });
     }
 }
 

@@ -44,7 +44,7 @@ pub(crate) trait Watched: fmt::Display + Send + Sync {
     fn has_held(&self) -> bool;
 
     /// "Node#2: Some(7)", for each component.
-    fn views(&self) -> Vec<String>;
+    fn views(&self) -> Vec<(String, String)>;
 }
 
 /// A step that takes effect at once, and sends nothing itself.

@@ -190,17 +190,18 @@ impl Captures {
         mut future: BoxFuture<'static, T>,
     ) -> BoxFuture<'static, T> {
         /// Puts back what was visible before, also after a panic.
-        struct Outer(Option<Captures>);
+        struct Outer(Option<Captures>, bool);
 
         impl Drop for Outer {
             fn drop(&mut self) {
                 VISIBLE.set(self.0.take());
+                IS_IN_CLOSURE.set(self.1);
             }
         }
 
-        let Some(captures) = VISIBLE.with_borrow(Clone::clone) else { return future };
+        let captures = VISIBLE.with_borrow(Clone::clone);
         Box::pin(poll_fn(move |cx| {
-            let _outer = Outer(VISIBLE.replace(Some(captures.clone())));
+            let _outer = Outer(VISIBLE.replace(captures.clone()), IS_IN_CLOSURE.replace(true));
             future.as_mut().poll(cx)
         }))
     }

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use crate::base::{Event, Footprint, Line, Payload};
+use crate::base::{Event, Footprint, Line, Payload, PortInfo};
 use crate::component::{Cell, CrashError};
 use crate::report::{Choice, Mishap};
 use crate::spec::Filter;
@@ -42,6 +42,8 @@ pub(crate) struct Restartable {
 
 /// A network, as an exploration splits it.
 pub(crate) trait Partitionable: Send + Sync {
+    fn name(&self) -> &PortInfo;
+
     /// How many splits it offers, and whether those are all there are.
     fn splits(&self) -> (u32, bool);
 

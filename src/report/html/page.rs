@@ -128,6 +128,6 @@ impl Page<'_> {
         if let Some(cause) = row.cause.map(|cause| history.rows[cause].number) {
             write!(f, "; caused by <a href=\"#e{cause}\">#{cause}</a>")?;
         }
-        writeln!(f, "</p><pre>{}</pre></div>", Text(row.entry.event()))
+        writeln!(f, "</p><pre>{}</pre></div>", Text(row.entry.whole_event()))
     }
 }
