@@ -18,7 +18,7 @@ pub(crate) use event::{Event, Payload, downcast, view};
 pub(crate) use footprint::Footprint;
 pub(crate) use hash::StableHash;
 pub(crate) use identity::{Identity, PortInfo};
-pub(crate) use panic_hook::{PanicWatch, SeenPanic};
+pub(crate) use panic_hook::{PanicWatch, SeenPanic, task_number};
 pub(crate) use panics::{catch, catch_async};
 pub(crate) use sorting::{sort_by, sort_by_key};
 pub(crate) use sync::{lock, remember_waker, yield_in_place};

@@ -5,6 +5,7 @@
 
 use std::any::Any;
 use std::cell::{Cell, RefCell};
+use std::ops::Range;
 use std::panic::{self, PanicHookInfo};
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex, Weak};
@@ -31,6 +32,8 @@ pub(crate) struct PanicWatch(Arc<Watch>);
 struct Watch {
     seen: Mutex<Vec<SeenPanic>>,
     has_seen: AtomicBool,
+    /// The numbers of the tasks whose panics it leaves alone.
+    ignored: Mutex<Range<u64>>,
     owner: Mutex<Owner>,
     position: Box<dyn Fn() -> u64 + Send + Sync>,
     waker: AtomicWaker,
@@ -89,6 +92,7 @@ impl PanicWatch {
         let this = Self(Arc::new(Watch {
             seen: Mutex::default(),
             has_seen: false.into(),
+            ignored: Mutex::default(),
             owner: Mutex::new(Owner::current(Phase::BetweenChecks)),
             position: Box::new(position),
             waker: AtomicWaker::new(),
@@ -128,6 +132,10 @@ impl PanicWatch {
     /// From now on it sees a panic only if its thread has no watch that can still be checked.
     pub(crate) fn retire(&self) {
         lock(&self.0.owner).phase = Phase::Retired;
+    }
+
+    pub(crate) fn ignore_tasks(&self, numbers: Range<u64>) {
+        *lock(&self.0.ignored) = numbers;
     }
 
     /// For after a step of the test's own, which may have taken the hook out.
@@ -172,7 +180,11 @@ fn current_watch() -> Option<Arc<Watch>> {
 /// The library has caught a panic with this message, and reports it itself.
 pub(super) fn claim(message: &str) {
     if let Some(watch) = current_watch() {
-        lock(&watch.seen).pop_if(|last| last.message == message);
+        // Not always the last, as a `Drop` may catch another while this one unwinds.
+        let seen = &mut *lock(&watch.seen);
+        if let Some(index) = seen.iter().rposition(|it| it.message == message) {
+            seen.remove(index);
+        }
     }
 }
 
@@ -182,10 +194,16 @@ pub(super) fn text_of(payload: &(dyn Any + Send)) -> String {
     text.unwrap_or("(the panic's payload is not text)").to_owned()
 }
 
+/// That of the running task. Tokio numbers its tasks in the order of their creation.
+pub(crate) fn task_number() -> Option<u64> {
+    task::try_id()?.to_string().parse().ok()
+}
+
 fn record(info: &PanicHookInfo<'_>) {
     let Some(watch) = current_watch() else { return };
     let Owner { phase, task, .. } = *lock(&watch.owner);
-    if phase == Phase::Checking || task::try_id() != task {
+    let is_ignored = task_number().is_some_and(|it| lock(&watch.ignored).contains(&it));
+    if !is_ignored && (phase == Phase::Checking || task::try_id() != task) {
         let location = info.location().map(ToString::to_string).unwrap_or_default();
         let (message, position) = (text_of(info.payload()), (watch.position)());
         lock(&watch.seen).push(SeenPanic { message, location, position });

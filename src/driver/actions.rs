@@ -17,7 +17,7 @@ use crate::base::{FOREVER, Line, Payload, PortInfo};
 use crate::component::{Cell, Kind};
 use crate::matcher::{Halt, Task};
 use crate::report::{Direction, Fate, Happening};
-use crate::scheduler::{IdleWatch, Stepping, Until};
+use crate::scheduler::{IdleWatch, Stepping, Until, live_tasks};
 use crate::spec::{Action, Command, Deed, Dispatch, Purpose};
 
 impl<'s> Driver<'s> {
@@ -234,19 +234,23 @@ impl<'s> Driver<'s> {
         let within = Some(self.matcher.patience(Duration::MAX)).filter(|limit| *limit <= FOREVER);
         // With no `within`, a long sleep on a paused clock must not count, so the wall decides.
         let until = within.map_or(Until::RealTime(self.timeouts.real_timeout), Until::TestTime);
-        let mut outcome = Poll::Pending;
+        let (mut outcome, mut has_spawned) = (Poll::Pending, false);
         let poll = |cx: &mut Context<'_>| {
+            let tasks_before = live_tasks();
             outcome = match captures.call(ROLE, line, || future.as_mut().poll(cx)) {
                 Ok(poll) => poll.map(Ok),
                 Err(panic) => Poll::Ready(Err(panic)),
             };
+            has_spawned |= live_tasks() > tasks_before;
             if outcome.is_ready() { Poll::Ready(()) } else { Poll::Pending }
         };
         let World { scheduler, runtime, .. } = self.setup.world;
-        // Nothing is chosen while the test's own future runs.
-        let stepping = scheduler.set_stepping(Stepping::default());
+        // Only turns are chosen while the test's own future runs.
+        let picks_turns = self.chooser.is_some() && self.setup.settings.is_strict();
+        let stepping = scheduler.set_stepping(Stepping { picks_turns, ..Stepping::default() });
         let holds_continuations = runtime.holds_continuations.swap(false, Ordering::AcqRel);
         let has_finished = self.wait_for_future(until, poll).await?;
+        self.chooser.iter_mut().for_each(|it| it.log.sighted.own_tasks |= has_spawned);
         scheduler.set_stepping(stepping);
         runtime.holds_continuations.store(holds_continuations, Ordering::Release);
         if !has_finished {

@@ -111,9 +111,14 @@ impl<'s> Driver<'s> {
         let senders = held.crossing.origin.as_ref().zip(chooser.delayable_sender.as_ref());
         ticket.may_be_delayed = options.delay.is_some()
             || senders.is_some_and(|((_, sender), delayable)| Arc::ptr_eq(sender, delayable));
-        if is_from_outside && is_incoming {
+        let sender = held.crossing.origin.as_ref().map_or(held.place(), |(_, sender)| sender);
+        let is_paced = !chooser.outlook.is_in_plain_order
+            && self.checking.on_demand.iter().any(|it| Arc::ptr_eq(it.place(), sender));
+        if (is_from_outside || is_paced) && is_incoming {
             chooser.note_outside_arrival(ticket.id.channel);
         }
+        // The next event of a paced output is not read while this one could be overtaken.
+        chooser.log.has_gaps |= is_paced && ticket.is_alone;
         let mishaps = [
             (Mishap::Lose, options.may_lose),
             (Mishap::Duplicate, options.duplicate.is_some()),

@@ -36,7 +36,8 @@ impl<'s> Driver<'s> {
     fn read_paced_outputs(&mut self) {
         for output in &self.checking.on_demand {
             let is_its = |held: &Held| Arc::ptr_eq(held.place(), output.place());
-            if !self.setup.world.proxy.queue().events.iter().any(is_its) {
+            let proxy = &self.setup.world.proxy;
+            if !proxy.has_delayed_from(output.place()) && !proxy.queue().events.iter().any(is_its) {
                 let _ = Arc::clone(output).poll_one(&mut Context::from_waker(Waker::noop()));
                 self.control.may_have_woken_untracked = true;
             }

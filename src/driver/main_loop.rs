@@ -5,7 +5,7 @@ use std::time::Duration;
 use super::check::Driver;
 use super::choosing::Next;
 use super::problem::{Problem, Refusal, Step};
-use crate::component::Kind;
+use crate::component::{Kind, Timeouts};
 use crate::scheduler::{IdleWatch, Role, Until};
 use crate::spec::Captures;
 
@@ -63,7 +63,12 @@ impl<'s> Driver<'s> {
             Until::Forever
         } else if can_end || self.matcher.can_act() {
             let quiet_period = self.matcher.patience(self.extended_quiet_period());
-            Until::TestOrRealTime(quiet_period, self.timeouts.real_timeout)
+            let Timeouts { real_timeout, time_limit, .. } = self.timeouts;
+            // A lenient check has always waited for slow blocking work before it acts.
+            let is_patient = !can_end && !self.setup.settings.is_strict();
+            let real_time =
+                if is_patient { real_timeout.max(time_limit / 2) } else { real_timeout };
+            Until::TestOrRealTime(quiet_period, real_time)
         } else {
             Until::TestTime(self.matcher.patience(self.extended_timeout()))
         };

@@ -81,7 +81,7 @@ impl<'s> Driver<'s> {
     ) -> Step<'s, bool> {
         self.control.has_other_source = true;
         self.control.other_wakes.get_or_insert_default();
-        self.settle_tasks().await?;
+        self.settle_turns().await?;
         let mut is_done = false;
         while !is_done {
             let mut sending = self.next_sending();
@@ -95,9 +95,18 @@ impl<'s> Driver<'s> {
             if is_done {
                 self.control.catch_up_with_tokio();
             }
-            self.settle_tasks().await?;
+            self.settle_turns().await?;
         }
         Ok(is_done)
+    }
+
+    /// Settles with no choice but that of turns.
+    async fn settle_turns(&mut self) -> Step<'s> {
+        self.settle_tasks().await?;
+        while self.choose_turn(false, false)?.is_some() {
+            self.settle_tasks().await?;
+        }
+        Ok(())
     }
 
     /// Ready when a further event is queued. Under strict rules that wakes no task, and a wait that
@@ -121,7 +130,8 @@ impl<'s> Driver<'s> {
             poll_fn(|_| std::mem::replace(&mut poll, Poll::Ready(()))).await;
             return Ok(true);
         }
-        let (world, on_demand) = (self.setup.world, self.checking.on_demand.clone());
+        let (world, mut on_demand) = (self.setup.world, self.checking.on_demand.clone());
+        on_demand.retain(|output| !world.proxy.has_delayed_from(output.place()));
         let arrives = |cx: &mut Context<'_>| {
             listen_for_panics(world, cx);
             let has_come = poll_arrival(&world.proxy, cx).is_ready()

@@ -85,7 +85,7 @@ pub(crate) struct World {
     /// Stands for all the tasks that are not tracked.
     untracked: OnceLock<Arc<PortInfo>>,
     /// Sees their panics, under strict rules.
-    pub(super) panics: Option<PanicWatch>,
+    pub(crate) panics: Option<PanicWatch>,
 }
 
 impl World {

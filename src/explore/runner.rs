@@ -1,6 +1,6 @@
 //! One run: build the test, check it with a policy, and clean up.
 
-use tokio::runtime::Handle;
+use std::ops::Range;
 
 use super::handover::Handover;
 use super::options::Options;
@@ -9,6 +9,7 @@ use crate::base::yield_in_place;
 use crate::context::{Outcome, TestContext};
 use crate::driver::{Plan, Policy, explain_fault, outlast_own_tasks};
 use crate::report::{Failure, Schedule};
+use crate::scheduler::{live_tasks, next_task_number};
 
 /// After this many runs in a row, the rest of the runtime gets a turn.
 const RUNS_PER_YIELD: usize = 16;
@@ -23,6 +24,8 @@ pub(super) struct Runner {
     pub(super) is_replay: bool,
     /// Whether a task that the code spawned has outlived its run.
     pub(super) has_survivors: bool,
+    /// The numbers of the tasks that earlier runs have spawned.
+    earlier_tasks: Range<u64>,
     /// Whether the first run was not put into words after all.
     pub(super) has_spared_words: bool,
 }
@@ -38,6 +41,7 @@ impl Runner {
             log_lengths: [0; 3],
             is_replay: false,
             has_survivors: false,
+            earlier_tasks: 0..0,
             has_spared_words: false,
         }
     }
@@ -64,10 +68,16 @@ impl Runner {
         } else if self.runs.is_multiple_of(RUNS_PER_YIELD) {
             yield_in_place().await;
         }
+        if is_strict && self.runs == 1 {
+            self.earlier_tasks.start = next_task_number().await;
+        } else if self.has_survivors {
+            self.earlier_tasks.end = next_task_number().await;
+        }
         let other_tasks = live_tasks();
         let mut context =
             Box::new(if is_strict { TestContext::strict() } else { TestContext::new() });
         (context.is_checked_by_owner, context.may_await) = (true, may_await);
+        context.world.panics.iter().for_each(|it| it.ignore_tasks(self.earlier_tasks.clone()));
         let mut context = self.handover.have_built(context).await;
         self.is_replay |= context.plan.is_some() && self.runs == 1;
         // A run with faults is long, and its words would cost as much as several more.
@@ -95,8 +105,4 @@ impl Runner {
         }
         (verdict, log)
     }
-}
-
-fn live_tasks() -> usize {
-    Handle::try_current().map_or(0, |runtime| runtime.metrics().num_alive_tasks())
 }

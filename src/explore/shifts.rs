@@ -70,3 +70,15 @@ fn shift(departure: Departure, index: usize, counters: &[Counter], by: i32) -> O
         }
     })
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::report::PointId;
+
+    #[test]
+    fn a_point_also_moves_far() {
+        let at = |point| Departure::At(PointId { point, ..PointId::default() }, Choice::Proceed);
+        assert!(shifted(&[at(7)]).any(|it| it == [at(2)]));
+    }
+}

@@ -2,6 +2,7 @@
 
 use std::any::Any;
 use std::fmt::{self, Debug};
+use std::future::ready;
 use std::ops::{Deref, DerefMut};
 use std::panic::Location;
 use std::sync::atomic::{AtomicUsize, Ordering};
@@ -9,6 +10,7 @@ use std::sync::{Arc, Mutex};
 
 use futures::FutureExt;
 use tokio::sync::{OwnedRwLockReadGuard, OwnedRwLockWriteGuard, RwLock};
+use tokio::task::unconstrained;
 
 use super::call::Call;
 use super::tracker::{Runs, Tracker};
@@ -94,7 +96,7 @@ impl<H: Send + 'static> Handle<H> {
     }
 
     #[track_caller]
-    fn describe<G, A, T, F>(
+    fn describe<G: Send + 'static, A, T, F>(
         &self,
         call: impl FnOnce(G) -> F + Clone + Send + 'static,
         acquire: fn(Arc<Shared<H>>) -> A,
@@ -114,7 +116,13 @@ impl<H: Send + 'static> Handle<H> {
         ));
         let runs = Runs::new(place, shared.tracker.clone());
         let begin = move || {
-            let call = acquire(Arc::clone(&shared)).then(lock(&call).clone());
+            // It queues for the value now, as an exploration may give a later call its turn first.
+            let mut turn = Box::pin(unconstrained(acquire(Arc::clone(&shared))));
+            let turn = match (&mut turn).now_or_never() {
+                Some(guard) => ready(guard).left_future(),
+                None => turn.right_future(),
+            };
+            let call = turn.then(lock(&call).clone());
             call.map(|output| Box::new(output) as Payload).boxed()
         };
         Call::new(runs, Arc::new(begin), Location::caller())

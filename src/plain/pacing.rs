@@ -113,6 +113,7 @@ impl OutputPort {
             std::mem::take(&mut state.intake)
         });
         self.questions.cancel();
-        drop((self.take_back(), unread));
+        let late = self.tracker.proxy.extract_late_from(&self.info);
+        drop((self.take_back(), late, unread));
     }
 }

@@ -3,7 +3,7 @@
 use std::collections::VecDeque;
 
 use super::TraceEntry;
-use crate::base::{FastMap, StableHash};
+use crate::base::{FastMap, FastSet, StableHash};
 
 /// How many entries of one shape are kept: the latest.
 const MOST_ALIKE: usize = 4;
@@ -23,27 +23,32 @@ impl Rarities {
         self.most_shapes > 0
     }
 
-    /// Calls `forget` with each entry for which there is no more room.
-    pub(super) fn add(&mut self, entry: TraceEntry, mut forget: impl FnMut(TraceEntry)) {
+    /// Gives an entry for which there is no more room, if there is one.
+    pub(super) fn add(&mut self, entry: TraceEntry) -> Option<TraceEntry> {
         if !self.is_on() {
-            return forget(entry);
+            return Some(entry);
         }
-        let letters = entry.event().bytes().filter(|byte| !byte.is_ascii_digit());
-        let hash = StableHash::new().with(entry.fate() as u64);
-        let shape = letters.fold(hash, |hash, byte| hash.with(byte.into())).finish();
-        let alike = self.by_shape.entry(shape).or_default();
-        if alike.len() == MOST_ALIKE {
-            alike.pop_front().into_iter().for_each(&mut forget);
-        }
+        let alike = self.by_shape.entry(shape(&entry)).or_default();
+        let oldest = if alike.len() == MOST_ALIKE { alike.pop_front() } else { None };
         alike.push_back(entry);
         if self.by_shape.len() > self.most_shapes {
             let stalest = self.by_shape.iter().min_by_key(|(_, it)| it.back().map(|it| it.number));
-            let stalest = stalest.map(|(shape, _)| *shape);
-            stalest.and_then(|it| self.by_shape.remove(&it)).into_iter().flatten().for_each(forget);
+            let stalest = *stalest?.0;
+            return self.by_shape.remove(&stalest)?.pop_back();
         }
+        oldest
     }
 
-    pub(super) fn iter(&self) -> impl Iterator<Item = &TraceEntry> {
-        self.by_shape.values().flatten()
+    /// Those of a shape that none of `others` has.
+    pub(super) fn unlike(&self, others: &[&TraceEntry]) -> Vec<&TraceEntry> {
+        let usual: FastSet<_> = others.iter().map(|entry| shape(entry)).collect();
+        self.by_shape.iter().filter(|(it, _)| !usual.contains(it)).flat_map(|(_, it)| it).collect()
     }
+}
+
+/// A hash of its fate, and of its text without the numbers.
+fn shape(entry: &TraceEntry) -> u64 {
+    let letters = entry.event().bytes().filter(|byte| !byte.is_ascii_digit());
+    let hash = StableHash::new().with(entry.fate() as u64);
+    letters.fold(hash, |hash, byte| hash.with(byte.into())).finish()
 }

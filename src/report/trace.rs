@@ -16,7 +16,7 @@ use crate::base::{BRIEF_TEXT, PortInfo, clipped, debug_text, escaped, sort_by_ke
 ///
 /// It keeps 256 entries, or as many as [`set_trace_length`](crate::TestContext::set_trace_length)
 /// says. Its timeline also shows the losses, delays, duplicates, crashes and partitions before them,
-/// and in a test with a network the latest few events of each kind.
+/// and in a test with a network earlier events of a kind that it has no more of.
 ///
 /// ```
 /// # include!(concat!(env!("CARGO_MANIFEST_DIR"), "/docs/ping_pong.rs"));
@@ -42,8 +42,8 @@ pub struct Trace {
     /// The upsets among the entries that were pushed out, up to `capacity` of each sort, so that
     /// the many losses to a partition never push out the partition.
     earlier_upsets: [VecDeque<TraceEntry>; 3],
-    /// How many more of them there were.
-    pub(super) forgotten_upsets: usize,
+    /// How many of them there have been.
+    pub(super) upsets_left_out: usize,
     rarities: Rarities,
     /// The messages that have met a mishap, and have no entry yet.
     in_flight: Vec<TraceEntry>,
@@ -60,7 +60,7 @@ impl Trace {
             capacity,
             recorded: 0,
             earlier_upsets: Default::default(),
-            forgotten_upsets: 0,
+            upsets_left_out: 0,
             rarities: Rarities::default(),
             in_flight: Vec::new(),
             turns: None,
@@ -100,10 +100,9 @@ impl Trace {
 
     /// Everything that it still knows of, in the order of recording, but for what is in flight.
     pub(super) fn known(&self) -> Vec<&TraceEntry> {
-        let mut known: Vec<_> =
-            self.earlier_upsets.iter().flatten().chain(self.rarities.iter()).collect();
+        let mut known: Vec<_> = self.earlier_upsets.iter().flatten().chain(self).collect();
+        known.extend(self.rarities.unlike(&known));
         sort_by_key(&mut known, |entry| entry.number);
-        known.extend(self);
         known
     }
 
@@ -210,16 +209,15 @@ impl Trace {
         let pushed_out = match oldest.upset {
             Some(upset) => {
                 let upsets = &mut self.earlier_upsets[upset.sort() as usize];
+                self.upsets_left_out += 1;
                 upsets.push_back(oldest);
                 if upsets.len() > self.capacity { upsets.pop_front() } else { None }
             }
             None => Some(oldest),
         };
-        let Some(entry) = pushed_out else { return };
-        self.rarities.add(entry, |forgotten| {
-            self.forgotten_upsets += usize::from(forgotten.upset.is_some());
-            self.entries[index] = forgotten;
-        });
+        if let Some(spare) = pushed_out.and_then(|entry| self.rarities.add(entry)) {
+            self.entries[index] = spare;
+        }
     }
 }
 

@@ -6,6 +6,7 @@
 //! same clock and timers, but its tasks are tokio's and run in parallel.
 
 mod background;
+mod census;
 mod clock;
 mod control;
 mod deferred;
@@ -25,6 +26,7 @@ mod watch;
 mod work;
 mod yields;
 
+pub(crate) use census::{live_tasks, next_task_number};
 pub(crate) use clock::is_clock_paused;
 pub(crate) use control::Control;
 pub(crate) use queues::{Overrun, Scheduler};

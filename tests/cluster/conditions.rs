@@ -336,3 +336,33 @@ async fn a_view_is_taken_after_the_handlers_of_children_too() {
         assert_fails(tc.check().await, FailureKind::Inspection, &["Composite: 7"]);
     }
 }
+
+#[tokio::test(start_paused = true)]
+async fn eventually_does_not_go_by_the_state_from_before_a_restart() {
+    for (wanted, kind) in [(1, None), (7, Some(FailureKind::Missing))] {
+        let mut tc = TestContext::new();
+        let nodes = [tc.under_test(Slow(0))];
+        let is_wanted = tc.states(&nodes, |it| it.0).satisfy(move |all| all == [wanted]);
+        // The second restart leaves a view with the wanted value, and `on_start` then makes it 1.
+        tc.body((
+            quiet(ms(150)),
+            nodes[0].restart(move |_| Slow(wanted)),
+            nodes[0].restart(|_| Slow(0)),
+        ));
+        let verdict = tc.set_quiet_period(ms(0)).body(is_wanted.eventually()).check().await;
+        assert_eq!(verdict.as_ref().err().map(Failure::kind), kind);
+        assert!(verdict.ok().is_none_or(|report| report.elapsed() == ms(250)));
+    }
+}
+
+#[tokio::test(start_paused = true)]
+async fn always_sees_what_the_check_has_captured() {
+    for (most, kind) in [(2, None), (1, Some(FailureKind::Inspection))] {
+        let mut tc = TestContext::new();
+        let (c, limit) = (Cluster::idle(&mut tc, 1), Slot::new());
+        let first = c.net.delivers_any().capture(&limit, |it| it.value as usize);
+        tc.always(c.got.satisfy(move |all| limit.try_get().is_none_or(|it| all[0].len() <= it)));
+        tc.body((c.send(0, 0, most), expect(first), trigger(&c.port(0), packet(0, 9))));
+        assert_eq!(tc.check().await.err().map(|it| it.kind()), kind);
+    }
+}

@@ -263,6 +263,19 @@ async fn the_last_wait_ends_in_real_time_when_the_clock_cannot_move() {
     let (_release, released) = std::sync::mpsc::channel::<()>();
     tokio::task::spawn_blocking(move || released.recv());
     let (mut tc, _, port) = starting(all([Say(1), after(50, Say(2))]));
-    tc.set_timeout(ms(20)).body((repeat(.., expect(port.sends(1))), trigger(&port, Say(3))));
+    tc.set_timeout(ms(20)).set_time_limit(ms(4_000));
+    tc.body((repeat(.., expect(port.sends(1))), trigger(&port, Say(3))));
     assert_eq!(time_to_pass(&mut tc, expect(port.sends(3))).await, ms(0));
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_wait_before_an_action_outlasts_blocking_work_that_outlasts_the_timeout() {
+    let (mut tc, (sender, receiver)) = (TestContext::new(), tokio::sync::mpsc::channel(1));
+    let (out, _open) = (tc.output("out", receiver), sender.clone());
+    tokio::task::spawn_blocking(move || {
+        std::thread::sleep(ms(100));
+        sender.blocking_send(1)
+    });
+    tc.set_timeout(ms(20)).body((repeat(.., expect(out.sends(1))), quiet(ms(1))));
+    tc.check().await.unwrap();
 }

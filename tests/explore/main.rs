@@ -22,5 +22,6 @@ mod protocols;
 mod recorded;
 mod replay;
 mod schedule_text;
+mod slow_consumer;
 mod steering;
 mod strict;

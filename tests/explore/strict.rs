@@ -403,3 +403,57 @@ async fn a_step_waits_for_the_tasks_that_an_event_has_overtaken() {
         assert_eq!(orders.await, [vec![0], vec![1]].into());
     }
 }
+
+#[tokio::test(start_paused = true)]
+async fn tasks_race_during_a_run_step() {
+    let orders = orders(|tc, journal| {
+        for task in [1, 2] {
+            let journal = journal.clone();
+            tc.spawn("sleeper", async move {
+                sleep(ms(5)).await;
+                journal.write(task);
+            });
+        }
+        tc.body(run(|| sleep(ms(10))));
+    });
+    assert_eq!(orders.await, [vec![1, 2], vec![2, 1]].into());
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_task_that_lives_only_during_a_run_step_is_a_blind_spot() {
+    let exploring = explore(PLENTY, |tc| {
+        tc.body(run(async || tokio::spawn(sleep(ms(5))).await.unwrap()));
+    });
+    assert_eq!(exploring.strict().await.unwrap().blind_spots(), [BlindSpot::OwnTasks]);
+}
+
+#[tokio::test(start_paused = true)]
+async fn no_call_overtakes_an_earlier_call_mut() {
+    let exploring = explore(PLENTY, |tc| {
+        let cell = tc.handle("cell", 0);
+        let (set, get) = (cell.call_mut(async |mut it| *it = 1), cell.call(async |it| *it));
+        tc.allow(set.ends()).body((set.start(), get.gives(1)));
+    });
+    assert!(exploring.strict().await.unwrap().is_exhaustive());
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_survivors_panic_fails_no_later_run_and_an_older_tasks_does() {
+    let survivor = |tc: &mut TestContext| {
+        let (sender, receiver) = channel(1);
+        tokio::spawn(async move {
+            sleep(ms(300_000)).await;
+            sender.send(()).await.unwrap();
+        });
+        tc.output("heartbeats", receiver);
+        tc.body(());
+    };
+    let exploration = explore(PLENTY, survivor).strict().await.unwrap();
+    assert!(exploration.blind_spots().contains(&BlindSpot::SurvivingTasks));
+    sleep(ms(300_000)).await;
+    tokio::spawn(async {
+        sleep(ms(150_000)).await;
+        panic!("older");
+    });
+    assert_fails(explore(PLENTY, survivor).strict().await, FailureKind::Fault, &["older"]);
+}

@@ -56,3 +56,32 @@ async fn a_failed_eventually_shows_what_followed_the_last_fault_and_not_the_star
     assert!(greetings <= 2, "{failure}");
     pin_text("eventually_after_a_restart", &without_line_numbers(&failure));
 }
+
+#[tokio::test(start_paused = true)]
+async fn a_minute_of_heartbeats_hides_no_rare_packet() {
+    for is_cut_off in [false, true] {
+        let mut tc = TestContext::strict();
+        let it = Cluster::of(2, &mut tc);
+        let has_two = tc.states(&it.nodes, |node| node.votes.len()).satisfy(|all| all[0] == 2);
+        tc.body(repeat(usize::from(is_cut_off), it.net.partition([0])));
+        tc.body((it.tell(0, Body::Watch(1)), it.tell(0, later(15, 1, Body::Ballot(7)))));
+        let failure = tc.body(has_two.eventually()).check().await.unwrap_err();
+        assert!(failure.trace().iter().all(|entry| !entry.event().contains("Ballot")));
+        let (_, row) = only_row(&failure, "to: 1, body: Ballot(7)");
+        assert_eq!(row.contains("cut off"), is_cut_off, "{failure}");
+    }
+}
+
+#[tokio::test(start_paused = true)]
+async fn long_views_are_cut_to_where_they_differ() {
+    let mut tc = TestContext::new();
+    let it = Cluster::of(2, &mut tc);
+    let log = |node: &Node| -> Vec<_> {
+        (0..200)
+            .map(|at| (at, Body::Vote(if at == 100 { node.votes.len() as u32 } else { 0 })))
+            .collect()
+    };
+    let agree = tc.states(&it.nodes, log).satisfy(|all| all[0] == all[1]);
+    tc.always(agree).body(it.tell(1, Body::Vote(5)));
+    assert_fails(tc.check().await, FailureKind::Inspection, &["Vote(1)"]);
+}

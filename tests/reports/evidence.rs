@@ -174,6 +174,18 @@ fn an_empty_slot_prints_no_panic() {
     let id = Slot::<u32>::new();
     tc.body(trigger_with(&port, move || Ping(id.get())));
     assert_fails(paused_runtime().block_on(tc.check()), FailureKind::Panicked, &["empty slot"]);
+
+    paused_runtime().block_on(async {
+        let (mut tc, id) = (TestContext::strict(), Slot::<u32>::new());
+        let call = tc.handle("client", ()).call(async move |_client| id.get());
+        assert_fails(tc.body(call.gives(1)).check().await, FailureKind::Fault, &["slot is empty"]);
+
+        let (mut tc, id) = (TestContext::new(), Slot::<u32>::new());
+        let pingers = [tc.under_test(Pinger::sending([]))];
+        let views = tc.states(&pingers, move |_| id.get());
+        let verdict = tc.always(views.satisfy(|_| true)).body(()).check().await;
+        assert_fails(verdict, FailureKind::Panicked, &["empty slot"]);
+    });
 }
 
 #[tokio::test(start_paused = true)]
@@ -201,4 +213,11 @@ async fn a_closing_that_comes_too_soon_is_not_called_an_event() {
     tc.body((expect(out.sends(1)), expect(out.closes())));
     let failure = assert_fails(tc.check().await, FailureKind::Unexpected, &["the later step"]);
     assert_lacks(&failure, "is an event too");
+}
+
+#[tokio::test]
+async fn an_overruled_allow_in_another_branch_is_explained_by_the_rule_for_branches() {
+    let branches = (expect(item(1)).disallow(item(0)), expect(item(2)).allow(item(0)));
+    let verdict = futures::stream::iter([0]).satisfies(kompics_testing::interleave(branches));
+    assert_fails(verdict.await, FailureKind::Disallowed, &["the leftmost branch's"]);
 }

@@ -86,7 +86,8 @@ async fn two_thousand_events_each_have_a_row() {
     let failure = double_vote(2_500, 2_000).await;
     let page = failure.to_html();
     assert_eq!(failure.trace().len(), 2_000);
-    assert_eq!(rows(page.split_once("<h2>2000 events</h2>").unwrap().1).len(), 2_000);
+    // The earlier orders, and no earlier heartbeats, come with them.
+    assert_eq!(rows(page.split_once("<h2>2003 events</h2>").unwrap().1).len(), 2_003);
     assert!(page.len() < 2_000_000, "{} bytes", page.len());
 }
 
@@ -185,4 +186,12 @@ fn a_folder_that_cannot_be_written_changes_no_verdict() {
     fs::write(&file, "").unwrap();
     let printed = rerun(&[(FOLDER, file.join("pages").to_str().unwrap())]);
     assert_eq!(printed.matches("No page was written").count(), 4, "{printed}");
+}
+
+#[tokio::test(start_paused = true)]
+async fn the_middle_of_a_very_long_event_is_on_the_page() {
+    let long = format!("{0}NEEDLE{0}", "hay ".repeat(2_000));
+    let failure = near_miss(String::new(), long).await;
+    assert!(failure.trace().iter().all(|entry| !entry.event().contains("NEEDLE")));
+    assert!(failure.trace().to_html().contains("NEEDLE"));
 }

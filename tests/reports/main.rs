@@ -17,6 +17,7 @@ mod kinds;
 mod locations;
 mod logging;
 mod mermaid;
+mod networks;
 mod outline;
 mod pitfalls;
 mod shrinking;

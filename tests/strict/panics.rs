@@ -307,3 +307,22 @@ async fn a_newer_context_that_is_over_leaves_panics_to_an_older_one() {
     tokio::spawn(async { panic!("boom") }).await.unwrap_err();
     assert_fails(older.body(()).check().await, FailureKind::Fault, &["boom"]);
 }
+
+#[tokio::test(start_paused = true)]
+async fn a_tracked_panic_is_reported_once_though_a_drop_catches_another() {
+    struct Guard;
+
+    impl Drop for Guard {
+        fn drop(&mut self) {
+            assert!(std::panic::catch_unwind(|| panic!("inner")).is_err());
+        }
+    }
+
+    let mut tc = strict();
+    let task = tc.spawn("task", async {
+        let _guard = Guard;
+        panic!("outer")
+    });
+    let inner = tc.faults_if(|fault| fault.message().contains("inner"));
+    tc.body(unordered((task.faults(), inner))).check().await.unwrap();
+}

@@ -236,7 +236,8 @@ impl Chooser<'_> {
         self.log.sighted.continuations |= count > 1 && !self.outlook.is_in_plain_order;
     }
 
-    /// An untracked task has sent on this channel when it happened to run, which may have been late.
+    /// An untracked task has sent on this channel when it happened to run, or a paced output has been
+    /// read when nothing else was queued. Either may have been late.
     pub(crate) fn note_outside_arrival(&mut self, channel: u32) {
         self.log.has_gaps |=
             self.delivered_now.is_some_and(|(first, others)| others || first != channel);

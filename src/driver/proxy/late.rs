@@ -50,6 +50,18 @@ impl Proxy {
         self.has_late() && self.queue().late.iter().any(|it| it.delay.is_some())
     }
 
+    pub(crate) fn has_delayed_from(&self, port: &Arc<PortInfo>) -> bool {
+        let is_its = |it: &Late| it.delay.is_some() && it.held.is_from(port);
+        self.has_late() && self.queue().late.iter().any(is_its)
+    }
+
+    /// Takes this port's late events out. The timers of their delays will find nothing to release.
+    pub(crate) fn extract_late_from(&self, port: &Arc<PortInfo>) -> Vec<Held> {
+        self.change_late(|queue| {
+            queue.late.extract_if(.., |it| it.held.is_from(port)).map(|it| it.held).collect()
+        })
+    }
+
     fn change_late<T>(&self, change: impl FnOnce(&mut Queue) -> T) -> T {
         let mut queue = self.queue();
         let result = change(&mut queue);

@@ -32,7 +32,10 @@ impl<'t> History<'t> {
         let is_tangled = lanes.has_several_parties()
             || rows.iter().any(|row| row.is_between_lanes() || row.is_upset_from_outside());
         let forgotten = trace.len() + trace.left_out() - known.len();
-        Self { rows, lanes, forgotten, forgotten_upsets: trace.forgotten_upsets, is_tangled }
+        let earlier = &known[..known.len() - trace.len()];
+        let forgotten_upsets =
+            trace.upsets_left_out - earlier.iter().filter(|it| it.upset.is_some()).count();
+        Self { rows, lanes, forgotten, forgotten_upsets, is_tangled }
     }
 
     pub(super) fn has_turns(&self) -> bool {
