@@ -8,7 +8,7 @@ use crate::base::{FastMap, FastSet, StableHash};
 /// How many entries of one shape are kept: the latest.
 const MOST_ALIKE: usize = 4;
 
-#[derive(Clone, Default)]
+#[derive(Clone)]
 pub(super) struct Rarities {
     by_shape: FastMap<u64, VecDeque<TraceEntry>>,
     most_shapes: usize,
@@ -19,15 +19,8 @@ impl Rarities {
         Self { by_shape: FastMap::default(), most_shapes: most_entries / MOST_ALIKE }
     }
 
-    pub(super) fn is_on(&self) -> bool {
-        self.most_shapes > 0
-    }
-
     /// Gives an entry for which there is no more room, if there is one.
     pub(super) fn add(&mut self, entry: TraceEntry) -> Option<TraceEntry> {
-        if !self.is_on() {
-            return Some(entry);
-        }
         let alike = self.by_shape.entry(shape(&entry)).or_default();
         let oldest = if alike.len() == MOST_ALIKE { alike.pop_front() } else { None };
         alike.push_back(entry);

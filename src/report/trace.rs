@@ -44,7 +44,7 @@ pub struct Trace {
     earlier_upsets: [VecDeque<TraceEntry>; 3],
     /// How many of them there have been.
     pub(super) upsets_left_out: usize,
-    rarities: Rarities,
+    rarities: Option<Box<Rarities>>,
     /// The messages that have met a mishap, and have no entry yet.
     in_flight: Vec<TraceEntry>,
     turns: Option<Box<Turns>>,
@@ -61,7 +61,7 @@ impl Trace {
             recorded: 0,
             earlier_upsets: Default::default(),
             upsets_left_out: 0,
-            rarities: Rarities::default(),
+            rarities: None,
             in_flight: Vec::new(),
             turns: None,
             cause: None,
@@ -70,7 +70,7 @@ impl Trace {
 
     /// For a test whose routine events would soon push out all that tells what went wrong.
     pub(crate) fn keep_rarities(&mut self) {
-        self.rarities = Rarities::new(self.capacity);
+        self.rarities = Some(Box::new(Rarities::new(self.capacity)));
     }
 
     /// The entries that were kept.
@@ -101,7 +101,7 @@ impl Trace {
     /// Everything that it still knows of, in the order of recording, but for what is in flight.
     pub(super) fn known(&self) -> Vec<&TraceEntry> {
         let mut known: Vec<_> = self.earlier_upsets.iter().flatten().chain(self).collect();
-        known.extend(self.rarities.unlike(&known));
+        known.extend(self.rarities.as_ref().map(|it| it.unlike(&known)).unwrap_or_default());
         sort_by_key(&mut known, |entry| entry.number);
         known
     }
@@ -195,7 +195,7 @@ impl Trace {
         }
         match self.entries.get(index).map(|oldest| oldest.upset) {
             None => self.entries.push(TraceEntry::blank()),
-            Some(None) if !self.rarities.is_on() => {}
+            Some(None) if self.rarities.is_none() => {}
             Some(_) => self.set_aside(index),
         }
         let entry = &mut self.entries[index];
@@ -215,7 +215,11 @@ impl Trace {
             }
             None => Some(oldest),
         };
-        if let Some(spare) = pushed_out.and_then(|entry| self.rarities.add(entry)) {
+        let spare = match &mut self.rarities {
+            Some(rarities) => pushed_out.and_then(|entry| rarities.add(entry)),
+            None => pushed_out,
+        };
+        if let Some(spare) = spare {
             self.entries[index] = spare;
         }
     }
