@@ -4,12 +4,14 @@
 //! gets its reply, so all that follows has a higher number, and the same departure hits something
 //! else. The loss then seems to be needed, though only its effect on the count is.
 
-use crate::report::{Choice, Departure, MessageId};
+use crate::report::{Choice, Departure, MessageId, PointId};
 
 const SHIFTS: [i32; 6] = [1, -1, 2, -2, 3, -3];
 
 /// A fault that is left out can take many deliveries away from one instant, or give them back.
 const POINT_SHIFTS: std::ops::RangeInclusive<i32> = 4..=12;
+
+const POINTS_PER_INSTANT: u32 = 40;
 
 /// A number that departures go by. Those about one message share its counter.
 #[derive(Clone, Copy, PartialEq)]
@@ -47,6 +49,21 @@ pub(super) fn shifted(departures: &[Departure]) -> impl Iterator<Item = Vec<Depa
     })
 }
 
+/// The departures as they are, and then with one choice at another of the first points of its instant.
+pub(super) fn within_instants(departures: &[Departure]) -> Vec<Vec<Departure>> {
+    let mut all = vec![departures.to_vec()];
+    for point in 0..POINTS_PER_INSTANT {
+        for (index, departure) in departures.iter().enumerate() {
+            if let Departure::At(id, choice) = *departure {
+                let mut moved = departures.to_vec();
+                moved[index] = Departure::At(PointId { point, ..id }, choice);
+                all.push(moved);
+            }
+        }
+    }
+    all
+}
+
 /// `None` if a number would leave its range.
 fn shift(departure: Departure, index: usize, counters: &[Counter], by: i32) -> Option<Departure> {
     let count = |number: u32, counter| match counters.contains(&counter) {
@@ -74,11 +91,11 @@ fn shift(departure: Departure, index: usize, counters: &[Counter], by: i32) -> O
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::report::PointId;
 
     #[test]
     fn a_point_also_moves_far() {
         let at = |point| Departure::At(PointId { point, ..PointId::default() }, Choice::Proceed);
         assert!(shifted(&[at(7)]).any(|it| it == [at(2)]));
+        assert!(within_instants(&[at(7), at(9)]).contains(&vec![at(7), at(30)]));
     }
 }

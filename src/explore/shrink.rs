@@ -9,7 +9,7 @@ use std::time::{Duration, Instant};
 use super::decisions::Decisions;
 use super::outages::{is_outage, outages_like};
 use super::runner::Runner;
-use super::shifts::shifted;
+use super::shifts::{shifted, within_instants};
 use crate::base::sort_by_key;
 use crate::driver::{Log, Replay, Site};
 use crate::report::{Choice, Departure, FailureKind, Mishap, Schedule};
@@ -40,9 +40,16 @@ pub(super) async fn shrink(runner: &mut Runner, kind: FailureKind, log: &Log) ->
     let mut shrinker =
         Shrinker { runner, kind, waits, early, runs: 0, last_runs: 0, began: Instant::now() };
     shrinker.keep_one_wait().await;
-    shrinker.remove(|it| Some(&it.waits), |departure| departure).await;
-    shrinker.remove(|it| Some(&it.waits), for_ever).await;
-    shrinker.remove_faults(|it| Some(&it.waits)).await;
+    loop {
+        shrinker.remove(|it| Some(&it.waits), |departure| departure).await;
+        shrinker.remove(|it| Some(&it.waits), for_ever).await;
+        let before = shrinker.waits.departures();
+        shrinker.replace_waits().await;
+        shrinker.remove_faults(|it| Some(&it.waits)).await;
+        if shrinker.waits.departures() == before {
+            break;
+        }
+    }
     shrinker.keep_one_fault().await;
     shrinker.shorten_waits().await;
     shrinker.remove(|it| it.early.as_ref(), |departure| departure).await;
@@ -132,6 +139,17 @@ impl Shrinker<'_> {
         {
             if self.waits.departures() > faults.len() + 1 && self.may_go_on() {
                 self.attempt(faults.iter().copied().chain(wait).collect()).await;
+            }
+        }
+    }
+
+    /// Waits may only bring the right step to the point of a fault. This moves the fault instead.
+    async fn replace_waits(&mut self) {
+        let faults: Vec<_> = self.waits.as_slice().iter().copied().filter(is_fault).collect();
+        self.runs = 0;
+        for moved in within_instants(&faults) {
+            if self.waits.departures() > faults.len() && self.may_go_on() {
+                self.attempt(moved).await;
             }
         }
     }

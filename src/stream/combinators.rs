@@ -98,7 +98,7 @@ impl<S: Stream<Item: Debug + Send + 'static>> Future for Satisfies<S> {
     fn poll(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Self::Output> {
         let this = self.project();
         match ready!(this.session.poll(this.stream, cx)) {
-            Some(Output::Verdict(verdict)) => Poll::Ready(verdict),
+            Some(Output::Verdict(verdict)) => Poll::Ready(*verdict),
             _ => panic!("`satisfies` was polled after it had finished"),
         }
     }

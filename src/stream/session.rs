@@ -18,7 +18,7 @@ pub(super) type Verdict = Result<Report, Failure>;
 
 pub(super) enum Output {
     Item(Payload),
-    Verdict(Verdict),
+    Verdict(Box<Verdict>),
 }
 
 pub(super) struct Session {
@@ -89,7 +89,9 @@ impl Session {
                     }
                 }
                 Phase::Decided(verdict) => {
-                    return Poll::Ready(Some(Output::Verdict(verdict.map_err(Failure::published))));
+                    return Poll::Ready(Some(Output::Verdict(Box::new(
+                        verdict.map_err(Failure::published),
+                    ))));
                 }
                 Phase::Over => return Poll::Ready(None),
             };
