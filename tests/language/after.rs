@@ -16,7 +16,7 @@ use crate::support::{Ping, PingPong, Pong, assert_fails, ms};
 type Script<'a> = &'a [(u64, char)];
 
 fn letters(script: Script<'_>) -> impl Stream<Item = char> + use<> {
-    stream::iter(script.to_vec()).then(async |(pause, letter)| {
+    stream::iter(script.to_vec()).then(|(pause, letter)| async move {
         if pause > 0 {
             sleep(ms(pause)).await;
         }

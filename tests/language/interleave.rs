@@ -234,7 +234,7 @@ async fn an_inspect_in_a_branch_handles_tolerated_events_but_leaves_those_of_oth
 #[tokio::test(start_paused = true)]
 async fn each_wait_starts_at_the_last_step_of_any_branch() {
     let check = async |pauses: [(u64, char); 2]| {
-        let items = futures::stream::iter(pauses).then(async |(pause, letter)| {
+        let items = futures::stream::iter(pauses).then(|(pause, letter)| async move {
             tokio::time::sleep(ms(pause)).await;
             letter
         });

@@ -124,7 +124,7 @@ async fn so_have_a_paced_stream_and_the_future_of_a_run() {
     for mut tc in [TestContext::new(), TestContext::strict()] {
         let out = tc.stream("out", dawdler(100));
         tc.body((expect(out.sends(1)).within(ms(100)), out.hang_up())).check().await.unwrap();
-        let dawdle = run(|| dawdler(100).take(1).for_each(async |_| ()));
+        let dawdle = run(|| dawdler(100).take(1).for_each(|_| async {}));
         tc.body(dawdle.within(ms(100))).check().await.unwrap();
     }
 }

@@ -8,7 +8,7 @@ use crate::fixtures::strict;
 use crate::support::{assert_fails, ms};
 
 fn each_second<const N: usize>(items: [u32; N]) -> impl Stream<Item = u32> {
-    stream::iter(items).then(async |n| {
+    stream::iter(items).then(|n| async move {
         sleep(ms(1000)).await;
         n
     })
@@ -34,7 +34,7 @@ async fn only_a_strict_check_waits_for_slow_items() {
 #[tokio::test(start_paused = true)]
 async fn a_strict_check_sees_a_panic_behind_the_stream() {
     let crash = stream::once(async { tokio::spawn(async { panic!("behind") }).await.ok() });
-    let check = crash.filter_map(async |it: Option<u32>| it).satisfies(()).strict();
+    let check = crash.filter_map(std::future::ready::<Option<u32>>).satisfies(()).strict();
     assert_fails(check.await, FailureKind::Fault, &["behind"]);
 }
 
