@@ -149,7 +149,6 @@ impl Part for Group {
 
     /// The components may have started in an earlier check.
     fn begin_check(&self) {
-        self.show_captures(&Captures::default());
         match self.watching.is_completed().then(|| self.refresh_all()) {
             Some(Ok(_)) => self.tell_monitors(None),
             Some(Err(panic)) => self.fail(explain_panic(FailureKind::Panicked, panic)),
@@ -162,6 +161,13 @@ impl Part for Group {
             let seen = &mut lock(&monitor.state).captures;
             self.is_stale.fetch_or(!seen.same_as(captures), Ordering::Relaxed);
             *seen = captures.clone();
+        }
+    }
+
+    /// A handler that is under way may yet act on the captured event, and its end brings a look.
+    fn look_again(&self) {
+        if self.is_stale.load(Ordering::Relaxed) && !self.cells.iter().any(|cell| cell.is_busy()) {
+            self.tell_monitors(None);
         }
     }
 

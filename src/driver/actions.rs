@@ -16,7 +16,7 @@ use super::world::World;
 use crate::base::{FOREVER, Line, Payload, PortInfo};
 use crate::component::{Cell, Kind};
 use crate::matcher::{Halt, Task};
-use crate::report::{Direction, Fate, Happening};
+use crate::report::{Choice, Direction, Fate, Happening};
 use crate::scheduler::{IdleWatch, Stepping, Until, live_tasks};
 use crate::spec::{Action, Command, Deed, Dispatch, Purpose};
 
@@ -249,8 +249,15 @@ impl<'s> Driver<'s> {
         let picks_turns = self.chooser.is_some() && self.setup.settings.is_strict();
         let stepping = scheduler.set_stepping(Stepping { picks_turns, ..Stepping::default() });
         let holds_continuations = runtime.holds_continuations.swap(false, Ordering::AcqRel);
+        let began = self.control.now();
         let has_finished = self.wait_for_future(until, poll).await?;
-        self.chooser.iter_mut().for_each(|it| it.log.sighted.own_tasks |= has_spawned);
+        if let Some(chooser) = &mut self.chooser {
+            chooser.log.sighted.own_tasks |= has_spawned;
+            let could_restart = !self.setup.allowed.restarts.is_empty()
+                && chooser.limits_left.allow(Choice::Restart(0))
+                && !chooser.outlook.is_in_plain_order;
+            chooser.log.has_gaps |= could_restart && self.control.now() > began;
+        }
         scheduler.set_stepping(stepping);
         runtime.holds_continuations.store(holds_continuations, Ordering::Release);
         if !has_finished {

@@ -50,6 +50,8 @@ pub(crate) struct Driver<'s> {
     pub(super) checking: Checking<'s>,
     /// The test time at which the check began.
     pub(super) began: Duration,
+    /// What the conditions have last been told that the slots hold.
+    pub(super) shown_captures: Captures,
     /// When the event that the last step took was sent, if it had to wait for that step.
     pub(super) last_sent: Option<Duration>,
     /// Events tolerated since a step was taken or time passed.
@@ -107,6 +109,8 @@ impl<'s> Driver<'s> {
         // A pattern for a fault may look at all of its text.
         world.runtime.notes_events.store(keeps_text || has_fault_patterns, Ordering::Relaxed);
         let chooser = plan.map(|plan| begin_choosing(setup, plan));
+        let shown_captures = matcher.captures().clone();
+        world.parts.iter().for_each(|part| part.show_captures(&shown_captures));
         world.parts.iter().for_each(|part| part.begin_check());
         world.scheduler.start_waiting_tasks();
         world.scheduler.start_last_tasks();
@@ -120,6 +124,7 @@ impl<'s> Driver<'s> {
             timeouts,
             quiet_period: settings.quiet_period(),
             checking,
+            shown_captures,
             last_sent: None,
             tolerated: 0,
             last_work: None,

@@ -116,9 +116,6 @@ impl<'s> Driver<'s> {
             Taking::Consume(..) => Fate::Consumed,
         };
         self.record(&held, fate, Some(line));
-        if !self.matcher.captures().is_empty() {
-            self.setup.world.parts.iter().for_each(|it| it.show_captures(self.matcher.captures()));
-        }
         let has_run_hooks = self.matcher.run_hooks()?;
         self.control.may_have_woken_untracked |= has_run_hooks || fate == Fate::Consumed;
         match taking {

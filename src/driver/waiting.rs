@@ -20,8 +20,16 @@ impl<'s> Driver<'s> {
     /// event now, and not act first.
     pub(super) async fn settle(&mut self, takes_events: bool) -> Step<'s> {
         self.excuse_consumer(Until::TestTime(FOREVER));
+        let has_new_captures = !self.matcher.captures().same_as(&self.shown_captures);
+        if has_new_captures {
+            self.shown_captures = self.matcher.captures().clone();
+            self.setup.world.parts.iter().for_each(|it| it.show_captures(&self.shown_captures));
+        }
         loop {
             self.settle_tasks().await?;
+            if has_new_captures {
+                self.setup.world.parts.iter().for_each(|it| it.look_again());
+            }
             if self.setup.world.proxy.has_news() {
                 self.read_news()?;
             }

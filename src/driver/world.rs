@@ -45,6 +45,9 @@ pub(crate) trait Part: Send + Sync {
     /// What the slots hold after a step.
     fn show_captures(&self, _captures: &Captures) {}
 
+    /// For when the tasks have settled after that.
+    fn look_again(&self) {}
+
     /// Why the context cannot be checked as it is.
     fn misuse(&self) -> Option<Box<Diagnosis>> {
         None

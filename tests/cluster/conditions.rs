@@ -366,3 +366,30 @@ async fn always_sees_what_the_check_has_captured() {
         assert_eq!(tc.check().await.err().map(|it| it.kind()), kind);
     }
 }
+
+#[tokio::test(start_paused = true)]
+async fn a_capture_alone_makes_the_conditions_look_again() {
+    let mut tc = TestContext::new();
+    let (c, acked) = (Cluster::idle(&mut tc, 2), Slot::new());
+    let ack = c.net.delivers_any().capture(&acked, |it| it.value as usize);
+    let stored = tc.states(&c.nodes[..1], |node| node.got.len());
+    tc.always(stored.satisfy(move |all| acked.try_get().is_none_or(|it| it <= all[0])));
+    assert_fails(
+        tc.body((c.send(0, 1, 6), expect(ack))).check().await,
+        FailureKind::Inspection,
+        &[],
+    );
+}
+
+#[tokio::test(start_paused = true)]
+async fn conditions_do_not_see_what_another_context_has_captured() {
+    let seen = Slot::new();
+    for _ in 0..2 {
+        let mut tc = TestContext::new();
+        let (c, own) = (Cluster::idle(&mut tc, 1), seen.clone());
+        tc.always(c.got.satisfy(move |all| all[0].last().copied() == own.try_get()));
+        tc.body((c.send(0, 0, 6), expect(c.net.delivers_any().capture(&seen, |it| it.value))));
+        tc.check().await.unwrap();
+        assert_eq!(seen.get(), 6);
+    }
+}

@@ -241,3 +241,14 @@ fn restarts_are_explored_on_several_threads_and_a_real_clock() {
     let verdict = threaded_runtime().block_on(verdict);
     assert_fails(verdict, FailureKind::Inspection, &["Writer restarts"]);
 }
+
+#[tokio::test(start_paused = true)]
+async fn time_that_passes_in_a_run_step_leaves_restarts_untried() {
+    for (length, is_exhaustive) in [(0, true), (10, false)] {
+        let exploring = explore(100, |tc| {
+            let c = Cluster::idle(tc, 1);
+            tc.may_restart(&c.nodes[0], Node::forgetful).body(run(move || sleep(ms(length))));
+        });
+        assert_eq!(exploring.await.unwrap().is_exhaustive(), is_exhaustive);
+    }
+}
