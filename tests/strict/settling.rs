@@ -1,7 +1,9 @@
 //! The code's own tasks have run as far as they can before each step and delivery.
 
+use std::future::poll_fn;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU32, Ordering::SeqCst};
+use std::task::Poll;
 
 use kompics_testing::{once, prelude::*};
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
@@ -110,6 +112,38 @@ fn the_runtime_may_have_any_event_interval() {
             tokio::spawn(check(vec![200])).await.unwrap()
         };
         runtime.block_on(busy_from_the_start).unwrap_or_else(|it| panic!("at {interval}: {it}"));
+    }
+}
+
+/// Tasks that wake themselves, of which only as many go on as fill an interval beside the probe.
+fn thinning_crowd(size: u32, interval: u32, done: &Counter) {
+    for member in 0..size {
+        let (mut turns, done) = (if member < interval - 1 { 300 } else { 100 }, done.clone());
+        tokio::spawn(poll_fn(move |cx| {
+            turns -= 1;
+            if turns > 0 {
+                cx.waker().wake_by_ref();
+                return Poll::Pending;
+            }
+            done.fetch_add(1, SeqCst);
+            Poll::Ready(())
+        }));
+    }
+}
+
+#[test]
+fn a_crowd_is_not_taken_for_an_event_interval_of_one() {
+    for interval in [2, 3, 7] {
+        let runtime = Builder::new_current_thread().enable_time().event_interval(interval).build();
+        runtime.unwrap().block_on(async {
+            for size in 10..70 {
+                let (mut tc, done) = (strict(), Counter::default());
+                let counter = done.clone();
+                tc.body(once(move || thinning_crowd(size, interval, &counter)));
+                let verdict = tc.body(has_reached(&done, size)).check().await;
+                verdict.unwrap_or_else(|it| panic!("{size} tasks at {interval}: {it}"));
+            }
+        });
     }
 }
 
