@@ -62,7 +62,8 @@ fn write_bounded(
     Some(std::mem::replace(text, ends))
 }
 
-fn ends_of(text: &str, head_bytes: usize, tail_bytes: usize) -> String {
+/// At most that many bytes from each end, with an ellipsis between them.
+pub(crate) fn ends_of(text: &str, head_bytes: usize, tail_bytes: usize) -> String {
     let tail = (text.len() - tail_bytes..text.len()).find(|it| text.is_char_boundary(*it));
     [&text[..boundary_before(text, head_bytes)], "…", &text[tail.unwrap_or(text.len())..]].concat()
 }

@@ -68,12 +68,7 @@ impl<C: Component> ComponentRef<C> {
         self.cell.launch(Box::pin(keeper), Start::Now);
         // Even one that was still starting shows the state that it left.
         self.cell.has_started.store(true, Ordering::Release);
-        self.cell
-            .watchers
-            .get()
-            .iter()
-            .flat_map(|all| all.iter())
-            .for_each(|watcher| watcher(None));
+        self.cell.tell_watchers();
         Ok(())
     }
 

@@ -37,7 +37,7 @@ pub(crate) struct Runtime {
     pub(crate) timeouts: Mutex<Timeouts>,
     /// Whether a component that stops leaves its channels in place, and counts what they bring.
     pub(crate) counts_undelivered: AtomicBool,
-    /// Whether components' own continuations go through the host, and whether there has been one.
+    /// Whether components' own continuations go through the host.
     pub(crate) holds_continuations: AtomicBool,
     /// How many have not been held, since an exploration last looked.
     pub(crate) passed_continuations: AtomicU32,

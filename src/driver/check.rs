@@ -61,7 +61,7 @@ pub(crate) struct Driver<'s> {
     pub(super) last_progress: LastProgress,
     pub(super) trace: Trace,
     /// How each message of an explored run set out, by its channel and name, until it has an entry.
-    pub(super) in_flight: FastMap<(usize, MessageId), (Sending, Option<Upset>)>,
+    pub(super) in_flight: FastMap<(u32, MessageId), (Sending, Option<Upset>)>,
     /// When the current `quiet` ends, in test time since the check began.
     pub(super) quiet_until: Option<Duration>,
     /// The responses that `batched` holds back.

@@ -35,7 +35,7 @@ impl<'s> Driver<'s> {
     /// Reads one event of each that has none in the queue.
     fn read_paced_outputs(&mut self) {
         for output in &self.checking.on_demand {
-            let is_its = |held: &Held| Arc::ptr_eq(held.place(), output.place());
+            let is_its = |held: &Held| held.is_from(output.place());
             let proxy = &self.setup.world.proxy;
             if !proxy.has_delayed_from(output.place()) && !proxy.queue().events.iter().any(is_its) {
                 let _ = Arc::clone(output).poll_one(&mut Context::from_waker(Waker::noop()));

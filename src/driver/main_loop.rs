@@ -64,7 +64,7 @@ impl<'s> Driver<'s> {
         } else if can_end || self.matcher.can_act() {
             let quiet_period = self.matcher.patience(self.extended_quiet_period());
             let Timeouts { real_timeout, time_limit, .. } = self.timeouts;
-            // A lenient check has always waited for slow blocking work before it acts.
+            // Lenient tests rely on the check waiting for slow blocking work before it acts.
             let is_patient = !can_end && !self.setup.settings.is_strict();
             let real_time =
                 if is_patient { real_timeout.max(time_limit / 2) } else { real_timeout };

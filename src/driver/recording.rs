@@ -14,8 +14,8 @@ use crate::report::{
     Choice, Fate, Happening, MessageId, Mishap, Moment, Schedule, Sending, TraceEntry, Upset,
 };
 
-fn key(ticket: Ticket) -> (usize, MessageId) {
-    (ticket.channel as usize, ticket.id)
+fn key(ticket: Ticket) -> (u32, MessageId) {
+    (ticket.channel, ticket.id)
 }
 
 impl Driver<'_> {

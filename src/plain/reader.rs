@@ -135,9 +135,10 @@ impl OutputPort {
     /// Its events that wait in the proxy.
     pub(super) fn take_back(&self) -> VecDeque<Crossing> {
         self.read_ahead.reset();
-        let own = self.tracker.proxy.extract(|held| {
-            Arc::ptr_eq(held.place(), &self.info) && held.crossing.kind != Kind::Fault
-        });
+        let own = self
+            .tracker
+            .proxy
+            .extract(|held| held.is_from(&self.info) && held.crossing.kind != Kind::Fault);
         own.into_iter().map(|held| held.crossing).collect()
     }
 }

@@ -4,7 +4,7 @@ use std::collections::{HashMap, HashSet};
 use std::iter::successors;
 
 use super::phrases::{GAP, Phrase, gist, phrases};
-use crate::base::escaped;
+use crate::base::{ends_of, escaped};
 
 /// Each of `texts` [`escaped`], and no longer than `max_bytes`. What a text shares with others of
 /// its kind, among `texts` and `neighbours`, goes first, and otherwise the middle.
@@ -35,10 +35,7 @@ pub(super) fn without_middle(sentence: &str, max_bytes: usize) -> String {
         return text;
     }
     let room = max_bytes.saturating_sub(GAP.len());
-    let is_boundary = |index: &usize| text.is_char_boundary(*index);
-    let head = (0..=room - room / 3).rev().find(is_boundary).unwrap_or(0);
-    let tail = (text.len() - room / 3..text.len()).find(is_boundary).unwrap_or(text.len());
-    [&text[..head], GAP, &text[tail..]].concat()
+    ends_of(&text, room - room / 3, room / 3)
 }
 
 fn last_word(name: &str) -> &str {

@@ -43,7 +43,7 @@ pub(crate) trait Watched: fmt::Display + Send + Sync {
 
     fn has_held(&self) -> bool;
 
-    /// "Node#2: Some(7)", for each component.
+    /// The name and the view of each component.
     fn views(&self) -> Vec<(String, String)>;
 }
 

@@ -56,21 +56,13 @@ async fn long_runs_over_bounded_channels_keep_their_order(spawner: Spawner) {
     for (seed, capacity, longest_run) in
         [(0, 1, 1), (1, 8, 3), (2, 2, 40), (3, 64, 1500), (4, 5000, 2)]
     {
-        let (mut tc, mut random) = (strict(), StdRng::seed_from_u64(seed));
-        let ends = ["a", "b", "c"].map(|name| output(&mut tc, name, capacity));
+        let mut random = StdRng::seed_from_u64(seed);
         let mut route = Vec::new();
         while route.len() < 5000 {
             let run = vec![random.random_range(0..3); random.random_range(1..=longest_run)];
             route.extend(run);
         }
-        let steps: Spec = route.iter().zip(0..).map(|(to, n)| expects(&ends[*to].1, [n])).collect();
-        spawner.spawn(&mut tc, async move {
-            for (to, n) in route.into_iter().zip(0..) {
-                ends[to].0.send(n).await.unwrap();
-            }
-            keep(ends).await;
-        });
-        tc.body(steps).check().await.unwrap_or_else(|it| panic!("with seed {seed}: {it}"));
+        check_route(spawner, &[capacity; 3], route).await;
     }
 }
 

@@ -69,7 +69,7 @@ impl Held {
         self.crossing.kind == Kind::Closed
     }
 
-    pub(super) fn is_from(&self, port: &Arc<PortInfo>) -> bool {
+    pub(crate) fn is_from(&self, port: &Arc<PortInfo>) -> bool {
         Arc::ptr_eq(self.place(), port)
     }
 
