@@ -24,7 +24,7 @@ pub(crate) use sorting::{sort_by, sort_by_key};
 pub(crate) use sync::{lock, remember_waker, yield_in_place};
 pub(crate) use tables::{FastMap, FastSet, in_key_order};
 pub(crate) use text::{
-    BRIEF_TEXT, clipped, debug_into, debug_text, ends_of, escaped, plural, short_type_name,
+    BRIEF_TEXT, clipped, debug_into, debug_text, ends_of, escaped, head_of, plural, short_type_name,
 };
 pub(crate) use wall_limit::{TimeUp, WallLimit};
 

@@ -32,9 +32,9 @@ fn boundary_before(text: &str, index: usize) -> usize {
     (0..=index).rev().find(|it| text.is_char_boundary(*it)).unwrap_or(0)
 }
 
-fn cut_after(text: &mut String, max_bytes: usize) {
-    text.truncate(boundary_before(text, max_bytes));
-    text.push('…');
+/// At most that many bytes from the beginning, and an ellipsis.
+pub(crate) fn head_of(text: &str, head_bytes: usize) -> String {
+    ends_of(text, head_bytes.min(text.len()), 0)
 }
 
 /// Gives the text from before it was shortened, if it was.
@@ -52,7 +52,7 @@ fn write_bounded(
     match written {
         Ok(Ok(())) => {}
         Ok(Err(_)) => {
-            let head = [&text[..boundary_before(text, head_bytes.min(text.len()))], "…"].concat();
+            let head = head_of(text, head_bytes);
             return Some(std::mem::replace(text, head) + "…");
         }
         Err(_) => text.push_str("<its Debug impl panicked>"),
@@ -127,11 +127,8 @@ pub(crate) fn escaped(text: &str) -> String {
 
 /// The text [`escaped`], and cut after `max_bytes`.
 pub(crate) fn clipped(text: &str, max_bytes: usize) -> String {
-    let mut text = escaped(text);
-    if text.len() > max_bytes {
-        cut_after(&mut text, max_bytes);
-    }
-    text
+    let text = escaped(text);
+    if text.len() > max_bytes { head_of(&text, max_bytes) } else { text }
 }
 
 /// "1 event", "2 events".

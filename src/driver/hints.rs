@@ -49,7 +49,7 @@ fn resembles(filter: &Filter, entry: &TraceEntry) -> bool {
     !matches!(filter.subject, Subject::Anything)
         && !is_off_network
         && entry.place.as_ref().is_some_and(|place| filter.subject.covers(place, kind))
-        && filter.with_value(text_of).is_none_or(|text| text == entry.event())
+        && filter.with_value(text_of).is_none_or(|text| text == entry.brief_event())
 }
 
 /// A predicate cannot be run on an event that is gone, but the text of a `sends!` names a variant.
@@ -58,7 +58,10 @@ fn shared_words(filter: &Filter, entry: &TraceEntry) -> usize {
         text.split(|c: char| !c.is_alphanumeric()).filter(|word| !word.is_empty())
     }
     let pattern = filter.to_string();
-    words(entry.event()).take(4).filter(|word| words(&pattern).any(|own| own == *word)).count()
+    words(entry.brief_event())
+        .take(4)
+        .filter(|word| words(&pattern).any(|own| own == *word))
+        .count()
 }
 
 /// For an event that has a pending value, but not its port or direction.
@@ -230,7 +233,8 @@ impl Driver<'_> {
         let turned_down = || self.trace.iter().rev().take_while(is_tolerated).take(MAX_ENTRIES);
         let is_turned_down = |entry: &TraceEntry| {
             let place = |it: &TraceEntry| (it.place.as_ref().map(Arc::as_ptr), it.direction());
-            turned_down().any(|it| it.event() == entry.event() && place(it) == place(entry))
+            turned_down()
+                .any(|it| it.brief_event() == entry.brief_event() && place(it) == place(entry))
         };
         let earlier = self.trace.iter().rev().skip_while(is_tolerated);
         let candidates = earlier.filter(|entry| fates.contains(&entry.fate())).take(MAX_ENTRIES);
@@ -264,7 +268,7 @@ impl Driver<'_> {
     fn swallowed_hint(&self, prospects: &[Prospect<'_>]) -> Option<String> {
         let entry = self.lookalike(prospects, &TOLERATED)?;
         let keyword = if entry.fate() == Fate::Allowed { "allow" } else { "drop" };
-        let event = debug_text(format_args!("{}", entry.event()), 80);
+        let event = debug_text(format_args!("{}", entry.brief_event()), 80);
         Some(format!(
             "{event} came earlier, and the `{keyword}` at {} swallowed it; if that \
              was the awaited event, try `unordered` or `block_expect`",

@@ -212,7 +212,8 @@ impl<'s> Driver<'s> {
 
     fn unread(&self, input: &Arc<PortInfo>, earlier: usize) -> Diagnosis {
         let last = self.triggers_on(input).next();
-        let which = last.map_or("last trigger".to_owned(), |it| format!("trigger {}", it.event()));
+        let which =
+            last.map_or("last trigger".to_owned(), |it| format!("trigger {}", it.brief_event()));
         let others = (earlier > 0).then(|| format!(", nor the {earlier} before it"));
         let headline =
             format!("the code never read the {which} from {input}{}", others.unwrap_or_default());
@@ -234,7 +235,7 @@ impl<'s> Driver<'s> {
     fn trigger_of(&self, held: &Held) -> Option<Line> {
         let breakage = held.breakage()?;
         let mut triggers = self.triggers_on(held.place());
-        triggers.find(|entry| breakage.contains(&format!(" {} ", entry.event())))?.location()
+        triggers.find(|entry| breakage.contains(&format!(" {} ", entry.brief_event())))?.location()
     }
 
     pub(super) fn missing(&self) -> Diagnosis {

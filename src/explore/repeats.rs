@@ -64,7 +64,7 @@ impl OrdersToRepeat {
 
 fn is_alike(one: &Trace, other: &Trace) -> bool {
     fn words(entry: &TraceEntry) -> impl PartialEq {
-        (entry.component(), entry.direction(), entry.event(), entry.fate())
+        (entry.component(), entry.direction(), entry.brief_event(), entry.fate())
     }
     one.left_out() == other.left_out() && one.iter().map(words).eq(other.iter().map(words))
 }

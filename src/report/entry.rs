@@ -6,7 +6,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::Upset;
-use crate::base::{Line, debug_into};
+use crate::base::{BRIEF_TEXT, Line, debug_into, head_of};
 use crate::component::{Kind, PortInfo};
 
 /// Which way an event went, as seen from its component.
@@ -125,7 +125,10 @@ pub struct TraceEntry {
     time: Duration,
     pub(crate) place: Option<Arc<PortInfo>>,
     direction: Direction,
+    /// For a report, with both ends of a long text.
     event: String,
+    /// For users, if the text is longer than they get.
+    head: Option<String>,
     /// For a page, if `event` is only a part.
     whole: Option<String>,
     fate: Fate,
@@ -149,6 +152,7 @@ impl TraceEntry {
             place: None,
             direction: Direction::Step,
             event: String::new(),
+            head: None,
             whole: None,
             fate: Fate::Performed,
             line: None,
@@ -174,6 +178,8 @@ impl TraceEntry {
             self.place = place.cloned();
         }
         self.whole = debug_into(&mut self.event, event);
+        self.head = (self.event.len() > BRIEF_TEXT || self.whole.is_some())
+            .then(|| head_of(self.whole_event(), BRIEF_TEXT));
         self.counterparts.clear();
         (self.number, self.time, self.recorded, self.sending) = (number, time, recorded, None);
         (self.direction, self.fate, self.line) = (direction, fate, line);
@@ -205,8 +211,12 @@ impl TraceEntry {
         self.direction
     }
 
-    /// The event's `Debug` text. Of a long one, it has the first 1,024 bytes and some of the end.
+    /// The event's `Debug` text, cut after 1,024 bytes.
     pub fn event(&self) -> &str {
+        self.head.as_ref().unwrap_or(&self.event)
+    }
+
+    pub(crate) fn brief_event(&self) -> &str {
         &self.event
     }
 
@@ -237,7 +247,7 @@ impl Debug for TraceEntry {
             .field("component", &self.component())
             .field("port", &self.port())
             .field("direction", &self.direction)
-            .field("event", &self.event)
+            .field("event", &self.event())
             .field("fate", &self.fate)
             .finish_non_exhaustive()
     }

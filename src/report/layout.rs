@@ -270,7 +270,7 @@ impl Page {
             return;
         }
         self.is_abridged |= shown.len() < history.rows.len()
-            || shown.iter().any(|row| history.rows[*row].entry.event().len() > cell_bytes);
+            || shown.iter().any(|row| history.rows[*row].entry.brief_event().len() > cell_bytes);
         let hidden = history.rows.len() - shown.len() + history.forgotten;
         let advice = if history.forgotten > 0 { "; `set_trace_length` keeps more" } else { "" };
         self.title(&match history.is_tangled {

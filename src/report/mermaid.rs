@@ -46,7 +46,8 @@ impl Trace {
             let left_out = plural(self.left_out() + skipped, "earlier event");
             diagram.note(TEST, &format!("{left_out} left out"));
         }
-        if label_bytes < LABEL_BYTES && shown().any(|entry| entry.event().len() > label_bytes) {
+        if label_bytes < LABEL_BYTES && shown().any(|entry| entry.brief_event().len() > label_bytes)
+        {
             diagram
                 .note(TEST, &format!("the text after {label_bytes} bytes of an event is left out"));
         }
@@ -88,7 +89,7 @@ impl Diagram {
 
     fn draw(&mut self, entry: &TraceEntry) {
         let fate = entry.fate();
-        let label = format!("{} ({fate})", clipped(entry.event(), self.label_bytes));
+        let label = format!("{} ({fate})", clipped(entry.brief_event(), self.label_bytes));
         let own = entry.place.as_ref().map_or(TEST.to_owned(), |place| self.lifeline(place));
         match (entry.direction(), entry.counterparts.as_slice()) {
             _ if fate == Fate::Emitted => self.note(&own, &label),

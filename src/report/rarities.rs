@@ -41,7 +41,7 @@ impl Rarities {
 
 /// A hash of its fate, and of its text without the numbers.
 fn shape(entry: &TraceEntry) -> u64 {
-    let letters = entry.event().bytes().filter(|byte| !byte.is_ascii_digit());
+    let letters = entry.brief_event().bytes().filter(|byte| !byte.is_ascii_digit());
     let hash = StableHash::new().with(entry.fate() as u64);
     letters.fold(hash, |hash, byte| hash.with(byte.into())).finish()
 }

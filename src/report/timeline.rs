@@ -86,7 +86,7 @@ fn columns(history: &History<'_>, shown: &[usize], cell_bytes: usize) -> Vec<Col
 
 /// The events of these rows, each cut to what tells it from the rest of the history.
 pub(super) fn event_texts(history: &History<'_>, shown: &[usize], max_bytes: usize) -> Vec<String> {
-    let text = |row: usize| history.rows[row].entry.event();
+    let text = |row: usize| history.rows[row].entry.brief_event();
     let hidden = (0..history.rows.len()).rev().filter(|row| shown.binary_search(row).is_err());
     excerpts(shown.iter().copied().map(text), hidden.take(NEIGHBOURS).map(text), max_bytes)
 }

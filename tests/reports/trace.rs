@@ -111,13 +111,22 @@ async fn a_failure_explains_itself_with_no_trace() {
 }
 
 #[tokio::test]
-async fn an_entry_keeps_the_first_1024_bytes_of_its_event_and_the_last_512() {
+async fn an_entry_keeps_the_first_1024_bytes_of_its_event() {
+    for (length, ending) in [(1024, ""), (1025, "…"), (5_000, "…"), (70_000, "…")] {
+        let failure = near_miss(Raw(String::new()), Raw("x".repeat(length))).await;
+        assert_eq!(story(failure.trace())[0].0, "x".repeat(1024) + ending);
+    }
+}
+
+#[tokio::test]
+async fn a_timeline_has_the_first_1024_bytes_of_an_event_and_the_last_512() {
     let (head, tail) = ("h".repeat(1024), "t".repeat(512));
     let (whole, cut) = (format!("{head}{tail}"), format!("{head}…{tail}"));
     for (middle, kept) in [(0, &whole), (1, &cut), (64_000, &cut), (64_001, &format!("{head}…"))]
     {
         let event = Raw(format!("{head}{}{tail}", "m".repeat(middle)));
-        assert_eq!(story(near_miss(Raw(String::new()), event).await.trace())[0].0, *kept);
+        let timeline = near_miss(Raw(String::new()), event).await.trace().to_string();
+        assert!(timeline.split_whitespace().any(|cell| cell == kept), "with {middle} between");
     }
 }
 

@@ -11,7 +11,7 @@ use crate::report::upset::{Sort, Upset};
 
 /// What a row has in common with its like: its text without the numbers.
 fn shape(row: &Row<'_>) -> String {
-    row.entry.event().chars().filter(|c| !c.is_numeric()).collect()
+    row.entry.brief_event().chars().filter(|c| !c.is_numeric()).collect()
 }
 
 impl History<'_> {

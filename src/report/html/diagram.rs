@@ -163,7 +163,7 @@ impl<'d> Diagram<'d> {
     fn row(&self, f: &mut Formatter<'_>, slot: usize, row: &Row<'_>) -> fmt::Result {
         let (number, top, baseline) = (row.number, y(slot) - ROW_HEIGHT / 2.0, y(slot) + 4.0);
         write!(f, "<a href=\"#e{number}\" class=\"{}\">", self.classes(slot, row))?;
-        write!(f, "<title>{}</title>", Text(row.entry.event()))?;
+        write!(f, "<title>{}</title>", Text(row.entry.brief_event()))?;
         write!(f, "<rect class=\"stripe\" y=\"{top}\" width=\"100%\" height=\"{ROW_HEIGHT}\"/>")?;
         write!(
             f,
