@@ -175,6 +175,10 @@ impl Captures {
     }
 
     pub(crate) fn same_as(&self, other: &Self) -> bool {
+        // Each step asks, and most specs capture nothing.
+        if let (None, None) = (&self.0, &other.0) {
+            return true;
+        }
         self.all().iter().map(|kept| kept.origin).eq(other.all().iter().map(|kept| kept.origin))
     }
 
