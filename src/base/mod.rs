@@ -7,7 +7,6 @@ mod hash;
 mod identity;
 mod panic_hook;
 mod panics;
-mod sorting;
 mod sync;
 mod tables;
 mod text;
@@ -20,7 +19,6 @@ pub(crate) use hash::StableHash;
 pub(crate) use identity::{Identity, PortInfo};
 pub(crate) use panic_hook::{PanicWatch, SeenPanic, task_number};
 pub(crate) use panics::{catch, catch_async};
-pub(crate) use sorting::{sort_by, sort_by_key};
 pub(crate) use sync::{lock, remember_waker, yield_in_place};
 pub(crate) use tables::{FastMap, FastSet, in_key_order};
 pub(crate) use text::{

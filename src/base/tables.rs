@@ -6,7 +6,6 @@ use std::collections::{HashMap, HashSet};
 use std::hash::{BuildHasherDefault, Hasher};
 
 use super::hash::StableHash;
-use super::sorting::sort_by_key;
 
 pub(crate) type FastMap<K, V> = HashMap<K, V, BuildHasherDefault<WordHasher>>;
 pub(crate) type FastSet<K> = HashSet<K, BuildHasherDefault<WordHasher>>;
@@ -15,7 +14,7 @@ pub(crate) fn in_key_order<K: Copy + Ord, V>(
     entries: impl IntoIterator<Item = (K, V)>,
 ) -> Vec<(K, V)> {
     let mut entries = Vec::from_iter(entries);
-    sort_by_key(&mut entries, |(key, _)| *key);
+    entries.sort_by_key(|(key, _)| *key);
     entries
 }
 

@@ -5,7 +5,7 @@
 
 use std::ops::Range;
 
-use crate::base::{FastMap, StableHash, sort_by_key};
+use crate::base::{FastMap, StableHash};
 use crate::driver::{Arrival, Log, Offer, Site};
 use crate::report::Choice;
 
@@ -171,6 +171,6 @@ fn by_epoch(log: &Log) -> Vec<(u32, &Arrival)> {
         *epoch = arrival.epoch.max(*epoch);
         arrivals.push((*epoch, arrival));
     }
-    sort_by_key(&mut arrivals, |(epoch, _)| *epoch);
+    arrivals.sort_by_key(|(epoch, _)| *epoch);
     arrivals
 }

@@ -4,7 +4,7 @@ use std::fmt;
 use std::pin::Pin;
 use std::task::{Context, Poll, ready};
 
-use pin_project_lite::pin_project;
+use pin_project::pin_project;
 
 use super::exploration::Exploration;
 use super::options::{Options, option_setters};
@@ -47,13 +47,12 @@ pub fn explore<F: FnMut(&mut TestContext)>(max_runs: usize, build: F) -> Explore
     Explore { build, session: Session::new(Options::new(max_runs, false)) }
 }
 
-pin_project! {
-    /// The future of [`explore`].
-    #[must_use = "nothing is explored until this is awaited"]
-    pub struct Explore<F> {
-        build: F,
-        session: Session,
-    }
+/// The future of [`explore`].
+#[pin_project]
+#[must_use = "nothing is explored until this is awaited"]
+pub struct Explore<F> {
+    build: F,
+    session: Session,
 }
 
 impl<F> Explore<F> {

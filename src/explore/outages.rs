@@ -2,7 +2,6 @@
 
 use std::mem::discriminant;
 
-use crate::base::sort_by_key;
 use crate::driver::Log;
 use crate::report::{Choice, Departure};
 
@@ -28,6 +27,6 @@ pub(super) fn outages_like(found: &[Departure], plain: &Log) -> Vec<Departure> {
             ranked.extend(nearest.map(|gap| ((step.id.point, gap), outage)));
         }
     }
-    sort_by_key(&mut ranked, |(rank, _)| *rank);
+    ranked.sort_by_key(|(rank, _)| *rank);
     ranked.into_iter().map(|(_, outage)| outage).collect()
 }

@@ -10,7 +10,6 @@ use super::fault_sites::FaultSites;
 use super::faults::{Faults, Moment, Situation};
 use super::rng::Rng;
 use super::script::Picker;
-use crate::base::sort_by;
 use crate::driver::{Limits, Offer, Point, Site};
 use crate::report::{Choice, MessageId, Mishap};
 
@@ -77,7 +76,7 @@ impl Sampler {
             Change::Early => rng.of_any_scale(sites.steps) as u32,
         };
         let mut changes: SmallVec<[u32; 2]> = changes.iter().map(step_of).collect();
-        sort_by(&mut changes, |a, b| b.cmp(a));
+        changes.sort_by(|a, b| b.cmp(a));
         Self {
             style,
             changes,

@@ -10,7 +10,6 @@ use super::decisions::Decisions;
 use super::outages::{is_outage, outages_like};
 use super::runner::Runner;
 use super::shifts::{shifted, within_instants};
-use crate::base::sort_by_key;
 use crate::driver::{Log, Replay, Site};
 use crate::report::{Choice, Departure, FailureKind, Mishap, Schedule};
 
@@ -132,7 +131,7 @@ impl Shrinker<'_> {
     async fn keep_one_wait(&mut self) {
         let (mut waits, faults): (Vec<_>, Vec<_>) =
             self.waits.as_slice().iter().partition(|it| wait_of(it) > 0);
-        sort_by_key(&mut waits, |it| std::cmp::Reverse(wait_of(it)));
+        waits.sort_by_key(|it| std::cmp::Reverse(wait_of(it)));
         let solos = waits.into_iter().take(SOLO_WAITS).map(|it| Some(for_ever(it)));
         for wait in
             [None].into_iter().filter(|_| !faults.is_empty()).chain(solos).collect::<Vec<_>>()

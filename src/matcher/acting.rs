@@ -12,7 +12,7 @@ use super::standing::Task;
 use super::ways::Trial;
 use super::windows::Timing;
 use super::{Halt, Matcher};
-use crate::base::{FastSet, sort_by};
+use crate::base::FastSet;
 use crate::spec::{Action, Deed, Observed};
 
 /// `repeat(1_000_000, inspect(..))` must not be walked to its end for each event.
@@ -101,7 +101,7 @@ impl<'s> Matcher<'s> {
         }
         let mut branches: Vec<_> =
             strands(program, &kept).filter(is_chosen).map(|it| it.start).collect();
-        sort_by(&mut branches, Ord::cmp);
+        branches.sort();
         self.closure.budget.renew();
         (self.readings, self.acting) = (kept, Some(Acting { choice, branches }));
         Ok(task)

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::program::Program;
 use super::reading::{Batch, Reading};
-use crate::base::{FastSet, lock, sort_by_key};
+use crate::base::{FastSet, lock};
 use crate::spec::{Captures, Hook, Panic};
 
 /// The `on_enter` hooks that the last step has set off, each with the position of its block.
@@ -31,7 +31,7 @@ impl<'s> Entered<'s> {
 
     /// Branches commit before the blocks around them, whose hooks have to run first.
     pub(super) fn put_outermost_first(&mut self) {
-        sort_by_key(&mut self.0, |(enter, ..)| *enter);
+        self.0.sort_by_key(|(enter, ..)| *enter);
     }
 
     #[inline]

@@ -4,7 +4,6 @@ use smallvec::SmallVec;
 
 use super::counts::Counts;
 use super::reading::{Frame, Reading};
-use crate::base::sort_by;
 
 /// With captures, merging loses some of the priority between readings, so few are left alone.
 const FEW_READINGS: usize = 64;
@@ -25,7 +24,7 @@ pub(super) fn coalesce(readings: &mut Vec<Reading>) {
     let mut by_shape: Vec<(u64, usize, usize)> = (readings.iter().zip(0..))
         .map(|(reading, index)| (reading.shape_hash(), reading.position, index))
         .collect();
-    sort_by(&mut by_shape, Ord::cmp);
+    by_shape.sort();
     let mut survives = vec![false; readings.len()];
     // Shapes whose hashes collide may have frames that do not line up, unless at one position.
     for alike in by_shape.chunk_by(|a, b| (a.0, a.1) == (b.0, b.1)) {
@@ -80,7 +79,7 @@ fn merge_along(readings: &[Reading], candidates: &mut Vec<Candidate>, level: usi
     if level > 0 && candidates.iter().all(|it| it.counts[level] == candidates[0].counts[level]) {
         return;
     }
-    sort_by(candidates, |a, b| {
+    candidates.sort_by(|a, b| {
         others(a, level).cmp(&others(b, level)).then(a.counts[level].cmp(&b.counts[level]))
     });
     candidates.dedup_by(|higher, lower| {

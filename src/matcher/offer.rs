@@ -10,7 +10,7 @@ use super::readings::Taker;
 use super::ways::{Trial, Way};
 use super::windows::Timing;
 use super::{Halt, Matcher};
-use crate::base::{Line, Payload, sort_by_key};
+use crate::base::{Line, Payload};
 use crate::component::Endpoint;
 use crate::spec::{Captures, Constraint, Effect, Observed, Rule, Step};
 
@@ -200,7 +200,7 @@ impl<'s> Matcher<'s> {
         fallbacks.retain(Fallback::tolerates);
         if !fallbacks.is_empty() && !self.all_reach_actions(&next)? {
             self.tolerate(&mut old, fallbacks, &mut next)?;
-            sort_by_key(&mut next, |(root, _)| *root);
+            next.sort_by_key(|(root, _)| *root);
         }
         old.clear();
         old.extend(next.into_iter().map(|(_, reading)| reading));

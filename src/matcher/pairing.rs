@@ -9,7 +9,7 @@ use std::sync::Arc;
 
 use fixedbitset::FixedBitSet;
 
-use crate::base::{StableHash, sort_by};
+use crate::base::StableHash;
 use crate::spec::{Captures, Kept};
 
 /// One event: the members that it fits, and what each of them would capture from it.
@@ -131,7 +131,7 @@ impl Pairing {
         fn sorted(pairing: &Pairing) -> Vec<&[usize]> {
             let mut rows: Vec<_> =
                 pairing.rows.iter().map(|(row, _)| row.fits.as_slice()).collect();
-            sort_by(&mut rows, Ord::cmp);
+            rows.sort();
             rows
         }
         self.hash == other.hash && sorted(self) == sorted(other)

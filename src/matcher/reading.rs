@@ -7,7 +7,7 @@ use smallvec::SmallVec;
 use super::chain::Chain;
 use super::counts::Counts;
 use super::progress::Progress;
-use crate::base::{StableHash, sort_by_key};
+use crate::base::StableHash;
 use crate::spec::Captures;
 
 /// A reading's state in one enclosing block.
@@ -208,7 +208,7 @@ pub(super) fn are_equal<'r>(
     let sorted = |branch: &'r Branch| {
         let mut readings: SmallVec<[_; 4]> =
             branch.readings.iter().map(|it| (it.full_hash(), it)).collect();
-        sort_by_key(&mut readings, |(hash, _)| *hash);
+        readings.sort_by_key(|(hash, _)| *hash);
         readings
     };
     let mut pending: Vec<_> = pairs.filter(|(a, b)| !Arc::ptr_eq(a, b)).collect();

@@ -10,7 +10,7 @@ use std::time::Duration;
 use super::rarities::Rarities;
 use super::turns::{Turn, Turns};
 use super::{Happening, Moment, Sending, TraceEntry};
-use crate::base::{BRIEF_TEXT, PortInfo, clipped, debug_text, escaped, sort_by_key};
+use crate::base::{BRIEF_TEXT, PortInfo, clipped, debug_text, escaped};
 
 /// The latest events of one check, oldest first. It prints as a timeline.
 ///
@@ -102,7 +102,7 @@ impl Trace {
     pub(super) fn known(&self) -> Vec<&TraceEntry> {
         let mut known: Vec<_> = self.earlier_upsets.iter().flatten().chain(self).collect();
         known.extend(self.rarities.as_ref().map(|it| it.unlike(&known)).unwrap_or_default());
-        sort_by_key(&mut known, |entry| entry.number);
+        known.sort_by_key(|entry| entry.number);
         known
     }
 

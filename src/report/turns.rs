@@ -53,8 +53,8 @@ impl Turns {
         let (place, direction) = (Some(place), Direction::Step);
         let happening = Happening { place, direction, fate: Fate::Performed, line: None };
         let mut entry = TraceEntry::blank();
-        let text = format_args!("turn {count}{start}{early}");
-        entry.overwrite((number, now.time, now), happening, &text);
+        let text = format!("turn {count}{start}{early}");
+        entry.overwrite((number, now.time, now), happening, &format_args!("{text}"));
         // What the task sends stays the effect of the event that woke it.
         entry.effects_end = 0;
         self.latest.push_back(Turn { entry, is_early, task });

@@ -4,7 +4,6 @@ use std::collections::VecDeque;
 use std::sync::Arc;
 
 use super::task::{Role, Task};
-use crate::base::sort_by_key;
 
 /// When a new task gets its first turn.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -163,7 +162,7 @@ impl RunQueue {
     /// Puts the woken tasks from this index on in the order of creation.
     pub(super) fn sort_from(&mut self, index: usize) {
         if self.woken.len() > index + 1 {
-            sort_by_key(&mut self.woken.make_contiguous()[index..], |task| task.id);
+            self.woken.make_contiguous()[index..].sort_by_key(|task| task.id);
         }
     }
 
@@ -174,7 +173,7 @@ impl RunQueue {
             let newest = &mut self.woken.make_contiguous()[from..];
             let mut plain: Vec<_> =
                 newest.iter().filter(|it| it.role.is_plain()).cloned().collect();
-            sort_by_key(&mut plain, |task| task.id);
+            plain.sort_by_key(|task| task.id);
             let places = newest.iter_mut().filter(|it| it.role.is_plain());
             places.zip(plain).for_each(|(place, task)| *place = task);
         }

@@ -7,7 +7,7 @@ use std::time::Duration;
 
 use futures::Stream;
 use futures::stream::FusedStream;
-use pin_project_lite::pin_project;
+use pin_project::pin_project;
 
 use super::session::{Output, Session};
 use crate::base::downcast;
@@ -16,15 +16,14 @@ use crate::report::{Failure, Report};
 
 macro_rules! combinator {
     ($(#[$attribute:meta])* $name:ident) => {
-        pin_project! {
-            $(#[$attribute])*
-            ///
-            /// Its settings count only before the first poll. Dropping it cancels the check.
-            pub struct $name<S> {
-                #[pin]
-                stream: S,
-                session: Session,
-            }
+        $(#[$attribute])*
+        ///
+        /// Its settings count only before the first poll. Dropping it cancels the check.
+        #[pin_project]
+        pub struct $name<S> {
+            #[pin]
+            stream: S,
+            session: Session,
         }
 
         impl<S> $name<S> {

@@ -11,7 +11,7 @@ use std::time::Duration;
 use futures::Stream;
 
 use super::held::{Held, Mark};
-use crate::base::{Event, Identity, Payload, PortInfo, lock, remember_waker, sort_by_key};
+use crate::base::{Event, Identity, Payload, PortInfo, lock, remember_waker};
 use crate::component::{Crossing, Host, Kind};
 use crate::report::Diagnosis;
 use crate::scheduler::Scheduler;
@@ -158,7 +158,7 @@ impl Proxy {
     /// Holds a fault ahead of the closings that it may have caused: those from `serial` on.
     pub(crate) fn hold_ahead_of_closings(&self, fault: Crossing, serial: u64) {
         self.hold(fault);
-        sort_by_key(self.queue().events.make_contiguous(), |held| held.is_closing_since(serial));
+        self.queue().events.make_contiguous().sort_by_key(|held| held.is_closing_since(serial));
     }
 
     /// Holds a fault that happened just before the event `serial`.
@@ -180,7 +180,7 @@ impl Proxy {
         let failed_at = 2 * panic.unwrap_or(turn.end);
         let is_earlier = |it: &Held| it.position < failed_at && !it.is_closing_since(turn.start);
         let first = ahead.iter().rposition(is_earlier).map_or(0, |last| last + 1);
-        sort_by_key(&mut ahead[first..], |held| held.is_closing_since(turn.start));
+        ahead[first..].sort_by_key(|held| held.is_closing_since(turn.start));
     }
 
     /// Holds an event of a channel that limits itself, and that was sent just before the event

@@ -3,7 +3,7 @@
 //! Without this, an event that splits the readings of a branch would double the count for good.
 
 use super::Stepper;
-use crate::base::{FastMap, in_key_order, sort_by_key};
+use crate::base::{FastMap, in_key_order};
 use crate::matcher::Halt;
 use crate::matcher::coalesce::may_merge;
 use crate::matcher::reading::{Reading, are_equal};
@@ -16,7 +16,7 @@ impl Stepper<'_, '_> {
         if inside.len() < 2 || !may_merge(readings) {
             return Ok(());
         }
-        sort_by_key(&mut inside, |index| readings[*index].position);
+        inside.sort_by_key(|index| readings[*index].position);
         let by_position = inside.chunk_by(|a, b| readings[*a].position == readings[*b].position);
         let by_position: Vec<&[usize]> = by_position.filter(|it| it.len() > 1).collect();
         let mut is_merged = vec![false; readings.len()];

@@ -2,7 +2,6 @@
 
 use super::strands::Results;
 use super::{Stepper, Strand, strands};
-use crate::base::sort_by;
 use crate::matcher::Halt;
 use crate::matcher::blocks::Entered;
 use crate::matcher::reading::{Batch, Reading};
@@ -89,7 +88,7 @@ impl<'s> Stepper<'_, 's> {
             holders.extend(is_due.then_some(strand.start));
         }
         entered.put_outermost_first();
-        sort_by(&mut holders, Ord::cmp);
+        holders.sort();
         holders.dedup();
         let readings = results.into_outermost().map(|it| (it.root, it.reading)).collect();
         Ok(Stepped { readings, holders })

@@ -5,7 +5,7 @@ use std::sync::atomic::Ordering;
 
 use super::lanes::{Lanes, TEST};
 use super::row::{Point, Row};
-use crate::base::{FastMap, sort_by, sort_by_key};
+use crate::base::FastMap;
 use crate::report::{Direction, Fate, Trace, TraceEntry, Upset};
 
 /// The entries that set code going, in the order of recording.
@@ -43,7 +43,7 @@ pub(super) fn rows<'t>(
     rows.splice(..0, turns);
     remove_departures(&mut rows);
     keep_sends_before_crashes(&mut rows);
-    sort_by_key(&mut rows, Row::stands);
+    rows.sort_by_key(Row::stands);
     number(&mut rows, known);
     link(&mut rows, &causes);
     rows
@@ -125,7 +125,7 @@ fn remove_departures(rows: &mut Vec<Row<'_>>) {
 fn keep_sends_before_crashes(rows: &mut [Row<'_>]) {
     let is_crash = |row: &&Row<'_>| matches!(row.upset(), Some(Upset::Crash | Upset::Restart));
     let mut crashes: Vec<_> = rows.iter().filter(is_crash).map(|it| (it.from, it.sent)).collect();
-    sort_by(&mut crashes, Ord::cmp);
+    crashes.sort();
     for row in rows.iter_mut().filter(|row| row.stands_at_arrival) {
         let next = crashes.get(crashes.partition_point(|it| *it < (row.from, row.sent)));
         row.outlives_sender = next.is_some_and(|crash| *crash <= (row.from, row.arrival()));

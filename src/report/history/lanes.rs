@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use crate::base::{FastMap, Identity, PortInfo, sort_by_key};
+use crate::base::{FastMap, Identity, PortInfo};
 
 /// The lane of the test itself, and of what concerns no one component.
 pub(super) const TEST: usize = 0;
@@ -46,7 +46,7 @@ impl Lanes {
         let owners = &mut self.lanes[number - 1].owners;
         if !owners.iter().any(|known| Arc::ptr_eq(known, owner)) {
             owners.push(Arc::clone(owner));
-            sort_by_key(owners, |owner| owner.party);
+            owners.sort_by_key(|owner| owner.party);
         }
         number
     }

@@ -2,7 +2,6 @@
 
 use super::lanes::{Lanes, TEST};
 use super::row::Row;
-use crate::base::sort_by;
 use crate::report::{Direction, Fate};
 
 fn lower(distance: &mut Option<usize>, to: usize) {
@@ -21,7 +20,7 @@ pub(super) fn measure(rows: &mut [Row<'_>], lanes: &Lanes) {
     let ends =
         |(index, row): (usize, &Row<'_>)| [(row.sent, false, index), (row.arrival(), true, index)];
     let mut points: Vec<_> = rows.iter().enumerate().flat_map(ends).collect();
-    sort_by(&mut points, Ord::cmp);
+    points.sort();
     for (_, is_arrival, index) in points.into_iter().rev() {
         let row = &mut rows[index];
         if row.is_culprit() {

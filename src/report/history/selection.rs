@@ -5,7 +5,6 @@ use std::collections::{BTreeMap, BTreeSet, HashMap};
 use super::History;
 use super::lanes::TEST;
 use super::row::Row;
-use crate::base::sort_by_key;
 use crate::report::Fate;
 use crate::report::upset::{Sort, Upset};
 
@@ -117,7 +116,7 @@ impl History<'_> {
             early.iter().skip(next.saturating_sub(1)).take(2).map(|at| at.abs_diff(it)).min()
         };
         let mut places: Vec<_> = (0..turns.len()).rev().collect();
-        sort_by_key(&mut places, |it| gap(*it));
+        places.sort_by_key(|it| gap(*it));
         places.into_iter().map(|it| turns[it])
     }
 
@@ -128,7 +127,7 @@ impl History<'_> {
         let mut shapes: HashMap<String, (usize, usize)> = HashMap::new();
         self.rows.iter().for_each(|row| shapes.entry(shape(row)).or_default().0 += 1);
         let distance = |row: usize| self.rows[row].distance.unwrap_or(self.rows.len());
-        sort_by_key(&mut candidates, |row| (distance(*row), usize::MAX - row));
+        candidates.sort_by_key(|row| (distance(*row), usize::MAX - row));
         let mut scored = Vec::new();
         for row in candidates {
             let (frequency, nearer) = shapes.entry(shape(&self.rows[row])).or_default();
@@ -137,7 +136,7 @@ impl History<'_> {
                 scored.push(((distance(row) + 1).saturating_mul(*frequency * *nearer), row));
             }
         }
-        sort_by_key(&mut scored, |(score, _)| *score);
+        scored.sort_by_key(|(score, _)| *score);
         scored.into_iter().map(|(_, row)| row).collect()
     }
 

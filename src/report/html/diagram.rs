@@ -4,7 +4,6 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::fmt::{self, Display, Formatter};
 
 use super::markup::Text;
-use crate::base::sort_by_key;
 use crate::report::excerpt::excerpts;
 use crate::report::history::{History, Lanes, Row};
 use crate::report::timeline::{event_texts, milliseconds, remarks};
@@ -46,7 +45,7 @@ impl<'d> Diagram<'d> {
         let ends = |row: &'d Row<'d>| row.to.iter().copied().chain(own_lane(row));
         let mut lanes: Vec<_> =
             rows().flat_map(ends).collect::<BTreeSet<_>>().into_iter().collect();
-        sort_by_key(&mut lanes, |lane| history.lanes.rank(*lane));
+        lanes.sort_by_key(|lane| history.lanes.rank(*lane));
         let names: Vec<_> = lanes.iter().map(|lane| history.lanes.name(*lane)).collect();
         let names = excerpts(names.iter().map(String::as_str), std::iter::empty(), NAME_BYTES);
         let lane_width = match lanes.len() > FEW_LANES {

@@ -1,7 +1,6 @@
 //! A schedule and its departures, as data.
 
 use super::choice::{ChannelKey, Choice, MessageId, Mishap, PointId};
-use crate::base::sort_by;
 
 /// One way in which a run differs from the plain order.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -43,7 +42,7 @@ pub struct Schedule {
 
 impl Schedule {
     pub(crate) fn new(mut departures: Vec<Departure>, is_strict: bool) -> Self {
-        sort_by(&mut departures, Ord::cmp);
+        departures.sort();
         Self { departures, is_strict }
     }
 
