@@ -3,6 +3,8 @@
 //! Users have stored such texts. Never change a line of the recording to make this pass.
 
 mod systems;
+mod systems_v2;
+mod v2;
 
 use kompics_testing::prelude::*;
 use kompics_testing::{Direction, Fate, TraceEntry};

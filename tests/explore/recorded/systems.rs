@@ -13,10 +13,14 @@ use tokio::time::sleep;
 use crate::support::ms;
 
 /// A generator of its own, as a crate's may change between versions.
-struct Random(u64);
+pub struct Random(u64);
 
 impl Random {
-    fn below(&mut self, bound: usize) -> usize {
+    pub fn new(number: u64) -> Self {
+        Self(number.wrapping_mul(0x9e37_79b9_7f4a_7c15))
+    }
+
+    pub fn below(&mut self, bound: usize) -> usize {
         self.0 = self.0.wrapping_mul(6_364_136_223_846_793_005).wrapping_add(1);
         (self.0 >> 33) as usize % bound
     }
@@ -24,7 +28,7 @@ impl Random {
 
 /// What a node does before it sends a message.
 #[derive(Clone, Copy, PartialEq)]
-enum Pause {
+pub enum Pause {
     None,
     Yield(usize),
     /// Uses up tokio's cooperative budget.
@@ -36,7 +40,7 @@ enum Pause {
 }
 
 impl Pause {
-    async fn take(self) {
+    pub async fn take(self) {
         match self {
             Self::Yield(times) => {
                 for _ in 0..times {
@@ -55,26 +59,29 @@ impl Pause {
 }
 
 #[derive(Clone, Copy)]
-struct Message {
-    id: usize,
-    from: usize,
-    to: usize,
+pub struct Message {
+    pub id: usize,
+    pub from: usize,
+    pub to: usize,
     cause: Option<usize>,
-    pause: Pause,
+    pub pause: Pause,
 }
 
 /// Which messages the nodes send, and those that they have received so far.
 #[derive(Clone)]
 pub struct Script {
     number: u64,
-    nodes: usize,
-    messages: Arc<[Message]>,
+    pub nodes: usize,
+    pub messages: Arc<[Message]>,
     pub received: Arc<Mutex<Vec<usize>>>,
+    /// What the code has done: `2^` is the start of node 2, `2<5` its receipt of message 5, and
+    /// `2>5` its sending. Only the recording of version 2 has these.
+    pub turns: Arc<Mutex<Vec<String>>>,
 }
 
 impl Script {
     pub fn new(number: u64) -> Self {
-        let mut random = Random(number.wrapping_mul(0x9e37_79b9_7f4a_7c15));
+        let mut random = Random::new(number);
         let nodes = 3 + random.below(2);
         let mut messages: Vec<Message> = Vec::new();
         for id in 0..7 + random.below(5) {
@@ -92,15 +99,21 @@ impl Script {
             };
             messages.push(Message { id, from, to, cause, pause });
         }
-        Self { number, nodes, messages: messages.into(), received: Arc::default() }
+        let (received, turns) = Default::default();
+        Self { number, nodes, messages: messages.into(), received, turns }
     }
 
-    fn react(&self, node: usize, cause: Option<usize>) -> Vec<Message> {
+    pub fn note(&self, turn: String) {
+        self.turns.lock().unwrap().push(turn);
+    }
+
+    pub fn react(&self, node: usize, cause: Option<usize>) -> Vec<Message> {
+        self.note(cause.map_or(format!("{node}^"), |id| format!("{node}<{id}")));
         self.received.lock().unwrap().extend(cause);
         self.messages.iter().filter(|it| it.from == node && it.cause == cause).copied().collect()
     }
 
-    fn has_link(&self, from: usize, to: usize) -> bool {
+    pub fn has_link(&self, from: usize, to: usize) -> bool {
         self.messages.iter().any(|it| (it.from, it.to) == (from, to))
     }
 
@@ -109,8 +122,8 @@ impl Script {
             0 => self.components(tc, 0),
             1 => self.components(tc, 1),
             2 => self.components(tc, 2),
-            3 => self.tasks(tc, 1),
-            _ => self.tasks(tc, 64),
+            3 => drop(self.tasks(tc, 1)),
+            _ => drop(self.tasks(tc, 64)),
         }
         tc.may_drop(anything()).set_max_losses(2).allow(anything()).body(quiet(ms(5_000)));
     }
@@ -134,7 +147,12 @@ impl Script {
         }
     }
 
-    fn tasks(&self, tc: &mut TestContext, capacity: usize) {
+    /// Gives the input and the output that each message crosses.
+    pub fn tasks(
+        &self,
+        tc: &mut TestContext,
+        capacity: usize,
+    ) -> Vec<(Input<usize>, Output<usize>)> {
         let mut add_inbox = |node| {
             let (sender, inbox) = mpsc::channel(capacity);
             (tc.input(format!("inbox {node}"), sender), inbox)
@@ -145,7 +163,7 @@ impl Script {
             let (sender, receiver) = mpsc::channel(capacity);
             let output = tc.output(format!("wire {from} to {to}"), receiver);
             tc.pipe(&output, &inputs[to]);
-            sender
+            (sender, output)
         };
         let shared: Vec<_> = (0..self.nodes).map(|to| add_wire(self.nodes, to)).collect();
         let wires: Vec<Vec<_>> = (0..self.nodes)
@@ -154,21 +172,37 @@ impl Script {
                 _ => shared.clone(),
             })
             .collect();
-        for (node, (mut inbox, wires)) in inboxes.into_iter().zip(wires).enumerate() {
-            let (script, kept_open) = (self.clone(), shared.clone());
+        for (node, inbox) in inboxes.into_iter().enumerate() {
+            let senders: Vec<_> = wires[node].iter().map(|wire| wire.0.clone()).collect();
+            let kept_open: Vec<_> = shared.iter().map(|wire| wire.0.clone()).collect();
+            let task = self.clone().task(node, inbox, move |message| senders[message.to].clone());
             tc.spawn(format!("node {node}"), async move {
-                let (mut cause, _kept_open) = (None, kept_open);
-                loop {
-                    for message in script.react(node, cause) {
-                        message.pause.take().await;
-                        wires[message.to].send(message.id).await.unwrap();
-                    }
-                    cause = inbox.recv().await;
-                    if cause.is_none() {
-                        return pending::<()>().await;
-                    }
-                }
+                let _kept_open = kept_open;
+                task.await;
             });
+        }
+        let ends = |it: &Message| (inputs[it.to].clone(), wires[it.from][it.to].1.clone());
+        self.messages.iter().map(ends).collect()
+    }
+
+    /// Plays a node as a plain task, which never ends.
+    pub async fn task(
+        self,
+        node: usize,
+        mut inbox: mpsc::Receiver<usize>,
+        wire_for: impl Fn(Message) -> mpsc::Sender<usize>,
+    ) {
+        let mut cause = None;
+        loop {
+            for message in self.react(node, cause) {
+                message.pause.take().await;
+                self.note(format!("{node}>{}", message.id));
+                wire_for(message).send(message.id).await.unwrap();
+            }
+            cause = inbox.recv().await;
+            if cause.is_none() {
+                return pending::<()>().await;
+            }
         }
     }
 }
