@@ -1,19 +1,22 @@
 //! A component's mailbox: all that its senders and its supervisor need of it.
 
 use std::any::Any;
-use std::collections::VecDeque;
+use std::future::poll_fn;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 use std::sync::{Arc, Mutex};
-use std::task::{Context, Poll, Waker};
+use std::task::{Context, Poll, Waker, ready};
 
+use futures::FutureExt;
 use futures::channel::oneshot;
 use futures::future::BoxFuture;
+use tokio::sync::mpsc;
+use tokio::task::coop::unconstrained;
 
 use super::boundary::{Crossing, Endpoint};
 use super::fault::Fault;
 use super::route::Route;
 use super::runtime::Runtime;
-use crate::base::{Event, Identity, Payload, PortInfo, debug_into, lock, remember_waker};
+use crate::base::{Event, Identity, Payload, PortInfo, debug_into, lock};
 use crate::scheduler::Work;
 
 /// A component and its `Context`, with the type erased.
@@ -58,7 +61,10 @@ pub(crate) struct Mailbox {
     pub(crate) work: Arc<Work>,
     pub(super) runtime: Arc<Runtime>,
     parent: Option<Arc<Mailbox>>,
-    queue: Mutex<Queue>,
+    /// Its lock makes counting and sending one step. A restart replaces both ends.
+    sender: Mutex<mpsc::UnboundedSender<Mail>>,
+    /// Kept here and not in the runner, as a crash drops the runner before the mail.
+    receiver: Mutex<mpsc::UnboundedReceiver<Mail>>,
     /// Its `Early` mail, and one more until `on_start` has finished.
     pub(super) undispatched: AtomicUsize,
     undelivered: AtomicUsize,
@@ -68,14 +74,6 @@ pub(crate) struct Mailbox {
     /// Whether it has crashed, and has not been restarted.
     pub(super) is_down: AtomicBool,
     activity: Mutex<Activity>,
-}
-
-/// Not a tokio channel, which takes 3 kB and most of the time of setting a component up.
-#[derive(Default)]
-struct Queue {
-    mail: VecDeque<Mail>,
-    reader: Option<Waker>,
-    is_closed: bool,
 }
 
 /// What the latest handler was called for. In two parts, so that noting it allocates nothing.
@@ -91,12 +89,14 @@ impl Mailbox {
         runtime: Arc<Runtime>,
         parent: Option<Arc<Self>>,
     ) -> Arc<Self> {
+        let (sender, receiver) = mpsc::unbounded_channel();
         let this = Arc::new(Self {
             info: PortInfo::of(owner),
             work: Arc::default(),
             runtime,
             parent,
-            queue: Mutex::default(),
+            sender: Mutex::new(sender),
+            receiver: Mutex::new(receiver),
             undispatched: 1.into(),
             undelivered: 0.into(),
             orders: 0.into(),
@@ -111,37 +111,42 @@ impl Mailbox {
 
     /// Gives the mail back if the component has stopped.
     pub(super) fn try_post(&self, mail: Mail) -> Result<(), Mail> {
-        let mut queue = lock(&self.queue);
-        if queue.is_closed {
+        let sender = lock(&self.sender);
+        if sender.is_closed() {
             return Err(mail);
         }
+        // Counted first, as a runner on another thread may finish it at once.
         self.work.add();
-        queue.mail.push_back(mail);
-        let (waiting, reader) = (self.work.left(), queue.reader.take());
-        drop(queue);
-        self.runtime.scheduler.note_backlog(waiting, &self.info);
-        reader.into_iter().for_each(Waker::wake);
-        Ok(())
+        self.runtime.scheduler.note_backlog(self.work.left(), &self.info);
+        sender.send(mail).map_err(|refused| refused.0)
     }
 
-    pub(super) fn poll_mail(&self, cx: &Context<'_>) -> Poll<Mail> {
-        let mut queue = lock(&self.queue);
-        let mail = queue.mail.pop_front();
-        if mail.is_none() {
-            remember_waker(&mut queue.reader, cx.waker());
-        }
+    /// Reads outside tokio's budget. All tasks of a check share one budget, so spending it here
+    /// would make their order depend on how much mail the others have had.
+    pub(super) fn poll_mail(&self, cx: &mut Context<'_>) -> Poll<Mail> {
+        let mut receiver = lock(&self.receiver);
+        let mail = ready!(unconstrained(poll_fn(|cx| receiver.poll_recv(cx))).poll_unpin(cx));
+        // A runner ends by `Mail::Stop` or by being dropped, never by the channel's closing.
         mail.map_or(Poll::Pending, Poll::Ready)
     }
 
     /// Takes no more mail, and gives what is left.
-    pub(super) fn close(&self) -> VecDeque<Mail> {
-        let closed = Queue { is_closed: true, ..Queue::default() };
-        std::mem::replace(&mut *lock(&self.queue), closed).mail
+    pub(super) fn close(&self) -> Vec<Mail> {
+        let _no_post_under_way = lock(&self.sender);
+        lock(&self.receiver).close();
+        // The last poll also makes the channel forget the runner's waker.
+        let (mut left, cx) = (Vec::new(), &mut Context::from_waker(Waker::noop()));
+        while let Poll::Ready(mail) = self.poll_mail(cx) {
+            left.push(mail);
+        }
+        left
     }
 
-    /// Makes it as it was before the component started.
+    /// Makes a closed mailbox as it was before the component started.
     pub(super) fn reopen(&self) {
-        *lock(&self.queue) = Queue::default();
+        let (sender, receiver) = mpsc::unbounded_channel();
+        *lock(&self.receiver) = receiver;
+        *lock(&self.sender) = sender;
         self.undispatched.store(1, Ordering::Release);
         self.orders.store(0, Ordering::Release);
         self.is_down.store(false, Ordering::Release);

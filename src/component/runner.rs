@@ -271,7 +271,7 @@ impl Runner {
             self.mailbox.report(fault);
         }
         self.cell.start_new_children();
-        self.postponed.append(&mut self.mailbox.close());
+        self.postponed.extend(self.mailbox.close());
         while let Some(mail) = self.postponed.pop_front() {
             match mail {
                 Mail::OwnFault(fault) => self.mailbox.report(fault),
