@@ -1,6 +1,4 @@
 //! Hash tables for keys that are positions, addresses or hashes, and so need no SipHash.
-//!
-//! They also stand in for most B-trees, which take several times as long to compile.
 
 use std::collections::{HashMap, HashSet};
 use std::hash::{BuildHasherDefault, Hasher};

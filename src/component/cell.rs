@@ -1,6 +1,7 @@
 //! One component with its type erased: its mailbox, its ports, its later messages and its children.
 
 use std::any::TypeId;
+use std::collections::BTreeMap;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex};
 
@@ -11,7 +12,7 @@ use super::links::CopyOnWrite;
 use super::mailbox::{Instance, Mailbox};
 use super::routing::Port;
 use super::scheduled::LaterMessages;
-use crate::base::{FastMap, PortInfo, in_key_order, lock};
+use crate::base::{PortInfo, lock};
 use crate::scheduler::{DropPanic, Role, Start};
 
 /// A port type, and whether the component provides it.
@@ -42,17 +43,13 @@ pub(crate) type Watcher = Arc<dyn Fn(Option<&Instance>) + Send + Sync>;
 #[derive(Default)]
 struct Parts {
     ports: Vec<(PortKey, Arc<Port>)>,
-    children: FastMap<u64, Arc<Cell>>,
+    children: BTreeMap<u64, Arc<Cell>>,
     /// Children that start when the handler that created them returns.
     unstarted: Vec<(Arc<Cell>, BoxFuture<'static, ()>)>,
     /// Dropped when the component is gone.
     stop_signals: Vec<oneshot::Sender<()>>,
     /// The scheduler's number for its task.
     task: Option<u64>,
-}
-
-pub(super) fn oldest_first(cells: &FastMap<u64, Arc<Cell>>) -> Vec<Arc<Cell>> {
-    in_key_order(cells).into_iter().map(|(_, cell)| Arc::clone(cell)).collect()
 }
 
 impl Cell {
@@ -134,7 +131,7 @@ impl Cell {
     }
 
     pub(super) fn children(&self) -> Vec<Arc<Self>> {
-        oldest_first(&lock(&self.parts).children)
+        lock(&self.parts).children.values().cloned().collect()
     }
 
     /// This component and all its descendants.

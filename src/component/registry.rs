@@ -1,11 +1,12 @@
 //! The components of one `System` or `TestContext`.
 
+use std::collections::BTreeMap;
 use std::sync::{Arc, Mutex};
 
-use super::cell::{Cell, oldest_first};
+use super::cell::Cell;
 use super::mailbox::Mailbox;
 use super::runtime::Runtime;
-use crate::base::{FastMap, Identity, lock};
+use crate::base::{Identity, lock};
 
 pub(crate) struct Registry {
     pub(crate) runtime: Arc<Runtime>,
@@ -14,7 +15,7 @@ pub(crate) struct Registry {
 
 #[derive(Default)]
 struct Entries {
-    cells: FastMap<u64, Arc<Cell>>,
+    cells: BTreeMap<u64, Arc<Cell>>,
     /// How many components of each type there have been.
     ranks: Vec<(&'static str, u32)>,
 }
@@ -53,7 +54,7 @@ impl Registry {
 
     /// The components that have not stopped, oldest first.
     pub(crate) fn cells(&self) -> Vec<Arc<Cell>> {
-        oldest_first(&lock(&self.entries).cells)
+        lock(&self.entries).cells.values().cloned().collect()
     }
 
     pub(crate) fn roots(&self) -> Vec<Arc<Cell>> {

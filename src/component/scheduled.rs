@@ -1,5 +1,6 @@
 //! Timers and spawned futures: messages that a component sends to itself for later.
 
+use std::collections::BTreeMap;
 use std::fmt;
 use std::sync::{Arc, Mutex, Weak};
 use std::time::Duration;
@@ -10,7 +11,7 @@ use futures::future::{AbortHandle, Abortable, BoxFuture};
 use super::continuation::FutureOutput;
 use super::fault::Fault;
 use super::mailbox::{Handler, Mail, Mailbox};
-use crate::base::{FOREVER, FastMap, Line, Payload, catch, catch_async, in_key_order, lock};
+use crate::base::{FOREVER, Line, Payload, catch, catch_async, lock};
 use crate::scheduler::{Role, Start, Timer};
 
 /// A handle to a timer or a spawned future. Dropping it cancels nothing.
@@ -45,7 +46,7 @@ impl fmt::Debug for Scheduled {
 pub(super) struct LaterMessages {
     mailbox: Arc<Mailbox>,
     /// Those whose messages it still wants, by their numbers.
-    wanted: Mutex<FastMap<u64, Source>>,
+    wanted: Mutex<BTreeMap<u64, Source>>,
 }
 
 enum Source {
@@ -133,7 +134,9 @@ impl LaterMessages {
 
     pub(super) fn cancel_all(&self) {
         let wanted = std::mem::take(&mut *lock(&self.wanted));
-        in_key_order(&wanted).into_iter().for_each(|(id, source)| self.cancel(*id, source));
+        for (id, source) in &wanted {
+            self.cancel(*id, source);
+        }
     }
 
     fn cancel(&self, id: u64, source: &Source) {

@@ -1,11 +1,12 @@
 //! Steps and constraints that would have fitted an unexpected event at another time.
 
+use std::collections::BTreeMap;
 use std::time::Duration;
 
 use super::Matcher;
 use super::program::Op;
 use super::ways::Trial;
-use crate::base::{FastMap, FastSet, Line, in_key_order};
+use crate::base::{FastSet, Line};
 use crate::spec::{Constraint, Observed, Rule, Step, Times};
 
 /// How many steps or constraints are tried.
@@ -23,8 +24,8 @@ impl<'s> Matcher<'s> {
 
     /// For the start of the spec and of each current branch: the first position after it at which a
     /// reading stands. Every reading there is past the positions in between.
-    fn passed(&self) -> FastMap<usize, usize> {
-        let mut passed = FastMap::default();
+    fn passed(&self) -> BTreeMap<usize, usize> {
+        let mut passed = BTreeMap::new();
         for strand in self.strands() {
             let first = passed.entry(strand.start).or_insert(usize::MAX);
             *first = strand.reading.position.min(*first);
@@ -82,7 +83,7 @@ impl<'s> Matcher<'s> {
     pub(crate) fn ended_constraint(&self, event: Observed<'_>) -> Option<&'s Constraint> {
         let first = self.readings.iter().min_by_key(|reading| reading.position)?;
         let program = &self.program;
-        let ended = in_key_order(self.passed()).into_iter().rev().flat_map(|(start, end)| {
+        let ended = self.passed().into_iter().rev().flat_map(|(start, end)| {
             let enters = (start..end).rev().filter(|at| matches!(program.op(*at), Op::Enter(_)));
             enters.filter(move |enter| enter + program.block_at(*enter).length < end)
         });

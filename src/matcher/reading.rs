@@ -206,9 +206,8 @@ pub(super) fn are_equal<'r>(
     pairs: impl Iterator<Item = (&'r Arc<Branch>, &'r Arc<Branch>)>,
 ) -> bool {
     let sorted = |branch: &'r Branch| {
-        let mut readings: SmallVec<[_; 4]> =
-            branch.readings.iter().map(|it| (it.full_hash(), it)).collect();
-        readings.sort_by_key(|(hash, _)| *hash);
+        let mut readings: SmallVec<[&Reading; 4]> = branch.readings.iter().collect();
+        readings.sort_by_cached_key(|reading| reading.full_hash());
         readings
     };
     let mut pending: Vec<_> = pairs.filter(|(a, b)| !Arc::ptr_eq(a, b)).collect();
@@ -216,7 +215,7 @@ pub(super) fn are_equal<'r>(
         if (a.hash, a.readings.len()) != (b.hash, b.readings.len()) {
             return false;
         }
-        for ((_, a), (_, b)) in sorted(a).into_iter().zip(sorted(b)) {
+        for (a, b) in sorted(a).into_iter().zip(sorted(b)) {
             if !a.equals_outside_branches(b) {
                 return false;
             }

@@ -1,17 +1,18 @@
 //! Dropping a group of futures where they stand.
 
+use std::collections::BTreeMap;
 use std::sync::{Arc, Mutex};
 
 use futures::future::{AbortHandle, Abortable};
 
-use crate::base::{FastMap, in_key_order, lock};
+use crate::base::lock;
 
 #[derive(Default)]
 pub(super) struct Cancellation(Arc<Mutex<Running>>);
 
 #[derive(Default)]
 struct Running {
-    futures: FastMap<u64, AbortHandle>,
+    futures: BTreeMap<u64, AbortHandle>,
     started: u64,
 }
 
@@ -35,6 +36,6 @@ impl Cancellation {
     /// Each future is dropped when it is next polled.
     pub(super) fn cancel(&self) {
         let futures = std::mem::take(&mut lock(&self.0).futures);
-        in_key_order(&futures).iter().for_each(|(_, future)| future.abort());
+        futures.values().for_each(AbortHandle::abort);
     }
 }

@@ -2,8 +2,10 @@
 //!
 //! Without this, an event that splits the readings of a branch would double the count for good.
 
+use std::collections::BTreeMap;
+
 use super::Stepper;
-use crate::base::{FastMap, in_key_order};
+use crate::base::FastMap;
 use crate::matcher::Halt;
 use crate::matcher::coalesce::may_merge;
 use crate::matcher::reading::{Reading, are_equal};
@@ -23,8 +25,7 @@ impl Stepper<'_, '_> {
         for indices in by_position {
             // `split` narrows the branches from the left, so its parts rejoin from the right.
             for branch in (0..readings[indices[0]].branches().len()).rev() {
-                let alike = alike_but_for(branch, readings, indices, &mut is_merged);
-                for (first, others) in in_key_order(alike) {
+                for (first, others) in alike_but_for(branch, readings, indices, &mut is_merged) {
                     readings[first] = self.unite(branch, readings, first, &others)?;
                 }
             }
@@ -58,8 +59,8 @@ fn alike_but_for(
     readings: &[Reading],
     indices: &[usize],
     is_merged: &mut [bool],
-) -> FastMap<usize, Vec<usize>> {
-    let mut alike: FastMap<usize, Vec<usize>> = FastMap::default();
+) -> BTreeMap<usize, Vec<usize>> {
+    let mut alike: BTreeMap<usize, Vec<usize>> = BTreeMap::new();
     let hash_at = |index: usize| readings[index].branches()[branch].hash;
     if indices.iter().all(|index| hash_at(*index) == hash_at(indices[0])) {
         return alike;

@@ -1,9 +1,8 @@
 //! Building branches, and bringing readings that have branches to rest.
 
-use std::collections::hash_map::Entry;
+use std::collections::btree_map::{BTreeMap, Entry};
 use std::sync::Arc;
 
-use crate::base::{FastMap, in_key_order};
 use crate::matcher::Halt;
 use crate::matcher::closure::Closure;
 use crate::matcher::program::Program;
@@ -17,7 +16,7 @@ pub(in crate::matcher) struct Stepper<'m, 's> {
 }
 
 /// The branches with which the `interleave` at each position begins. `None` if all end at once.
-type Beginnings = FastMap<usize, Option<Arc<Interleaving>>>;
+type Beginnings = BTreeMap<usize, Option<Arc<Interleaving>>>;
 
 impl Stepper<'_, '_> {
     /// Ends a step: brings the outermost readings to rest, and renews the budget.
@@ -48,7 +47,7 @@ impl Stepper<'_, '_> {
         if wanted.is_empty() {
             return Ok(false);
         }
-        let mut found: FastMap<usize, Vec<Vec<Reading>>> = FastMap::default();
+        let mut found: BTreeMap<usize, Vec<Vec<Reading>>> = BTreeMap::new();
         while let Some(position) = wanted.pop() {
             if let Entry::Vacant(entry) = found.entry(position) {
                 let branches = self.first_readings(position, &readings[0].captures)?;
@@ -58,7 +57,7 @@ impl Stepper<'_, '_> {
         }
         // An inner `interleave` has a later position than the one around it.
         let mut beginnings = Beginnings::default();
-        for (position, branches) in in_key_order(found).into_iter().rev() {
+        for (position, branches) in found.into_iter().rev() {
             let build = |mut readings| {
                 fill_in(program, &mut readings, &beginnings);
                 self.branch(readings)

@@ -1,12 +1,13 @@
 //! What the readings are waiting for, as facts for a report.
 
+use std::collections::BTreeMap;
 use std::time::Duration;
 
 use super::Matcher;
 use super::program::{Op, Program};
 use super::progress::Progress;
 use super::reading::{Frame, Reading};
-use crate::base::{BRIEF_TEXT, FastMap, Line, debug_text, in_key_order, lock, plural};
+use crate::base::{BRIEF_TEXT, FastMap, Line, debug_text, lock, plural};
 use crate::spec::{Exchange, Filter, Step, Times, Window};
 
 /// Once the prospects have this many members, names, iterations and branches between them, further
@@ -167,7 +168,7 @@ impl<'r, 's> Listing<'r, 's> {
 
     /// One entry for each `interleave` that has branches which have ended in every reading.
     fn add_ended_branches(&mut self) {
-        let mut interleaves: FastMap<usize, (usize, Vec<bool>)> = FastMap::default();
+        let mut interleaves: BTreeMap<usize, (usize, Vec<bool>)> = BTreeMap::new();
         for (place, Place { reading, .. }) in self.places.iter().enumerate() {
             if reading.interleaving.is_some() {
                 let all = || (place, vec![true; reading.branches().len()]);
@@ -176,7 +177,7 @@ impl<'r, 's> Listing<'r, 's> {
                 branches.for_each(|(has_ended, branch)| *has_ended &= branch.has_ended);
             }
         }
-        for (position, (place, have_ended)) in in_key_order(interleaves) {
+        for (position, (place, have_ended)) in interleaves {
             let ended = (1..).zip(&have_ended).filter(|(_, has_ended)| **has_ended);
             let numbers: Vec<String> =
                 ended.map(|(number, _): (usize, _)| number.to_string()).collect();
