@@ -10,6 +10,7 @@ mod panics;
 mod sync;
 mod tables;
 mod text;
+mod tokio_guesses;
 mod wall_limit;
 
 pub(crate) use alarm::Alarm;
@@ -24,6 +25,7 @@ pub(crate) use tables::{FastMap, FastSet, in_key_order};
 pub(crate) use text::{
     BRIEF_TEXT, clipped, debug_into, debug_text, ends_of, escaped, head_of, plural, short_type_name,
 };
+pub(crate) use tokio_guesses::is_outside_type;
 pub(crate) use wall_limit::{TimeUp, WallLimit};
 
 /// A place in the user's source code.

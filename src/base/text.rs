@@ -3,6 +3,7 @@
 use std::fmt::{self, Debug, Write};
 
 use super::catch;
+use super::tokio_guesses::hide_oneshot_state;
 
 /// How many bytes from the beginning of an event's text are kept for the trace.
 pub(crate) const BRIEF_TEXT: usize = 1024;
@@ -46,9 +47,7 @@ fn write_bounded(
     text.clear();
     let max_bytes = head_bytes.max(LONGEST_TEXT);
     let written = catch(|| Bounded { text, max_bytes }.write_fmt(value));
-    if text.len() > ONESHOT_STATE.0.len() {
-        hide_oneshot_state(text);
-    }
+    hide_oneshot_state(text);
     match written {
         Ok(Ok(())) => {}
         Ok(Err(_)) => {
@@ -66,20 +65,6 @@ fn write_bounded(
 pub(crate) fn ends_of(text: &str, head_bytes: usize, tail_bytes: usize) -> String {
     let tail = (text.len() - tail_bytes..text.len()).find(|it| text.is_char_boundary(*it));
     [&text[..boundary_before(text, head_bytes)], "…", &text[tail.unwrap_or(text.len())..]].concat()
-}
-
-/// How tokio's text for a `oneshot::Sender` begins and ends, after the word `Sender`.
-const ONESHOT_STATE: (&str, &str) =
-    ("{ inner: Some(Inner { state: State { is_complete: ", " } }) }");
-
-/// That state is over a hundred characters of nothing, in most messages of plain code.
-fn hide_oneshot_state(text: &mut String) {
-    let (opening, closing) = ONESHOT_STATE;
-    while let Some(start) = text.find(opening)
-        && let Some(length) = text[start..].find(closing)
-    {
-        text.replace_range(start..start + length + closing.len(), "{ .. }");
-    }
 }
 
 /// Replaces `text` with the one-line form of `value`, reusing the allocation. If that has to be
@@ -145,13 +130,6 @@ mod tests {
     fn type_names_lose_every_path() {
         let name = short_type_name("a::B<c::D, (e::f::G, &str)>");
         assert_eq!(name, "B<D, (G, &str)>");
-    }
-
-    #[test]
-    fn a_oneshot_sender_is_shown_without_its_state() {
-        let [(first, _), (second, _)] = [(); 2].map(|()| tokio::sync::oneshot::channel::<()>());
-        let text = debug_text(format_args!("{:?}", (first, 7, second)), BRIEF_TEXT);
-        assert_eq!(text, "(Sender { .. }, 7, Sender { .. })");
     }
 
     #[test]

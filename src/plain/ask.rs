@@ -4,15 +4,12 @@ use std::fmt::Debug;
 use std::panic::Location;
 use std::sync::Arc;
 
-use futures::FutureExt;
 use tokio::sync::oneshot;
 
-use super::in_waker::InWaker;
 use super::output::Output;
-use super::reader::OutputPort;
-use crate::base::{Event, Line, PortInfo, lock};
+use super::output_port::OutputPort;
+use crate::base::{Event, Line, PortInfo};
 use crate::component::{Crossing, Endpoint, Inlet, Kind};
-use crate::scheduler::{Role, Start};
 use crate::spec::{Closed, Deed, Dispatch, Spec, action};
 
 /// Triggers the message that `make` builds around a fresh `oneshot::Sender`. The reply is an event
@@ -52,10 +49,10 @@ pub fn ask<P: Inlet, T: Debug + Send + 'static>(
     let message = move || {
         let (sender, reply) = oneshot::channel();
         let message = make(sender);
-        Arc::clone(&question).await_reply(reply);
+        question.replies.await_reply(Arc::clone(&question).reply(reply), question.line);
         message
     };
-    let replies = Some(Arc::clone(&replies.port.info));
+    let replies = Some(Arc::clone(replies.port.info()));
     action(Deed::Trigger(Dispatch {
         replies,
         ..Dispatch::computed("ask", input.site().0, message)
@@ -68,31 +65,17 @@ struct Question {
 }
 
 impl Question {
-    fn await_reply<T: Event>(self: Arc<Self>, reply: oneshot::Receiver<T>) {
-        if lock(&self.replies.state).has_hung_up {
-            return;
+    async fn reply<T: Event>(self: Arc<Self>, reply: oneshot::Receiver<T>) -> Crossing {
+        match reply.await {
+            Ok(reply) => Crossing::new(Arc::clone(&self.replies) as _, Kind::Sent, Box::new(reply)),
+            Err(_) => Crossing::new(self, Kind::Closed, Box::new(Closed)),
         }
-        let (replies, role) = (Arc::clone(&self.replies), Role::Reply(self.line));
-        let wait = async move {
-            let replies = Arc::clone(&self.replies);
-            let event = match reply.await {
-                Ok(reply) => {
-                    Crossing::new(Arc::<OutputPort>::clone(&replies), Kind::Sent, Box::new(reply))
-                }
-                Err(_) => Crossing::new(self, Kind::Closed, Box::new(Closed)),
-            };
-            replies.change(|state| state.intake.buffer.push_back(event));
-        };
-        let wait = replies.questions.guard(wait).map(drop);
-        let task =
-            if replies.tracker.keeps_order { InWaker::start(wait).boxed() } else { wait.boxed() };
-        replies.tracker.scheduler.spawn(task, &replies.info, role, Start::Now);
     }
 }
 
 impl Endpoint for Question {
     fn info(&self) -> &Arc<PortInfo> {
-        &self.replies.info
+        self.replies.info()
     }
 
     fn asked_at(&self) -> Option<Line> {

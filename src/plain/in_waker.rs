@@ -2,106 +2,72 @@
 //!
 //! A task that reads two channels learns only that both have events. A receiver that is polled
 //! while the sender wakes it sees each send as it happens, and so in the order of sending. This is
-//! for tokio's channels only, which hold no lock while they wake.
+//! for tokio's channels only, which hold no lock while they wake: see `base/tokio_guesses.rs`.
 
+use std::future::poll_fn;
 use std::panic::resume_unwind;
-use std::pin::Pin;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex};
-use std::task::{Context, Poll};
+use std::task::Context;
 
 use futures::FutureExt;
+use futures::channel::oneshot;
 use futures::future::BoxFuture;
-use futures::task::{ArcWake, AtomicWaker, waker_ref};
+use futures::task::{ArcWake, waker_ref};
 use tokio::task::coop::unconstrained;
 
-use crate::base::{catch, lock};
+use crate::base::{catch_async, lock};
 
-/// Resolves when the inner future has, and passes its panic on. Dropping it drops that future.
-pub(super) struct InWaker(Arc<Shared>);
+/// Polls `future` now, and then inside each wake-up. The result resolves when `future` has, and
+/// passes its panic on. Dropping the result drops `future`.
+pub(super) fn in_waker(
+    future: impl Future<Output = ()> + Send + 'static,
+) -> impl Future<Output = ()> {
+    let (report, outcome) = oneshot::channel();
+    // Outside the sender's budget, which is not ours to spend.
+    let future = unconstrained(catch_async(future)).map(|outcome| _ = report.send(outcome));
+    let poller = Poller { future: Mutex::new(Some(future.boxed())), is_woken: false.into() };
+    let owner = Owner(Arc::new(poller));
+    ArcWake::wake_by_ref(&owner.0);
+    async move {
+        // `outcome` is dropped first, so that dropping the future does not wake this task.
+        let (owner, mut outcome) = (owner, outcome);
+        let outcome = poll_fn(|cx| {
+            ArcWake::wake_by_ref(&owner.0);
+            outcome.poll_unpin(cx)
+        });
+        if let Ok(Err(panic)) = outcome.await {
+            resume_unwind(Box::new(panic));
+        }
+    }
+}
 
-struct Shared {
-    state: Mutex<State>,
-    /// Set by a wake-up, which may come while the future is being polled.
+struct Poller {
+    /// `None` once it has ended.
+    future: Mutex<Option<BoxFuture<'static, ()>>>,
     is_woken: AtomicBool,
-    owner: AtomicWaker,
 }
 
-enum State {
-    Running(BoxFuture<'static, ()>),
-    Panicked(String),
-    Done,
-}
-
-impl InWaker {
-    /// Polls `future` for the first time.
-    pub(super) fn start(future: impl Future<Output = ()> + Send + 'static) -> Self {
-        // Outside the sender's budget, which is not ours to spend.
-        let state = Mutex::new(State::Running(unconstrained(future).boxed()));
-        let shared = Arc::new(Shared { state, is_woken: false.into(), owner: AtomicWaker::new() });
-        ArcWake::wake_by_ref(&shared);
-        Self(shared)
-    }
-}
-
-impl ArcWake for Shared {
+impl ArcWake for Poller {
     fn wake_by_ref(this: &Arc<Self>) {
-        // Whoever has the lock looks at the flag again when it lets go.
-        let lock_if_woken = || {
-            this.is_woken
-                .load(Ordering::SeqCst)
-                .then(|| this.state.try_lock().ok())
-                .flatten()
-                .inspect(|_| this.is_woken.store(false, Ordering::SeqCst))
-        };
-        let mut uncontended = this.state.try_lock().ok();
-        if uncontended.is_none() {
-            this.is_woken.store(true, Ordering::SeqCst);
-        }
-        while let Some(mut state) = uncontended.take().or_else(lock_if_woken) {
-            let State::Running(future) = &mut *state else { return };
-            let poll = || future.poll_unpin(&mut Context::from_waker(&waker_ref(this)));
-            let ended = match catch(poll) {
-                Ok(Poll::Pending) => continue,
-                Ok(Poll::Ready(())) => State::Done,
-                Err(panic) => State::Panicked(panic),
-            };
-            let _future = std::mem::replace(&mut *state, ended);
-            drop(state);
-            return this.owner.wake();
+        // During a poll, a wake-up only sets the flag. Whoever polls looks at it after unlocking.
+        this.is_woken.store(true, Ordering::SeqCst);
+        while this.is_woken.load(Ordering::SeqCst)
+            && let Ok(mut future) = this.future.try_lock()
+        {
+            this.is_woken.store(false, Ordering::SeqCst);
+            future
+                .take_if(|it| it.poll_unpin(&mut Context::from_waker(&waker_ref(this))).is_ready());
         }
     }
 }
 
-impl Future for InWaker {
-    type Output = ();
+/// Drops the future, which would otherwise keep itself alive through its own waker.
+struct Owner(Arc<Poller>);
 
-    fn poll(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<()> {
-        self.0.owner.register(cx.waker());
-        ArcWake::wake_by_ref(&self.0);
-        let mut state = lock(&self.0.state);
-        match std::mem::replace(&mut *state, State::Done) {
-            State::Done => Poll::Ready(()),
-            State::Panicked(panic) => {
-                drop(state);
-                resume_unwind(Box::new(panic))
-            }
-            running => {
-                *state = running;
-                drop(state);
-                // A thread may have sent while the lock was ours.
-                if self.0.is_woken.load(Ordering::SeqCst) {
-                    ArcWake::wake_by_ref(&self.0);
-                }
-                Poll::Pending
-            }
-        }
-    }
-}
-
-impl Drop for InWaker {
+impl Drop for Owner {
     fn drop(&mut self) {
-        let future = std::mem::replace(&mut *lock(&self.0.state), State::Done);
+        let future = lock(&self.0.future).take();
         drop(future);
     }
 }

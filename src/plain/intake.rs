@@ -10,27 +10,52 @@ use crate::component::{Crossing, Endpoint, Kind};
 #[derive(Default)]
 pub(super) struct Intake {
     /// `None` once it has ended, and for the replies to `ask`.
-    pub(super) receiver: Option<Box<dyn Receiver>>,
+    receiver: Option<Box<dyn Receiver>>,
     /// Events that have left the channel, and do not count as read yet.
-    pub(super) buffer: VecDeque<Crossing>,
+    buffer: VecDeque<Crossing>,
     /// While it is held, how many more events may be read.
-    pub(super) allowance: Option<usize>,
+    allowance: Option<usize>,
     /// For the first unread events, the serial number of the event that each was sent before.
     positions: VecDeque<u64>,
     when_full: WhenFull,
     /// Whether the buffer has a value of a `watch` that counts only if the channel has no newer one.
     may_be_overwritten: bool,
+    has_hung_up: bool,
 }
 
 impl Intake {
-    pub(super) fn of(source: Source) -> Self {
-        Self { receiver: Some(source.receiver), when_full: source.when_full, ..Self::default() }
+    pub(super) fn of(source: Option<Source>) -> Self {
+        let Some(Source { receiver, when_full, .. }) = source else { return Self::default() };
+        Self { receiver: Some(receiver), when_full, ..Self::default() }
     }
 
     /// Allows no more reading. What is in the buffer then fares as it would have in the channel.
     pub(super) fn hold(&mut self) {
         self.allowance = Some(0);
         self.may_be_overwritten = self.when_full == WhenFull::Overwrites && !self.buffer.is_empty();
+    }
+
+    /// Lets `count` more events be read. False if it is not held.
+    pub(super) fn allow(&mut self, count: usize) -> bool {
+        self.allowance = self.allowance.map(|left| left.saturating_add(count));
+        self.allowance.is_some()
+    }
+
+    pub(super) fn release(&mut self) {
+        self.allowance = None;
+    }
+
+    /// Gives the receiver and the unread events, to be dropped outside any lock.
+    pub(super) fn hang_up(&mut self) -> Self {
+        std::mem::replace(self, Self { has_hung_up: true, ..Self::default() })
+    }
+
+    pub(super) fn has_hung_up(&self) -> bool {
+        self.has_hung_up
+    }
+
+    pub(super) fn has_receiver(&self) -> bool {
+        self.receiver.is_some()
     }
 
     pub(super) fn may_read(&self) -> bool {
@@ -56,20 +81,34 @@ impl Intake {
 
     /// Makes events unread again.
     pub(super) fn put_back(&mut self, mut events: VecDeque<Crossing>) {
-        self.allowance = self.allowance.map(|left| left.saturating_add(events.len()));
+        self.allow(events.len());
         events.append(&mut self.buffer);
         self.buffer = events;
         self.positions.clear();
     }
 
+    /// Adds an event that came by no channel.
+    pub(super) fn push(&mut self, event: Crossing) {
+        self.buffer.push_back(event);
+    }
+
     /// Moves an event from the channel to the buffer. False if the channel has ended.
-    pub(super) fn poll_buffer(
+    pub(super) fn poll_fetch(
         &mut self,
         port: &Arc<impl Endpoint>,
         cx: &mut Context<'_>,
     ) -> Poll<bool> {
-        let event = ready!(self.poll_receiver(port, cx));
-        Poll::Ready(event.map(|event| self.buffer.push_back(event)).is_some())
+        // Taken out, so that one which panics is not read again.
+        let Some(mut receiver) = self.receiver.take() else { return Poll::Ready(false) };
+        let read = receiver.poll_read(cx);
+        self.receiver = Some(receiver).filter(|_| !matches!(&read, Poll::Ready(it) if it.is_last));
+        let read = ready!(read);
+        self.push(Crossing::new(Arc::clone(port) as _, read.kind, read.payload));
+        Poll::Ready(true)
+    }
+
+    pub(super) fn fetched(&self) -> usize {
+        self.buffer.len()
     }
 
     /// The next event if it is there and may be read, with the position that was noted for it.
@@ -81,38 +120,19 @@ impl Intake {
         if !self.may_read() {
             return None;
         }
-        if std::mem::take(&mut self.may_be_overwritten) {
-            self.drop_overwritten(port, cx);
+        let may_be_overwritten = std::mem::take(&mut self.may_be_overwritten);
+        if may_be_overwritten || self.buffer.is_empty() {
+            let _ = self.poll_fetch(port, cx);
         }
-        let event = self.buffer.pop_front().or_else(|| match self.poll_receiver(port, cx) {
-            Poll::Ready(event) => event,
-            Poll::Pending => None,
-        });
-        let Some(event) = event else {
+        while may_be_overwritten && self.buffer.get(1).is_some_and(|next| next.kind == Kind::Sent) {
+            self.buffer.pop_front();
+        }
+        let Some(event) = self.buffer.pop_front() else {
             // A `broadcast` that lags has fewer events than were noted.
             self.positions.clear();
             return None;
         };
         self.allowance = self.allowance.map(|left| left - 1);
         Some((event, self.positions.pop_front()))
-    }
-
-    fn drop_overwritten(&mut self, port: &Arc<impl Endpoint>, cx: &mut Context<'_>) {
-        let _ = self.poll_buffer(port, cx);
-        while self.buffer.get(1).is_some_and(|next| next.kind == Kind::Sent) {
-            self.buffer.pop_front();
-        }
-    }
-
-    fn poll_receiver(
-        &mut self,
-        port: &Arc<impl Endpoint>,
-        cx: &mut Context<'_>,
-    ) -> Poll<Option<Crossing>> {
-        // Taken out, so that one which panics is not read again.
-        let Some(mut receiver) = self.receiver.take() else { return Poll::Ready(None) };
-        let read = receiver.poll_read(cx);
-        self.receiver = Some(receiver).filter(|_| !matches!(&read, Poll::Ready(it) if it.is_last));
-        read.map(|read| Some(Crossing::new(Arc::clone(port) as _, read.kind, read.payload)))
     }
 }

@@ -8,13 +8,11 @@ mod in_waker;
 mod input;
 mod intake;
 mod output;
-mod pacing;
+mod output_port;
 mod read_ahead;
 mod reader;
-mod reader_tasks;
 mod receivers;
 mod senders;
-mod stopping;
 mod task;
 mod tracker;
 

@@ -1,4 +1,4 @@
-//! A port that plain code sends by, and pipes from it.
+//! A port that plain code sends by, the steps that pace it, and pipes from it.
 
 use std::fmt::{self, Debug};
 use std::marker::PhantomData;
@@ -9,13 +9,15 @@ use std::sync::atomic::Ordering;
 use futures::Stream;
 
 use super::input::Input;
-use super::reader::OutputPort;
+use super::intake::Intake;
+use super::output_port::OutputPort;
+use super::reader::start_reader;
 use super::receivers::{ChannelReceiver, Source, WhenFull};
 use crate::component::sealed::AnyPort;
 use crate::component::{Endpoint, Kind, Outlet, Site};
 use crate::context::TestContext;
 use crate::driver::{Target, invalid};
-use crate::spec::{Closed, Pattern, Subject, sending_patterns};
+use crate::spec::{Closed, Command, Pattern, Purpose, Spec, Subject, sending_patterns};
 
 /// An observed port, made of the code's own receiver.
 ///
@@ -41,6 +43,94 @@ impl<T: Debug + Send + 'static> Output<T> {
     }
 }
 
+/// # A slow consumer
+///
+/// In a check that has one of these steps for an output, that output is read one event at a time,
+/// and only while the spec waits for an event.
+impl<T> Output<T> {
+    /// Leaves the output unread until a step says otherwise, so that the code feels backpressure.
+    ///
+    /// ```
+    /// # include!(concat!(env!("CARGO_MANIFEST_DIR"), "/docs/ping_pong.rs"));
+    /// # fn main() { with_context(|tc| {
+    /// let (sender, receiver) = tokio::sync::mpsc::channel(1);
+    /// let out = tc.output("out", receiver).held();
+    /// let producer = tc.task("producer", async move {
+    ///     sender.send(1).await.is_ok() && sender.send(2).await.is_ok()
+    /// });
+    /// tc.body((
+    ///     quiet(Duration::from_secs(1)), // The second send waits for room.
+    ///     out.read(1),
+    ///     expect(out.sends(1)),
+    ///     expect(producer.returns(true)),
+    /// ));
+    /// # }) }
+    /// ```
+    #[must_use = "this gives the output back; as a step of a spec, write `.hold()`"]
+    pub fn held(self) -> Self {
+        let read_already = self.port.take_back();
+        self.port.change(|intake| {
+            intake.put_back(read_already);
+            intake.hold();
+        });
+        self
+    }
+
+    /// A step that stops reading the output.
+    #[track_caller]
+    pub fn hold(&self) -> Spec {
+        self.reading_step("hold".to_owned(), |port| {
+            port.change(Intake::hold);
+            Ok(())
+        })
+    }
+
+    /// A step that lets the output be read freely again.
+    #[track_caller]
+    pub fn release(&self) -> Spec {
+        self.reading_step("release".to_owned(), |port| {
+            port.change(Intake::release);
+            Ok(())
+        })
+    }
+
+    /// A step that lets `count` more events of a held output be read, as they come. On an output
+    /// that is not held it is `InvalidSpec`.
+    #[track_caller]
+    pub fn read(&self, count: usize) -> Spec {
+        self.reading_step(format!("read {count}"), move |port| {
+            if port.change(|intake| intake.allow(count)) {
+                return Ok(());
+            }
+            Err(format!(
+                "{} is not held; make it with `.held()`, or `.hold()` it first",
+                port.info()
+            ))
+        })
+    }
+
+    /// A step that drops the receiver, with the events that the spec has not taken. No closing
+    /// follows. On [`replies`](crate::TestContext::replies) it gives up every `ask`, also later ones.
+    #[track_caller]
+    pub fn hang_up(&self) -> Spec {
+        self.reading_step("hang up".to_owned(), |port| {
+            port.hang_up();
+            Ok(())
+        })
+    }
+
+    #[track_caller]
+    fn reading_step(
+        &self,
+        verb: String,
+        step: impl Fn(&Arc<OutputPort>) -> Result<(), String> + Send + Sync + 'static,
+    ) -> Spec {
+        let port = Arc::clone(&self.port);
+        let command = Command::new(verb, Some(self.port.info()), move || step(&port));
+        Command { purpose: Purpose::PacesOutput, ..command }.into_step()
+    }
+}
+
 /// # Plain outputs
 impl TestContext {
     /// An observed port, from the receiver of an `mpsc`, `broadcast`, `watch` or `oneshot` channel.
@@ -62,27 +152,29 @@ impl TestContext {
         name: impl Into<String>,
         stream: impl Stream<Item = T> + Send + 'static,
     ) -> Output<T> {
-        let stream_type = std::any::type_name_of_val(&stream);
-        let output = self.add_output(name.into(), Source::of_stream(stream));
-        output.port.stream_type.get_or_init(|| stream_type);
-        output
+        self.add_output(name.into(), Source::of_stream(stream))
     }
 
     /// An observed port for the replies to [`ask`](crate::ask).
     pub fn replies<T: Debug + Send + 'static>(&mut self, name: impl Into<String>) -> Output<T> {
-        let (place, rank) = (self.world.plain_place(name.into()), self.world.runtime.next_link());
-        let port = OutputPort::new(place, self.tracker(), rank);
-        self.world.parts.push(Arc::<OutputPort>::clone(&port));
-        Output { port, event: PhantomData }
+        self.add_output_port(name.into(), None)
     }
 
-    fn add_output<T: Debug + Send + 'static>(&mut self, name: String, source: Source) -> Output<T> {
-        if source.when_full != WhenFull::Grows || self.settings.is_strict() {
+    fn add_output<T>(&mut self, name: String, source: Source) -> Output<T> {
+        let when_full = source.when_full;
+        if when_full != WhenFull::Grows || self.settings.is_strict() {
             self.run_before_the_check();
         }
-        let output = self.replies(name);
-        output.port.read_from(source, self.may_await);
+        let output = self.add_output_port(name, Some(source));
+        start_reader(&output.port, &self.tracker(), when_full, self.may_await);
         output
+    }
+
+    fn add_output_port<T>(&mut self, name: String, source: Option<Source>) -> Output<T> {
+        let (place, rank) = (self.world.plain_place(name), self.world.runtime.next_link());
+        let port = Arc::new(OutputPort::new(place, self.tracker(), rank, source));
+        self.world.parts.push(Arc::<OutputPort>::clone(&port));
+        Output { port, event: PhantomData }
     }
 
     /// Delivers to `input` the events of `output` that the spec takes or allows.
@@ -106,23 +198,16 @@ impl TestContext {
     #[track_caller]
     pub fn pipe<T>(&mut self, output: &Output<T>, input: &Input<T>) -> &mut Self {
         let (target, line) = (Target::Context(self.world.runtime.id), Location::caller());
-        let (from, to) = (&output.port, &input.port);
-        let piped = target
-            .can_reach(&from.info, line)
-            .and(target.can_reach(to.info(), line))
-            .and_then(|()| {
-                let second = |_| {
-                    invalid(
-                        format!("{} has a pipe already, and an event can take only one", from.info),
-                        line,
-                    )
-                };
-                Ok(from.pipe.set(Arc::clone(to)).map_err(second)?)
-            });
+        let (from, to) = (output.port.info(), &input.port);
+        let mut piped = target.can_reach(from, line).and(target.can_reach(to.info(), line));
+        if piped.is_ok() && !output.port.pipe_to(to) {
+            let reason = format!("{from} has a pipe already, and an event can take only one");
+            piped = Err(invalid(reason, line).into());
+        }
         if let Err(misuse) = piped {
             self.misuse.get_or_insert(misuse);
         } else {
-            from.info.has_channel.store(true, Ordering::Release);
+            from.has_channel.store(true, Ordering::Release);
             to.open_pipes.fetch_add(1, Ordering::AcqRel);
         }
         self
@@ -147,6 +232,6 @@ impl<T> Clone for Output<T> {
 
 impl<T> Debug for Output<T> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "Output({})", self.port.info)
+        write!(f, "Output({})", self.port.info())
     }
 }

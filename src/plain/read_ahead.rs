@@ -1,6 +1,10 @@
 //! How far a strict context has read an output ahead of the spec, and how far it may.
 
+use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
+
+use super::receivers::Fill;
+use crate::driver::StoppedReader;
 
 /// The limit for a bounded `mpsc` or a stream, whose sender then has to wait.
 const MOST: usize = 1024;
@@ -8,19 +12,20 @@ const MOST: usize = 1024;
 /// The limit in a shutdown, which only an endless producer should run into.
 const MOST_AT_SHUTDOWN: usize = 100_000;
 
+type Readers = Vec<Arc<dyn StoppedReader>>;
+
 pub(super) struct ReadAhead {
     /// The output's events that wait in the proxy.
     events: AtomicUsize,
     most: AtomicUsize,
+    /// How many more events it reads past its limit before it displaces a stopped reader.
+    patience: AtomicUsize,
 }
 
 impl ReadAhead {
-    pub(super) fn unlimited() -> Self {
-        Self { events: 0.into(), most: usize::MAX.into() }
-    }
-
-    pub(super) fn limit(&self) {
-        self.most.store(MOST, Ordering::Release);
+    pub(super) fn new(is_limited: bool) -> Self {
+        let most = if is_limited { MOST } else { usize::MAX };
+        Self { events: 0.into(), most: most.into(), patience: 0.into() }
     }
 
     pub(super) fn relax_for_shutdown(&self) {
@@ -39,11 +44,36 @@ impl ReadAhead {
     /// not woken, and waited for, at each event.
     pub(super) fn remove(&self) -> bool {
         let one_fewer = |events: usize| events.checked_sub(1);
-        self.events.fetch_update(Ordering::AcqRel, Ordering::Acquire, one_fewer) == Ok(MOST / 2)
+        let before = self.events.fetch_update(Ordering::AcqRel, Ordering::Acquire, one_fewer);
+        let is_at_half = before == Ok(MOST / 2);
+        if is_at_half {
+            self.patience.store(0, Ordering::Release);
+        }
+        is_at_half
     }
 
-    /// By how many events it is past the limit, if it has reached that.
-    pub(super) fn excess(&self) -> Option<usize> {
-        self.events.load(Ordering::Acquire).checked_sub(self.most.load(Ordering::Acquire))
+    pub(super) fn is_at_limit(&self) -> bool {
+        self.events.load(Ordering::Acquire) >= self.most.load(Ordering::Acquire)
+    }
+
+    fn excess(&self) -> usize {
+        self.events.load(Ordering::Acquire).saturating_sub(self.most.load(Ordering::Acquire))
+    }
+
+    /// If a reader at its limit may stop, gives those of the `stopped` ones that then must read on.
+    ///
+    /// A channel that is not read tells how many events it has, and not when each came. That places
+    /// them among the events of other channels only if no two unread channels grow at once. So the
+    /// reader goes on while another stopped channel may still fill up, and in the end displaces it.
+    pub(super) fn may_stop(&self, own: &Fill, mut stopped: Readers) -> Option<Readers> {
+        stopped.retain(|other| own.has_room() && other.capacity_if_growing().is_some());
+        let (excess, patience) = (self.excess(), self.patience.load(Ordering::Acquire));
+        let mut capacities = stopped.iter().filter_map(|other| other.capacity_if_growing());
+        capacities.all(|it| excess > it.saturating_add(patience)).then_some(stopped)
+    }
+
+    pub(super) fn note_displaced(&self, own: &Fill) {
+        // Doubled, or two readers could displace each other for ever with neither channel full.
+        self.patience.store(2 * (self.excess() + own.unread), Ordering::Release);
     }
 }

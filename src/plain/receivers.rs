@@ -23,6 +23,12 @@ pub(super) enum WhenFull {
     Unknown,
 }
 
+impl WhenFull {
+    pub(super) fn can_block(self) -> bool {
+        matches!(self, Self::Blocks | Self::Unknown)
+    }
+}
+
 /// An event, a loss or the closing, and whether it is the last.
 pub(super) struct Read {
     pub(super) kind: Kind,
@@ -67,12 +73,15 @@ impl Fill {
 pub struct Source {
     pub(super) receiver: Box<dyn Receiver>,
     pub(super) when_full: WhenFull,
+    /// The name of its type, if it is a `Stream`.
+    pub(super) stream_type: Option<&'static str>,
 }
 
 impl Source {
     pub(super) fn of_stream(items: impl Stream<Item: Event> + Send + 'static) -> Self {
+        let stream_type = Some(std::any::type_name_of_val(&items));
         let reads = items.map(Some).chain(stream::iter([None])).map(Read::of);
-        Self { receiver: Box::new(reads.boxed()), when_full: WhenFull::Unknown }
+        Self { receiver: Box::new(reads.boxed()), when_full: WhenFull::Unknown, stream_type }
     }
 }
 
@@ -102,7 +111,8 @@ macro_rules! receiver {
 
         impl<T: Debug + Send + 'static $($(+ $bound)+)?> IntoSource<T> for $type {
             fn into_source(self) -> Source {
-                Source { receiver: Box::new($erase(self)), when_full: WhenFull::$when_full }
+                let receiver = Box::new($erase(self));
+                Source { receiver, when_full: WhenFull::$when_full, stream_type: None }
             }
         }
     };
