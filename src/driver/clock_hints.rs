@@ -15,7 +15,8 @@ impl Driver<'_> {
         let last_progress = self.last_progress.instant;
         let has_stalled =
             last_progress.is_none_or(|it| it.elapsed() > self.timeouts.time_limit / 2);
-        if let Some((line, times, iteration)) = self.matcher.endless_loop().filter(|_| !has_stalled)
+        if let Some((line, times, iteration)) =
+            self.matcher.near_misses().endless_loop().filter(|_| !has_stalled)
         {
             diagnosis.line = line;
             let elapsed = self.elapsed();

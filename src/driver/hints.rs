@@ -116,7 +116,9 @@ impl Driver<'_> {
         prospects: &[Prospect<'_>],
     ) -> Diagnosis {
         let event = held.observed();
-        if let Some((line, limit)) = self.matcher.expired_taker(event, self.control.waited()) {
+        if let Some((line, limit)) =
+            self.matcher.near_misses().expired_taker(event, self.control.waited())
+        {
             let waited = self.control.waited();
             return diagnosis.noting([format!(
                 "the step at {line} fits it, but allows {limit:?}, and it came after {waited:?}"
@@ -140,7 +142,7 @@ impl Driver<'_> {
         diagnosis.hints.extend(self.trigger_hint(prospects));
         diagnosis.hints.extend(elsewhere_hint(prospects, event, &actual));
         diagnosis.hints.extend(self.order_hint(event));
-        if let Some(constraint) = self.matcher.ended_constraint(event) {
+        if let Some(constraint) = self.matcher.near_misses().ended_constraint(event) {
             let (keyword, line) = (constraint.rule.keyword(), constraint.line);
             diagnosis.hints.push(format!(
                 "the `{keyword}` at {line} fits this event, but its block had ended; \
@@ -148,7 +150,7 @@ impl Driver<'_> {
             ));
         }
         diagnosis.hints.extend(self.swallowed_hint(prospects));
-        if self.matcher.later_taker(event).is_none() {
+        if self.matcher.near_misses().later_taker(event).is_none() {
             diagnosis.hints.extend(ending_hint(prospects, event).map(str::to_owned));
         }
         if diagnosis.hints.is_empty() {
@@ -192,7 +194,8 @@ impl Driver<'_> {
     }
 
     pub(super) fn with_disallowed_hint(&self, diagnosis: Diagnosis, held: &Held) -> Diagnosis {
-        let Some(constraint) = self.matcher.tolerating_constraint(held.observed()) else {
+        let Some(constraint) = self.matcher.near_misses().tolerating_constraint(held.observed())
+        else {
             return diagnosis;
         };
         let (keyword, line) = (constraint.rule.keyword(), constraint.line);
@@ -247,7 +250,7 @@ impl Driver<'_> {
     }
 
     fn order_hint(&self, event: Observed<'_>) -> Option<String> {
-        let line = self.matcher.later_taker(event)?;
+        let line = self.matcher.near_misses().later_taker(event)?;
         let advice = match self.quiet_until {
             Some(end) => {
                 format!("it came {:?} before the end of the `quiet`", end - self.elapsed())

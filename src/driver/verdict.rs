@@ -300,7 +300,8 @@ impl<'s> Driver<'s> {
         let mut mishaps = queue.events.iter().take(QUEUED_SEARCHED);
         match mishaps.find_map(|held| Some((held, explain::mishap(held, diagnosis.line)?))) {
             Some((held, mishap))
-                if is_aftermath && self.matcher.later_taker(held.observed()).is_none() =>
+                if is_aftermath
+                    && self.matcher.near_misses().later_taker(held.observed()).is_none() =>
             {
                 diagnosis = mishap.noting([format!("after that, {}", diagnosis.headline)]);
                 if !names_its_cause(held) {

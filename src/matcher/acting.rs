@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use super::blocks::Entered;
-use super::interleave::{Choice, StepKind, Stepper, Strand, strands};
+use super::interleave::{self, Choice, StepKind, Stepper, Strand, strands};
 use super::offer::Response;
 use super::program::Program;
 use super::reading::Reading;
@@ -79,13 +79,15 @@ impl<'s> Matcher<'s> {
         let choice = match Choice::due(program, readings) {
             Some(choice) => choice,
             None => {
-                let able = stepper.having(readings, |strand| strand.task(program).is_some())?;
+                let able = interleave::having(&mut stepper, readings, |strand| {
+                    strand.task(program).is_some()
+                })?;
                 let choice = Choice::due(program, &able).or_else(|| Choice::first(program, &able));
                 choice.expect("the driver acts only when a reading can")
             }
         };
         let (task, is_chosen) = (choice.task, |it: &Strand<'_>| choice.includes(program, it));
-        let kept = stepper.having(readings, is_chosen)?;
+        let kept = interleave::having(&mut stepper, readings, is_chosen)?;
         let place = |it: &Strand<'_>| (it.reading.position, it.reading.must_release());
         let surviving: FastSet<_> = strands(program, &kept).map(|it| place(&it)).collect();
         let is_lost = |it: &Strand<'_>| {
@@ -158,7 +160,7 @@ impl<'s> Matcher<'s> {
                 break;
             };
             ahead = pass(&mut stepper, &ahead, is_next, task, &mut Entered::default())?;
-            stepper.finish(&mut ahead)?;
+            interleave::finish(&mut stepper, &mut ahead)?;
             let mut could_take = false;
             for strand in strands(program, &ahead).filter(|strand| !strand.is_blocked) {
                 let trial =
@@ -206,7 +208,7 @@ fn pass<'s>(
         reading.pass_task();
         reading.frames.len()
     };
-    let stepped = stepper.step(readings, moves, apply, kind, entered)?;
+    let stepped = interleave::step(stepper, readings, moves, apply, kind, entered)?;
     Ok(stepped.readings.into_iter().map(|(_, reading)| reading).collect())
 }
 

@@ -3,16 +3,36 @@
 use std::collections::BTreeMap;
 use std::time::Duration;
 
-use super::Matcher;
-use super::program::Op;
+use super::interleave::{Strand, strands};
+use super::program::{Op, Program};
+use super::reading::Reading;
 use super::ways::Trial;
 use crate::base::{FastSet, Line};
-use crate::spec::{Constraint, Observed, Rule, Step, Times};
+use crate::spec::{Comparators, Constraint, Observed, Rule, Step, Times};
 
 /// How many steps or constraints are tried.
 const MAX_TRIED: usize = 1000;
 
-impl<'s> Matcher<'s> {
+/// A view of the readings, for the hints in a failure.
+pub(crate) struct NearMisses<'m, 's> {
+    program: &'m Program<'s>,
+    comparators: &'s Comparators,
+    readings: &'m [Reading],
+}
+
+impl<'m, 's> NearMisses<'m, 's> {
+    pub(super) fn new(
+        program: &'m Program<'s>,
+        comparators: &'s Comparators,
+        readings: &'m [Reading],
+    ) -> Self {
+        Self { program, comparators, readings }
+    }
+
+    fn strands(&self) -> impl Iterator<Item = Strand<'m>> {
+        strands(self.program, self.readings)
+    }
+
     /// Whether the step would take the event if it were current. A panic counts as no.
     fn would_take(&self, step: &Step, event: Observed<'_>) -> bool {
         self.readings.first().is_some_and(|best| {
@@ -70,7 +90,7 @@ impl<'s> Matcher<'s> {
 
     /// An `allow` or `drop` in force that fits the event.
     pub(crate) fn tolerating_constraint(&self, event: Observed<'_>) -> Option<&'s Constraint> {
-        let (program, captures) = (&self.program, &self.readings.first()?.captures);
+        let (program, captures) = (self.program, &self.readings.first()?.captures);
         let frames = self.strands().flat_map(|strand| strand.reading.frames.iter());
         let own = frames.flat_map(|it| program.block_at(it.enter).block.constraints.iter().rev());
         let constraints = own.chain(program.lasting.iter().copied()).take(MAX_TRIED);
@@ -82,7 +102,7 @@ impl<'s> Matcher<'s> {
     /// An `allow` or `drop` that fits the event, in a block that every reading has left.
     pub(crate) fn ended_constraint(&self, event: Observed<'_>) -> Option<&'s Constraint> {
         let first = self.readings.iter().min_by_key(|reading| reading.position)?;
-        let program = &self.program;
+        let program = self.program;
         let ended = self.passed().into_iter().rev().flat_map(|(start, end)| {
             let enters = (start..end).rev().filter(|at| matches!(program.op(*at), Op::Enter(_)));
             enters.filter(move |enter| enter + program.block_at(*enter).length < end)

@@ -3,11 +3,10 @@
 use std::sync::Arc;
 
 use super::blocks::Leavers;
-use super::fallback::Fallback;
-use super::interleave::{StepKind, Stepper, strands};
+use super::fallback::{Fallback, find_fallbacks};
+use super::interleave::{self, StepKind, Stepper, strands};
 use super::reading::{Batch, Reading};
-use super::readings::Taker;
-use super::ways::{Trial, Way};
+use super::ways::{Taker, Trial, Way};
 use super::windows::Timing;
 use super::{Halt, Matcher};
 use crate::base::{Line, Payload};
@@ -99,7 +98,13 @@ impl<'s> Matcher<'s> {
             readings.iter().enumerate().try_for_each(|(root, it)| try_strand(root, root, it))?;
         }
         if self.program.has_windows {
-            self.set_aside_mistimed(event, timing.since_step);
+            self.mistimed.set_aside(
+                &mut self.ways,
+                &self.program,
+                &self.readings,
+                event,
+                timing.since_step,
+            );
         }
         Ok(())
     }
@@ -132,6 +137,12 @@ impl<'s> Matcher<'s> {
             (Effect::Consume(take), _) => Taking::Consume(&**take, way.captures_after(captures)),
             _ => unreachable!("a final step is a consume, or an answer with its response"),
         })
+    }
+
+    pub(super) fn fallbacks(&mut self, event: Observed<'_>) -> Result<Vec<Fallback<'s>>, Halt> {
+        let Self { program, comparators, readings, closure, ways, mistimed, .. } = self;
+        let stepper = &mut Stepper { program, closure };
+        find_fallbacks(stepper, readings, ways, mistimed, comparators, event)
     }
 
     fn fall_back(&mut self, event: Observed<'_>) -> Result<Outcome<'s>, Halt> {
@@ -189,7 +200,8 @@ impl<'s> Matcher<'s> {
         let (mut next, holders) = if is_interleaving {
             let moves = ways.drain(..).map(|(taker, way)| (taker.number, way));
             let mut stepper = Stepper { program: &self.program, closure: &mut self.closure };
-            let stepped = stepper.step(&old, moves, Way::follow, kind, &mut self.entered)?;
+            let stepped =
+                interleave::step(&mut stepper, &old, moves, Way::follow, kind, &mut self.entered)?;
             (stepped.readings, stepped.holders)
         } else {
             (self.take_each(&mut old, &mut ways, kind), Vec::new())
@@ -245,7 +257,7 @@ impl<'s> Matcher<'s> {
             return Ok(false);
         }
         let mut takers: Vec<Reading> = takers.iter().map(|(_, reading)| reading.clone()).collect();
-        self.stepper().finish(&mut takers)?;
+        interleave::finish(&mut self.stepper(), &mut takers)?;
         Ok(!takers.is_empty() && self.would_act_at_once(&takers))
     }
 
@@ -264,7 +276,7 @@ impl<'s> Matcher<'s> {
                 reading.captures.keep(&applied.captured);
             }
             let further = if reading.interleaving.is_some() {
-                self.stepper().tolerate(&reading)?
+                interleave::tolerate(&mut self.stepper(), &reading)?
             } else {
                 let leavers = leavers.of(&self.program, &reading);
                 next.push((root, reading));

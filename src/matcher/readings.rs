@@ -7,11 +7,14 @@ use super::blocks::Entered;
 use super::budget::Budget;
 use super::census::bytes_held;
 use super::closure::Closure;
-use super::interleave::{Choice, Stepper, Strand, strands};
+use super::interleave::{self, Choice, Stepper, Strand, strands};
+use super::near_misses::NearMisses;
 use super::program::Program;
+use super::prospects::{Prospect, prospects};
 use super::reading::Reading;
-use super::ways::Way;
-use crate::spec::{Captures, Comparators, Panic, Window};
+use super::ways::{Taker, Way};
+use super::windows::Mistimed;
+use crate::spec::{Captures, Comparators, Observed, Panic, Window};
 
 pub(crate) struct Matcher<'s> {
     pub(super) program: Program<'s>,
@@ -24,33 +27,15 @@ pub(crate) struct Matcher<'s> {
     pub(super) acting: Option<Acting<'s>>,
     /// Working memory for `offer`: each way to take the event.
     pub(super) ways: Vec<(Taker, Way<'s>)>,
-    /// The steps that fitted the last event, but at another time.
-    pub(super) mistimed: Vec<Mistimed>,
+    pub(super) mistimed: Mistimed,
     /// Whether a task has begun and not finished.
     pub(super) is_in_task: bool,
-}
-
-/// A step that fits an event which came outside its window.
-pub(super) struct Mistimed {
-    pub(super) taker: Taker,
-    pub(super) serial: u64,
-    pub(super) window: Window,
 }
 
 pub(super) struct Acting<'s> {
     pub(super) choice: Choice<'s>,
     /// The first position of each branch that performs it, in order.
     pub(super) branches: Vec<usize>,
-}
-
-/// A strand that can take the event.
-#[derive(Clone, Copy)]
-pub(super) struct Taker {
-    /// The index of its outermost reading.
-    pub(super) root: usize,
-    /// Its number among all strands.
-    pub(super) number: usize,
-    pub(super) position: usize,
 }
 
 impl<'s> Matcher<'s> {
@@ -71,7 +56,7 @@ impl<'s> Matcher<'s> {
             entered: Entered::default(),
             acting: None,
             ways: Vec::new(),
-            mistimed: Vec::new(),
+            mistimed: Mistimed::default(),
             is_in_task: false,
         };
         matcher.settle()?;
@@ -82,7 +67,7 @@ impl<'s> Matcher<'s> {
     pub(super) fn settle(&mut self) -> Result<(), Halt> {
         if self.program.has_interleave {
             let mut stepper = Stepper { program: &self.program, closure: &mut self.closure };
-            stepper.settle(&mut self.readings)?;
+            interleave::settle(&mut stepper, &mut self.readings)?;
         } else {
             self.closure.settle(&self.program, &mut self.readings)?;
         }
@@ -141,6 +126,27 @@ impl<'s> Matcher<'s> {
         };
         let waits = self.strands().filter(is_waiting).map(limit);
         waits.map(|limit| limit.unwrap_or(default)).max().unwrap_or(default)
+    }
+
+    /// The window that this event missed, if it was the last one offered and a step fitted it.
+    pub(crate) fn missed_window(&self, event: Observed<'_>) -> Option<Window> {
+        self.mistimed.window_missed_by(event)
+    }
+
+    /// The window that ends last, if every reading waits for an event in one.
+    pub(crate) fn last_window(&self) -> Option<Window> {
+        if !self.readings.iter().all(Reading::is_timed) || self.can_act() {
+            return None;
+        }
+        self.readings.iter().filter_map(|it| self.program.window(it)).max_by_key(|it| it.latest)
+    }
+
+    pub(crate) fn prospects(&self) -> Vec<Prospect<'s>> {
+        prospects(&self.program, &self.readings)
+    }
+
+    pub(crate) fn near_misses(&self) -> NearMisses<'_, 's> {
+        NearMisses::new(&self.program, self.comparators, &self.readings)
     }
 
     /// Runs the `on_enter` hooks of the blocks that the last step began. False if the spec has

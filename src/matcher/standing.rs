@@ -1,11 +1,11 @@
-//! What a reading stands at.
+//! What a reading stands at, and when its event is due.
 
 use std::fmt;
 use std::time::Duration;
 
 use super::program::{Op, Program};
 use super::reading::Reading;
-use crate::spec::Action;
+use crate::spec::{Action, Window};
 
 /// What the test has to do for a reading to go on.
 #[derive(Clone, Copy)]
@@ -66,5 +66,31 @@ impl<'s> Program<'s> {
     #[inline]
     pub(super) fn is_in_time(&self, reading: &Reading, waited: Duration) -> bool {
         self.within(reading.position).is_none_or(|limit| waited <= limit)
+    }
+
+    /// The windows that the reading has yet to meet, innermost first, each with its block's depth.
+    fn open_windows(&self, reading: &Reading) -> impl Iterator<Item = (usize, Window)> {
+        let depths = (reading.timed_depth as usize..=reading.frames.len()).rev();
+        let frames = depths.zip(reading.frames.iter()).take_while(|_| reading.is_timed());
+        frames.filter_map(|(depth, it)| Some((depth, self.block_at(it.enter).block.window?)))
+    }
+
+    /// When an event is due that the reading takes inside its outermost `depth` blocks.
+    pub(super) fn window_at(&self, reading: &Reading, depth: usize) -> Option<Window> {
+        let around = self.open_windows(reading).filter(|(own, _)| *own <= depth);
+        around.map(|(_, window)| window).reduce(Window::intersect)
+    }
+
+    /// When the event of the reading's own statement is due.
+    pub(super) fn window(&self, reading: &Reading) -> Option<Window> {
+        self.window_at(reading, reading.frames.len())
+    }
+
+    /// Records that the reading has taken an event inside its outermost `depth` blocks.
+    pub(super) fn meet_windows(&self, reading: &mut Reading, depth: usize) {
+        if reading.is_timed() {
+            let inside = self.open_windows(reading).take_while(|(own, _)| *own > depth);
+            reading.timed_depth = inside.last().map_or(0, |(own, _)| own as u32);
+        }
     }
 }

@@ -14,6 +14,16 @@ use crate::spec::{Captures, Comparators, Effect, Exchange, Kept, Observed, Panic
 /// The heap memory of a pairing with one event.
 const PAIRING_BYTES: usize = 300;
 
+/// A strand that can take the event.
+#[derive(Clone, Copy)]
+pub(super) struct Taker {
+    /// The index of its outermost reading.
+    pub(super) root: usize,
+    /// Its number among all strands.
+    pub(super) number: usize,
+    pub(super) position: usize,
+}
+
 pub(super) struct Way<'s> {
     pub(super) line: Line,
     /// The step, if it is an `answer` or a `consume`, and an answer's response.

@@ -4,53 +4,54 @@
 
 use std::collections::BTreeMap;
 
-use super::Stepper;
+use super::stepper::Stepper;
 use crate::base::FastMap;
 use crate::matcher::Halt;
 use crate::matcher::coalesce::may_merge;
 use crate::matcher::reading::{Reading, are_equal};
 
-impl Stepper<'_, '_> {
-    /// The merged reading takes the place of the one with the higher priority.
-    pub(super) fn merge(&mut self, readings: &mut Vec<Reading>) -> Result<(), Halt> {
-        let mut inside: Vec<usize> =
-            (0..readings.len()).filter(|it| readings[*it].interleaving.is_some()).collect();
-        if inside.len() < 2 || !may_merge(readings) {
-            return Ok(());
-        }
-        inside.sort_by_key(|index| readings[*index].position);
-        let by_position = inside.chunk_by(|a, b| readings[*a].position == readings[*b].position);
-        let by_position: Vec<&[usize]> = by_position.filter(|it| it.len() > 1).collect();
-        let mut is_merged = vec![false; readings.len()];
-        for indices in by_position {
-            // `split` narrows the branches from the left, so its parts rejoin from the right.
-            for branch in (0..readings[indices[0]].branches().len()).rev() {
-                for (first, others) in alike_but_for(branch, readings, indices, &mut is_merged) {
-                    readings[first] = self.unite(branch, readings, first, &others)?;
-                }
+/// The merged reading takes the place of the one with the higher priority.
+pub(super) fn merge(
+    stepper: &mut Stepper<'_, '_>,
+    readings: &mut Vec<Reading>,
+) -> Result<(), Halt> {
+    let mut inside: Vec<usize> =
+        (0..readings.len()).filter(|it| readings[*it].interleaving.is_some()).collect();
+    if inside.len() < 2 || !may_merge(readings) {
+        return Ok(());
+    }
+    inside.sort_by_key(|index| readings[*index].position);
+    let by_position = inside.chunk_by(|a, b| readings[*a].position == readings[*b].position);
+    let by_position: Vec<&[usize]> = by_position.filter(|it| it.len() > 1).collect();
+    let mut is_merged = vec![false; readings.len()];
+    for indices in by_position {
+        // `split` narrows the branches from the left, so its parts rejoin from the right.
+        for branch in (0..readings[indices[0]].branches().len()).rev() {
+            for (first, others) in alike_but_for(branch, readings, indices, &mut is_merged) {
+                readings[first] = unite(stepper, branch, readings, first, &others)?;
             }
         }
-        let mut is_merged = is_merged.into_iter();
-        readings.retain(|_| is_merged.next() == Some(false));
-        Ok(())
     }
+    let mut is_merged = is_merged.into_iter();
+    readings.retain(|_| is_merged.next() == Some(false));
+    Ok(())
+}
 
-    fn unite(
-        &mut self,
-        branch: usize,
-        readings: &[Reading],
-        first: usize,
-        others: &[usize],
-    ) -> Result<Reading, Halt> {
-        let all = [first].into_iter().chain(others.iter().copied());
-        let mut united: Vec<Reading> =
-            all.flat_map(|index| &readings[index].branches()[branch].readings).cloned().collect();
-        self.closure.settle(self.program, &mut united)?;
-        let mut branches = readings[first].branches().to_vec();
-        branches[branch] = self.branch(united)?;
-        let merged = self.with_branches(&readings[first], branches)?;
-        Ok(merged.expect("a branch that had not ended has only gained readings"))
-    }
+fn unite(
+    stepper: &mut Stepper<'_, '_>,
+    branch: usize,
+    readings: &[Reading],
+    first: usize,
+    others: &[usize],
+) -> Result<Reading, Halt> {
+    let all = [first].into_iter().chain(others.iter().copied());
+    let mut united: Vec<Reading> =
+        all.flat_map(|index| &readings[index].branches()[branch].readings).cloned().collect();
+    stepper.closure.settle(stepper.program, &mut united)?;
+    let mut branches = readings[first].branches().to_vec();
+    branches[branch] = stepper.branch(united)?;
+    let merged = stepper.with_branches(&readings[first], branches)?;
+    Ok(merged.expect("a branch that had not ended has only gained readings"))
 }
 
 /// Each reading that later ones equal outside `branch`, with those, which it marks as merged.

@@ -9,11 +9,15 @@ mod merge;
 mod settle;
 mod split;
 mod step;
+mod stepper;
 mod strands;
 mod tasks;
 mod tolerate;
 
-pub(super) use settle::Stepper;
-pub(super) use step::StepKind;
+pub(super) use settle::{finish, settle};
+pub(super) use split::{having, split};
+pub(super) use step::{StepKind, step};
+pub(super) use stepper::Stepper;
 pub(super) use strands::{Strand, strands};
 pub(super) use tasks::Choice;
+pub(super) use tolerate::tolerate;

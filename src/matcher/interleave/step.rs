@@ -1,7 +1,9 @@
 //! Taking one step in one branch, for each strand that can.
 
+use super::settle::settle;
+use super::stepper::Stepper;
 use super::strands::Results;
-use super::{Stepper, Strand, strands};
+use super::{Strand, strands};
 use crate::matcher::Halt;
 use crate::matcher::blocks::Entered;
 use crate::matcher::reading::{Batch, Reading};
@@ -33,86 +35,81 @@ pub(in crate::matcher) struct Stepped {
     pub(in crate::matcher) holders: Vec<usize>,
 }
 
-impl<'s> Stepper<'_, 's> {
-    /// `moves` are in order, each with the number of its strand. `apply` makes one, and says inside
-    /// how many of the strand's blocks.
-    pub(in crate::matcher) fn step<M>(
-        &mut self,
-        roots: &[Reading],
-        moves: impl Iterator<Item = (usize, M)>,
-        apply: impl Fn(M, &mut Reading) -> usize,
-        kind: StepKind,
-        entered: &mut Entered<'s>,
-    ) -> Result<Stepped, Halt> {
-        let (program, mut moves) = (self.program, moves.peekable());
-        let (mut results, mut holders) = (Results::<Moved>::new(), Vec::new());
-        for (number, strand) in strands(program, roots).enumerate() {
-            let mut record = |mut reading: Reading, depth: usize, mut outer_batch: Option<u32>| {
-                if kind != StepKind::Release {
-                    entered.commit(program, &mut reading, depth);
-                }
-                if matches!(kind, StepKind::Plain | StepKind::Batched) {
-                    program.meet_windows(&mut reading, depth);
-                }
-                if let Some(batch) = outer_batch.take_if(|it| *it as usize >= strand.start) {
-                    reading.batch = Batch::Open(batch);
-                    holders.push(strand.start);
-                }
-                Moved { root: strand.root, reading, outer_batch }
-            };
-            // Readings that have captured different values cannot share the other branches.
-            let inner = results.take_inside(&strand);
-            let alike = inner.chunk_by(|(left, a), (right, b)| {
-                (left, a.outer_batch) == (right, b.outer_batch)
-                    && a.reading.captures.same_as(&b.reading.captures)
-            });
-            for moved in alike {
-                for reading in self.replace_branch(&strand, moved)? {
-                    let depth = reading.frames.len();
-                    results.push(&strand, record(reading, depth, moved[0].1.outer_batch));
-                }
+/// `moves` are in order, each with the number of its strand. `apply` makes one, and says inside
+/// how many of the strand's blocks.
+pub(in crate::matcher) fn step<'s, M>(
+    stepper: &mut Stepper<'_, 's>,
+    roots: &[Reading],
+    moves: impl Iterator<Item = (usize, M)>,
+    apply: impl Fn(M, &mut Reading) -> usize,
+    kind: StepKind,
+    entered: &mut Entered<'s>,
+) -> Result<Stepped, Halt> {
+    let (program, mut moves) = (stepper.program, moves.peekable());
+    let (mut results, mut holders) = (Results::<Moved>::new(), Vec::new());
+    for (number, strand) in strands(program, roots).enumerate() {
+        let mut record = |mut reading: Reading, depth: usize, mut outer_batch: Option<u32>| {
+            if kind != StepKind::Release {
+                entered.commit(program, &mut reading, depth);
             }
-            let batch = program.batches.at(strand.reading.position);
-            let batch = batch.filter(|_| kind == StepKind::Batched);
-            let mut is_due = false;
-            while let Some((_, it)) = moves.next_if(|(of, _)| *of == number) {
-                let captures = roots[strand.root].captures.clone();
-                let mut reading = Reading { captures, ..strand.reading.clone() };
-                let depth = apply(it, &mut reading);
-                if kind == StepKind::Batched && batch.is_none() {
-                    // With no batch of its own, it shares the step with a reading that has one.
-                    (reading.batch, is_due) = (Batch::Due, true);
-                }
-                results.push(&strand, record(reading, depth, batch));
+            if matches!(kind, StepKind::Plain | StepKind::Batched) {
+                program.meet_windows(&mut reading, depth);
             }
-            holders.extend(is_due.then_some(strand.start));
-        }
-        entered.put_outermost_first();
-        holders.sort();
-        holders.dedup();
-        let readings = results.into_outermost().map(|it| (it.root, it.reading)).collect();
-        Ok(Stepped { readings, holders })
-    }
-
-    /// The strand with these readings in one branch: still inside the `interleave`, past it, or
-    /// both.
-    fn replace_branch(
-        &mut self,
-        strand: &Strand<'_>,
-        moved: &[(usize, Moved)],
-    ) -> Result<impl Iterator<Item = Reading> + use<>, Halt> {
-        let (branch, Moved { reading: first, .. }) = &moved[0];
-        let outer = Reading {
-            captures: first.captures.clone(),
-            optional_until: 0,
-            ..strand.reading.clone()
+            if let Some(batch) = outer_batch.take_if(|it| *it as usize >= strand.start) {
+                reading.batch = Batch::Open(batch);
+                holders.push(strand.start);
+            }
+            Moved { root: strand.root, reading, outer_batch }
         };
-        let mut readings = moved.iter().map(|(_, it)| it.reading.clone()).collect();
-        self.settle(&mut readings)?;
-        let mut branches = outer.branches().to_vec();
-        branches[*branch] = self.branch(readings)?;
-        let can_end = branches.iter().all(|it| it.can_end);
-        let inside = self.with_branches(&outer, branches)?;
-        Ok(inside.into_iter().chain(can_end.then(|| self.after_interleave(outer))))
+        // Readings that have captured different values cannot share the other branches.
+        let inner = results.take_inside(&strand);
+        let alike = inner.chunk_by(|(left, a), (right, b)| {
+            (left, a.outer_batch) == (right, b.outer_batch)
+                && a.reading.captures.same_as(&b.reading.captures)
+        });
+        for moved in alike {
+            for reading in replace_branch(stepper, &strand, moved)? {
+                let depth = reading.frames.len();
+                results.push(&strand, record(reading, depth, moved[0].1.outer_batch));
+            }
+        }
+        let batch = program.batches.at(strand.reading.position);
+        let batch = batch.filter(|_| kind == StepKind::Batched);
+        let mut is_due = false;
+        while let Some((_, it)) = moves.next_if(|(of, _)| *of == number) {
+            let captures = roots[strand.root].captures.clone();
+            let mut reading = Reading { captures, ..strand.reading.clone() };
+            let depth = apply(it, &mut reading);
+            if kind == StepKind::Batched && batch.is_none() {
+                // With no batch of its own, it shares the step with a reading that has one.
+                (reading.batch, is_due) = (Batch::Due, true);
+            }
+            results.push(&strand, record(reading, depth, batch));
+        }
+        holders.extend(is_due.then_some(strand.start));
     }
+    entered.put_outermost_first();
+    holders.sort();
+    holders.dedup();
+    let readings = results.into_outermost().map(|it| (it.root, it.reading)).collect();
+    Ok(Stepped { readings, holders })
+}
+
+/// The strand with these readings in one branch: still inside the `interleave`, past it, or
+/// both.
+fn replace_branch(
+    stepper: &mut Stepper<'_, '_>,
+    strand: &Strand<'_>,
+    moved: &[(usize, Moved)],
+) -> Result<impl Iterator<Item = Reading> + use<>, Halt> {
+    let (branch, Moved { reading: first, .. }) = &moved[0];
+    let outer =
+        Reading { captures: first.captures.clone(), optional_until: 0, ..strand.reading.clone() };
+    let mut readings = moved.iter().map(|(_, it)| it.reading.clone()).collect();
+    settle(stepper, &mut readings)?;
+    let mut branches = outer.branches().to_vec();
+    branches[*branch] = stepper.branch(readings)?;
+    let can_end = branches.iter().all(|it| it.can_end);
+    let inside = stepper.with_branches(&outer, branches)?;
+    Ok(inside.into_iter().chain(can_end.then(|| stepper.after_interleave(outer))))
 }

@@ -3,8 +3,7 @@
 use std::ops::Range;
 
 use super::strands::Results;
-use super::{Stepper, Strand, strands};
-use crate::matcher::Halt;
+use super::{Strand, strands};
 use crate::matcher::program::Program;
 use crate::matcher::reading::Reading;
 use crate::matcher::standing::Task;
@@ -116,20 +115,4 @@ fn due_branches(program: &Program<'_>, readings: &[Reading]) -> Vec<Candidate> {
         }
     };
     (0..branching.count()).filter(|branch| is_due[*branch]).map(candidate).collect()
-}
-
-impl Stepper<'_, '_> {
-    /// The combinations in which some strand is `wanted`.
-    pub(in crate::matcher) fn having(
-        &mut self,
-        readings: &[Reading],
-        wanted: impl Fn(&Strand<'_>) -> bool,
-    ) -> Result<Vec<Reading>, Halt> {
-        let mut kept = Vec::new();
-        for reading in readings {
-            let parts = self.split(reading, |strand| Ok(wanted(strand).then_some(())))?;
-            kept.extend(parts.into_iter().filter_map(|(label, part)| label.map(|()| part)));
-        }
-        Ok(kept)
-    }
 }

@@ -3,7 +3,6 @@
 use std::collections::BTreeMap;
 use std::time::Duration;
 
-use super::Matcher;
 use super::program::{Op, Program};
 use super::progress::Progress;
 use super::reading::{Frame, Reading};
@@ -82,21 +81,19 @@ struct Listing<'r, 's> {
     details: usize,
 }
 
-impl<'s> Matcher<'s> {
-    /// Each statement and each `block_expect` group once, as the best reading there sees it. Last
-    /// come the branches that have ended.
-    pub(crate) fn prospects(&self) -> Vec<Prospect<'s>> {
-        let mut listing = Listing {
-            program: &self.program,
-            places: Vec::new(),
-            prospects: Vec::new(),
-            index_of_position: FastMap::default(),
-            details: 0,
-        };
-        self.readings.iter().for_each(|reading| listing.add_reading(reading));
-        listing.add_ended_branches();
-        listing.prospects
-    }
+/// Each statement and each `block_expect` group once, as the best reading there sees it. Last come
+/// the branches that have ended.
+pub(super) fn prospects<'s>(program: &Program<'s>, readings: &[Reading]) -> Vec<Prospect<'s>> {
+    let mut listing = Listing {
+        program,
+        places: Vec::new(),
+        prospects: Vec::new(),
+        index_of_position: FastMap::default(),
+        details: 0,
+    };
+    readings.iter().for_each(|reading| listing.add_reading(reading));
+    listing.add_ended_branches();
+    listing.prospects
 }
 
 impl<'r, 's> Listing<'r, 's> {
