@@ -7,6 +7,7 @@ mod hash;
 mod identity;
 mod panic_hook;
 mod panics;
+mod rules;
 mod sync;
 mod tables;
 mod text;
@@ -18,8 +19,9 @@ pub(crate) use event::{Event, Payload, downcast, view};
 pub(crate) use footprint::Footprint;
 pub(crate) use hash::StableHash;
 pub(crate) use identity::{Identity, PortInfo};
-pub(crate) use panic_hook::{PanicWatch, SeenPanic, task_number};
+pub(crate) use panic_hook::{PanicWatch, SeenPanic};
 pub(crate) use panics::{catch, catch_async};
+pub(crate) use rules::Rules;
 pub(crate) use sync::{lock, remember_waker, yield_in_place};
 pub(crate) use tables::{FastMap, FastSet, in_key_order};
 pub(crate) use text::{

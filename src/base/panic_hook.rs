@@ -5,7 +5,6 @@
 
 use std::any::Any;
 use std::cell::{Cell, RefCell};
-use std::ops::Range;
 use std::panic::{self, PanicHookInfo};
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex, Weak};
@@ -32,8 +31,6 @@ pub(crate) struct PanicWatch(Arc<Watch>);
 struct Watch {
     seen: Mutex<Vec<SeenPanic>>,
     has_seen: AtomicBool,
-    /// The numbers of the tasks whose panics it leaves alone.
-    ignored: Mutex<Range<u64>>,
     owner: Mutex<Owner>,
     position: Box<dyn Fn() -> u64 + Send + Sync>,
     waker: AtomicWaker,
@@ -92,7 +89,6 @@ impl PanicWatch {
         let this = Self(Arc::new(Watch {
             seen: Mutex::default(),
             has_seen: false.into(),
-            ignored: Mutex::default(),
             owner: Mutex::new(Owner::current(Phase::BetweenChecks)),
             position: Box::new(position),
             waker: AtomicWaker::new(),
@@ -132,10 +128,6 @@ impl PanicWatch {
     /// From now on it sees a panic only if its thread has no watch that can still be checked.
     pub(crate) fn retire(&self) {
         lock(&self.0.owner).phase = Phase::Retired;
-    }
-
-    pub(crate) fn ignore_tasks(&self, numbers: Range<u64>) {
-        *lock(&self.0.ignored) = numbers;
     }
 
     /// For after a step of the test's own, which may have taken the hook out.
@@ -194,16 +186,10 @@ pub(super) fn text_of(payload: &(dyn Any + Send)) -> String {
     text.unwrap_or("(the panic's payload is not text)").to_owned()
 }
 
-/// That of the running task. Tokio numbers its tasks in the order of their creation.
-pub(crate) fn task_number() -> Option<u64> {
-    task::try_id()?.to_string().parse().ok()
-}
-
 fn record(info: &PanicHookInfo<'_>) {
     let Some(watch) = current_watch() else { return };
     let Owner { phase, task, .. } = *lock(&watch.owner);
-    let is_ignored = task_number().is_some_and(|it| lock(&watch.ignored).contains(&it));
-    if !is_ignored && (phase == Phase::Checking || task::try_id() != task) {
+    if phase == Phase::Checking || task::try_id() != task {
         let location = info.location().map(ToString::to_string).unwrap_or_default();
         let (message, position) = (text_of(info.payload()), (watch.position)());
         lock(&watch.seen).push(SeenPanic { message, location, position });

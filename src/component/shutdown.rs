@@ -20,7 +20,8 @@ pub(crate) async fn stop_in_order(
         root.mailbox.stop();
         control.begin_step();
         let (mut stopped, until) = (pin!(root.stopped()), timeouts.on_either_clock());
-        have_all_stopped &= control.run_until(until, |cx| stopped.as_mut().poll(cx), drop).await?;
+        have_all_stopped &=
+            control.run_until(|_| Some(until), |cx| stopped.as_mut().poll(cx)).await?;
     }
     Ok(have_all_stopped)
 }

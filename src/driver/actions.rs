@@ -66,7 +66,7 @@ impl<'s> Driver<'s> {
             }
         }
         self.note_step();
-        self.control.may_have_woken_untracked = true;
+        self.control.call_user(|| ());
         Ok(self.matcher.finish_task()?)
     }
 

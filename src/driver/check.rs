@@ -45,6 +45,7 @@ pub(crate) struct Driver<'s> {
     /// Whether an untracked task has woken a tracked one since events were last admitted.
     pub(super) has_outside_wake: bool,
     pub(super) control: Control<'s>,
+    pub(super) other_wakes: Option<WakeWatch>,
     pub(super) timeouts: Timeouts,
     pub(super) quiet_period: Duration,
     pub(super) checking: Checking<'s>,
@@ -97,10 +98,11 @@ impl<'s> Driver<'s> {
         let timeouts = settings.timeouts();
         *lock(&world.runtime.timeouts) = timeouts;
         let mut control = Control::take(&world.scheduler, timeouts.time_limit);
-        control.settles_untracked = settings.is_strict();
-        control.keeps_running = !setup.is_last;
+        if setup.is_last {
+            control.mark_last();
+        }
         let paced_wakes = || (!checking.on_demand.is_empty()).then(WakeWatch::default);
-        control.other_wakes = feed.map(|feed| feed.wakes().clone()).or_else(paced_wakes);
+        let other_wakes = feed.map(|feed| feed.wakes().clone()).or_else(paced_wakes);
         let keeps_text = plan.as_ref().is_none_or(|plan| plan.keeps_text);
         let mut trace = Trace::new(if keeps_text { settings.trace_length } else { 0 });
         if world.proxy.router_count() > 0 {
@@ -121,6 +123,7 @@ impl<'s> Driver<'s> {
             has_outside_wake: false,
             began: control.now(),
             control,
+            other_wakes,
             timeouts,
             quiet_period: settings.quiet_period(),
             checking,
@@ -185,7 +188,7 @@ impl<'s> Driver<'s> {
 fn begin_choosing<'s>(setup: Setup<'s>, plan: Plan) -> Box<Chooser<'s>> {
     let Setup { world, allowed, settings, .. } = setup;
     let (is_strict, is_timed) = (settings.is_strict(), allowed.is_timed());
-    world.scheduler.watch();
+    world.scheduler.observe();
     let restartable = allowed.restartable();
     world.scheduler.set_stepping(Stepping {
         picks_turns: is_strict,

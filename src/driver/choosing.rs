@@ -10,6 +10,7 @@ use super::proxy::Held;
 use crate::base::Footprint;
 use crate::component::Kind;
 use crate::report::Choice;
+use crate::scheduler::StoppedAt;
 
 pub(super) enum Next {
     /// With the index at which it can be put back.
@@ -26,13 +27,12 @@ impl<'s> Driver<'s> {
         let world = self.setup.world;
         self.admit_plain_emit()?;
         let Some(chooser) = self.chooser.as_deref_mut() else { return Ok(false) };
-        let seen = world.scheduler.take_sightings();
+        let seen = world.scheduler.take_activity();
         let continuations = &world.runtime.passed_continuations;
         if !self.setup.settings.is_strict() && continuations.load(Ordering::Relaxed) > 0 {
             chooser.note_continuations(continuations.swap(0, Ordering::Relaxed));
         }
-        let alive = self.control.untracked_tasks();
-        let own_tasks = alive.max(std::mem::take(&mut self.control.most_untracked));
+        let own_tasks = self.control.take_most_untracked();
         chooser.note_settled(seen, own_tasks.saturating_sub(chooser.plan.other_tasks));
         let may_overlap = std::mem::take(&mut chooser.has_started_call)
             && !takes_events
@@ -46,7 +46,7 @@ impl<'s> Driver<'s> {
         if chooser.outlook.is_in_plain_order && chooser.is_timed {
             self.restore_calm();
         }
-        if seen.was_paused {
+        if seen.stopped_at == StoppedAt::Pause {
             self.offer_restarts_between_steps()?;
             return self.admit_continuations().map(|()| true);
         } else if self.setup.settings.is_strict()
@@ -55,7 +55,10 @@ impl<'s> Driver<'s> {
             return Ok(goes_on);
         }
         let has_chosen = || world.proxy.queue().events.front().is_some_and(|it| it.mark.is_chosen);
-        if !seen.had_wakes || !world.scheduler.has_wakes() || (takes_events && has_chosen()) {
+        if seen.stopped_at != StoppedAt::Gate
+            || !world.scheduler.has_wakes()
+            || (takes_events && has_chosen())
+        {
             return Ok(false);
         }
         self.admit_arrivals()?;

@@ -134,7 +134,7 @@ impl<'s> Driver<'s> {
         let happening =
             Happening { place, direction: Direction::Step, fate: Fate::Performed, line: None };
         self.record_deed(happening, &format_args!("{text}"));
-        self.control.may_have_woken_untracked = true;
+        self.control.call_user(|| ());
         Ok(())
     }
 

@@ -39,7 +39,7 @@ impl<'s> Driver<'s> {
             let proxy = &self.setup.world.proxy;
             if !proxy.has_delayed_from(output.place()) && !proxy.queue().events.iter().any(is_its) {
                 let _ = Arc::clone(output).poll_one(&mut Context::from_waker(Waker::noop()));
-                self.control.may_have_woken_untracked = true;
+                self.control.call_user(|| ());
             }
         }
     }
@@ -106,7 +106,9 @@ impl<'s> Driver<'s> {
 
     fn note_taken(&mut self, Held { crossing, .. }: &Held) {
         let may_wake = crossing.endpoint.note_taken() | (*crossing.payload).has_drop();
-        self.control.may_have_woken_untracked |= may_wake;
+        if may_wake {
+            self.control.call_user(|| ());
+        }
     }
 
     fn take(&mut self, held: Held, line: Line, taking: Taking<'s>) -> Step<'s> {
@@ -117,7 +119,9 @@ impl<'s> Driver<'s> {
         };
         self.record(&held, fate, Some(line));
         let has_run_hooks = self.matcher.run_hooks()?;
-        self.control.may_have_woken_untracked |= has_run_hooks || fate == Fate::Consumed;
+        if has_run_hooks || fate == Fate::Consumed {
+            self.control.call_user(|| ());
+        }
         match taking {
             Taking::Deliver => self.deliver(held, line),
             Taking::Answer { response, batched } => {
@@ -178,7 +182,7 @@ impl<'s> Driver<'s> {
         if let Some(entry) = self.record_deed(happening, &*payload).filter(|_| port.is_down()) {
             entry.upset = Some(Upset::Down);
         }
-        self.control.may_have_woken_untracked = true;
+        self.control.call_user(|| ());
         routing(line, || port.inject(payload))
     }
 

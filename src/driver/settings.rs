@@ -38,12 +38,7 @@ pub enum Limit {
     Size,
 }
 
-/// Which column of the manual's table of strict checks holds.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Rules {
-    Lenient,
-    Strict,
-}
+pub(crate) use crate::base::Rules;
 
 const QUIET_PERIOD: Duration = Duration::from_millis(100);
 

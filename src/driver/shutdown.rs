@@ -1,5 +1,7 @@
 //! Stopping everything, and finding what went wrong since the last check.
 
+use std::task::Poll;
+
 use super::explain;
 use super::settings::Settings;
 use super::validate::Validity;
@@ -7,7 +9,7 @@ use super::world::World;
 use crate::base::{Line, PanicWatch};
 use crate::component::stop_in_order;
 use crate::report::Diagnosis;
-use crate::scheduler::{Control, Overrun, Until, is_clock_paused};
+use crate::scheduler::{Control, Overrun, Role, Until, is_clock_paused};
 
 /// `has_failed` says that the last check did not pass.
 pub(crate) async fn shut_down(
@@ -55,7 +57,6 @@ async fn stop_components(world: &World, settings: &Settings) -> Result<bool, Ove
     let timeouts = settings.timeouts();
     let mut control = Control::take(&world.scheduler, timeouts.time_limit);
     world.scheduler.start_last_tasks();
-    control.settles_untracked = settings.is_strict();
     control.settle().await?;
     if settings.is_strict() {
         let_tasks_finish(world, settings, &mut control).await?;
@@ -72,23 +73,16 @@ async fn let_tasks_finish(
     settings: &Settings,
     control: &mut Control<'_>,
 ) -> Result<(), Overrun> {
-    world.parts.iter().for_each(|part| part.wind_down());
-    control.may_have_woken_untracked = true;
+    control.call_user(|| world.parts.iter().for_each(|part| part.wind_down()));
     let timeouts = settings.timeouts();
-    loop {
-        control.settle().await?;
-        control.has_other_source = control.untracked_tasks() > 0;
-        let until = if world.scheduler.tasks().iter().any(|(_, role)| role.is_plain()) {
-            timeouts.on_either_clock()
-        } else if control.has_other_source {
-            Until::TestOrRealTime(settings.quiet_period(), timeouts.real_timeout)
-        } else {
-            return Ok(());
-        };
-        if !control.wait(until, |_| std::task::Poll::Pending).await? {
-            return Ok(());
+    let limit = |control: &Control<'_>| {
+        if world.scheduler.has_task(Role::is_plain) {
+            return Some(timeouts.on_either_clock());
         }
-    }
+        let quiet = Until::TestOrRealTime(settings.quiet_period(), timeouts.real_timeout);
+        (control.untracked_tasks() > 0).then_some(quiet)
+    };
+    control.run_until(limit, |_| Poll::Pending).await.map(drop)
 }
 
 /// Lets the tasks that a dropped context has left behind come to their end, and discards their
@@ -99,14 +93,12 @@ pub(crate) async fn outlast_own_tasks(settings: &Settings, other_tasks: usize) -
     world.panics.iter().for_each(PanicWatch::begin_check);
     let timeouts = settings.timeouts();
     let mut control = Control::take(&world.scheduler, timeouts.real_timeout);
-    (control.settles_untracked, control.may_have_woken_untracked) = (true, true);
-    (control.has_other_source, control.keeps_running) = (true, false);
+    control.mark_last();
     let until = Until::TestOrRealTime(settings.quiet_period(), timeouts.real_timeout);
-    while control.settle().await.is_ok()
-        && control.untracked_tasks() > other_tasks
-        && is_clock_paused()
-        && control.wait(until, |_| std::task::Poll::Pending).await.unwrap_or(false)
-    {}
+    let limit = |control: &Control<'_>| {
+        (control.untracked_tasks() > other_tasks && is_clock_paused()).then_some(until)
+    };
+    let _ = control.run_until(limit, |_| Poll::Pending).await;
     world.panics.iter().for_each(PanicWatch::end_check);
     control.untracked_tasks()
 }

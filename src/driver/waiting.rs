@@ -13,7 +13,7 @@ use super::proxy::{Held, Proxy};
 use super::world::World;
 use crate::base::FOREVER;
 use crate::report::Fate;
-use crate::scheduler::Until;
+use crate::scheduler::{Outside, Until, Waited};
 
 impl<'s> Driver<'s> {
     /// Runs tracked tasks until none is runnable. `takes_events` says that the spec would take an
@@ -87,8 +87,7 @@ impl<'s> Driver<'s> {
         until: Until,
         mut poll: impl FnMut(&mut Context<'_>) -> Poll<()> + Send,
     ) -> Step<'s, bool> {
-        self.control.has_other_source = true;
-        self.control.other_wakes.get_or_insert_default();
+        self.other_wakes.get_or_insert_default();
         self.settle_turns().await?;
         let mut is_done = false;
         while !is_done {
@@ -97,7 +96,7 @@ impl<'s> Driver<'s> {
                 is_done = is_done || poll(cx).is_ready();
                 if is_done { Poll::Ready(()) } else { sending(cx) }
             };
-            if !self.pass_time(until, progress).await? {
+            if !self.pass_time(until, true, progress).await? {
                 break;
             }
             if is_done {
@@ -158,12 +157,12 @@ impl<'s> Driver<'s> {
         let (before, open_feed) = (self.control.now(), self.setup.feed.filter(|it| it.is_open()));
         let exact = self.control.exact_time();
         self.excuse_consumer(until);
-        self.control.has_other_source = self.has_untracked_causes();
+        let has_source = self.has_untracked_causes();
         let also = |cx: &mut Context<'_>| match open_feed {
             Some(feed) if !feed.is_open() => Poll::Ready(()),
             _ => also(cx),
         };
-        let goes_on = self.pass_time(until, also).await?;
+        let goes_on = self.pass_time(until, has_source, also).await?;
         if self.control.now() > before {
             self.tolerated = 0;
             self.last_progress.note();
@@ -180,27 +179,24 @@ impl<'s> Driver<'s> {
     async fn pass_time(
         &mut self,
         until: Until,
-        mut also: impl FnMut(&mut Context<'_>) -> Poll<()> + Send,
+        has_source: bool,
+        also: impl FnMut(&mut Context<'_>) -> Poll<()> + Send,
     ) -> Step<'s, bool> {
-        let (world, wakes) = (self.setup.world, self.control.other_wakes.clone());
+        let (world, wakes) = (self.setup.world, self.other_wakes.as_ref());
         let (serial, had_postponed) = (world.proxy.serial(), !self.checking.postponed.is_empty());
         world.proxy.stamp(self.control.now());
-        self.control.has_postponed_events = had_postponed;
-        let also = |cx: &mut Context<'_>| match &wakes {
-            Some(wakes) => wakes.poll(cx, &mut also),
-            None => also(cx),
-        };
-        let goes_on = self.control.wait(until, also).await?;
-        if self.control.is_between_ticks() || had_postponed {
+        let outside = Outside { has_source, wakes, has_postponed_events: had_postponed };
+        let waited = self.control.wait(until, outside, also).await?;
+        if waited == Waited::BetweenTicks || had_postponed {
             world.collect_panics();
             if world.proxy.serial() > serial {
                 self.postpone(|_| true);
             }
-            if !self.control.is_between_ticks() {
+            if waited != Waited::BetweenTicks {
                 self.checking.queue_postponed();
             }
         }
-        Ok(goes_on || had_postponed)
+        Ok(waited != Waited::Enough || had_postponed)
     }
 
     /// Keeps back the events that `is_later` picks, of those sent since the last wait began.

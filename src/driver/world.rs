@@ -103,7 +103,7 @@ impl World {
     pub(crate) fn make_strict(&mut self) {
         let proxy = Arc::clone(&self.proxy);
         self.panics = Some(PanicWatch::new(move || proxy.reserve_for_panic()));
-        self.scheduler.sort_plain_tasks();
+        self.scheduler.set_rules(crate::base::Rules::Strict);
     }
 
     pub(crate) fn plain_place(&self, name: String) -> Arc<PortInfo> {

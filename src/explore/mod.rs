@@ -23,6 +23,7 @@ mod search;
 mod session;
 mod shifts;
 mod shrink;
+mod survivors;
 mod tree;
 
 pub use awaiting::{ExploreAsync, explore_async};

@@ -1,15 +1,14 @@
 //! One run: build the test, check it with a policy, and clean up.
 
-use std::ops::Range;
-
 use super::handover::Handover;
 use super::options::Options;
 use super::progress::Progress;
+use super::survivors::SurvivorWait;
 use crate::base::yield_in_place;
 use crate::context::{Outcome, TestContext};
 use crate::driver::{Plan, Policy, explain_fault, outlast_own_tasks};
 use crate::report::{Failure, Schedule};
-use crate::scheduler::{live_tasks, next_task_number};
+use crate::scheduler::live_tasks;
 
 /// After this many runs in a row, the rest of the runtime gets a turn.
 const RUNS_PER_YIELD: usize = 16;
@@ -24,8 +23,7 @@ pub(super) struct Runner {
     pub(super) is_replay: bool,
     /// Whether a task that the code spawned has outlived its run.
     pub(super) has_survivors: bool,
-    /// The numbers of the tasks that earlier runs have spawned.
-    earlier_tasks: Range<u64>,
+    survivor_wait: SurvivorWait,
     /// Whether the first run was not put into words after all.
     pub(super) has_spared_words: bool,
 }
@@ -41,7 +39,7 @@ impl Runner {
             log_lengths: [0; 3],
             is_replay: false,
             has_survivors: false,
-            earlier_tasks: 0..0,
+            survivor_wait: SurvivorWait::Never,
             has_spared_words: false,
         }
     }
@@ -69,15 +67,12 @@ impl Runner {
             yield_in_place().await;
         }
         if is_strict && self.runs == 1 {
-            self.earlier_tasks.start = next_task_number().await;
-        } else if self.has_survivors {
-            self.earlier_tasks.end = next_task_number().await;
+            self.survivor_wait = SurvivorWait::new();
         }
         let other_tasks = live_tasks();
         let mut context =
             Box::new(if is_strict { TestContext::strict() } else { TestContext::new() });
         (context.is_checked_by_owner, context.may_await) = (true, may_await);
-        context.world.panics.iter().for_each(|it| it.ignore_tasks(self.earlier_tasks.clone()));
         let mut context = self.handover.have_built(context).await;
         self.is_replay |= context.plan.is_some() && self.runs == 1;
         // A run with faults is long, and its words would cost as much as several more.
@@ -102,6 +97,9 @@ impl Runner {
             self.has_survivors |= outlast_own_tasks(&settings, other_tasks).await > other_tasks;
             // The check's own helpers end on their next turn.
             tokio::task::yield_now().await;
+        }
+        if self.has_survivors {
+            self.survivor_wait.after_run(verdict.is_err(), settings.timeouts().real_timeout).await;
         }
         (verdict, log)
     }

@@ -12,6 +12,8 @@ use std::time::Duration;
 
 use tokio::time::Instant;
 
+use super::tokio_facts::{TICK, is_clock_paused};
+
 /// A moment in test time.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) struct Moment {
@@ -134,13 +136,6 @@ impl Clock {
     /// Whether it stands between two of tokio's milliseconds, so that what tokio's timers have just
     /// woken belongs to a later test time.
     pub(super) fn is_between_ticks(&self) -> bool {
-        self.makes_up && !self.behind().subsec_nanos().is_multiple_of(1_000_000)
+        self.makes_up && !self.behind().subsec_nanos().is_multiple_of(TICK.subsec_nanos())
     }
-}
-
-/// Tokio has no call for this, but its clock then stands still while std's moves.
-pub(crate) fn is_clock_paused() -> bool {
-    let (before, wall) = (Instant::now(), std::time::Instant::now());
-    while std::time::Instant::now() == wall {}
-    Instant::now() == before
 }

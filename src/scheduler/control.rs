@@ -1,125 +1,112 @@
-//! A check's or a shutdown's hold on the scheduler, and letting tasks settle.
+//! A check's or a shutdown's hold on the scheduler: letting tasks settle, and letting time pass.
 
 use std::future::poll_fn;
 use std::pin::pin;
-use std::sync::Arc;
-use std::sync::atomic::Ordering;
-use std::task::{Poll, Waker};
+use std::task::{Context, Poll};
 use std::time::{Duration, Instant};
 
-use futures::FutureExt;
-use tokio::runtime::{Handle, RuntimeMetrics};
+use tokio::runtime::Handle;
+use tokio::task::yield_now;
 
-use super::background::has_threads;
-use super::clock::Moment;
-use super::probe::Probe;
-use super::queues::{Overrun, Poller, Scheduler, notify};
-use super::stepping::Stepping;
+use super::background::{has_threads, wait_for_background};
+use super::handle::Scheduler;
+use super::polling::{Owner, Poller};
+use super::state::{Overrun, SharedState, State, Stepping, notify};
+use super::step_wait::{Allowance, StepWait, Until};
+use super::task::TaskState;
+use super::tokio_facts::{Yields, is_clock_paused};
+use super::turns::Turns;
+use super::untracked::Untracked;
 use super::wake_watch::WakeWatch;
-use super::yields::Yields;
-use crate::base::{Alarm, TimeUp, WallLimit, lock, remember_waker, yield_in_place};
+use crate::base::{Alarm, FOREVER, Rules, TimeUp, WallLimit, yield_in_place};
 
 /// After this many calls of `settle`, the rest of the runtime gets a turn.
 const SETTLES_PER_YIELD: u32 = 1024;
 
 const SETTLES_PER_CLOCK_READING: u32 = 16;
 
-/// How long it watches another thread take the turns, before it goes to sleep.
-const SPIN_TIME: Duration = Duration::from_millis(1);
+/// What a wait has to know about all that is no tracked task.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Outside<'w> {
+    /// Whether something there, such as a bare stream, may end the wait.
+    pub(crate) has_source: bool,
+    /// Sees the wake-ups of such a source, if it is users' code. The wait polls through it.
+    pub(crate) wakes: Option<&'w WakeWatch>,
+    /// Whether the caller keeps events back for a time that tokio's clock has already reached.
+    pub(crate) has_postponed_events: bool,
+}
 
-/// While it lives, tracked tasks run and test time passes only through its methods.
+/// How a wait has ended.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Waited {
+    /// Something may have happened.
+    Woken,
+    /// A timer is due between two of tokio's milliseconds. What tokio has woken during the wait
+    /// belongs to the later one.
+    BetweenTicks,
+    /// The step has waited long enough, and nothing more is on its way.
+    Enough,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Threads {
+    NoRuntime,
+    One,
+    Several { spins: bool },
+}
+
+/// While it lives, tracked tasks run only in `settle`, and test time passes only in `wait`.
 pub(crate) struct Control<'s> {
-    pub(super) scheduler: &'s Arc<Scheduler>,
-    pub(super) runtime: Option<Handle>,
-    pub(super) on_threads: bool,
-    /// `None` unless the runtime has one thread.
-    pub(super) metrics: Option<RuntimeMetrics>,
-    pub(super) has_background: bool,
-    /// Whether watching the background task has always paid off.
-    spins: bool,
-    pub(super) time_limit: WallLimit,
-    pub(super) alarm: Alarm,
-    pub(super) probe: Option<Probe>,
+    scheduler: &'s Scheduler,
+    rules: Rules,
+    threads: Threads,
+    time_limit: WallLimit,
+    alarm: Alarm,
+    untracked: Untracked,
     yields: Option<Yields>,
     settles: u32,
-    pub(super) now: Duration,
-    pub(super) exact_time: Duration,
-    pub(super) wait: StepWait,
-    /// Whether something that is no tracked task, such as a bare stream, may end a wait.
-    pub(crate) has_other_source: bool,
-    /// Sees the wake-ups of such a source, if it is users' code.
-    pub(crate) other_wakes: Option<WakeWatch>,
-    pub(super) is_between_ticks: bool,
-    /// Whether its owner keeps events back for the time that tokio's clock has already reached.
-    pub(crate) has_postponed_events: bool,
-    /// Whether `settle` covers the tasks that are not tracked.
-    pub(crate) settles_untracked: bool,
-    /// Whether one of them may have been woken since it last did.
-    pub(crate) may_have_woken_untracked: bool,
-    /// The most untracked tasks that it has seen at once.
-    pub(crate) most_untracked: usize,
-    /// Whether the tasks go on once it has ended.
-    pub(crate) keeps_running: bool,
-}
-
-/// How long the current step has waited.
-#[derive(Default)]
-pub(super) struct StepWait {
-    pub(super) since: Option<Moment>,
-    pub(super) real_time: Duration,
-    /// The real time since the clock last moved.
-    pub(super) standstill: Duration,
-    pub(super) had_second_chance: bool,
-    /// How often it has yielded at the deadline, and the count at which the code last had a turn.
-    pub(super) yields: u32,
-    pub(super) last_turn: u32,
-}
-
-impl From<TimeUp> for Overrun {
-    fn from(_: TimeUp) -> Self {
-        Self::TimeUp
-    }
+    now: Duration,
+    exact_time: Duration,
+    step: StepWait,
+    is_last: bool,
 }
 
 impl<'s> Control<'s> {
-    pub(crate) fn take(scheduler: &'s Arc<Scheduler>, time_limit: Duration) -> Self {
-        let runtime = Handle::try_current().ok();
-        let mut state = scheduler.state();
-        let start = state.clock.moment();
-        state.clock.stop();
-        if state.clock.has_run() > state.released_at {
-            state.clock.advance_from(start);
+    pub(crate) fn take(scheduler: &'s Scheduler, time_limit: Duration) -> Self {
+        let mut state = scheduler.shared().lock();
+        debug_assert!(!state.polling.is_controlled(), "a scheduler has one `Control` at a time");
+        state.polling.set_owner(Owner::Control);
+        state.time.hold();
+        let unneeded = state.queue.take_before_check();
+        for task in &unneeded {
+            state.tasks.remove(task.id);
         }
-        (state.is_controlled, state.setting_up_until) = (true, None);
-        let (now, unneeded) = (state.clock.now(), state.queue.take_before_check());
-        unneeded.iter().for_each(|task| state.retire(task));
+        let now = state.time.now();
         drop(state);
+        let (threads, runtime) = match Handle::try_current() {
+            Ok(runtime) if has_threads(&runtime) => (Threads::Several { spins: true }, None),
+            Ok(runtime) => (Threads::One, Some(runtime)),
+            Err(_) => (Threads::NoRuntime, None),
+        };
         Self {
             scheduler,
-            on_threads: runtime.as_ref().is_some_and(has_threads),
-            metrics: runtime.as_ref().filter(|it| !has_threads(it)).map(Handle::metrics),
-            has_background: lock(&scheduler.background)
-                .as_ref()
-                .is_some_and(|it| !it.is_finished()),
-            runtime,
-            spins: true,
+            rules: scheduler.rules(),
+            threads,
             time_limit: WallLimit::new(time_limit),
             alarm: Alarm::default(),
-            probe: None,
+            untracked: Untracked::new(runtime, scheduler.has_background()),
             yields: None,
             settles: 0,
             now,
             exact_time: now,
-            wait: StepWait::default(),
-            has_other_source: false,
-            other_wakes: None,
-            is_between_ticks: false,
-            has_postponed_events: false,
-            settles_untracked: false,
-            may_have_woken_untracked: true,
-            most_untracked: 0,
-            keeps_running: true,
+            step: StepWait::default(),
+            is_last: false,
         }
+    }
+
+    /// The scheduler will be closed after this `Control`, so it starts no background task then.
+    pub(crate) fn mark_last(&mut self) {
+        self.is_last = true;
     }
 
     pub(crate) fn now(&self) -> Duration {
@@ -133,45 +120,56 @@ impl<'s> Control<'s> {
 
     /// The test time since the last step.
     pub(crate) fn waited(&self) -> Duration {
-        self.wait.since.map_or(Duration::ZERO, |since| self.now - since.time)
+        self.step.since().map_or(Duration::ZERO, |since| self.now - since.time)
     }
 
     /// The real time for which the step has waited with the clock unmoved.
     pub(crate) fn standstill(&self) -> Duration {
-        self.wait.standstill
-    }
-
-    /// Whether the last wait ended at a timer between two of tokio's milliseconds. What tokio woke
-    /// during that wait belongs to the later one.
-    pub(crate) fn is_between_ticks(&self) -> bool {
-        self.is_between_ticks
+        self.step.standstill()
     }
 
     pub(crate) fn begin_step(&mut self) {
-        self.wait = StepWait::default();
+        self.step = StepWait::default();
     }
 
     pub(crate) fn restart_time_limit(&mut self, allowed: Duration) {
         self.time_limit.restart(allowed);
     }
 
-    /// Runs tracked tasks and due timers until none is left.
+    /// How many tasks the runtime has beside the scheduler's. Zero if it has several threads.
+    pub(crate) fn untracked_tasks(&self) -> usize {
+        self.untracked.count()
+    }
+
+    /// The most of them that it has seen at once since the last call, the present included.
+    pub(crate) fn take_most_untracked(&mut self) -> usize {
+        self.untracked.take_most()
+    }
+
+    /// The one way by which a check calls users' code. That may wake untracked tasks, so under
+    /// strict rules the next `settle` waits for them.
+    pub(crate) fn call_user<T>(&mut self, code: impl FnOnce() -> T) -> T {
+        self.untracked.note_possible_wake();
+        code()
+    }
+
+    /// Runs tracked tasks and due timers until none is left, and under strict rules untracked tasks.
     pub(crate) async fn settle(&mut self) -> Result<(), Overrun> {
         self.settles = self.settles.wrapping_add(1);
         if self.settles.is_multiple_of(SETTLES_PER_YIELD) {
             yield_in_place().await;
         }
+        let (shared, is_strict) = (self.scheduler.shared(), self.rules.is_strict());
         let mut rounds = 0;
         loop {
             let poller = self.pick_poller();
             let settled = match poller {
-                Poller::Nobody => Ok(()),
-                Poller::Control => self.take_turns().await,
-                Poller::Background => Box::pin(self.wait_for_background()).await,
+                None => Ok(()),
+                Some(Poller::Control) => self.take_turns().await,
+                Some(Poller::Background) => Box::pin(self.leave_turns_to_background()).await,
             };
-            self.scheduler.overrun().map_or(Ok(()), Err)?;
-            let may_be_woken = std::mem::take(&mut self.may_have_woken_untracked);
-            if self.settles_untracked && !may_be_woken && poller == Poller::Nobody {
+            shared.overrun().map_or(Ok(()), Err)?;
+            if !self.untracked.take_possible_wake() && is_strict && poller.is_none() {
                 // No task or step has run, so the wall clock is read only now and then.
                 if self.settles.is_multiple_of(SETTLES_PER_CLOCK_READING) {
                     self.time_limit.check()?;
@@ -179,59 +177,40 @@ impl<'s> Control<'s> {
                 return Ok(());
             }
             settled.and(self.time_limit.check())?;
-            if !self.settles_untracked
-                || self.count_untracked() == 0
+            if !is_strict
+                || self.untracked.note_count() == 0
                 || !Box::pin(self.settle_untracked()).await?
             {
                 return Ok(());
             }
             rounds += 1;
-            if rounds > self.scheduler.rally_limit.load(Ordering::Relaxed) {
-                self.scheduler.halt(Overrun::Rally);
-            }
+            shared.note_handovers(rounds);
         }
     }
 
-    /// True if it stopped early, because they woke a tracked task.
-    async fn settle_untracked(&mut self) -> Result<bool, TimeUp> {
-        // They mostly need one turn, which would spoil the probe's first count.
-        let is_settled = match &self.probe {
-            Some(probe) => probe.glance().await,
-            None => tokio::task::yield_now().map(|()| false).await,
-        };
-        let scheduler = self.scheduler;
-        if !is_settled {
-            self.wait_for_untracked(|cx| scheduler.poll_turns(cx).is_ready()).await?;
+    fn pick_poller(&self) -> Option<Poller> {
+        let mut state = self.scheduler.shared().lock();
+        if state.polling.poller().is_none() && state.has_turns() {
+            state.polling.begin_turns(match self.threads {
+                // A handler that blocks its thread must not take the time limit with it.
+                Threads::Several { .. } => Poller::Background,
+                Threads::One | Threads::NoRuntime => Poller::Control,
+            });
         }
-        Ok(scheduler.is_halted() || scheduler.state().has_turns())
-    }
-
-    fn pick_poller(&self) -> Poller {
-        let mut state = self.scheduler.state();
-        if state.poller == Poller::Nobody && state.has_turns() {
-            // A handler that blocks its thread must not take the time limit with it.
-            state.poller = if self.on_threads { Poller::Background } else { Poller::Control };
-        }
-        state.poller
+        state.polling.poller()
     }
 
     async fn take_turns(&mut self) -> Result<(), TimeUp> {
-        let is_alone = self.settles_untracked && self.untracked_tasks() == 0;
-        let yields = is_alone.then(|| self.yields.take().unwrap_or_else(Yields::new));
-        let settled = self.poll_turns(yields.as_ref()).await;
-        self.yields = yields;
-        settled
-    }
-
-    async fn poll_turns(&mut self, yields: Option<&Yields>) -> Result<(), TimeUp> {
-        let mut turns = pin!(self.scheduler.take_turns(false, yields));
+        let is_alone = self.rules.is_strict() && self.untracked.count() == 0;
+        let yields = is_alone.then(|| &*self.yields.get_or_insert_with(Yields::new));
+        let mut turns = pin!(Turns::new(self.scheduler.shared()).run(false, yields));
         let mut is_first = true;
         // Every `Pending` in there is short, so the limit needs no alarm.
         poll_fn(|cx| {
             if turns.as_mut().poll(cx).is_ready() {
                 return Poll::Ready(Ok(()));
             }
-            self.count_untracked();
+            self.untracked.note_count();
             // Mostly the only one, and `settle` looks at the limit afterwards.
             let is_up = !std::mem::take(&mut is_first) && self.time_limit.check().is_err();
             if is_up { Poll::Ready(Err(TimeUp)) } else { Poll::Pending }
@@ -239,63 +218,217 @@ impl<'s> Control<'s> {
         .await
     }
 
-    /// For when they are about to have their turns, in which they may end.
-    fn count_untracked(&mut self) -> usize {
-        let count = self.untracked_tasks();
-        self.most_untracked = self.most_untracked.max(count);
-        count
-    }
-
-    async fn wait_for_background(&mut self) -> Result<(), TimeUp> {
-        let scheduler = self.scheduler;
-        // First, as the last background task may have ended with its runtime.
-        if !scheduler.keep_running() {
+    async fn leave_turns_to_background(&mut self) -> Result<(), TimeUp> {
+        if !self.scheduler.keep_running() {
             return Ok(());
         }
-        self.has_background = true;
-        let waker = {
-            let mut state = scheduler.state();
-            state.is_control_awake = self.on_threads && self.spins;
-            state.background_waker.take()
-        };
-        waker.into_iter().for_each(Waker::wake);
-        let began = Instant::now();
-        while self.on_threads && self.spins && scheduler.state().poller == Poller::Background {
-            self.spins = began.elapsed() < SPIN_TIME;
-            std::thread::yield_now();
+        self.untracked.note_background();
+        let spins =
+            if let Threads::Several { spins } = &mut self.threads { spins } else { &mut false };
+        self.time_limit.guard(wait_for_background(self.scheduler.shared(), spins)).await
+    }
+
+    /// True if it stopped early, because they woke a tracked task.
+    async fn settle_untracked(&mut self) -> Result<bool, TimeUp> {
+        let shared = self.scheduler.shared();
+        // They mostly need one turn, which would spoil the probe's first count.
+        if !self.untracked.yield_once().await {
+            let stops = |cx: &mut Context<'_>| needs_control(shared, cx, State::has_turns);
+            self.time_limit.guard(self.untracked.settle(stops)).await?;
         }
-        let done = poll_fn(|cx| {
-            let mut state = scheduler.state();
-            if state.poller != Poller::Background {
-                return Poll::Ready(());
+        Ok(shared.is_halted() || shared.lock().has_turns())
+    }
+
+    /// Waits for a woken task, the next timer, the end of the step's wait or `also`, and moves test
+    /// time on.
+    pub(crate) async fn wait(
+        &mut self,
+        until: Until,
+        outside: Outside<'_>,
+        mut also: impl FnMut(&mut Context<'_>) -> Poll<()>,
+    ) -> Result<Waited, Overrun> {
+        self.untracked.note_possible_wake();
+        let shared = self.scheduler.shared();
+        if let Threads::Several { .. } = self.threads {
+            shared.lock().polling.set_owner(Owner::Control);
+        }
+        let Some(allowance) = self.step.allow(until) else { return Ok(Waited::Enough) };
+        let is_woken = |cx: &mut Context<'_>| {
+            let polled = match outside.wakes {
+                Some(wakes) => wakes.poll(cx, &mut also),
+                None => also(cx),
+            };
+            // Also for a task that waits to be picked.
+            polled.is_ready()
+                || needs_control(shared, cx, |it| it.has_turns() || it.queue.has_runnable())
+        };
+        if allowance.test_time.is_none_or(|limit| self.waited() < limit) {
+            return Ok(self.pass_time(allowance, outside, is_woken).await?);
+        }
+        let goes_on = self.wait_at_deadline(allowance, outside, is_woken).await?;
+        Ok(if goes_on { Waited::Woken } else { Waited::Enough })
+    }
+
+    /// Lets what was woken at the deadline finish, as it is in time. False if there is no more.
+    async fn wait_at_deadline(
+        &mut self,
+        allowance: Allowance,
+        outside: Outside<'_>,
+        mut is_woken: impl FnMut(&mut Context<'_>) -> bool,
+    ) -> Result<bool, TimeUp> {
+        {
+            let mut state = self.scheduler.shared().lock();
+            if is_behind(&state, outside) {
+                state.queue.release(TaskState::Postponed);
+                return Ok(true);
             }
-            state.is_control_awake = false;
-            remember_waker(&mut state.control_waker, cx.waker());
-            Poll::Pending
+            // A strict check sees the panic of a `spawn_local` task, which nothing tells it of.
+            if !outside.has_source && !state.tasks.has_live_tasks() && !self.rules.is_strict() {
+                return Ok(false);
+            }
+        }
+        while self.step.take_yield(self.rules) {
+            yield_now().await;
+            if poll_fn(|cx| Poll::Ready(is_woken(cx))).await {
+                return Ok(true);
+            }
+        }
+        let mut was_woken = false;
+        // On a real clock, what takes longer is late. A strict `settle` has waited for them already.
+        if !self.rules.is_strict() && is_clock_paused() {
+            let (began, allowed) = (Instant::now(), allowance.real_time.unwrap_or(FOREVER));
+            let stops = |cx: &mut Context<'_>| {
+                was_woken = is_woken(cx);
+                was_woken || began.elapsed() >= allowed
+            };
+            self.time_limit.guard(self.untracked.settle(stops)).await?;
+            self.step.add_standstill(began.elapsed());
+        }
+        Ok(was_woken || (outside.wakes.is_some_and(WakeWatch::take) && self.step.renew_yields()))
+    }
+
+    /// The one place where a check's clock runs.
+    async fn pass_time(
+        &mut self,
+        allowance: Allowance,
+        outside: Outside<'_>,
+        mut is_woken: impl FnMut(&mut Context<'_>) -> bool,
+    ) -> Result<Waited, TimeUp> {
+        let (shared, began) = (self.scheduler.shared(), Instant::now());
+        let (lap, is_behind) = {
+            let mut state = shared.lock();
+            let since = self.step.begin_lap(state.time.start_of_wait(outside.has_source));
+            let deadline = allowance.test_time.map(|limit| since.after(limit));
+            (state.time.start(deadline), is_behind(&state, outside))
+        };
+        let (mut sleep, mut is_reached) = (pin!(None), false);
+        let woken = poll_fn(|cx| {
+            let is_woken = is_woken(cx) || is_behind;
+            is_reached = match (self.threads, lap.ends()) {
+                (Threads::NoRuntime, Some(end)) => {
+                    self.alarm.poll_until(end.into_std(), cx).is_ready()
+                }
+                _ => lap.poll_end(sleep.as_mut(), is_woken, cx),
+            };
+            match allowance.real_time {
+                _ if is_woken || is_reached => Poll::Ready(()),
+                Some(left) => self.alarm.poll_until(began + left, cx),
+                None => Poll::Pending,
+            }
         });
-        self.time_limit.guard(done).await
+        self.time_limit.guard(woken).await?;
+
+        let end = {
+            let mut state = shared.lock();
+            let end = state.time.stop(&lap, is_reached, is_behind);
+            self.now = state.time.now();
+            state.queue.release(TaskState::Postponed);
+            if state.stepping().gates_wakes && !end.is_between_ticks && (end.has_moved || is_behind)
+            {
+                state.queue.hold_woken(TaskState::Gated);
+            }
+            end
+        };
+        if end.is_between_ticks {
+            if self.rules.is_strict() {
+                // For a `spawn_local` task, which the probe does not see.
+                yield_now().await;
+            }
+            self.time_limit.guard(self.untracked.settle(|_| false)).await?;
+            shared.lock().queue.hold_woken(TaskState::Postponed);
+        }
+        if is_reached || is_clock_paused() {
+            self.exact_time = self.now;
+        }
+        self.step.end_lap(began.elapsed(), end.has_moved);
+        Ok(if end.is_between_ticks { Waited::BetweenTicks } else { Waited::Woken })
+    }
+
+    /// For when what the step waited for is done, as that may have moved tokio's clock past several
+    /// timers.
+    pub(crate) fn catch_up_with_tokio(&mut self) {
+        if let Some(since) = self.step.since() {
+            let time = &mut self.scheduler.shared().lock().time;
+            time.catch_up(since);
+            self.now = time.now();
+        }
+    }
+
+    /// Settles and waits in turn, until `poll` is ready or `limit` gives no limit for another wait.
+    /// False if the step has waited long enough first.
+    pub(crate) async fn run_until(
+        &mut self,
+        mut limit: impl FnMut(&Self) -> Option<Until>,
+        mut poll: impl FnMut(&mut Context<'_>) -> Poll<()>,
+    ) -> Result<bool, Overrun> {
+        let (outside, mut is_done) = (Outside { has_source: true, ..Outside::default() }, false);
+        self.settle().await?;
+        while !is_done && let Some(until) = limit(self) {
+            let once = |cx: &mut Context<'_>| {
+                is_done = is_done || poll(cx).is_ready();
+                if is_done { Poll::Ready(()) } else { Poll::Pending }
+            };
+            if self.wait(until, outside, once).await? == Waited::Enough {
+                return Ok(is_done);
+            } else if is_done {
+                self.catch_up_with_tokio();
+            }
+            self.settle().await?;
+        }
+        Ok(true)
     }
 }
 
 impl Drop for Control<'_> {
     /// From now on tasks run, and timers ring, as soon as they can.
     fn drop(&mut self) {
-        let mut state = self.scheduler.state();
-        if state.poller == Poller::Control {
-            state.poller = Poller::Nobody;
-        }
-        (state.is_controlled, state.is_control_awake, state.control_waker) = (false, false, None);
-        state.queue.restore_postponed();
+        let mut state = self.scheduler.shared().lock();
+        state.polling.set_owner(Owner::Background);
+        state.queue.release(TaskState::Postponed);
         state.set_stepping(Stepping::default());
-        (state.is_paused, state.watch) = (false, None);
-        self.scheduler.is_watched.store(false, Ordering::Release);
-        state.clock.run();
-        state.released_at = state.clock.has_run();
-        let is_lively =
-            state.has_turns() || state.has_live_tasks() || state.timers.first().is_some();
+        state.resume();
+        state.observer = None;
+        state.time.release();
+        let has_timers = state.time.timers().first().is_some();
+        let has_work = state.has_turns() || state.tasks.has_live_tasks() || has_timers;
         notify(state);
-        if is_lively && self.keeps_running {
+        if has_work && !self.is_last {
             self.scheduler.keep_running();
         }
     }
+}
+
+/// Whether tasks or events wait for a time that tokio's clock has reached, and test time has not.
+fn is_behind(state: &State, outside: Outside<'_>) -> bool {
+    outside.has_postponed_events || state.queue.first_held(TaskState::Postponed).is_some()
+}
+
+/// Whether there is work, a new timer or a halt. If not, the next of them wakes `cx`.
+fn needs_control(shared: &SharedState, cx: &Context<'_>, has_work: fn(&State) -> bool) -> bool {
+    let mut state = shared.lock();
+    let is_needed = has_work(&state) || state.time.has_new_timer() || state.overrun().is_some();
+    if !is_needed {
+        state.polling.register(Poller::Control, cx.waker());
+    }
+    is_needed
 }

@@ -5,36 +5,35 @@
 //! do and when time passes. At other times a background task of tokio's does. A `System` has the
 //! same clock and timers, but its tasks are tokio's and run in parallel.
 
+mod activity;
 mod background;
-mod census;
 mod clock;
 mod control;
-mod deferred;
-mod interval;
+mod handle;
 mod parallel;
-mod probe;
-mod queues;
+mod polling;
 mod run_queue;
-mod spawning;
-mod stepping;
+mod state;
+mod step_wait;
 mod task;
+mod task_table;
+mod timekeeper;
 mod timers;
+mod tokio_facts;
 mod turns;
-mod waiting;
+mod untracked;
 mod wake_watch;
-mod watch;
 mod work;
-mod yields;
 
-pub(crate) use census::{live_tasks, next_task_number};
-pub(crate) use clock::is_clock_paused;
-pub(crate) use control::Control;
-pub(crate) use queues::{Overrun, Scheduler};
+pub(crate) use activity::{Activity, StoppedAt};
+pub(crate) use control::{Control, Outside, Waited};
+pub(crate) use handle::Scheduler;
 pub(crate) use run_queue::Start;
-pub(crate) use stepping::Stepping;
+pub(crate) use state::{Overrun, Stepping};
+pub(crate) use step_wait::Until;
 pub(crate) use task::{DropPanic, Role};
 pub(crate) use timers::Timer;
-pub(crate) use waiting::Until;
+pub(crate) use tokio_facts::is_clock_paused;
+pub(crate) use untracked::live_tasks;
 pub(crate) use wake_watch::WakeWatch;
-pub(crate) use watch::Sightings;
 pub(crate) use work::{IdleWatch, Work};

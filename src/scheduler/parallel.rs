@@ -1,13 +1,12 @@
 //! The tasks of a `System`, which are tokio's own.
 
+use std::collections::BTreeMap;
 use std::sync::{Arc, Mutex};
 
 use futures::future::BoxFuture;
-use tokio::runtime::Handle;
 use tokio::task::AbortHandle;
 
-use super::spawning::spawn_on;
-use crate::base::{FastMap, in_key_order, lock};
+use crate::base::lock;
 
 #[derive(Default)]
 pub(super) struct ParallelTasks(Mutex<Tasks>);
@@ -15,7 +14,7 @@ pub(super) struct ParallelTasks(Mutex<Tasks>);
 #[derive(Default)]
 struct Tasks {
     unstarted: Vec<BoxFuture<'static, ()>>,
-    running: FastMap<u64, AbortHandle>,
+    running: BTreeMap<u64, AbortHandle>,
     count: u64,
     is_closed: bool,
 }
@@ -33,7 +32,7 @@ impl ParallelTasks {
             future.await;
             lock(&this.0).running.remove(&id);
         };
-        tasks.running.insert(id, spawn_on(&Handle::current(), Box::pin(task)));
+        tasks.running.insert(id, tokio::spawn(task).abort_handle());
     }
 
     pub(super) fn spawn_later(&self, future: BoxFuture<'static, ()>) {
@@ -47,6 +46,6 @@ impl ParallelTasks {
     pub(super) fn close(&self) {
         let closed = Tasks { is_closed: true, ..Tasks::default() };
         let old = std::mem::replace(&mut *lock(&self.0), closed);
-        in_key_order(&old.running).iter().for_each(|(_, task)| task.abort());
+        old.running.values().for_each(AbortHandle::abort);
     }
 }

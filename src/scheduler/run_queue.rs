@@ -3,7 +3,7 @@
 use std::collections::VecDeque;
 use std::sync::Arc;
 
-use super::task::{Role, Task};
+use super::task::{Role, Task, TaskState};
 
 /// When a new task gets its first turn.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -20,119 +20,77 @@ pub(crate) enum Start {
     BeforeCheck,
 }
 
+/// A task's state says whether it is here, and in which list. No task is here twice.
 #[derive(Default)]
 pub(super) struct RunQueue {
+    /// The runnable tasks are in these three, in the order of their turns.
     woken: VecDeque<Arc<Task>>,
     starting: VecDeque<Arc<Task>>,
-    with_check: Vec<Arc<Task>>,
-    last: Vec<Arc<Task>>,
     before_check: VecDeque<Arc<Task>>,
-    /// Woken for a test time that has not come yet.
-    postponed: VecDeque<Arc<Task>>,
+    /// The tasks that are kept from running, in the order in which they came.
+    held: Vec<Arc<Task>>,
     /// How many of the woken tasks `sort_newest` has seen.
     sorted: usize,
-    /// Woken by time, and not let through yet.
-    gated: VecDeque<Arc<Task>>,
-    /// Whether a plain task has to be picked before its turn, and the one that has been.
-    pub(super) picks_turns: bool,
+    /// The plain task that may have its turn, for when turns are picked.
     picked: Option<u64>,
-    /// Plain tasks that wait for an event to go first: the woken ones, and those yet to start.
-    aside: [Vec<Arc<Task>>; 2],
 }
 
 impl RunQueue {
-    pub(super) fn add(&mut self, task: Arc<Task>, start: Start) {
-        match start {
-            Start::Now => self.woken.push_back(task),
-            Start::WhenIdle => self.starting.push_back(task),
-            Start::WithCheck => self.with_check.push(task),
-            Start::Last => self.last.push(task),
-            Start::BeforeCheck => self.before_check.push_back(task),
-        }
-    }
-
-    pub(super) fn is_empty(&self) -> bool {
-        self.woken.is_empty() && self.starting.is_empty() && self.before_check.is_empty()
-    }
-
-    fn waiting(&self) -> impl Iterator<Item = &Arc<Task>> {
-        self.woken.iter().chain(&self.starting)
-    }
-
-    fn awaits_pick(&self) -> bool {
-        let is_unpicked = |next: &Arc<Task>| next.role.is_plain() && self.picked != Some(next.id);
-        self.picks_turns && self.waiting().next().is_some_and(is_unpicked)
-    }
-
-    pub(super) fn has_next(&self) -> bool {
-        !self.is_empty() && !self.awaits_pick()
-    }
-
-    pub(super) fn has_plain(&self) -> bool {
-        self.waiting().any(|task| task.role.is_plain())
-    }
-
-    pub(super) fn has_unstarted_plain(&self) -> bool {
-        self.starting.iter().any(|task| task.role.is_plain())
-    }
-
-    /// Whether the next turn is a plain task's, and another one has yet to start.
-    pub(super) fn is_next_ahead_of_unstarted(&self) -> bool {
-        let mut unstarted = self.starting.iter().skip(usize::from(self.woken.is_empty()));
-        unstarted.any(|task| task.role.is_plain())
-            && self.has_next()
-            && self.waiting().next().is_some_and(|next| next.role.is_plain())
-    }
-
-    pub(super) fn has_party(&self, party: u32) -> bool {
-        self.waiting().any(|task| task.place.owner.party == party)
-    }
-
-    pub(super) fn turns_to_pick(&mut self) -> Vec<u32> {
-        if !self.awaits_pick() {
-            return Vec::new();
-        }
-        self.sort_newest();
-        self.waiting().filter(|task| task.role.is_plain()).map(|task| task.number).collect()
-    }
-
-    pub(super) fn pick(&mut self, number: u32) -> &Arc<Task> {
-        let take = |queue: &mut VecDeque<Arc<Task>>| {
-            queue.remove(queue.iter().position(|it| it.role.is_plain() && it.number == number)?)
+    /// Does nothing to a task that is here already.
+    pub(super) fn add(&mut self, task: &Arc<Task>, start: Start) {
+        let state = match start {
+            Start::Now => TaskState::Woken,
+            Start::WhenIdle => TaskState::Starting,
+            Start::WithCheck => TaskState::WithCheck,
+            Start::Last => TaskState::Last,
+            Start::BeforeCheck => TaskState::BeforeCheck,
         };
-        let task = take(&mut self.woken).or_else(|| take(&mut self.starting));
-        self.woken.push_front(task.expect("only a task that waits is picked"));
-        (self.picked, self.sorted) = (Some(self.woken[0].id), self.woken.len());
-        &self.woken[0]
-    }
-
-    /// Gives the one that is first in line.
-    pub(super) fn set_plain_aside(&mut self) -> Option<&Arc<Task>> {
-        for (queue, aside) in [&mut self.woken, &mut self.starting].into_iter().zip(&mut self.aside)
-        {
-            aside.extend(queue.iter().filter(|task| task.role.is_plain()).cloned());
-            queue.retain(|task| !task.role.is_plain());
-        }
-        self.sorted = self.woken.len();
-        self.aside.iter().flatten().next()
-    }
-
-    pub(super) fn bring_plain_back(&mut self) {
-        self.sorted += self.aside[0].len();
-        for (queue, aside) in [&mut self.woken, &mut self.starting].into_iter().zip(&mut self.aside)
-        {
-            aside.drain(..).rev().for_each(|task| queue.push_front(task));
+        if task.state() == TaskState::Waiting {
+            self.push(Arc::clone(task), state);
         }
     }
 
+    fn push(&mut self, task: Arc<Task>, state: TaskState) {
+        task.set_state(state);
+        match state {
+            TaskState::Woken => self.woken.push_back(task),
+            TaskState::Starting => self.starting.push_back(task),
+            TaskState::BeforeCheck => self.before_check.push_back(task),
+            TaskState::Waiting | TaskState::Gone => unreachable!("such a task is in no list"),
+            _ => self.held.push(task),
+        }
+    }
+
+    /// Takes the task whose turn is next.
     pub(super) fn pop(&mut self) -> Option<Arc<Task>> {
-        if self.awaits_pick() {
-            return None;
-        }
+        debug_assert!(self.sorted <= self.woken.len());
         self.picked.take_if(|id| self.woken.front().is_some_and(|next| next.id == *id));
         self.sorted = self.sorted.saturating_sub(1);
-        let next = self.woken.pop_front().or_else(|| self.starting.pop_front());
-        next.or_else(|| self.before_check.pop_front())
+        let (list, state) = match (self.woken.is_empty(), self.starting.is_empty()) {
+            (false, _) => (&mut self.woken, TaskState::Woken),
+            (true, false) => (&mut self.starting, TaskState::Starting),
+            (true, true) => (&mut self.before_check, TaskState::BeforeCheck),
+        };
+        let task = list.pop_front()?;
+        debug_assert_eq!(task.state(), state);
+        task.set_state(TaskState::Waiting);
+        Some(task)
+    }
+
+    /// Ignores further wake-ups of a task that has had an empty turn.
+    pub(super) fn forget(&mut self, task: &Task) {
+        if task.state() == TaskState::Waiting {
+            task.set_state(TaskState::Gone);
+        }
+    }
+
+    pub(super) fn has_runnable(&self) -> bool {
+        !(self.woken.is_empty() && self.starting.is_empty() && self.before_check.is_empty())
+    }
+
+    /// The tasks that are runnable in a check, in the order of their turns.
+    pub(super) fn runnable(&self) -> impl Iterator<Item = &Arc<Task>> {
+        self.woken.iter().chain(&self.starting)
     }
 
     /// How many woken tasks wait. Those that a turn wakes come after them.
@@ -140,22 +98,50 @@ impl RunQueue {
         self.woken.len()
     }
 
-    pub(super) fn start_with_check(&mut self) {
-        self.starting.extend(self.with_check.drain(..));
+    pub(super) fn has_unstarted_plain(&self) -> bool {
+        self.starting.iter().any(|task| task.is_plain())
     }
 
-    pub(super) fn start_last(&mut self) {
-        self.starting.extend(self.last.drain(..));
+    /// Whether the next turn is a plain task's, and another one has yet to start.
+    pub(super) fn is_next_ahead_of_unstarted(&self) -> bool {
+        let mut unstarted = self.starting.iter().skip(usize::from(self.woken.is_empty()));
+        self.runnable().next().is_some_and(|next| next.is_plain())
+            && unstarted.any(|task| task.is_plain())
     }
 
-    pub(super) fn take_before_check(&mut self) -> VecDeque<Arc<Task>> {
-        std::mem::take(&mut self.before_check)
+    pub(super) fn is_next_unpicked(&self) -> bool {
+        self.runnable().next().is_some_and(|next| next.is_plain() && self.picked != Some(next.id))
     }
 
-    /// Stops waiting for an idle moment, which a task that only yields would never leave.
-    pub(super) fn start_all(&mut self) {
-        self.woken.append(&mut self.starting);
-        self.woken.append(&mut self.before_check);
+    /// Gives the next turn to the runnable plain task with this number.
+    pub(super) fn pick(&mut self, number: u32) -> &Arc<Task> {
+        let take = |list: &mut VecDeque<Arc<Task>>| {
+            list.remove(list.iter().position(|it| it.is_plain() && it.number == number)?)
+        };
+        let task = take(&mut self.woken).or_else(|| take(&mut self.starting));
+        let task = task.expect("only a runnable task is picked");
+        task.set_state(TaskState::Woken);
+        self.picked = Some(task.id);
+        self.woken.push_front(task);
+        self.sorted = self.woken.len();
+        &self.woken[0]
+    }
+
+    /// Gives the next turn to a task that has only run out of tokio's budget. Its turn woke the
+    /// tasks from `index` on.
+    ///
+    /// Those that may be reading what it sends go first, as on tokio, or a `broadcast` would lag.
+    pub(super) fn resume(&mut self, task: Arc<Task>, index: usize) {
+        debug_assert_eq!(task.state(), TaskState::Waiting);
+        let goes_first = |(at, other): &(usize, Arc<Task>)| match other.role {
+            Role::Output { can_lag } => can_lag,
+            _ => task.is_plain() && other.is_plain() && *at >= index,
+        };
+        let (first, rest): (Vec<_>, Vec<_>) =
+            self.woken.drain(..).enumerate().partition(goes_first);
+        task.set_state(TaskState::Woken);
+        self.picked = Some(task.id);
+        self.woken.extend(first.into_iter().chain([(0, task)]).chain(rest).map(|(_, it)| it));
         self.sorted = self.woken.len();
     }
 
@@ -170,57 +156,81 @@ impl RunQueue {
     pub(super) fn sort_newest(&mut self) {
         let from = std::mem::replace(&mut self.sorted, self.woken.len());
         if self.woken.len() > from + 1 {
-            let newest = &mut self.woken.make_contiguous()[from..];
             let mut plain: Vec<_> =
-                newest.iter().filter(|it| it.role.is_plain()).cloned().collect();
+                self.woken.range(from..).filter(|it| it.is_plain()).cloned().collect();
             plain.sort_by_key(|task| task.id);
-            let places = newest.iter_mut().filter(|it| it.role.is_plain());
+            let places = self.woken.range_mut(from..).filter(|it| it.is_plain());
             places.zip(plain).for_each(|(place, task)| *place = task);
         }
     }
 
-    /// Gives the next turn to a task that has only run out of tokio's budget, so that the order
-    /// does not depend on who spent the budget before. Its turn woke the tasks from `index` on.
-    ///
-    /// Those that may be reading what it sends go first, as on tokio, or a `broadcast` would lag.
-    pub(super) fn resume(&mut self, task: Arc<Task>, index: usize) {
-        let is_plain = task.role.is_plain();
-        self.picked = Some(task.id);
-        let goes_first = |(at, other): &(usize, Arc<Task>)| match other.role {
-            Role::Output { can_lag } => can_lag,
-            ref role => is_plain && role.is_plain() && *at >= index,
-        };
-        let (first, rest): (Vec<_>, Vec<_>) =
-            self.woken.drain(..).enumerate().partition(goes_first);
-        self.woken.extend(first.into_iter().chain([(0, task)]).chain(rest).map(|(_, it)| it));
+    /// Stops waiting for an idle moment, which a task that only yields would never leave.
+    pub(super) fn start_all(&mut self) {
+        for task in self.starting.drain(..).chain(self.before_check.drain(..)) {
+            task.set_state(TaskState::Woken);
+            self.woken.push_back(task);
+        }
         self.sorted = self.woken.len();
     }
 
-    pub(super) fn gate_woken(&mut self) {
-        self.gated.append(&mut self.woken);
+    pub(super) fn take_before_check(&mut self) -> VecDeque<Arc<Task>> {
+        self.before_check.iter().for_each(|task| task.set_state(TaskState::Gone));
+        std::mem::take(&mut self.before_check)
+    }
+
+    /// The first of the held tasks in this state.
+    pub(super) fn first_held(&self, state: TaskState) -> Option<&Arc<Task>> {
+        self.held.iter().find(|task| task.state() == state)
+    }
+
+    /// Holds all woken tasks, as `Postponed` or `Gated`.
+    pub(super) fn hold_woken(&mut self, state: TaskState) {
+        debug_assert!(matches!(state, TaskState::Postponed | TaskState::Gated));
+        while let Some(task) = self.woken.pop_front() {
+            self.push(task, state);
+        }
         self.sorted = 0;
     }
 
-    pub(super) fn has_gated(&self) -> bool {
-        !self.gated.is_empty()
+    /// Holds all runnable plain tasks, and gives the one that is first in line.
+    pub(super) fn set_plain_aside(&mut self) -> Option<&Arc<Task>> {
+        let lists = [&mut self.woken, &mut self.starting];
+        for (list, state) in
+            lists.into_iter().zip([TaskState::WokenAside, TaskState::StartingAside])
+        {
+            for task in list.iter().filter(|task| task.is_plain()) {
+                task.set_state(state);
+                self.held.push(Arc::clone(task));
+            }
+            list.retain(|task| !task.is_plain());
+        }
+        self.sorted = self.woken.len();
+        self.first_held(TaskState::WokenAside).or(self.first_held(TaskState::StartingAside))
     }
 
-    pub(super) fn open_gate(&mut self) {
-        self.woken.append(&mut self.gated);
+    pub(super) fn bring_plain_back(&mut self) {
+        self.release(TaskState::WokenAside);
+        self.release(TaskState::StartingAside);
     }
 
-    pub(super) fn postpone_woken(&mut self) {
-        self.postponed.append(&mut self.woken);
-        self.sorted = 0;
-    }
-
-    pub(super) fn has_postponed(&self) -> bool {
-        !self.postponed.is_empty()
-    }
-
-    pub(super) fn restore_postponed(&mut self) {
-        while let Some(task) = self.postponed.pop_back() {
-            self.woken.push_front(task);
+    /// Makes the tasks that are held in this state runnable. Those that have been passed over go to
+    /// the front, and the others to the back.
+    pub(super) fn release(&mut self, held: TaskState) {
+        use TaskState::*;
+        let (list, state) = match held {
+            Gated | Postponed | WokenAside => (&mut self.woken, Woken),
+            WithCheck | Last | StartingAside => (&mut self.starting, Starting),
+            Waiting | Woken | Starting | BeforeCheck | Gone => unreachable!("no such task is held"),
+        };
+        let before = list.len();
+        let released = self.held.extract_if(.., |task| task.state() == held);
+        list.extend(released.inspect(|task| task.set_state(state)));
+        let count = list.len() - before;
+        if matches!(held, Postponed | WokenAside | StartingAside) {
+            list.rotate_right(count);
+        }
+        if held == WokenAside {
+            self.sorted += count;
         }
     }
 }

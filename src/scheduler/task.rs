@@ -1,6 +1,6 @@
 //! One tracked future, which is also its own waker.
 
-use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::atomic::{AtomicU8, Ordering};
 use std::sync::{Arc, Mutex, TryLockError};
 use std::task::{Context, Poll};
 
@@ -60,11 +60,60 @@ pub(crate) struct DropPanic {
     pub(crate) message: String,
 }
 
+/// Where a task stands. Only the run queue changes it, under the scheduler's lock.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum TaskState {
+    /// It waits for a wake-up, or is having its turn. In any other state a wake-up does nothing.
+    Waiting,
+    Woken,
+    /// Runnable once no task is woken.
+    Starting,
+    /// Runnable once no task is woken or starting, and dropped when a check begins.
+    BeforeCheck,
+    /// It starts with the next check.
+    WithCheck,
+    /// It starts after those.
+    Last,
+    /// Woken for a test time that has not come yet.
+    Postponed,
+    /// Woken by time, and not yet let through by an exploration.
+    Gated,
+    /// A woken plain task that waits for an event to go first.
+    WokenAside,
+    /// The same for a starting one.
+    StartingAside,
+    /// It gets no more turns. An ended task comes here only after it has been woken once more and
+    /// has had an empty turn, as stored schedules count that turn.
+    Gone,
+}
+
+impl TaskState {
+    const ALL: [Self; 11] = {
+        use TaskState::*;
+        [
+            Waiting,
+            Woken,
+            Starting,
+            BeforeCheck,
+            WithCheck,
+            Last,
+            Postponed,
+            Gated,
+            WokenAside,
+            StartingAside,
+            Gone,
+        ]
+    };
+}
+
+/// How a turn has ended.
 pub(super) enum Turn {
+    /// The task had already ended, or been killed.
+    Empty,
     Finished,
     /// Handlers catch their own panics, so this one came from dropping a message.
     Crashed(DropPanic),
-    /// It waits for work, so no wake-up of its can have been put off.
+    /// It waits for work, so tokio cannot have deferred its wake-up.
     Idle,
     /// It waits for something in users' code.
     Suspended,
@@ -72,10 +121,7 @@ pub(super) enum Turn {
 
 /// Where a woken task goes.
 pub(super) trait Queue: Send + Sync {
-    /// For each wake-up, also of a task that is queued already.
-    fn note_wake(&self);
-
-    fn enqueue(&self, task: Arc<Task>);
+    fn wake(&self, task: &Arc<Task>);
 }
 
 pub(super) struct Task {
@@ -85,8 +131,8 @@ pub(super) struct Task {
     pub(super) number: u32,
     pub(super) place: Arc<PortInfo>,
     pub(super) role: Role,
-    /// Whether it is in one of the scheduler's queues.
-    pub(super) queued: AtomicBool,
+    /// An index into `TaskState::ALL`.
+    state: AtomicU8,
     future: Mutex<Option<BoxFuture<'static, ()>>>,
     queue: Arc<dyn Queue>,
 }
@@ -99,16 +145,31 @@ impl Task {
         future: BoxFuture<'static, ()>,
         queue: Arc<dyn Queue>,
     ) -> Arc<Self> {
-        let future = Mutex::new(Some(future));
-        Arc::new(Self { id, number, place, role, queued: true.into(), future, queue })
+        let (state, future) = ((TaskState::Waiting as u8).into(), Mutex::new(Some(future)));
+        Arc::new(Self { id, number, place, role, state, future, queue })
+    }
+
+    pub(super) fn state(&self) -> TaskState {
+        TaskState::ALL[usize::from(self.state.load(Ordering::Relaxed))]
+    }
+
+    pub(super) fn set_state(&self, state: TaskState) {
+        self.state.store(state as u8, Ordering::Relaxed);
+        debug_assert_eq!(self.state(), state, "`ALL` is in the order of declaration");
+    }
+
+    pub(super) fn is_plain(&self) -> bool {
+        self.role.is_plain()
+    }
+
+    /// How many wakers and queues hold it during a turn, beside the task table and that turn.
+    pub(super) fn wakers(self: &Arc<Self>) -> usize {
+        Arc::strong_count(self).saturating_sub(2)
     }
 
     pub(super) fn take_turn(self: &Arc<Self>) -> Turn {
         let mut slot = lock(&self.future);
-        let Some(future) = slot.as_mut() else {
-            return Turn::Finished;
-        };
-        self.queued.swap(false, Ordering::AcqRel);
+        let Some(future) = slot.as_mut() else { return Turn::Empty };
         match catch(|| future.as_mut().poll(&mut Context::from_waker(&waker_ref(self)))) {
             Ok(Poll::Pending) => {}
             Ok(Poll::Ready(())) => {
@@ -140,9 +201,6 @@ impl Task {
 
 impl ArcWake for Task {
     fn wake_by_ref(task: &Arc<Self>) {
-        task.queue.note_wake();
-        if !task.queued.swap(true, Ordering::AcqRel) {
-            task.queue.enqueue(Arc::clone(task));
-        }
+        task.queue.wake(task);
     }
 }

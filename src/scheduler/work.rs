@@ -108,7 +108,7 @@ impl IdleWatch {
     /// it may last before a worker counts as stuck.
     pub(crate) fn look(&mut self, busy: Vec<Arc<Work>>, waited: Duration) -> Option<Duration> {
         if busy.is_empty() {
-            self.busy.iter_mut().for_each(HashMap::clear);
+            self.busy = self.busy.take().map(|_| HashMap::new());
             return None;
         }
         let has_moved = |it: &Seen| it.awaited_since.is_some() && it.progress != it.work.progress();

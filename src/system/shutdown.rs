@@ -22,7 +22,7 @@ pub(super) async fn finish_and_stop(registry: &Registry) -> Vec<String> {
     let idle = until_idle(|| registry.cells(), |work| work.left() > 0, FOREVER);
     let (mut idle, until) = (pin!(idle.map(drop)), timeouts.on_either_clock());
     let is_idle =
-        matches!(control.run_until(until, |cx| idle.as_mut().poll(cx), drop).await, Ok(true));
+        matches!(control.run_until(|_| Some(until), |cx| idle.as_mut().poll(cx)).await, Ok(true));
 
     // Components that never run out of events are stopped all the same.
     runtime.counts_undelivered.store(!is_idle, Ordering::Release);

@@ -457,3 +457,18 @@ async fn a_survivors_panic_fails_no_later_run_and_an_older_tasks_does() {
     });
     assert_fails(explore(PLENTY, survivor).strict().await, FailureKind::Fault, &["older"]);
 }
+
+#[tokio::test(start_paused = true)]
+async fn a_runs_own_panic_fails_it_although_earlier_runs_have_survivors() {
+    let exploring = explore(PLENTY, |tc| {
+        let journal = Journal::default();
+        Rig::new(tc, journal.clone(), &[&[1], &[2]]);
+        accept_anything(tc);
+        tokio::spawn(pending::<()>());
+        tokio::spawn(async move {
+            sleep(ms(5)).await;
+            assert_ne!(journal.read(), [2, 1], "overtaken");
+        });
+    });
+    assert_fails(exploring.strict().await, FailureKind::Fault, &["overtaken"]);
+}

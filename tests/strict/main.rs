@@ -21,4 +21,5 @@ mod shutdown;
 mod slow_consumer;
 mod streams;
 mod tasks;
+mod tokio_facts;
 mod verdict;

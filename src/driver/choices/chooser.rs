@@ -11,7 +11,7 @@ use crate::base::{FastMap, Footprint, PortInfo};
 use crate::component::Crossing;
 use crate::matcher::Outlook;
 use crate::report::{Choice, Departure, MessageId, PointId};
-use crate::scheduler::Sightings;
+use crate::scheduler::Activity;
 
 /// Where a strict run stands with the plain tasks that are runnable.
 #[derive(Default)]
@@ -218,7 +218,7 @@ impl Chooser<'_> {
     }
 
     /// Takes in what the tasks have done while they settled.
-    pub(crate) fn note_settled(&mut self, seen: Sightings, own_tasks: usize) {
+    pub(crate) fn note_settled(&mut self, seen: Activity, own_tasks: usize) {
         self.has_changed_view |= seen.touched.conflicts_with(Footprint::SPEC);
         // If nobody read it, whose it is cannot be told.
         let is_opaque = std::mem::take(&mut self.has_piped) && !seen.touched.has_plain_turn();

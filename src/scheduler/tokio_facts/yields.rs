@@ -9,7 +9,7 @@ use super::deferred::defer;
 
 /// Tokio does not add a waker to its list if that one is the last there already. So marks with no
 /// yield between them are woken once.
-pub(super) struct Yields {
+pub(crate) struct Yields {
     wakes: Arc<Wakes>,
     waker: Waker,
 }
@@ -23,18 +23,18 @@ impl Wake for Wakes {
 }
 
 impl Yields {
-    pub(super) fn new() -> Self {
+    pub(crate) fn new() -> Self {
         let wakes = Arc::new(Wakes(0.into()));
         Self { waker: Arc::clone(&wakes).into(), wakes }
     }
 
-    pub(super) fn mark(&self) {
+    pub(crate) fn mark(&self) {
         defer(&self.waker);
     }
 
     /// Sets a mark, and gives whether nothing has come between it and the last one. Unlike
     /// `were_none` it needs no look, and there must have been none since the last mark.
-    pub(super) fn follows_mark(&self) -> bool {
+    pub(crate) fn follows_mark(&self) -> bool {
         let copies = Arc::strong_count(&self.wakes);
         self.mark();
         Arc::strong_count(&self.wakes) == copies

@@ -12,7 +12,7 @@ const TOKIOS_DEFAULT: u64 = 61;
 const LOOKS_PER_PHASE: u64 = 4;
 
 /// Code that yields this often is taken to do so for ever. Time would let a slow machine decide.
-pub(super) const YIELDS_FOR_EVER: u32 = 50_000;
+pub(crate) const YIELDS_FOR_EVER: u32 = 50_000;
 
 /// Tasks that work between their yields could use up the time limit before that count. So these
 /// fewer yields are enough if they have taken this long.

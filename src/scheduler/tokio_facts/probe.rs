@@ -17,16 +17,15 @@ use futures::task::AtomicWaker;
 use tokio::runtime::Handle;
 use tokio::task::{self, AbortHandle, yield_now};
 
-use super::clock::is_clock_paused;
 use super::deferred::defer;
 use super::interval::{Interval, Share};
-use super::spawning::spawn_on;
+use super::time::is_clock_paused;
 use super::yields::Yields;
 use crate::base::lock;
 
-/// A glance does not see a task that a socket wakes. So on a real clock it is trusted only after
+/// The quick check misses a task that a socket wakes. So on a real clock it is trusted only after
 /// this many full counts in a row have found nothing that it would have missed.
-const COUNTS_BEFORE_GLANCING: u32 = 32;
+const COUNTS_BEFORE_QUICK_CHECKS: u32 = 32;
 
 /// With an interval of one, a check that is itself a task cannot count, and yields this often.
 const BLIND_YIELDS: u32 = 10_000;
@@ -38,14 +37,14 @@ thread_local! {
     static POLLS: Cell<u64> = const { Cell::new(0) };
 }
 
-pub(super) struct Probe {
-    shared: Arc<Shared>,
+pub(crate) struct Probe {
+    shared: Arc<ProbeState>,
     task: AbortHandle,
-    counts_before_glancing: u32,
+    counts_before_quick_checks: u32,
 }
 
 /// Only the runtime's thread uses it, so the atomics need no ordering.
-struct Shared {
+struct ProbeState {
     runtime: Handle,
     polls_left: AtomicU64,
     /// Whether a waker is on tokio's list, to tell of its next look.
@@ -70,8 +69,8 @@ struct Count {
 }
 
 impl Probe {
-    pub(super) fn new(runtime: &Handle) -> Self {
-        let shared = Arc::new(Shared {
+    pub(crate) fn new(runtime: &Handle) -> Self {
+        let shared = Arc::new(ProbeState {
             runtime: runtime.clone(),
             polls_left: 0.into(),
             awaits_look: false.into(),
@@ -83,24 +82,25 @@ impl Probe {
             waiter: AtomicWaker::new(),
         });
         let own = Arc::clone(&shared);
-        let task = spawn_on(runtime, Box::pin(poll_fn(move |cx| own.take_poll(cx))));
-        let counts_before_glancing = if is_clock_paused() { 0 } else { COUNTS_BEFORE_GLANCING };
-        Self { shared, task, counts_before_glancing }
+        let task = runtime.spawn(poll_fn(move |cx| own.take_poll(cx))).abort_handle();
+        let counts_before_quick_checks =
+            if is_clock_paused() { 0 } else { COUNTS_BEFORE_QUICK_CHECKS };
+        Self { shared, task, counts_before_quick_checks }
     }
 
     /// Yields once. True if that was enough for the other tasks, which it cannot always tell.
     ///
     /// A runnable task gets a poll between any two of the probe's. So if the probe gets more than
     /// half of an interval, at some moment none was runnable.
-    pub(super) async fn glance(&self) -> bool {
+    pub(crate) async fn quick_check(&self) -> bool {
         let shared = &*self.shared;
-        let interval = lock(&shared.count).interval.confirmed(self.counts_before_glancing);
+        let interval = lock(&shared.count).interval.confirmed(self.counts_before_quick_checks);
         // Only the future of `block_on` is polled right after a look.
         let Some(interval) = interval.filter(|_| task::try_id().is_none()) else {
             yield_now().await;
             return false;
         };
-        let _running = Running::new(shared, interval / 2 + 2);
+        let _polls = Polls::new(shared, interval / 2 + 2);
         let mut has_yielded = false;
         poll_fn(|cx| {
             if std::mem::replace(&mut has_yielded, true) {
@@ -115,10 +115,10 @@ impl Probe {
     }
 
     /// Resolves when no other task is runnable. Dropping the future stops the probe.
-    pub(super) async fn until_alone(&self) {
+    pub(crate) async fn until_alone(&self) {
         let shared = &*self.shared;
         loop {
-            let _running = Running::new(shared, ENDLESS);
+            let _polls = Polls::new(shared, ENDLESS);
             if lock(&shared.count).interval.is_one() {
                 if self.alone_at_each_look().await {
                     return;
@@ -163,11 +163,11 @@ impl Drop for Probe {
 }
 
 /// While it lives, the probe takes up to a number of polls.
-struct Running<'p>(&'p Shared);
+struct Polls<'p>(&'p ProbeState);
 
-impl<'p> Running<'p> {
-    fn new(shared: &'p Shared, polls: u64) -> Self {
-        // A glance does its own looking.
+impl<'p> Polls<'p> {
+    fn new(shared: &'p ProbeState, polls: u64) -> Self {
+        // The quick check waits for tokio's look itself, so the probe need not.
         shared.awaits_look.store(polls != ENDLESS, Relaxed);
         if polls == ENDLESS {
             let mut count = lock(&shared.count);
@@ -182,7 +182,7 @@ impl<'p> Running<'p> {
     }
 }
 
-impl Drop for Running<'_> {
+impl Drop for Polls<'_> {
     fn drop(&mut self) {
         self.0.polls_left.store(0, Relaxed);
         if self.0.watches_yields.load(Relaxed) {
@@ -192,7 +192,7 @@ impl Drop for Running<'_> {
     }
 }
 
-impl Shared {
+impl ProbeState {
     fn take_poll(self: &Arc<Self>, cx: &Context<'_>) -> Poll<()> {
         let left = self.polls_left.load(Relaxed);
         self.count_poll();
@@ -221,7 +221,7 @@ impl Shared {
 }
 
 /// Called at tokio's look.
-impl Wake for Shared {
+impl Wake for ProbeState {
     fn wake(self: Arc<Self>) {
         let (mut count, polls) = (lock(&self.count), POLLS.get());
         self.awaits_look.store(false, Relaxed);
@@ -241,13 +241,13 @@ impl Wake for Shared {
             count.extras.drain(..).for_each(|task| task.abort());
         } else if count.extras.is_empty() {
             drop(count);
-            let spawn = || spawn_on(&self.runtime, Box::pin(ExtraProbe(Arc::clone(&self))));
+            let spawn = || self.runtime.spawn(ExtraProbe(Arc::clone(&self))).abort_handle();
             lock(&self.count).extras = vec![spawn(), spawn()];
         }
     }
 }
 
-struct ExtraProbe(Arc<Shared>);
+struct ExtraProbe(Arc<ProbeState>);
 
 impl ExtraProbe {
     fn count_poll(&self) {

@@ -41,20 +41,20 @@ impl Drop for Mark {
     }
 }
 
-pub(super) struct Deferred {
+pub(crate) struct Deferred {
     marks: Option<Arc<Marks>>,
     on_threads: bool,
     is_marked: bool,
 }
 
 impl Deferred {
-    pub(super) fn new(on_threads: bool) -> Self {
+    pub(crate) fn new(on_threads: bool) -> Self {
         Self { marks: None, on_threads, is_marked: false }
     }
 
     /// On several threads, a mark on each side of the task's waker outlasts it whichever way
     /// tokio goes through the list.
-    pub(super) fn before_turn(&mut self) {
+    pub(crate) fn before_turn(&mut self) {
         if self.on_threads && !std::mem::replace(&mut self.is_marked, true) {
             self.mark();
         }
@@ -68,7 +68,7 @@ impl Deferred {
     }
 
     /// Yields at least once, and until every wake-up that has been put off has happened.
-    pub(super) async fn flush(&mut self) {
+    pub(crate) async fn flush(&mut self) {
         self.is_marked = false;
         let marks = self.mark();
         let is_flushed = || marks.pending.load(Ordering::Acquire) == 0;

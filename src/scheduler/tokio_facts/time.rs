@@ -1,0 +1,21 @@
+//! Tokio's clock and timers.
+
+use std::time::Duration;
+
+use tokio::time::Instant;
+
+/// Tokio rounds each deadline up to a multiple of this.
+pub(crate) const TICK: Duration = Duration::from_millis(1);
+
+/// Tokio has no call for this, but its clock then stands still while std's moves.
+pub(crate) fn is_clock_paused() -> bool {
+    let (before, wall) = (Instant::now(), std::time::Instant::now());
+    while std::time::Instant::now() == wall {}
+    Instant::now() == before
+}
+
+/// Whether a suspended task with this many wakers may be in a `timeout`. Each timer, channel or
+/// lock that it waits for keeps one.
+pub(crate) fn may_time_out(wakers: usize) -> bool {
+    wakers > 1
+}
