@@ -1,8 +1,5 @@
 //! The losses, copies, delays, restarts and partitions that one sampled run is still to have.
 
-use std::sync::Arc;
-
-use super::rng::Rng;
 use crate::driver::Limits;
 use crate::report::{Choice, MessageId, PointId};
 
@@ -11,7 +8,8 @@ use crate::report::{Choice, MessageId, PointId};
 pub(super) struct Moment {
     /// How many steps come before it.
     pub(super) step: u32,
-    /// Its time, if that is known. Other faults change it less than they do the count of steps.
+    /// Its time, if that is known. Other faults change it less than they do the count of steps, so
+    /// a bug that needs several faults is found sooner by it.
     pub(super) point: Option<PointId>,
 }
 
@@ -26,9 +24,8 @@ impl Moment {
 pub(super) enum Cue {
     At(Moment),
     Sending(MessageId),
-    Delivery(MessageId),
-    /// A change of a view from this moment on, after skipping so many.
-    Change(Moment, usize),
+    /// The first change of a view from this moment on.
+    ViewChange(Moment),
     Now,
 }
 
@@ -36,6 +33,7 @@ pub(super) struct Fault {
     pub(super) kind: usize,
     pub(super) cue: Cue,
     /// Whether a restart is for the component that has just had a step, if that may restart.
+    /// Only that one can forget what the step has done.
     pub(super) is_aimed: bool,
 }
 
@@ -51,22 +49,22 @@ pub(super) struct Situation {
 
 pub(super) struct Faults {
     waiting: Vec<Fault>,
-    /// When the partition heals, if it does before the end.
-    heal: Option<Moment>,
-    heals: Arc<[Moment]>,
-    rng: Rng,
+    /// How many steps a partition lasts.
+    partition_steps: u32,
+    /// The step at which the latest partition heals.
+    heal_at: u32,
 }
 
 impl Faults {
-    pub(super) fn new(waiting: Vec<Fault>, heals: Arc<[Moment]>, rng: Rng) -> Self {
-        Self { waiting, heal: None, heals, rng }
+    pub(super) fn new(waiting: Vec<Fault>, partition_steps: u32) -> Self {
+        Self { waiting, partition_steps, heal_at: u32::MAX }
     }
 
     fn due(&self, at: Situation) -> impl Iterator<Item = (usize, &Fault)> {
         self.waiting.iter().enumerate().filter(move |(_, fault)| match fault.cue {
             Cue::At(moment) => at.now.has_reached(moment),
             Cue::Sending(message) => at.sent == Some(message),
-            Cue::Delivery(_) | Cue::Change(..) => false,
+            Cue::ViewChange(_) => false,
             Cue::Now => true,
         })
     }
@@ -82,7 +80,7 @@ impl Faults {
 
     pub(super) fn wants(&self, choice: Choice, at: Situation) -> bool {
         if let Choice::Heal(_) = choice {
-            return self.heal.is_some_and(|heal| at.now.has_reached(heal));
+            return at.now.step >= self.heal_at;
         }
         self.find(choice, at).is_some_and(|(_, fault)| match choice {
             Choice::Restart(node) if fault.is_aimed => at.last_to_run.is_none_or(|it| it == node),
@@ -95,39 +93,18 @@ impl Faults {
             self.waiting.swap_remove(index);
         }
         if let Choice::Partition { .. } = choice {
-            self.heal = self.draw_heal(at.now);
-        }
-        for restart in self.waiting.iter_mut().filter(|it| it.kind == Limits::RESTARTS) {
-            match restart.cue {
-                Cue::Sending(message) if at.sent == Some(message) => restart.cue = Cue::Now,
-                Cue::Delivery(message) if choice == Choice::Deliver(message) => {
-                    restart.cue = Cue::Now;
-                }
-                _ => {}
-            }
+            self.heal_at = at.now.step + self.partition_steps;
         }
     }
 
     /// A component that may restart has just changed its view.
-    pub(super) fn note_change(&mut self, now: Moment) {
+    pub(super) fn note_view_change(&mut self, now: Moment) {
         for fault in &mut self.waiting {
-            if let Cue::Change(from, skip) = fault.cue
+            if let Cue::ViewChange(from) = fault.cue
                 && now.has_reached(from)
             {
-                fault.cue = skip.checked_sub(1).map_or(Cue::Now, |skip| Cue::Change(from, skip));
+                fault.cue = Cue::Now;
             }
         }
-    }
-
-    fn draw_heal(&mut self, now: Moment) -> Option<Moment> {
-        let later = &self.heals[self.heals.partition_point(|it| now.has_reached(*it))..];
-        let length = match self.rng.below(4) {
-            0 => return None,
-            1 => self.rng.of_any_scale(later.len()),
-            _ => self.rng.below(later.len()),
-        };
-        // Past the end of the runs that are known, only steps can be counted.
-        let step = now.step + 1 + self.rng.of_any_scale(now.step as usize) as u32;
-        Some(later.get(length).copied().unwrap_or(Moment { step, point: None }))
     }
 }

@@ -27,6 +27,11 @@ impl Rng {
         self.below(count) == 0
     }
 
+    /// One of `items`, which must not be empty.
+    pub(super) fn pick<T: Copy>(&mut self, items: &[T]) -> T {
+        items[self.below(items.len())]
+    }
+
     /// A number up to about `bound`, for which each order of magnitude is as likely.
     pub(super) fn of_any_scale(&mut self, bound: usize) -> usize {
         let bits = self.below(bound.max(1).ilog2() as usize + 2);

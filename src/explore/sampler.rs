@@ -1,10 +1,8 @@
 //! Random orders that favour the kinds in which deep bugs hide.
 //!
-//! A uniform walk almost never keeps one link slow for long. So each run gives priorities to
-//! channels or to messages, and keeps to them. With priorities on channels, a few steps lower that
-//! of the channel whose turn it is, as in probabilistic concurrency testing (PCT).
-
-use smallvec::SmallVec;
+//! A uniform walk almost never keeps one link slow for long. So each run gives every message a
+//! priority and keeps to it. From one step on it also slows the channel whose turn it is, as in
+//! probabilistic concurrency testing (PCT).
 
 use super::fault_sites::FaultSites;
 use super::faults::{Faults, Moment, Situation};
@@ -13,77 +11,53 @@ use super::script::Picker;
 use crate::driver::{Limits, Offer, Point, Site};
 use crate::report::{Choice, MessageId, Mishap};
 
-#[derive(Clone, Copy, PartialEq, Eq)]
-enum Style {
-    /// One priority for each channel.
-    Channels,
-    /// One for each message.
-    Messages,
-    /// The plain order, but for the channels that are slowed.
-    Plain,
-}
+/// One run in this many begins in the plain order. Random priorities leave that order at once, and
+/// so miss a bug that needs an orderly start.
+const PLAIN_START: usize = 4;
 
-/// When a channel is slowed.
-#[derive(Clone, Copy)]
-enum Change {
-    /// Each step is as likely.
-    Anywhere,
-    /// Each order of magnitude is, so that a long run too can have a link that is slow throughout.
-    Early,
-}
-
-/// The runs take these in turn.
-const STYLES: [(Style, &[Change]); 8] = [
-    (Style::Messages, &[Change::Early]),
-    (Style::Channels, &[Change::Early]),
-    (Style::Messages, &[]),
-    (Style::Channels, &[Change::Anywhere, Change::Anywhere]),
-    (Style::Messages, &[Change::Early, Change::Anywhere]),
-    (Style::Channels, &[Change::Anywhere]),
-    (Style::Plain, &[Change::Early]),
-    (Style::Messages, &[Change::Anywhere]),
-];
+/// One in this many continuations waits.
+const HOLD_ODDS: u64 = 4;
 
 /// What a run thinks of an offer. The highest is taken.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 enum Rank {
     Unwanted(u64),
     Default,
-    /// The channel that was slowed first is the fastest of these.
-    Slowed(usize),
+    Slowed,
     Ordinary(u64),
     Wanted(u64),
 }
 
+/// The one lane of a run that is slowed, for bugs that need a message to come after many others.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Slowdown {
+    /// It will be the first whose turn it is from this step on.
+    From(u32),
+    Of(u64),
+}
+
 pub(super) struct Sampler {
     rng: Rng,
-    style: Style,
-    /// The steps at which a channel is slowed, the last first.
-    changes: SmallVec<[u32; 2]>,
-    slowed: SmallVec<[u64; 2]>,
+    /// Before this step, messages and tasks keep the plain order.
+    plain_until: u32,
+    slowdown: Slowdown,
     /// Priorities could starve a message for ever, so from this step on every offer is as likely.
     fair_from: u32,
     faults: Faults,
-    /// One in this many continuations waits.
-    hold_odds: u64,
 }
 
 impl Sampler {
     pub(super) fn new(mut rng: Rng, run: usize, sites: &FaultSites) -> Self {
-        let (style, changes) = STYLES[run % STYLES.len()];
-        let step_of = |change: &Change| match change {
-            Change::Anywhere => rng.below(sites.steps) as u32,
-            Change::Early => rng.of_any_scale(sites.steps) as u32,
-        };
-        let mut changes: SmallVec<[u32; 2]> = changes.iter().map(step_of).collect();
-        changes.sort_by(|a, b| b.cmp(a));
+        let has_plain_start = (run + 1).is_multiple_of(PLAIN_START);
+        let plain_until =
+            if has_plain_start { spread((run + 1) / PLAIN_START, sites.steps) } else { 0 };
+        // Early steps are the likelier, so that a long run too can have a link that is slow throughout.
+        let slow_from = rng.of_any_scale(sites.steps) as u32;
         Self {
-            style,
-            changes,
-            slowed: SmallVec::new(),
+            plain_until,
+            slowdown: Slowdown::From(slow_from.max(plain_until)),
             fair_from: (4 * sites.plain_steps.unwrap_or(0) + 200) as u32,
-            faults: sites.draw(run, &mut rng),
-            hold_odds: 2 << rng.below(4),
+            faults: sites.draw(&mut rng),
             rng,
         }
     }
@@ -104,26 +78,14 @@ impl Sampler {
         at: Situation,
         offers: impl Iterator<Item = (usize, Offer)> + Clone,
     ) -> usize {
-        let step = at.now.step;
-        let best = |this: &Self| {
-            let mut best = None;
-            for (index, offer) in offers.clone() {
-                let rank = this.rank(offer, index, at);
-                if best.is_none_or(|(highest, _, _)| rank >= highest) {
-                    best = Some((rank, index, offer));
-                }
-            }
-            best
-        };
-        let Some((_, mut index, mut offer)) = best(self) else { return 0 };
-        while let Some(lane) = lane_of(offer)
-            && self.changes.last().is_some_and(|change| *change <= step)
+        let best = |this: &Self| offers.clone().max_by_key(|&(index, it)| this.rank(it, index, at));
+        if let Slowdown::From(step) = self.slowdown
+            && step <= at.now.step
+            && let Some(lane) = best(self).and_then(|(_, offer)| lane_of(offer))
         {
-            self.changes.pop();
-            self.slowed.retain(|other| *other != lane);
-            self.slowed.push(lane);
-            (index, offer) = best(self).map_or((index, offer), |(_, index, offer)| (index, offer));
+            self.slowdown = Slowdown::Of(lane);
         }
+        let Some((index, offer)) = best(self) else { return 0 };
         self.faults.note_taken(offer.choice, at);
         index
     }
@@ -139,7 +101,7 @@ impl Sampler {
             Choice::Proceed if index > 0 && sent.is_none() => now() % 3 > 0,
             Choice::Proceed => return Rank::Default,
             Choice::Mishap(Mishap::Hold) => {
-                sent.is_some_and(|it| self.about(it).is_multiple_of(self.hold_odds))
+                sent.is_some_and(|it| self.about(it).is_multiple_of(HOLD_ODDS))
             }
             fault => self.faults.wants(fault, at),
         };
@@ -149,20 +111,17 @@ impl Sampler {
     fn rank_in_lane(&self, offer: Offer, index: usize, step: u32) -> Rank {
         let lane = lane_of(offer).unwrap_or_default();
         let afresh = || self.rng.about(lane ^ u64::from(step) << 40);
-        if step >= self.fair_from {
-            return Rank::Ordinary(afresh());
-        } else if let Some(place) = self.slowed.iter().position(|it| *it == lane) {
-            return Rank::Slowed(self.slowed.len() - place);
+        match offer.choice {
+            _ if step >= self.fair_from => Rank::Ordinary(afresh()),
+            _ if step < self.plain_until => Rank::Ordinary(u64::MAX - index as u64),
+            _ if self.slowdown == Slowdown::Of(lane) => Rank::Slowed,
+            Choice::Deliver(message) => Rank::Ordinary(self.about(message)),
+            _ => Rank::Ordinary(afresh()),
         }
-        Rank::Ordinary(match (self.style, offer.choice) {
-            (Style::Plain, _) => u64::MAX - index as u64,
-            (Style::Channels, _) => self.rng.about(lane),
-            (Style::Messages, Choice::Deliver(message)) => self.about(message),
-            (Style::Messages, _) => afresh(),
-        })
     }
 
-    /// Each late message has its own patience, and some wait as long as they may.
+    /// Each late message has its own patience. Some wait as long as they may, for bugs that need a
+    /// timeout to beat a message while other traffic goes on.
     fn ends_wait(&self, message: MessageId, roll: u64) -> bool {
         let patience = self.about(message) % 8;
         patience < 5 && roll.is_multiple_of(2 << patience)
@@ -173,6 +132,11 @@ impl Sampler {
     }
 }
 
+/// The `nth` of 0, 1/2, 1/4, 3/4, 1/8 and so on, of `steps`. A few of these cover a run evenly.
+fn spread(nth: usize, steps: usize) -> u32 {
+    ((u64::from((nth as u32).reverse_bits()) * steps as u64) >> 32) as u32
+}
+
 fn sent_at(site: Site) -> Option<MessageId> {
     match site {
         Site::Sending(message) => Some(message),
@@ -180,7 +144,7 @@ fn sent_at(site: Site) -> Option<MessageId> {
     }
 }
 
-/// What keeps a priority: a channel, a message that overtakes on its channel, or a task.
+/// What can be slowed: a channel, a message that overtakes on its channel, or a task.
 fn lane_of(offer: Offer) -> Option<u64> {
     match offer.choice {
         Choice::Turn(task) => Some(1 << 63 | u64::from(task)),
@@ -196,7 +160,7 @@ impl Picker for Sampler {
         let now = Moment { step: point.steps, point: Some(point.id) };
         let at = Situation { now, sent: sent_at(point.site), last_to_run: point.last_to_run };
         if point.has_changed_view && at.sent.is_none() && at.last_to_run.is_some() {
-            self.faults.note_change(now);
+            self.faults.note_view_change(now);
         }
         // Most offers are faults, and at most points there is no need to rank those.
         let limits = if self.faults.is_any_due(at) { limits_left } else { Limits::NONE };

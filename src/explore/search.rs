@@ -99,7 +99,7 @@ impl Search {
     /// Takes in the run of the last policy, which has passed.
     pub(super) fn learn(&mut self, log: &Log) -> Agreement {
         let runs_left = self.runs_left();
-        if self.runs <= 16 || self.runs.is_multiple_of(5) {
+        if self.runs == 1 || self.runs.is_multiple_of(5) {
             self.sites.learn(log);
         }
         let tree = match &mut self.memory {

@@ -1,6 +1,6 @@
 //! Renumbering departures, for when one of the others has been left out.
 //!
-//! A departure names its message, delivery or point by counting. A heartbeat that is no longer lost
+//! A departure names its message or its point by counting. A heartbeat that is no longer lost
 //! gets its reply, so all that follows has a higher number, and the same departure hits something
 //! else. The loss then seems to be needed, though only its effect on the count is.
 
@@ -8,17 +8,14 @@ use crate::report::{Choice, Departure, MessageId, PointId};
 
 const SHIFTS: [i32; 6] = [1, -1, 2, -2, 3, -3];
 
-/// A fault that is left out can take many deliveries away from one instant, or give them back.
-const POINT_SHIFTS: std::ops::RangeInclusive<i32> = 4..=12;
-
 const POINTS_PER_INSTANT: u32 = 40;
 
 /// A number that departures go by. Those about one message share its counter.
 #[derive(Clone, Copy, PartialEq)]
 enum Counter {
     Message(MessageId),
-    /// The delivery or the point of the departure with this index.
-    Own(usize),
+    /// The point of the departure with this index.
+    Point(usize),
 }
 
 /// The departures with some of their numbers moved, the smallest moves first.
@@ -27,25 +24,22 @@ pub(super) fn shifted(departures: &[Departure]) -> impl Iterator<Item = Vec<Depa
     for (index, departure) in departures.iter().enumerate() {
         let counter = match departure {
             Departure::Mishap(_, it) | Departure::Wait(it, _) => Counter::Message(*it),
-            Departure::Deliver { .. } | Departure::At(..) => Counter::Own(index),
+            Departure::At(..) => Counter::Point(index),
+            Departure::Deliver { .. } => continue,
         };
         if !counters.contains(&counter) {
             counters.push(counter);
         }
     }
-    let count = counters.len();
-    // All of them, each alone, and then each stretch, as deliveries are in the order of the run.
-    let lengths = [count].into_iter().chain(1..count).filter(|length| *length > 0);
-    let stretches =
-        lengths.flat_map(move |length| (0..=count - length).map(move |it| it..it + length));
-    let moves = SHIFTS.into_iter().flat_map(move |by| stretches.clone().map(move |it| (it, by)));
-    let is_point = |index: &usize| matches!(departures[*index], Departure::At(..));
-    let points: Vec<_> = (0..departures.len()).filter(is_point).map(Counter::Own).collect();
-    let far = POINT_SHIFTS.flat_map(|by| [-by, by]).map(move |by| (points.clone(), by));
-    let near = moves.map(move |(stretch, by)| (counters[stretch].to_vec(), by));
-    near.chain(far.filter(|(points, _)| !points.is_empty())).filter_map(move |(counters, by)| {
-        let moved = departures.iter().enumerate();
-        moved.map(|(index, it)| shift(*it, index, &counters, by)).collect()
+    // All of them together, and then each alone.
+    let mut groups = vec![counters.clone()];
+    if counters.len() > 1 {
+        groups.extend(counters.into_iter().map(|it| vec![it]));
+    }
+    let moves =
+        SHIFTS.into_iter().flat_map(move |by| groups.clone().into_iter().map(move |it| (it, by)));
+    moves.filter_map(move |(group, by)| {
+        departures.iter().enumerate().map(|(index, it)| shift(*it, index, &group, by)).collect()
     })
 }
 
@@ -75,11 +69,9 @@ fn shift(departure: Departure, index: usize, counters: &[Counter], by: i32) -> O
     Some(match departure {
         Departure::Mishap(mishap, it) => Departure::Mishap(mishap, message(it)?),
         Departure::Wait(it, others) => Departure::Wait(message(it)?, others),
-        Departure::Deliver { number, channel } => {
-            Departure::Deliver { number: count(number, Counter::Own(index))?, channel }
-        }
+        Departure::Deliver { .. } => departure,
         Departure::At(mut id, choice) => {
-            id.point = count(id.point, Counter::Own(index))?;
+            id.point = count(id.point, Counter::Point(index))?;
             match choice {
                 Choice::Deliver(it) => Departure::At(id, Choice::Deliver(message(it)?)),
                 _ => Departure::At(id, choice),
@@ -93,9 +85,9 @@ mod tests {
     use super::*;
 
     #[test]
-    fn a_point_also_moves_far() {
+    fn a_point_moves_to_its_neighbours_and_within_its_instant() {
         let at = |point| Departure::At(PointId { point, ..PointId::default() }, Choice::Proceed);
-        assert!(shifted(&[at(7)]).any(|it| it == [at(2)]));
+        assert!(shifted(&[at(7)]).any(|it| it == [at(4)]));
         assert!(within_instants(&[at(7), at(9)]).contains(&vec![at(7), at(30)]));
     }
 }

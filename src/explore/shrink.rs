@@ -1,7 +1,8 @@
 //! Looking for the same kind of failure with fewer departures from the plain order.
 //!
 //! An order has two spellings: by the messages that wait, and in version 1 by those that come early.
-//! Each failing run is spelled afresh in both, and the shortest of each is kept.
+//! Each failing run is spelled afresh in both, and the shortest of each is kept. The stages up to
+//! `shorten_waits` work on the first spelling, and the last two on the second.
 
 use std::collections::VecDeque;
 use std::time::{Duration, Instant};
@@ -40,19 +41,16 @@ pub(super) async fn shrink(runner: &mut Runner, kind: FailureKind, log: &Log) ->
         Shrinker { runner, kind, waits, early, runs: 0, last_runs: 0, began: Instant::now() };
     shrinker.keep_one_wait().await;
     loop {
-        shrinker.remove(|it| Some(&it.waits), |departure| departure).await;
-        shrinker.remove(|it| Some(&it.waits), for_ever).await;
+        shrinker.remove_departures().await;
         let before = shrinker.waits.departures();
         shrinker.replace_waits().await;
-        shrinker.remove_faults(|it| Some(&it.waits)).await;
+        shrinker.remove_faults().await;
         if shrinker.waits.departures() == before {
             break;
         }
     }
     shrinker.keep_one_fault().await;
     shrinker.shorten_waits().await;
-    shrinker.remove(|it| it.early.as_ref(), |departure| departure).await;
-    shrinker.remove_faults(|it| it.early.as_ref()).await;
     if !log.has_later_choices {
         shrinker.search_nearby().await;
         shrinker.depart_later().await;
@@ -127,7 +125,8 @@ impl Shrinker<'_> {
         None
     }
 
-    /// Many failures need their faults, and no slow message or only one.
+    /// Many failures need their faults, and no slow message or only one. This rids those of a
+    /// hundred waits in a run or two.
     async fn keep_one_wait(&mut self) {
         let (mut waits, faults): (Vec<_>, Vec<_>) =
             self.waits.as_slice().iter().partition(|it| wait_of(it) > 0);
@@ -153,15 +152,9 @@ impl Shrinker<'_> {
         }
     }
 
-    /// Leaves out ever smaller parts of a spelling, and `adapt`s the departures that stay.
-    async fn remove(
-        &mut self,
-        spelling: fn(&Self) -> Option<&Schedule>,
-        adapt: fn(Departure) -> Departure,
-    ) {
-        let departures =
-            |this: &Self| spelling(this).map_or(Vec::new(), |it| it.as_slice().to_vec());
-        let mut best = departures(self);
+    /// Leaves out ever smaller parts of the departures.
+    async fn remove_departures(&mut self) {
+        let mut best = self.waits.as_slice().to_vec();
         let (mut count, mut end) = (best.len().div_ceil(2), best.len());
         self.runs = 0;
         while best.len() > 1 && (count, end) != (1, 0) && self.may_go_on() {
@@ -170,22 +163,18 @@ impl Shrinker<'_> {
             }
             let start = end.saturating_sub(count);
             if start > 0 || end < best.len() {
-                self.attempt(
-                    best[..start].iter().chain(&best[end..]).copied().map(adapt).collect(),
-                )
-                .await;
+                self.attempt([&best[..start], &best[end..]].concat()).await;
             }
-            let before = std::mem::replace(&mut best, departures(self)).len();
+            let before = std::mem::replace(&mut best, self.waits.as_slice().to_vec()).len();
             // One removal can make an earlier one possible.
             end = if best.len() < before { best.len() } else { start.min(best.len()) };
         }
     }
 
-    /// Leaves out each fault, and looks for the other departures near to where they were.
-    async fn remove_faults(&mut self, spelling: fn(&Self) -> Option<&Schedule>) {
-        let departures =
-            |this: &Self| spelling(this).map_or(Vec::new(), |it| it.as_slice().to_vec());
-        let (mut best, mut index) = (departures(self), 0);
+    /// A fault may only change the numbers by which the other departures go. This leaves out each
+    /// fault, and looks for the others near to where they were.
+    async fn remove_faults(&mut self) {
+        let (mut best, mut index) = (self.waits.as_slice().to_vec(), 0);
         self.runs = 0;
         while index < best.len() && best.len() > 1 {
             let mut rest = best.clone();
@@ -196,8 +185,8 @@ impl Shrinker<'_> {
                     return;
                 }
                 self.attempt(shifted).await;
-                if departures(self).len() < best.len() {
-                    (best, index) = (departures(self), 0);
+                if self.waits.departures() < best.len() {
+                    (best, index) = (self.waits.as_slice().to_vec(), 0);
                     break;
                 }
             }
@@ -220,7 +209,7 @@ impl Shrinker<'_> {
         }
     }
 
-    /// Bisects the length of each wait.
+    /// Bisects the length of each wait, so that a message is only as late as the failure needs.
     async fn shorten_waits(&mut self) {
         self.runs = 0;
         for index in 0..self.waits.departures() {
@@ -254,7 +243,8 @@ impl Shrinker<'_> {
         self.early = self.early.take().filter(|it| it.departures() == 1).or(Some(found));
     }
 
-    /// Tries the orders with fewer departures in version 1, the fewest first.
+    /// Tries the orders with fewer departures in version 1, the fewest first. This finds a short
+    /// failure that is unlike the one which the search came upon.
     async fn search_nearby(&mut self) {
         let shortest = |this: &Self| {
             this.early.as_ref().map_or(usize::MAX, Schedule::departures).min(SHORT + 1)
