@@ -3,11 +3,14 @@
 #![deny(missing_docs, missing_debug_implementations)]
 
 mod base;
+mod choice;
 mod cluster;
 mod component;
 mod context;
 mod driver;
+mod explain;
 mod explore;
+mod explored;
 mod matcher;
 mod plain;
 mod report;
@@ -15,24 +18,22 @@ mod scheduler;
 mod spec;
 mod stream;
 mod system;
+mod world;
 
 pub use async_trait::async_trait;
+pub use choice::{BlindSpot, ParseScheduleError, Schedule};
 pub use cluster::{Condition, Network, States};
 pub use component::{
     Channel, Component, ComponentRef, Context, Fault, Handled, Inlet, Outlet, PortType, Provide,
     Provided, Receive, Require, Required, Scheduled, Supervision,
 };
 pub use context::{Connectable, TestContext};
-pub use driver::Limit;
-pub use explore::{BlindSpot, Exploration, Explore, ExploreAsync, explore, explore_async};
+pub use explore::{Exploration, Explore, ExploreAsync, explore, explore_async};
 pub use plain::{
     Call, ChannelReceiver, ChannelSender, Handle, HandleMut, HandleRef, Input, Output, Spawned,
     Task, ask, close,
 };
-pub use report::{
-    Direction, Failure, FailureKind, Fate, ParseScheduleError, Report, Schedule, Trace, TraceEntry,
-    TraceIter,
-};
+pub use report::{Direction, Failure, FailureKind, Fate, Report, Trace, TraceEntry, TraceIter};
 pub use spec::{
     AnyEvent, Branches, Closed, Delay, Inspection, IntoSpec, Members, Pattern, Slot, Spec, Times,
     answer, answer_on, anything, consume, either, emit, emit_with, end_of_stream, exchange, expect,
@@ -41,6 +42,7 @@ pub use spec::{
 };
 pub use stream::{Monitored, Satisfies, SpecStreamExt};
 pub use system::{Listener, ShutdownError, System};
+pub use world::Limit;
 
 /// What most tests and components need: `use kompics_testing::prelude::*;`.
 pub mod prelude {

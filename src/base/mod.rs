@@ -23,7 +23,7 @@ pub(crate) use panic_hook::{PanicWatch, SeenPanic};
 pub(crate) use panics::{catch, catch_async};
 pub(crate) use rules::Rules;
 pub(crate) use sync::{lock, remember_waker, yield_in_place};
-pub(crate) use tables::{FastMap, FastSet, in_key_order};
+pub(crate) use tables::{FastMap, FastSet};
 pub(crate) use text::{
     BRIEF_TEXT, clipped, debug_into, debug_text, ends_of, escaped, head_of, plural, short_type_name,
 };

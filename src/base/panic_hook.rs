@@ -31,12 +31,12 @@ pub(crate) struct PanicWatch(Arc<Watch>);
 struct Watch {
     seen: Mutex<Vec<SeenPanic>>,
     has_seen: AtomicBool,
-    owner: Mutex<Owner>,
+    owner: Mutex<WatchOwner>,
     position: Box<dyn Fn() -> u64 + Send + Sync>,
     waker: AtomicWaker,
 }
 
-struct Owner {
+struct WatchOwner {
     thread: ThreadId,
     /// Outside a check, a panic in the test's own task is the test's business.
     task: Option<task::Id>,
@@ -52,7 +52,7 @@ enum Phase {
     Checking,
 }
 
-impl Owner {
+impl WatchOwner {
     fn current(phase: Phase) -> Self {
         let (thread, runtime) = (thread::current().id(), Handle::try_current().ok());
         Self { thread, task: task::try_id(), runtime, phase }
@@ -89,7 +89,7 @@ impl PanicWatch {
         let this = Self(Arc::new(Watch {
             seen: Mutex::default(),
             has_seen: false.into(),
-            owner: Mutex::new(Owner::current(Phase::BetweenChecks)),
+            owner: Mutex::new(WatchOwner::current(Phase::BetweenChecks)),
             position: Box::new(position),
             waker: AtomicWaker::new(),
         }));
@@ -109,7 +109,7 @@ impl PanicWatch {
 
     /// From now on it sees every panic of this thread, which may be another than it was made on.
     pub(crate) fn begin_check(&self) {
-        let owner = Owner::current(Phase::Checking);
+        let owner = WatchOwner::current(Phase::Checking);
         let thread = owner.thread;
         let mut installed = lock(&INSTALLED);
         let before = std::mem::replace(&mut *lock(&self.0.owner), owner);
@@ -188,7 +188,7 @@ pub(super) fn text_of(payload: &(dyn Any + Send)) -> String {
 
 fn record(info: &PanicHookInfo<'_>) {
     let Some(watch) = current_watch() else { return };
-    let Owner { phase, task, .. } = *lock(&watch.owner);
+    let WatchOwner { phase, task, .. } = *lock(&watch.owner);
     if phase == Phase::Checking || task::try_id() != task {
         let location = info.location().map(ToString::to_string).unwrap_or_default();
         let (message, position) = (text_of(info.payload()), (watch.position)());
@@ -200,7 +200,7 @@ fn record(info: &PanicHookInfo<'_>) {
 
 impl Installed {
     /// Whether the owner of a watch on another thread passes `test`.
-    fn any_other(&self, test: impl Fn(&Owner) -> bool) -> bool {
+    fn any_other(&self, test: impl Fn(&WatchOwner) -> bool) -> bool {
         let here = thread::current().id();
         let mut owners = self.watches.iter().map(|watch| lock(&watch.owner));
         owners.any(|owner| owner.thread != here && test(&owner))
@@ -220,7 +220,7 @@ impl Installed {
     /// A thread with no check and no task would have to spawn one that panics within that moment.
     /// The chance of that is negligible once for each test, and would not be at each check.
     fn look_once_in_company(&mut self) {
-        if !HAS_LOOKED_IN_COMPANY.get() && !self.any_other(Owner::runs_code) {
+        if !HAS_LOOKED_IN_COMPANY.get() && !self.any_other(WatchOwner::runs_code) {
             HAS_LOOKED_IN_COMPANY.set(true);
             self.put_ours_in_front();
         }

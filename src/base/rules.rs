@@ -1,8 +1,7 @@
-//! Which rules a context follows.
+//! Whether a context is strict.
 
-/// Under strict rules a check also waits for untracked tasks and sees their panics, and plain code
-/// keeps its order of sending.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+/// Which column of the manual's table of strict contexts holds.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 pub(crate) enum Rules {
     #[default]
     Lenient,

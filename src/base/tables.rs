@@ -8,14 +8,6 @@ use super::hash::StableHash;
 pub(crate) type FastMap<K, V> = HashMap<K, V, BuildHasherDefault<WordHasher>>;
 pub(crate) type FastSet<K> = HashSet<K, BuildHasherDefault<WordHasher>>;
 
-pub(crate) fn in_key_order<K: Copy + Ord, V>(
-    entries: impl IntoIterator<Item = (K, V)>,
-) -> Vec<(K, V)> {
-    let mut entries = Vec::from_iter(entries);
-    entries.sort_by_key(|(key, _)| *key);
-    entries
-}
-
 pub(crate) struct WordHasher(StableHash);
 
 impl Default for WordHasher {

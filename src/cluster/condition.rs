@@ -4,11 +4,11 @@ use std::fmt;
 use std::panic::Location;
 use std::sync::Arc;
 
-use super::monitor::{Monitor, Predicate, Purpose};
+use super::monitor::{Monitor, MonitorUse, Predicate};
 use crate::base::Line;
 use crate::context::TestContext;
-use crate::driver::Target;
 use crate::spec::{Deed, Spec, action};
+use crate::world::Target;
 
 /// Something that the views of a [`States`](crate::States) may satisfy.
 ///
@@ -29,14 +29,14 @@ impl Condition {
     /// lets the tolerated events through, and does not wait for timers.
     #[track_caller]
     pub fn holds(&self) -> Spec {
-        action(Deed::Holds(Monitor::new(self.0.clone(), Purpose::Holds)))
+        action(Deed::Holds(Monitor::new(self.0.clone(), MonitorUse::Holds)))
     }
 
     /// A step that lets tolerated events and time pass until it is true. It fails as `Missing` after
     /// its `.within`, or else the timeout.
     #[track_caller]
     pub fn eventually(&self) -> Spec {
-        action(Deed::Eventually(Monitor::new(self.0.clone(), Purpose::Eventually)))
+        action(Deed::Eventually(Monitor::new(self.0.clone(), MonitorUse::Eventually)))
     }
 }
 
@@ -52,7 +52,7 @@ impl TestContext {
     #[track_caller]
     pub fn always(&mut self, condition: Condition) -> &mut Self {
         let line = Location::caller();
-        self.monitor(condition, Purpose::Always(line), line);
+        self.monitor(condition, MonitorUse::Always(line), line);
         self
     }
 
@@ -63,13 +63,13 @@ impl TestContext {
     #[track_caller]
     pub fn sometimes(&mut self, condition: Condition) -> &mut Self {
         let line = Location::caller();
-        if let Some(monitor) = self.monitor(condition, Purpose::Sometimes, line) {
+        if let Some(monitor) = self.monitor(condition, MonitorUse::Sometimes, line) {
             self.sometimes.push((monitor, line));
         }
         self
     }
 
-    fn monitor(&mut self, it: Condition, purpose: Purpose, line: Line) -> Option<Arc<Monitor>> {
+    fn monitor(&mut self, it: Condition, purpose: MonitorUse, line: Line) -> Option<Arc<Monitor>> {
         let context = Target::Context(self.world.runtime.id);
         match it.0.group.cells.iter().try_for_each(|cell| context.can_reach(&cell.info, line)) {
             Ok(()) => return Some(Monitor::new(it.0, purpose)),

@@ -4,12 +4,15 @@ use std::panic::Location;
 use std::sync::{Arc, Mutex};
 
 use crate::base::{PortInfo, lock};
+use crate::choice::ChoiceKind;
 use crate::component::{Component, ComponentRef, CrashError};
 use crate::context::TestContext;
-use crate::driver::{Limits, Restartable, Target, invalid};
+use crate::explored::Restartable;
+use crate::report::invalid;
 use crate::spec::{Command, Spec};
+use crate::world::Target;
 
-type Change = Box<dyn Fn() -> Result<(), CrashError> + Send + Sync>;
+type Upheaval = Box<dyn Fn() -> Result<(), CrashError> + Send + Sync>;
 
 impl<C: Component> ComponentRef<C> {
     /// A step that ends the component's timers, futures, children and mailbox, with no `on_stop`.
@@ -45,14 +48,14 @@ impl<C: Component> ComponentRef<C> {
         step("restart", &self.cell.info, self.restarter(recover))
     }
 
-    fn restarter(&self, recover: impl FnMut(&mut C) -> C + Send + 'static) -> Change {
+    fn restarter(&self, recover: impl FnMut(&mut C) -> C + Send + 'static) -> Upheaval {
         let (this, recover) = (self.clone(), Mutex::new(recover));
         Box::new(move || this.restart_now(&mut *lock(&recover)))
     }
 }
 
 #[track_caller]
-fn step(verb: &str, component: &Arc<PortInfo>, change: Change) -> Spec {
+fn step(verb: &str, component: &Arc<PortInfo>, change: Upheaval) -> Spec {
     let place = Arc::clone(component);
     let perform = move || {
         require_under_test(&place)?;
@@ -111,6 +114,6 @@ impl TestContext {
     /// Sets how many restarts [`may_restart`](Self::may_restart) may make in one run, of all
     /// components together. The default is 1.
     pub fn set_max_restarts(&mut self, count: usize) -> &mut Self {
-        self.set_bound(Limits::RESTARTS, count)
+        self.set_bound(ChoiceKind::Restart, count)
     }
 }

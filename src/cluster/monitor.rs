@@ -7,16 +7,17 @@ use std::sync::{Arc, Mutex, Once, Weak};
 use super::views::AnyViews;
 use crate::base::{Footprint, Line, PortInfo, lock};
 use crate::component::{Cell, Fault, Instance};
-use crate::driver::{Part, Proxy, explain_panic, invalid, with_views};
-use crate::report::{Diagnosis, FailureKind};
+use crate::explain::{panicked, with_views};
+use crate::report::{Diagnosis, FailureKind, invalid};
 use crate::scheduler::Scheduler;
 use crate::spec::{Captures, Panic, Watched};
+use crate::world::{Part, Proxy};
 
 /// Among more views than this, a report points to the one that has changed.
 const MOST_AT_A_GLANCE: usize = 8;
 
 /// The components of one `tc.states`, and the monitors that look at them.
-pub(super) struct Group {
+pub(super) struct ViewGroup {
     pub(super) cells: Vec<Arc<Cell>>,
     views: Arc<dyn AnyViews>,
     proxy: Weak<Proxy>,
@@ -31,7 +32,7 @@ pub(super) struct Group {
     is_stale: AtomicBool,
 }
 
-impl Group {
+impl ViewGroup {
     pub(super) fn new(
         cells: Vec<Arc<Cell>>,
         views: Arc<dyn AnyViews>,
@@ -83,7 +84,7 @@ impl Group {
         match self.refresh(component, state) {
             Ok(false) if !self.is_stale.load(Ordering::Relaxed) => {}
             Ok(_) => self.tell_monitors(Some(component)),
-            Err(panic) => self.fail(explain_panic(FailureKind::Panicked, panic)),
+            Err(panic) => self.fail(panicked(FailureKind::Panicked, panic)),
         }
     }
 
@@ -138,7 +139,7 @@ impl Group {
     }
 }
 
-impl Part for Group {
+impl Part for ViewGroup {
     fn place(&self) -> &Arc<PortInfo> {
         &self.cells[0].info
     }
@@ -151,7 +152,7 @@ impl Part for Group {
     fn begin_check(&self) {
         match self.watching.is_completed().then(|| self.refresh_all()) {
             Some(Ok(_)) => self.tell_monitors(None),
-            Some(Err(panic)) => self.fail(explain_panic(FailureKind::Panicked, panic)),
+            Some(Err(panic)) => self.fail(panicked(FailureKind::Panicked, panic)),
             None => {}
         }
     }
@@ -179,7 +180,7 @@ impl Part for Group {
 /// A condition with the type of its views erased.
 #[derive(Clone)]
 pub(super) struct Predicate {
-    pub(super) group: Arc<Group>,
+    pub(super) group: Arc<ViewGroup>,
     pub(super) test: Arc<dyn Fn() -> bool + Send + Sync>,
     pub(super) name: Option<String>,
     pub(super) line: Line,
@@ -195,7 +196,7 @@ impl fmt::Display for Predicate {
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Purpose {
+pub(super) enum MonitorUse {
     /// With the line of the call.
     Always(Line),
     Sometimes,
@@ -206,12 +207,12 @@ pub(super) enum Purpose {
 /// One use of a condition.
 pub(super) struct Monitor {
     predicate: Predicate,
-    purpose: Purpose,
-    state: Mutex<State>,
+    purpose: MonitorUse,
+    state: Mutex<MonitorState>,
 }
 
 #[derive(Default)]
-struct State {
+struct MonitorState {
     is_looking: bool,
     has_held: bool,
     /// What the slots hold.
@@ -219,15 +220,15 @@ struct State {
 }
 
 impl Monitor {
-    pub(super) fn new(predicate: Predicate, purpose: Purpose) -> Arc<Self> {
-        let is_looking = matches!(purpose, Purpose::Always(_) | Purpose::Sometimes);
-        let state = Mutex::new(State { is_looking, ..State::default() });
+    pub(super) fn new(predicate: Predicate, purpose: MonitorUse) -> Arc<Self> {
+        let is_looking = matches!(purpose, MonitorUse::Always(_) | MonitorUse::Sometimes);
+        let state = Mutex::new(MonitorState { is_looking, ..MonitorState::default() });
         let this = Arc::new(Self { predicate, purpose, state });
         let group = &this.predicate.group;
-        if purpose != Purpose::Holds {
+        if purpose != MonitorUse::Holds {
             group.add(&this);
         }
-        if let Purpose::Always(_) = purpose {
+        if let MonitorUse::Always(_) = purpose {
             lock(&group.invariants).push(Arc::clone(&this));
         }
         this
@@ -236,7 +237,7 @@ impl Monitor {
     fn test(&self, captures: &Captures) -> Result<bool, Panic> {
         let Predicate { group, test, line, .. } = &self.predicate;
         let is_true = captures.call("the closure of `satisfy`", line, &**test)?;
-        Ok(is_true && (self.purpose != Purpose::Eventually || group.is_current()))
+        Ok(is_true && (self.purpose != MonitorUse::Eventually || group.is_current()))
     }
 
     /// The views have changed, or only the one of the component `changed`.
@@ -246,14 +247,14 @@ impl Monitor {
             return;
         }
         let failure = match (self.purpose, self.test(&state.captures)) {
-            (Purpose::Always(_), Ok(true)) => return state.has_held = true,
-            (Purpose::Always(line), Ok(false)) => {
+            (MonitorUse::Always(_), Ok(true)) => return state.has_held = true,
+            (MonitorUse::Always(line), Ok(false)) => {
                 let headline = format!("{self} must always be true, and is false");
                 Diagnosis::new(FailureKind::Inspection, headline, line)
             }
-            (Purpose::Always(_), Err(panic)) => explain_panic(FailureKind::Inspection, panic),
+            (MonitorUse::Always(_), Err(panic)) => panicked(FailureKind::Inspection, panic),
             (_, Ok(is_true)) => return (state.has_held, state.is_looking) = (is_true, !is_true),
-            (_, Err(panic)) => explain_panic(FailureKind::Panicked, panic),
+            (_, Err(panic)) => panicked(FailureKind::Panicked, panic),
         };
         state.is_looking = false;
         let group = &self.predicate.group;
@@ -280,8 +281,8 @@ impl Watched for Monitor {
             group.tell_monitors(None);
         }
         let has_held = self.test(captures)?;
-        let is_looking = !has_held && self.purpose == Purpose::Eventually;
-        *lock(&self.state) = State { is_looking, has_held, captures: captures.clone() };
+        let is_looking = !has_held && self.purpose == MonitorUse::Eventually;
+        *lock(&self.state) = MonitorState { is_looking, has_held, captures: captures.clone() };
         Ok(has_held)
     }
 

@@ -5,14 +5,16 @@ use std::marker::PhantomData;
 use std::panic::Location;
 use std::sync::{Arc, Mutex};
 
-use super::switch::{Addressing, Member, Switch, describe_partition};
+use super::switch::{Addressing, NetworkMember, Switch, describe_partition};
 use crate::base::lock;
+use crate::choice::ChoiceKind;
 use crate::component::sealed::AnyPort;
 use crate::component::{PortType, Required};
 use crate::context::TestContext;
-use crate::driver::{Limits, Partitionable, Target};
+use crate::explored::Partitionable;
 use crate::plain::{Input, Output};
 use crate::spec::{Command, Pattern, Spec, Subject};
+use crate::world::Target;
 
 /// Delivers packets by address, with one FIFO channel for each ordered pair of members. A member
 /// can send to itself. [`TestContext::network`] makes one.
@@ -76,7 +78,7 @@ where
     #[track_caller]
     fn add(&self, address: Address, output: &dyn AnyPort, input: &dyn AnyPort) -> &Self {
         let (output, input) = (output.site().0, input.site().0);
-        self.switch.join(address, Member { output, input, line: Location::caller() });
+        self.switch.join(address, NetworkMember { output, input, line: Location::caller() });
         self
     }
 
@@ -150,7 +152,7 @@ impl TestContext {
             0 => "the network".to_owned(),
             others => format!("network {}", others + 1),
         });
-        let (addressing, host) = (Addressing::new(route), (&world.proxy, &world.scheduler));
+        let (addressing, host) = (Addressing::new(route), &world.proxy);
         let switch = Switch::new(place, addressing, host, Location::caller());
         world.proxy.add_router(Arc::<Switch<Address>>::clone(&switch));
         world.parts.push(Arc::<Switch<Address>>::clone(&switch));
@@ -180,6 +182,6 @@ impl TestContext {
     /// Sets how many partitions [`may_partition`](Self::may_partition) may make in one run. The
     /// default is 1.
     pub fn set_max_partitions(&mut self, count: usize) -> &mut Self {
-        self.set_bound(Limits::PARTITIONS, count)
+        self.set_bound(ChoiceKind::Partition, count)
     }
 }

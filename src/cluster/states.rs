@@ -5,11 +5,12 @@ use std::panic::Location;
 use std::sync::Arc;
 
 use super::condition::Condition;
-use super::monitor::{Group, Predicate};
+use super::monitor::{Predicate, ViewGroup};
 use super::views::{AnyViews, Views};
 use crate::component::{Cell, Component, ComponentRef, Instance};
 use crate::context::TestContext;
-use crate::driver::{Target, invalid};
+use crate::report::invalid;
+use crate::world::Target;
 
 /// One view for each of several components. [`TestContext::states`] makes it.
 ///
@@ -31,7 +32,7 @@ use crate::driver::{Target, invalid};
 /// # Ok(()) }
 /// ```
 pub struct States<V> {
-    group: Arc<Group>,
+    group: Arc<ViewGroup>,
     views: Arc<Views<V>>,
 }
 
@@ -81,14 +82,14 @@ impl TestContext {
     }
 
     #[track_caller]
-    fn add_group(&self, cells: Vec<Arc<Cell>>, views: Arc<dyn AnyViews>) -> Arc<Group> {
+    fn add_group(&self, cells: Vec<Arc<Cell>>, views: Arc<dyn AnyViews>) -> Arc<ViewGroup> {
         let (line, context) = (Location::caller(), Target::Context(self.world.runtime.id));
         let validity = match cells.is_empty() {
             true => Err(invalid("`states` of no component would check nothing", line).into()),
             false => cells.iter().try_for_each(|cell| context.can_reach(&cell.info, line)),
         };
-        let group = Group::new(cells, views, (&self.world.proxy, &self.world.scheduler), line);
-        self.add_part(validity.map(|()| Arc::<Group>::clone(&group) as _));
+        let group = ViewGroup::new(cells, views, (&self.world.proxy, &self.world.scheduler), line);
+        self.add_part(validity.map(|()| Arc::<ViewGroup>::clone(&group) as _));
         group
     }
 }

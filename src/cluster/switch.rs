@@ -9,16 +9,17 @@ use fixedbitset::FixedBitSet;
 use super::splits;
 use crate::base::{BRIEF_TEXT, Event, Line, Payload, PortInfo, catch, debug_text, lock, view};
 use crate::component::{Crossing, Endpoint, Kind};
-use crate::driver::{Part, Partitionable, Proxy, Router, Target, explain_panic, invalid};
-use crate::report::{Diagnosis, FailureKind};
-use crate::scheduler::Scheduler;
+use crate::explain::panicked;
+use crate::explored::Partitionable;
+use crate::report::{Diagnosis, FailureKind, invalid};
 use crate::spec::Panic;
+use crate::world::{Held, Part, Proxy, Recall, Router, Target};
 
-type Route<Address> = Box<dyn Fn(&dyn Event) -> Address + Send + Sync>;
+type AddressOf<Address> = Box<dyn Fn(&dyn Event) -> Address + Send + Sync>;
 
 /// What a network knows of its packet and address types.
 pub(super) struct Addressing<Address> {
-    pub(super) route: Route<Address>,
+    pub(super) route: AddressOf<Address>,
     pub(super) copy: fn(&dyn Event) -> Payload,
 }
 
@@ -33,7 +34,7 @@ impl<Address> Addressing<Address> {
     }
 }
 
-pub(super) struct Member {
+pub(super) struct NetworkMember {
     pub(super) output: Arc<dyn Endpoint>,
     pub(super) input: Arc<dyn Endpoint>,
     /// Where it joined.
@@ -45,25 +46,25 @@ pub(super) struct Switch<Address> {
     addressing: Addressing<Address>,
     /// Weak, as the proxy holds the switch.
     proxy: Weak<Proxy>,
-    scheduler: Arc<Scheduler>,
+
     line: Line,
-    state: Mutex<State<Address>>,
+    state: Mutex<Membership<Address>>,
     /// Whether it has a chosen cut, and how many members. An exploration asks at every step.
     is_split: AtomicBool,
     size: AtomicUsize,
 }
 
-struct State<Address> {
+struct Membership<Address> {
     /// One for each member.
     addresses: Vec<Address>,
-    members: Vec<Member>,
+    members: Vec<NetworkMember>,
     /// One side of each cut that the spec has made, and of the one that an exploration has chosen.
     cuts: Vec<FixedBitSet>,
     chosen_cut: Option<FixedBitSet>,
     misuse: Option<Box<Diagnosis>>,
 }
 
-impl<Address> State<Address> {
+impl<Address> Membership<Address> {
     fn are_apart(&self, one: usize, other: usize) -> bool {
         let mut cuts = self.cuts.iter().chain(&self.chosen_cut);
         cuts.any(|side| side.contains(one) != side.contains(other))
@@ -78,22 +79,21 @@ impl<Address: PartialEq + Debug + Send + 'static> Switch<Address> {
     pub(super) fn new(
         place: Arc<PortInfo>,
         addressing: Addressing<Address>,
-        (proxy, scheduler): (&Arc<Proxy>, &Arc<Scheduler>),
+        proxy: &Arc<Proxy>,
         line: Line,
     ) -> Arc<Self> {
-        let state = Mutex::new(State {
+        let state = Mutex::new(Membership {
             addresses: Vec::new(),
             members: Vec::new(),
             cuts: Vec::new(),
             chosen_cut: None,
             misuse: None,
         });
-        let (proxy, scheduler) = (Arc::downgrade(proxy), Arc::clone(scheduler));
+        let proxy = Arc::downgrade(proxy);
         Arc::new(Self {
             place,
             addressing,
             proxy,
-            scheduler,
             line,
             state,
             is_split: false.into(),
@@ -101,13 +101,14 @@ impl<Address: PartialEq + Debug + Send + 'static> Switch<Address> {
         })
     }
 
-    pub(super) fn join(&self, address: Address, member: Member) {
+    pub(super) fn join(&self, address: Address, member: NetworkMember) {
         let state = &mut *lock(&self.state);
         let mut refusal = [&member.output, &member.input]
             .into_iter()
             .find_map(|end| self.refuse(end, member.line));
         if let Some(earlier) = state.addresses.iter().position(|known| *known == address) {
-            let (address, Member { input, line, .. }) = (brief(&address), &state.members[earlier]);
+            let (address, NetworkMember { input, line, .. }) =
+                (brief(&address), &state.members[earlier]);
             let reason = format!("{} has joined as {address} already, at {line}", input.info());
             refusal = refusal.or(Some(invalid(reason, member.line).into()));
         }
@@ -168,16 +169,19 @@ impl<Address: PartialEq + Debug + Send + 'static> Switch<Address> {
     }
 
     fn lose_across(&self, side: &FixedBitSet) {
-        let is_inside = |port: &PortInfo| {
+        let (place, side) = (Arc::clone(&self.place), side.clone());
+        let is_inside = move |port: &PortInfo| {
             let (network, member) = port.membership.get()?;
-            Arc::ptr_eq(network, &self.place).then(|| side.contains(*member))
+            Arc::ptr_eq(network, &place).then(|| side.contains(*member))
         };
-        let crosses = |packet: &Crossing| {
-            let sender = packet.origin.as_ref().and_then(|(_, sender)| is_inside(sender));
-            sender.zip(is_inside(packet.endpoint.info())).is_some_and(|(from, to)| from != to)
+        let crosses = move |packet: &Held| {
+            is_inside(packet.sender())
+                .zip(is_inside(packet.place()))
+                .is_some_and(|(from, to)| from != to)
         };
-        let timers = self.proxy.upgrade().into_iter().flat_map(|proxy| proxy.lose(crosses));
-        timers.for_each(|timer| self.scheduler.cancel_timer(timer));
+        if let Some(proxy) = self.proxy.upgrade() {
+            proxy.recall(Recall { is_wanted: Box::new(crosses), is_loss: true });
+        }
     }
 
     fn undeliverable(&self, packet: &Crossing, address: &Address, known: &[Address]) -> Diagnosis {
@@ -202,7 +206,7 @@ impl<Address: PartialEq + Debug + Send + 'static> Router for Switch<Address> {
         let recipient = found
             .map_err(|message| {
                 let panic = Panic { role: "the closure of `network`", line: self.line, message };
-                explain_panic(FailureKind::Panicked, panic)
+                panicked(FailureKind::Panicked, panic)
             })?
             .map_err(|address| self.undeliverable(&packet, &address, &state.addresses))?;
         // With the recipient in it, the link tells apart inputs that have the same name.
@@ -267,9 +271,10 @@ impl<Address: PartialEq + Debug + Send + 'static> Part for Switch<Address> {
 
     fn misuse(&self) -> Option<Box<Diagnosis>> {
         let state = lock(&self.state);
-        let has_other_way = |it: &&Member| it.output.is_piped() || it.output.has_outside_channel();
+        let has_other_way =
+            |it: &&NetworkMember| it.output.is_piped() || it.output.has_outside_channel();
         state.misuse.clone().or_else(|| {
-            let Member { output, line, .. } = state.members.iter().find(has_other_way)?;
+            let NetworkMember { output, line, .. } = state.members.iter().find(has_other_way)?;
             let reason = format!(
                 "{} has joined a network, so it cannot have a channel or a pipe as well",
                 output.info()

@@ -40,20 +40,27 @@ impl Crossing {
         Self { endpoint, kind, payload, route: Route::default(), origin: None }
     }
 
+    /// The same in all but its payload.
+    pub(crate) fn with_payload(&self, payload: Payload) -> Self {
+        let (endpoint, route, origin) =
+            (Arc::clone(&self.endpoint), self.route.clone(), self.origin.clone());
+        Self { endpoint, kind: self.kind, payload, route, origin }
+    }
+
     pub(crate) fn fault(endpoint: Arc<dyn Endpoint>, fault: Fault) -> Self {
         Self::new(endpoint, Kind::Fault, Box::new(fault))
     }
 }
 
 /// The owner of a runtime. It gets unhandled faults, and the events of observed components.
-pub(crate) trait Host: Send + Sync {
+pub(crate) trait EventSink: Send + Sync {
     fn hold(&self, crossing: Crossing);
 }
 
 /// Collects the ports that an event went on to.
 pub(crate) type Recipients = Vec<Arc<PortInfo>>;
 
-/// A port or component as its host sees it. Each method's default is for one that has no such side.
+/// A port or component as its sink sees it. Each method's default is for one that has no such side.
 pub(crate) trait Endpoint: Any + Send + Sync {
     fn info(&self) -> &Arc<PortInfo>;
 
@@ -97,8 +104,11 @@ pub(crate) trait Endpoint: Any + Send + Sync {
         false
     }
 
-    /// One of its events has left the proxy for good. True if that may have woken a task.
-    fn note_taken(&self) -> bool {
+    /// One of its events has left the proxy for good.
+    fn note_taken(&self) {}
+
+    /// Whether passing a sent event on only drops it.
+    fn is_dead_end(&self) -> bool {
         false
     }
 

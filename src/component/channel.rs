@@ -10,7 +10,7 @@ use tokio::sync::mpsc;
 use super::boundary::Site;
 use super::handlers::PortType;
 use super::port::{Provided, Required};
-use super::routing::{Filter, Link, Port, Target};
+use super::routing::{Link, LinkFilter, LinkTarget, Port};
 use crate::base::{Event, Payload, view};
 
 /// A connection between two ports. Dropping the handle leaves it connected.
@@ -53,8 +53,8 @@ impl fmt::Debug for Channel {
 
 /// Which events a channel carries.
 pub(crate) struct Filters<P> {
-    requests: Option<Filter>,
-    indications: Option<Filter>,
+    requests: Option<LinkFilter>,
+    indications: Option<LinkFilter>,
     port_type: PhantomData<fn(P)>,
 }
 
@@ -92,17 +92,17 @@ pub(crate) fn connect<P: PortType<Request: Clone, Indication: Clone>>(
         let port = &foreign.info;
         return Err(format!("cannot connect {port}: it belongs to another test context or system"));
     }
-    let to_provider = (Target::Port(Arc::clone(provided)), filters.requests);
-    let to_requirer = (Target::Port(Arc::clone(required)), filters.indications);
+    let to_provider = (LinkTarget::Port(Arc::clone(provided)), filters.requests);
+    let to_requirer = (LinkTarget::Port(Arc::clone(required)), filters.indications);
     Ok(join::<P::Request, P::Indication>(required, to_provider, provided, to_requirer))
 }
 
 /// Links `sender` to `receiver` for events of type `Forth`, and the other way for `Back`.
 pub(super) fn join<Forth: Event + Clone, Back: Event + Clone>(
     sender: &Arc<Port>,
-    forth: (Target, Option<Filter>),
+    forth: (LinkTarget, Option<LinkFilter>),
     receiver: &Arc<Port>,
-    back: (Target, Option<Filter>),
+    back: (LinkTarget, Option<LinkFilter>),
 ) -> Channel {
     let id = sender.mailbox.runtime.next_link();
     receiver.add(id, Link { target: back.0, filter: back.1, copy: copy::<Back> });
@@ -121,7 +121,7 @@ pub(crate) fn listen<E: Event + Clone>(port: Site) -> mpsc::UnboundedReceiver<Pa
     let port: Arc<Port> = port.downcast().expect("a system's ports are components' ports");
     let (sender, events) = mpsc::unbounded_channel();
     if port.mailbox.is_alive() {
-        let link = Link { target: Target::Listener(sender), filter: None, copy: copy::<E> };
+        let link = Link { target: LinkTarget::Listener(sender), filter: None, copy: copy::<E> };
         port.add(port.mailbox.runtime.next_link(), link);
     }
     events

@@ -9,7 +9,7 @@ use super::context::Context;
 use super::handlers::{Component, PortType, Provide, Require};
 use super::port::{Provided, Required};
 use super::reference::ComponentRef;
-use super::routing::{Port, Target};
+use super::routing::{LinkTarget, Port};
 use crate::base::{Event, Identity};
 
 /// # Children
@@ -119,8 +119,8 @@ impl<C: Component> Context<C> {
         child: &Arc<Port>,
     ) -> Channel {
         self.require_child("delegate", &child.info.owner);
-        let down = (Target::Child(Arc::clone(child)), None);
-        let up = (Target::Parent(Arc::clone(own)), None);
+        let down = (LinkTarget::Child(Arc::clone(child)), None);
+        let up = (LinkTarget::Parent(Arc::clone(own)), None);
         join::<In, Out>(own, down, child, up)
     }
 

@@ -10,7 +10,16 @@ use super::runtime::Runtime;
 use crate::base::{Payload, PortInfo};
 
 impl Runtime {
-    /// Notes a continuation. True if it has to go to the host, as `Kind::Internal`.
+    pub(crate) fn hold_continuations(&self, holds: bool) {
+        self.holds_continuations.store(holds, Ordering::Release);
+    }
+
+    /// How many have not been held since the last call.
+    pub(crate) fn take_passed_continuations(&self) -> u32 {
+        self.passed_continuations.swap(0, Ordering::Relaxed)
+    }
+
+    /// Notes a continuation. True if it has to go to the sink, as `Kind::Internal`.
     pub(super) fn intercepts(&self) -> bool {
         if !self.scheduler.is_lock_step() {
             return false;
@@ -32,7 +41,7 @@ impl FutureOutput {
     pub(super) fn post(self, payload: Payload) {
         let runtime = Arc::clone(&self.mailbox.runtime);
         if self.mailbox.info.owner.observed && runtime.intercepts() {
-            runtime.host.hold(Crossing::new(Arc::new(self), Kind::Internal, payload));
+            runtime.sink.hold(Crossing::new(Arc::new(self), Kind::Internal, payload));
         } else {
             self.inject(payload);
             runtime.scheduler.pause_between_steps(self.info(), true);

@@ -10,7 +10,7 @@ use super::fault::Fault;
 use super::handlers::Component;
 use super::mailbox::Instance;
 use super::reference::ComponentRef;
-use super::runner::{Lifecycle, Runner};
+use super::runner::{ComponentTask, Lifecycle};
 use crate::base::PortInfo;
 use crate::scheduler::Start;
 
@@ -51,10 +51,10 @@ impl Cell {
 }
 
 impl<C: Component> ComponentRef<C> {
-    fn runner(&self) -> Result<Runner, CrashError> {
+    fn runner(&self) -> Result<ComponentTask, CrashError> {
         let registry = self.registry.upgrade().filter(|_| self.cell.mailbox.is_alive());
         let registry = registry.ok_or(CrashError::Stopped)?;
-        Ok(Runner::new(&registry, &self.cell, &self.state, Lifecycle::of::<C>()))
+        Ok(ComponentTask::new(&registry, &self.cell, &self.state, Lifecycle::of::<C>()))
     }
 
     pub(crate) fn crash_now(&self) -> Result<(), CrashError> {

@@ -12,8 +12,8 @@ use super::handlers::Component;
 use super::mailbox::Instance;
 use super::reference::ComponentRef;
 use super::registry::Registry;
-use super::runner::{Lifecycle, Runner};
-use super::state_lock::State;
+use super::runner::{ComponentTask, Lifecycle};
+use super::state_lock::LockedState;
 use crate::scheduler::Start;
 
 impl Registry {
@@ -36,8 +36,8 @@ impl Registry {
     ) -> (ComponentRef<C>, BoxFuture<'static, ()>) {
         let cell = self.add(type_name::<C>(), parent, observed);
         let instance: Box<Instance> = Box::new(Hosted::new(component, &cell, self));
-        let state: State = Arc::new(tokio::sync::Mutex::new(Some(instance)));
-        let task = Runner::new(self, &cell, &state, Lifecycle::of::<C>()).into_task();
+        let state: LockedState = Arc::new(tokio::sync::Mutex::new(Some(instance)));
+        let task = ComponentTask::new(self, &cell, &state, Lifecycle::of::<C>()).into_task();
         (ComponentRef { cell, registry: Arc::downgrade(self), state, component: PhantomData }, task)
     }
 }

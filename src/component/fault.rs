@@ -28,9 +28,9 @@ use crate::scheduler::DropPanic;
 /// # }) }
 /// ```
 #[derive(Clone)]
-pub struct Fault(Arc<Details>);
+pub struct Fault(Arc<FaultDetails>);
 
-struct Details {
+struct FaultDetails {
     source: Arc<Identity>,
     component: String,
     activity: String,
@@ -78,7 +78,7 @@ impl Fault {
         error: Option<Box<dyn Error + Send + Sync>>,
     ) -> Self {
         let (component, source) = (source.to_string(), Arc::clone(source));
-        Self(Arc::new(Details { source, component, activity, message, error }))
+        Self(Arc::new(FaultDetails { source, component, activity, message, error }))
     }
 
     /// The panic's message, or the error's `Display` text.

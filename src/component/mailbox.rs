@@ -73,12 +73,12 @@ pub(crate) struct Mailbox {
     pub(super) is_gone: AtomicBool,
     /// Whether it has crashed, and has not been restarted.
     pub(super) is_down: AtomicBool,
-    activity: Mutex<Activity>,
+    activity: Mutex<Occupation>,
 }
 
 /// What the latest handler was called for. In two parts, so that noting it allocates nothing.
 #[derive(Default)]
-struct Activity {
+struct Occupation {
     phrase: &'static str,
     event: String,
 }
@@ -189,7 +189,7 @@ impl Mailbox {
         self.undelivered.load(Ordering::Acquire)
     }
 
-    /// Tells the parent of a fault, or the host if there is no parent to tell.
+    /// Tells the parent of a fault, or the sink if there is no parent to tell.
     pub(super) fn report(self: &Arc<Self>, fault: Fault) {
         let mail = Mail::ChildFault(Arc::clone(self), fault.clone());
         if self.parent.as_ref().is_none_or(|parent| parent.try_post(mail).is_err()) {
@@ -198,7 +198,7 @@ impl Mailbox {
     }
 
     pub(super) fn report_to_host(self: &Arc<Self>, fault: Fault) {
-        self.runtime.host.hold(Crossing::fault(Arc::<Self>::clone(self), fault));
+        self.runtime.sink.hold(Crossing::fault(Arc::<Self>::clone(self), fault));
     }
 
     /// Resolves once the mail posted so far has been handled, or has to wait for a supervisor.

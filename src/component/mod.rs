@@ -34,7 +34,7 @@ pub use port::{Inlet, Outlet, Provided, Required};
 pub use reference::ComponentRef;
 pub use scheduled::Scheduled;
 
-pub(crate) use boundary::{Crossing, Endpoint, Host, Kind, Recipients};
+pub(crate) use boundary::{Crossing, Endpoint, EventSink, Kind, Recipients};
 pub(crate) use cell::Cell;
 pub(crate) use channel::{Filters, connect, listen};
 pub(crate) use crash::CrashError;

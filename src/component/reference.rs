@@ -19,7 +19,7 @@ use super::idle::until_idle;
 use super::mailbox::{Instance, Mail};
 use super::port::{Provided, Required};
 use super::registry::Registry;
-use super::state_lock::State;
+use super::state_lock::LockedState;
 use crate::base::{FOREVER, Line, WallLimit, lock};
 use crate::scheduler::Work;
 
@@ -38,7 +38,7 @@ use crate::scheduler::Work;
 pub struct ComponentRef<C> {
     pub(crate) cell: Arc<Cell>,
     pub(super) registry: Weak<Registry>,
-    pub(super) state: State,
+    pub(super) state: LockedState,
     pub(super) component: PhantomData<fn() -> C>,
 }
 
@@ -117,7 +117,7 @@ impl Fault {
 
 async fn lock_when_idle<'s>(
     cell: &Arc<Cell>,
-    state: &'s State,
+    state: &'s LockedState,
     line: Line,
 ) -> MutexGuard<'s, Option<Box<Instance>>> {
     let (mailbox, scheduler) = (&cell.mailbox, &cell.mailbox.runtime.scheduler);

@@ -11,18 +11,18 @@ use super::mailbox::{Dispatcher, Handler, Mail, Mailbox};
 use super::route::{Heading, Route};
 use crate::base::{Event, Payload, PortInfo};
 
-pub(super) type Filter = Arc<dyn Fn(&dyn Event) -> bool + Send + Sync>;
+pub(super) type LinkFilter = Arc<dyn Fn(&dyn Event) -> bool + Send + Sync>;
 
 /// One direction of a channel or of a delegation. Both directions have the same number.
 #[derive(Clone)]
 pub(super) struct Link {
-    pub(super) target: Target,
-    pub(super) filter: Option<Filter>,
+    pub(super) target: LinkTarget,
+    pub(super) filter: Option<LinkFilter>,
     pub(super) copy: fn(&dyn Event) -> Payload,
 }
 
 #[derive(Clone)]
-pub(super) enum Target {
+pub(super) enum LinkTarget {
     /// The other end of a channel.
     Port(Arc<Port>),
     /// The parent's port that is delegated to this one.
@@ -32,7 +32,7 @@ pub(super) enum Target {
     Listener(mpsc::UnboundedSender<Payload>),
 }
 
-impl Target {
+impl LinkTarget {
     fn port(&self) -> Option<&Arc<Port>> {
         match self {
             Self::Port(port) | Self::Parent(port) | Self::Child(port) => Some(port),
@@ -105,9 +105,9 @@ impl Port {
             self.info.has_channel.store(true, Ordering::Release);
         }
         self.links.update(|links| match link.target {
-            Target::Port(_) | Target::Parent(_) => links.channels.insert(id, link),
-            Target::Child(_) => links.delegates.insert(id, link),
-            Target::Listener(_) => links.listeners.insert(id, link),
+            LinkTarget::Port(_) | LinkTarget::Parent(_) => links.channels.insert(id, link),
+            LinkTarget::Child(_) => links.delegates.insert(id, link),
+            LinkTarget::Listener(_) => links.listeners.insert(id, link),
         });
     }
 
@@ -154,7 +154,7 @@ impl Port {
             }
         }
         let crossing = Crossing::new(Arc::<Self>::clone(self), Kind::Sent, payload);
-        self.mailbox.runtime.host.hold(Crossing { route, ..crossing });
+        self.mailbox.runtime.sink.hold(Crossing { route, ..crossing });
     }
 
     /// Gives the event to each of the links whose filter accepts it. The last one gets the original.
@@ -183,9 +183,9 @@ impl Port {
     }
 
     fn cross(&self, (id, link): &NumberedLink, payload: Payload, route: Route) {
-        let route = route.across(*id, matches!(link.target, Target::Parent(_)));
+        let route = route.across(*id, matches!(link.target, LinkTarget::Parent(_)));
         match &link.target {
-            Target::Port(port) if port.info.owner.observed => {
+            LinkTarget::Port(port) if port.info.owner.observed => {
                 let (runtime, owner) = (&port.mailbox.runtime, &port.info.owner);
                 let kind = match owner.is_parent_of(&self.info.owner) {
                     false => Kind::Received,
@@ -194,11 +194,11 @@ impl Port {
                 };
                 let crossing = Crossing::new(Arc::<Self>::clone(port), kind, payload);
                 let origin = Some((*id, Arc::clone(&self.info)));
-                runtime.host.hold(Crossing { route, origin, ..crossing });
+                runtime.sink.hold(Crossing { route, origin, ..crossing });
             }
-            Target::Port(port) | Target::Child(port) => port.deliver(payload, route),
-            Target::Parent(port) => port.send(|| port.links.get(), payload, route),
-            Target::Listener(listener) => {
+            LinkTarget::Port(port) | LinkTarget::Child(port) => port.deliver(payload, route),
+            LinkTarget::Parent(port) => port.send(|| port.links.get(), payload, route),
+            LinkTarget::Listener(listener) => {
                 if listener.send(payload).is_err() {
                     self.cut(*id);
                 }

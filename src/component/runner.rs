@@ -17,7 +17,7 @@ use super::links::Cached;
 use super::mailbox::{Dispatcher, Instance, Mail, Mailbox};
 use super::registry::Registry;
 use super::route::Route;
-use super::state_lock::{State, StateLock};
+use super::state_lock::{LockedState, StateLock};
 use crate::base::{Payload, catch, yield_in_place};
 
 /// After this many messages in a row, other tasks get a turn.
@@ -49,7 +49,7 @@ impl Lifecycle {
     }
 }
 
-pub(super) struct Runner {
+pub(super) struct ComponentTask {
     registry: Arc<Registry>,
     cell: Arc<Cell>,
     mailbox: Arc<Mailbox>,
@@ -63,11 +63,11 @@ pub(super) struct Runner {
     is_lock_step: bool,
 }
 
-impl Runner {
+impl ComponentTask {
     pub(super) fn new(
         registry: &Arc<Registry>,
         cell: &Arc<Cell>,
-        state: &State,
+        state: &LockedState,
         lifecycle: Lifecycle,
     ) -> Self {
         Self {
@@ -228,7 +228,7 @@ impl Runner {
         }
     }
 
-    /// Handles nothing more until the parent or the host has decided.
+    /// Handles nothing more until the parent or the sink has decided.
     fn raise(&mut self, fault: Fault) {
         self.mailbox.work.set_running(false);
         self.mailbox.report(fault);
@@ -310,7 +310,7 @@ where
     })
 }
 
-impl Drop for Runner {
+impl Drop for ComponentTask {
     fn drop(&mut self) {
         // After a crash, another runner takes the component over.
         if self.cell.is_changing_hands.load(Ordering::Acquire) {

@@ -4,7 +4,7 @@ use std::sync::atomic::{AtomicBool, AtomicU32, AtomicU64, Ordering};
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
-use super::boundary::Host;
+use super::boundary::EventSink;
 use crate::scheduler::{Scheduler, Until};
 
 /// How long to wait for a component, on tokio's clock and on the wall's.
@@ -33,14 +33,14 @@ impl Timeouts {
 pub(crate) struct Runtime {
     pub(crate) id: u64,
     pub(crate) scheduler: Arc<Scheduler>,
-    pub(super) host: Arc<dyn Host>,
+    pub(super) sink: Arc<dyn EventSink>,
     pub(crate) timeouts: Mutex<Timeouts>,
     /// Whether a component that stops leaves its channels in place, and counts what they bring.
     pub(crate) counts_undelivered: AtomicBool,
-    /// Whether components' own continuations go through the host.
-    pub(crate) holds_continuations: AtomicBool,
+    /// Whether components' own continuations go through the sink.
+    pub(super) holds_continuations: AtomicBool,
     /// How many have not been held, since an exploration last looked.
-    pub(crate) passed_continuations: AtomicU32,
+    pub(super) passed_continuations: AtomicU32,
     /// Whether a fault says which event its handler had, which costs the text of every event.
     pub(crate) notes_events: AtomicBool,
     next_party: AtomicU32,
@@ -49,7 +49,7 @@ pub(crate) struct Runtime {
 }
 
 impl Runtime {
-    pub(crate) fn new(host: Arc<dyn Host>, scheduler: Arc<Scheduler>) -> Arc<Self> {
+    pub(crate) fn new(sink: Arc<dyn EventSink>, scheduler: Arc<Scheduler>) -> Arc<Self> {
         static NEXT: AtomicU64 = AtomicU64::new(0);
         Arc::new(Self {
             holds_continuations: false.into(),
@@ -58,7 +58,7 @@ impl Runtime {
             next_party: AtomicU32::new(0),
             id: NEXT.fetch_add(1, Ordering::Relaxed),
             scheduler,
-            host,
+            sink,
             timeouts: Mutex::default(),
             counts_undelivered: false.into(),
             next_id: AtomicU64::new(0),

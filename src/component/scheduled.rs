@@ -46,10 +46,10 @@ impl fmt::Debug for Scheduled {
 pub(super) struct LaterMessages {
     mailbox: Arc<Mailbox>,
     /// Those whose messages it still wants, by their numbers.
-    wanted: Mutex<BTreeMap<u64, Source>>,
+    wanted: Mutex<BTreeMap<u64, Pending>>,
 }
 
-enum Source {
+enum Pending {
     Timer { repeats: bool },
     Future(AbortHandle),
 }
@@ -68,7 +68,7 @@ impl LaterMessages {
         mut message: impl FnMut() -> Payload + Send + 'static,
         line: Line,
     ) -> Scheduled {
-        let handle = self.add(Source::Timer { repeats });
+        let handle = self.add(Pending::Timer { repeats });
         let (this, id, delay) = (Arc::clone(self), handle.id, delay.min(FOREVER));
         let ring = Box::new(move || {
             match catch(&mut message) {
@@ -89,7 +89,7 @@ impl LaterMessages {
         line: Line,
     ) -> Scheduled {
         let (abort, registration) = AbortHandle::new_pair();
-        let handle = self.add(Source::Future(abort));
+        let handle = self.add(Pending::Future(abort));
         let (this, id) = (Arc::clone(self), handle.id);
         let task = async move {
             let output = FutureOutput { mailbox: Arc::clone(&this.mailbox), handler, id };
@@ -106,7 +106,7 @@ impl LaterMessages {
         handle
     }
 
-    fn add(self: &Arc<Self>, source: Source) -> Scheduled {
+    fn add(self: &Arc<Self>, source: Pending) -> Scheduled {
         let Mailbox { runtime, info, .. } = &*self.mailbox;
         let (id, mut wanted) = (runtime.next_id(), lock(&self.wanted));
         wanted.insert(id, source);
@@ -128,7 +128,7 @@ impl LaterMessages {
     /// Whether a message from this timer or future, which is about to be handled, is still wanted.
     pub(super) fn accept(&self, id: u64) -> bool {
         let mut wanted = lock(&self.wanted);
-        matches!(wanted.get(&id), Some(Source::Timer { repeats: true }))
+        matches!(wanted.get(&id), Some(Pending::Timer { repeats: true }))
             || wanted.remove(&id).is_some()
     }
 
@@ -139,10 +139,10 @@ impl LaterMessages {
         }
     }
 
-    fn cancel(&self, id: u64, source: &Source) {
+    fn cancel(&self, id: u64, source: &Pending) {
         match source {
-            Source::Future(task) => task.abort(),
-            Source::Timer { .. } => self.mailbox.runtime.scheduler.cancel_timer(id),
+            Pending::Future(task) => task.abort(),
+            Pending::Timer { .. } => self.mailbox.runtime.scheduler.cancel_timer(id),
         }
     }
 }

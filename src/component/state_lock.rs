@@ -7,16 +7,16 @@ use tokio::sync::OwnedMutexGuard;
 use super::mailbox::Instance;
 
 /// The instance, until the component has stopped.
-pub(super) type State = Arc<tokio::sync::Mutex<Option<Box<Instance>>>>;
+pub(super) type LockedState = Arc<tokio::sync::Mutex<Option<Box<Instance>>>>;
 
 /// Taking the lock for each event would be a tenth of its cost, so it can be kept between them.
 pub(super) struct StateLock {
-    state: State,
+    state: LockedState,
     guard: Option<OwnedMutexGuard<Option<Box<Instance>>>>,
 }
 
 impl StateLock {
-    pub(super) fn new(state: State) -> Self {
+    pub(super) fn new(state: LockedState) -> Self {
         Self { state, guard: None }
     }
 

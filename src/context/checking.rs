@@ -4,14 +4,14 @@ use std::panic::Location;
 
 use futures::FutureExt;
 
+use super::execution::Outcome;
+use super::shutdown::shut_down;
 use super::test_context::TestContext;
 use crate::base::Line;
-use crate::driver::{self, Driver, Feed, Log, Setup, invalid};
-use crate::report::{Diagnosis, Failure, Report};
+use crate::choice::Log;
+use crate::report::{Diagnosis, Failure, Report, invalid};
 use crate::spec::{IntoSpec, Spec};
-
-/// A verdict, and the choices on the way to it if the check had a plan.
-pub(crate) type Outcome = (Result<Report, Failure>, Log);
+use crate::world::Feed;
 
 /// # Verdicts
 impl TestContext {
@@ -62,7 +62,7 @@ impl TestContext {
     async fn run_shutdown(&mut self, line: Line) -> Result<(), Failure> {
         let has_failed = self.ended.replace("it has been shut down").is_some();
         let unchecked = std::mem::take(&mut self.bodies);
-        let stopped = driver::shut_down(&self.world, &self.settings, has_failed, line).await;
+        let stopped = shut_down(&self.world, &self.settings, has_failed, line).await;
         self.world.give_up_panics();
         let verdict = match unchecked.first() {
             Some((_, line)) => Err(invalid("this body was never checked", line)),
@@ -79,33 +79,20 @@ impl TestContext {
         let spec = self.take_body(line);
         // It stands if this future is dropped half-way.
         let ended = self.ended.replace("its last check was cancelled");
-        let sometimes = std::mem::take(&mut self.sometimes);
-        let is_explored = self.plan.is_some();
-        let setup = |spec| Setup {
-            world: &self.world,
-            settings: &self.settings,
-            constraints: &self.constraints,
-            allowed: &self.allowed,
-            sometimes: &sometimes,
-            is_last: self.is_checked_by_owner && is_explored,
-            comparators: &self.comparators,
-            spec,
-            feed,
-            line,
-        };
         if let Some(reason) = ended {
             self.ended = ended;
             let problem = invalid(format!("this context cannot be checked again: {reason}"), line);
             return refuse(problem.hinting("make a new `TestContext`").into());
         }
-        let driver = match &spec {
-            Ok(spec) => Driver::new(setup(spec), self.captures.clone(), self.plan.take()),
-            Err(problem) => Err(problem.clone()),
+        let outcome = match spec {
+            Ok(spec) => self.execute(&spec, feed, line).await,
+            Err(problem) => Err(problem),
         };
-        let (verdict, log) = match driver {
-            Ok(driver) => driver.run(&mut self.captures).await,
-            Err(problem) => refuse(problem),
-        };
+        let (verdict, log) = outcome.unwrap_or_else(refuse);
+        // An exploration asks about them afterwards.
+        if !self.is_checked_by_owner {
+            self.sometimes.clear();
+        }
         self.ended = verdict.is_err().then_some("its last check failed");
         if verdict.is_err() {
             self.world.give_up_panics();

@@ -6,8 +6,8 @@ use std::time::Duration;
 
 use super::test_context::TestContext;
 use crate::base::{Event, FOREVER, Payload, view};
-use crate::driver::{Limits, MessageRule, Plan, Treatment};
-use crate::report::Schedule;
+use crate::choice::{ChoiceKind, Schedule};
+use crate::explored::{MessageRule, Plan, Treatment};
 use crate::spec::{AnyEvent, Pattern};
 
 /// # Choices for `explore`
@@ -67,27 +67,30 @@ impl TestContext {
 
     /// Sets how many events [`may_drop`](Self::may_drop) may lose in one run.
     pub fn set_max_losses(&mut self, count: usize) -> &mut Self {
-        self.set_bound(Limits::LOSSES, count)
+        self.set_bound(ChoiceKind::Loss, count)
     }
 
     /// Sets how many events [`may_duplicate`](Self::may_duplicate) may copy in one run.
     pub fn set_max_duplicates(&mut self, count: usize) -> &mut Self {
-        self.set_bound(Limits::DUPLICATES, count)
+        self.set_bound(ChoiceKind::Duplicate, count)
     }
 
     /// Sets how many events [`may_delay`](Self::may_delay) may delay in one run.
     pub fn set_max_delays(&mut self, count: usize) -> &mut Self {
-        self.set_bound(Limits::DELAYS, count)
+        self.set_bound(ChoiceKind::Delay, count)
     }
 
-    pub(crate) fn set_bound(&mut self, kind: usize, count: usize) -> &mut Self {
-        self.allowed.limits.0[kind] = count;
+    pub(crate) fn set_bound(&mut self, kind: ChoiceKind, count: usize) -> &mut Self {
+        self.allowed.budget.set(kind, count);
         self
     }
 
     /// Makes the next check run this order, and fail as `Replay` if it does not fit the test.
     pub fn replay(&mut self, schedule: Schedule) -> &mut Self {
-        self.plan = Some(Plan::replay(schedule));
+        match &mut self.plan {
+            Some(plan) => plan.switch_to(schedule),
+            None => self.plan = Some(Plan::replay(schedule)),
+        }
         self
     }
 }

@@ -2,9 +2,13 @@
 
 mod checking;
 mod choices;
+mod execution;
+mod shutdown;
 mod stand_in;
 mod test_context;
+mod validate;
 
-pub(crate) use checking::Outcome;
+pub(crate) use execution::Outcome;
+pub(crate) use shutdown::outlast_own_tasks;
 pub use stand_in::Connectable;
 pub use test_context::TestContext;

@@ -10,11 +10,12 @@ use crate::base::{FOREVER, Line, lock};
 use crate::component::{
     Channel, Component, ComponentRef, Fault, Filters, Kind, PortType, Provided, Required, connect,
 };
-use crate::driver::{Allowed, Limit, Part, Plan, Rules, Settings, World, invalid};
-use crate::report::Diagnosis;
+use crate::explored::{Allowed, Plan};
+use crate::report::{Diagnosis, invalid};
 use crate::spec::{
     Captures, Comparators, Constraint, IntoSpec, Pattern, Rule, Spec, Subject, Watched,
 };
+use crate::world::{Limit, Part, Settings, World};
 
 /// One test: the code that it runs, the spec that this code must fit, and the settings.
 ///
@@ -110,7 +111,7 @@ impl TestContext {
 
     pub(crate) fn make_strict(&mut self) -> &mut Self {
         self.world.make_strict();
-        self.configure(|settings| settings.rules = Rules::Strict)
+        self.configure(|_| ())
     }
 
     /// An empty context for any runtime. It sees less of plain tokio code than a
@@ -302,7 +303,7 @@ impl TestContext {
     /// Components run between checks too, so the runtime gets its part at once.
     pub(crate) fn configure(&mut self, change: impl FnOnce(&mut Settings)) -> &mut Self {
         change(&mut self.settings);
-        *lock(&self.world.runtime.timeouts) = self.settings.timeouts();
+        *lock(&self.world.runtime.timeouts) = self.settings.timeouts(self.world.rules());
         self.world
             .scheduler
             .set_limits(self.settings.limit(Limit::Queued), self.settings.rally_limit());

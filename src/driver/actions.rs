@@ -1,283 +1,306 @@
 //! The steps that the test performs.
 
-use std::fmt::Debug;
+use std::slice;
 use std::sync::Arc;
-use std::sync::atomic::Ordering;
-use std::task::{Context, Poll};
+use std::task::Context;
 use std::time::Duration;
 
 use futures::future::BoxFuture;
 
-use super::check::Driver;
-use super::choosing::Next;
-use super::problem::{Problem, Step};
-use super::proxy::Held;
-use super::world::World;
-use crate::base::{FOREVER, Line, Payload, PortInfo};
+use super::check::Check;
+use super::order::{Juncture, LateEvents, News, Next};
+use super::problem::{CheckResult, Problem};
+use super::stepper::Driver;
+use super::waiter::Awaited;
+use crate::base::{FOREVER, Line, Payload};
 use crate::component::{Cell, Kind};
-use crate::matcher::{Halt, Task};
-use crate::report::{Choice, Direction, Fate, Happening};
-use crate::scheduler::{IdleWatch, Stepping, Until, live_tasks};
-use crate::spec::{Action, Command, Deed, Dispatch, Purpose};
+use crate::matcher::{DueAction, Halt, Response};
+use crate::report::{Direction, Fate, Happening};
+use crate::scheduler::{IdleWatch, Until, live_tasks};
+use crate::spec::{Action, Command, Deed, Dispatch, Panic, Purpose, Watched};
+use crate::world::Held;
 
-impl<'s> Driver<'s> {
-    /// Performs the action at which readings stand, and moves them past it.
-    pub(super) async fn act(&mut self) -> Step<'s> {
-        if !self.chooser.as_ref().is_some_and(|it| it.outlook.only_waits) && self.needs_turns() {
-            Box::pin(self.settle(false)).await?;
-        }
-        let task = self.matcher.begin_task()?;
-        self.matcher.run_hooks()?;
-        self.note_step();
-        if self.chooser.is_some() && self.setup.settings.is_strict() && goes_straight_in(task) {
-            Box::pin(self.finish_continuations()).await?;
-        }
-        match task {
-            Task::Perform(action @ Action { deed, line }) => match deed {
-                Deed::Trigger(dispatch) => {
-                    self.trigger(&dispatch.port, self.make(dispatch, line)?, line)?
-                }
-                Deed::Emit(dispatch) => {
-                    self.emit(&dispatch.port, self.make(dispatch, line)?, line)?
-                }
-                // Boxed, so that the far more common steps have a small future.
-                Deed::Inspect { cell, holds } => {
-                    Box::pin(self.inspect(action, cell, &**holds)).await?
-                }
-                Deed::Holds(condition) => Box::pin(self.holds(action, &**condition)).await?,
-                Deed::Eventually(condition) => {
-                    Box::pin(self.eventually(action, &**condition)).await?
-                }
-                Deed::Quiet(duration) => Box::pin(self.quiet(*duration, line)).await?,
-                Deed::Command(command) => {
-                    self.chooser
-                        .iter_mut()
-                        .for_each(|it| it.has_started_call = action.starts_call());
-                    self.command(command, line)?
-                }
-                Deed::Run(start) => Box::pin(self.run_future(&**start, line)).await?,
-            },
-            Task::Release => {
-                let due = self.batch.extract_if(.., |response| self.matcher.releases(response));
-                for response in due.collect::<Vec<_>>() {
-                    self.respond(response)?;
-                    self.settle(false).await?;
-                }
+/// Performs the action at which readings stand, and moves them past it.
+pub(super) async fn act<'s>(driver: &mut Driver<'_, 's>) -> CheckResult<'s> {
+    if driver.give_way(Juncture::Action)? {
+        Box::pin(driver.settle(false)).await?;
+    }
+    let task = driver.check.matcher.begin_task()?;
+    driver.run_hooks()?;
+    driver.begin_step(None);
+    while is_direct(task) && driver.give_way(Juncture::DirectAction)? {
+        Box::pin(driver.settle(false)).await?;
+    }
+    match task {
+        DueAction::Perform(action) => match &action.deed {
+            Deed::Trigger(dispatch) => {
+                let event = make(driver.check, dispatch, action.line)?;
+                driver.trigger(&dispatch.port, event, action.line)?;
             }
-        }
-        self.note_step();
-        self.control.call_user(|| ());
-        Ok(self.matcher.finish_task()?)
-    }
-
-    /// Only an incoming event overtakes a component's own continuations, and a `trigger` is none.
-    async fn finish_continuations(&mut self) -> Step<'s> {
-        let proxy = &self.setup.world.proxy;
-        loop {
-            let waiting = proxy.extract(|held| held.crossing.kind == Kind::Internal);
-            if waiting.is_empty() {
-                return Ok(());
+            Deed::Emit(dispatch) => emit(driver, dispatch, action.line)?,
+            Deed::Command(it) => command(driver, it, action)?,
+            // Boxed, so that the far more common steps have a small future.
+            Deed::Inspect { cell, holds } => {
+                Box::pin(inspect(driver, action, cell, &**holds)).await?
             }
-            waiting.into_iter().try_for_each(|held| self.deliver(held, self.setup.line))?;
-            self.settle(false).await?;
-        }
-    }
-
-    fn make(&self, dispatch: &Dispatch, line: Line) -> Step<'s, Payload> {
-        let role = if dispatch.is_constant {
-            "an event's `Clone`"
-        } else {
-            "the closure that makes this event"
-        };
-        Ok(self.matcher.captures().call(role, line, &dispatch.make)?)
-    }
-
-    pub(super) fn record_step(
-        &mut self,
-        place: Option<&Arc<PortInfo>>,
-        what: &dyn Debug,
-        fate: Fate,
-        line: Line,
-    ) {
-        let happening = Happening { place, direction: Direction::Step, fate, line: Some(line) };
-        self.record_deed(happening, what);
-    }
-
-    fn command(&mut self, command: &Command, line: Line) -> Step<'s> {
-        self.note_own_step();
-        self.chooser.iter_mut().for_each(|chooser| chooser.note_intervention());
-        if command.purpose == Purpose::PacesOutput {
-            // A `hang_up` takes its output's events back from the queue.
-            self.checking.queue_postponed();
-        }
-        let outcome = self.matcher.captures().call("this step", line, &command.perform);
-        let fate = if matches!(outcome, Ok(Ok(()))) { Fate::Performed } else { Fate::Failed };
-        self.record_step(command.place.as_ref(), &format_args!("{}", command.verb), fate, line);
-        Ok(outcome?.map_err(|reason| Halt::Invalid { reason, line })?)
-    }
-
-    /// Handles the tolerated events, and waits until the components have done so.
-    pub(super) async fn catch_up(&mut self, action: &'s Action, cells: &[Arc<Cell>]) -> Step<'s> {
-        let proxy = &self.setup.world.proxy;
-        let mut watch = IdleWatch::new(self.timeouts.timeout);
-        loop {
-            self.settle(true).await?;
-            if self.handle_stale_event()? || self.needs_turns() {
-                continue;
+            Deed::Holds(condition) => Box::pin(holds(driver, action, &**condition)).await?,
+            Deed::Eventually(condition) => {
+                Box::pin(eventually(driver, action, &**condition)).await?
             }
-            self.note_own_step();
-            if proxy.has_late() && proxy.queue().events.is_empty() {
-                if !self.release_copies() {
-                    self.wait_for_event(Until::Forever).await?;
-                    self.note_step();
-                }
-                continue;
-            }
-            let busy = cells.iter().flat_map(Cell::family).filter(|member| member.is_busy());
-            let busy = busy.map(|member| Arc::clone(&member.mailbox.work)).collect();
-            // Its own state is locked for as long as it is busy, whatever with.
-            let is_locked = cells.iter().any(|cell| cell.is_busy());
-            let limit = self.matcher.patience(self.extended_timeout());
-            watch.set_timeout(limit);
-            let until = watch.look(busy, self.control.waited()).or(is_locked.then_some(limit));
-            let Some(until) = until else { return Ok(()) };
-            if !self.wait_for_work(Until::TestTime(until)).await? {
-                return Err(Problem::Stuck(Some(action), watch.slowest()).into());
+            Deed::Quiet(duration) => Box::pin(quiet(driver, *duration, action.line)).await?,
+            Deed::Run(start) => Box::pin(run(driver, &**start, action.line)).await?,
+        },
+        DueAction::Release => {
+            for Response { to, payload, line, .. } in driver.take_released() {
+                driver.trigger(to, payload, line)?;
+                Box::pin(driver.settle(false)).await?;
             }
         }
     }
+    driver.begin_step(None);
+    Ok(driver.check.matcher.finish_task()?)
+}
 
-    /// Fails if a step went ahead of queued events only because the schedule's next had not come.
-    pub(super) fn blame_schedule(&self) -> Step<'s> {
-        let stalled = self.chooser.as_ref().and_then(|chooser| chooser.stalled);
-        stalled.map_or(Ok(()), |mismatch| Err(Problem::Mismatch(mismatch).into()))
-    }
-
-    async fn inspect(
-        &mut self,
-        action: &'s Action,
-        cell: &Arc<Cell>,
-        holds: &(dyn Fn() -> Option<bool> + Sync),
-    ) -> Step<'s> {
-        self.catch_up(action, std::slice::from_ref(cell)).await?;
-        let outcome = self.matcher.captures().call("the closure of `inspect`", action.line, holds);
-        let has_held = matches!(outcome, Ok(Some(true)));
-        if !has_held {
-            self.blame_schedule()?;
+/// Whether it reaches into the code, with no event that the spec sees.
+fn is_direct(task: DueAction<'_>) -> bool {
+    match task {
+        DueAction::Perform(action) => {
+            matches!(action.deed, Deed::Trigger(_) | Deed::Command(_) | Deed::Run(_))
         }
-        let fate = if has_held { Fate::Performed } else { Fate::Failed };
-        self.record_step(Some(&cell.info), &format_args!("inspect"), fate, action.line);
-        match outcome {
-            Ok(Some(true)) => Ok(()),
-            Ok(None) => Err(Problem::Stopped(action).into()),
-            refuted => Err(Problem::Inspection(action, refuted.map(drop)).into()),
-        }
-    }
-
-    /// Handles the next event if it is only tolerated. True if it did.
-    fn handle_stale_event(&mut self) -> Step<'s, bool> {
-        let (index, held) = match self.next_event(false) {
-            Ok(Next::Event(index, held)) => (index, held),
-            Ok(next) => return Ok(matches!(next, Next::Again)),
-            // The event that the schedule wants next may come after the `inspect`.
-            Err(problem) if matches!(*problem, Problem::Mismatch(_)) => return Ok(false),
-            Err(problem) => return Err(problem),
-        };
-        let is_unseen = held.crossing.kind == Kind::Internal || held.is_for_crashed();
-        if !is_unseen && !self.matcher.is_stale(held.observed())? {
-            self.setup.world.proxy.put_back(index, held);
-            return Ok(false);
-        }
-        self.tolerate(held).map(|()| true)
-    }
-
-    /// For an event that comes during a step which takes none.
-    pub(super) fn tolerate(&mut self, held: Held) -> Step<'s> {
-        let refusal = self.offer(held, self.control.waited())?;
-        refusal.map_or(Ok(()), |refusal| Err(Problem::Refused(refusal).into()))
-    }
-
-    async fn quiet(&mut self, duration: Duration, line: Line) -> Step<'s> {
-        self.settle(true).await?;
-        let ends = *self.quiet_until.insert(self.elapsed() + duration);
-        loop {
-            match self.next_event(true)? {
-                Next::Event(_, held) => self.tolerate(held)?,
-                Next::Again => {}
-                Next::Nothing if self.elapsed() >= ends => break,
-                Next::Nothing => {
-                    self.note_own_step();
-                    // Not `duration`: an event that a `block_expect` takes restarts the step's wait.
-                    let limit = self.control.waited() + (ends - self.elapsed());
-                    self.wait_for_event(Until::TestTime(limit)).await?;
-                    if self.elapsed() >= ends {
-                        break;
-                    }
-                }
-            }
-            self.settle(true).await?;
-        }
-        self.quiet_until = None;
-        self.record_step(None, &format_args!("quiet for {duration:?}"), Fate::Performed, line);
-        Ok(())
-    }
-
-    async fn run_future(
-        &mut self,
-        start: &(dyn Fn() -> BoxFuture<'static, ()> + Sync),
-        line: Line,
-    ) -> Step<'s> {
-        const ROLE: &str = "the future of `run`";
-        self.note_own_step();
-        let captures = self.matcher.captures().clone();
-        let mut future = captures.call(ROLE, line, start)?;
-        let within = Some(self.matcher.patience(Duration::MAX)).filter(|limit| *limit <= FOREVER);
-        // With no `within`, a long sleep on a paused clock must not count, so the wall decides.
-        let until = within.map_or(Until::RealTime(self.timeouts.real_timeout), Until::TestTime);
-        let (mut outcome, mut has_spawned) = (Poll::Pending, false);
-        let poll = |cx: &mut Context<'_>| {
-            let tasks_before = live_tasks();
-            outcome = match captures.call(ROLE, line, || future.as_mut().poll(cx)) {
-                Ok(poll) => poll.map(Ok),
-                Err(panic) => Poll::Ready(Err(panic)),
-            };
-            has_spawned |= live_tasks() > tasks_before;
-            if outcome.is_ready() { Poll::Ready(()) } else { Poll::Pending }
-        };
-        let World { scheduler, runtime, .. } = self.setup.world;
-        // Only turns are chosen while the test's own future runs.
-        let picks_turns = self.chooser.is_some() && self.setup.settings.is_strict();
-        let stepping = scheduler.set_stepping(Stepping { picks_turns, ..Stepping::default() });
-        let holds_continuations = runtime.holds_continuations.swap(false, Ordering::AcqRel);
-        let began = self.control.now();
-        let has_finished = self.wait_for_future(until, poll).await?;
-        if let Some(chooser) = &mut self.chooser {
-            chooser.log.sighted.own_tasks |= has_spawned;
-            let could_restart = !self.setup.allowed.restarts.is_empty()
-                && chooser.limits_left.allow(Choice::Restart(0))
-                && !chooser.outlook.is_in_plain_order;
-            chooser.log.has_gaps |= could_restart && self.control.now() > began;
-        }
-        scheduler.set_stepping(stepping);
-        runtime.holds_continuations.store(holds_continuations, Ordering::Release);
-        if !has_finished {
-            return Err(
-                Problem::Unfinished(line, within.unwrap_or(self.timeouts.real_timeout)).into()
-            );
-        }
-        if let Poll::Ready(Err(panic)) = outcome {
-            return Err(panic.into());
-        }
-        self.record_step(None, &format_args!("run"), Fate::Performed, line);
-        Ok(())
+        DueAction::Release => true,
     }
 }
 
-fn goes_straight_in(task: Task<'_>) -> bool {
-    match task {
-        Task::Perform(action) => {
-            matches!(action.deed, Deed::Trigger(_) | Deed::Command(_) | Deed::Run(_))
-        }
-        Task::Release => true,
+fn make(check: &mut Check<'_>, dispatch: &Dispatch, line: Line) -> Result<Payload, Panic> {
+    let role = if dispatch.is_constant {
+        "an event's `Clone`"
+    } else {
+        "the closure that makes this event"
+    };
+    check.call(role, line, &dispatch.make)
+}
+
+fn emit<'s>(driver: &mut Driver<'_, 's>, dispatch: &Dispatch, line: Line) -> CheckResult<'s> {
+    let (event, port) = (make(driver.check, dispatch, line)?, &dispatch.port);
+    driver.note(News::Emitting);
+    let (place, direction) = (Some(port.info()), Direction::Out);
+    driver.check.record_deed(
+        Happening { place, direction, fate: Fate::Emitted, line: Some(line) },
+        &*event,
+    );
+    driver.check.route(line, || Arc::clone(port).emit(event))
+}
+
+fn command<'s>(driver: &mut Driver<'_, 's>, command: &Command, action: &Action) -> CheckResult<'s> {
+    let line = action.line;
+    driver.note(News::Intervening { starts_call: action.starts_call() });
+    if command.purpose == Purpose::PacesOutput {
+        // A `hang_up` takes its output's events back from the queue.
+        driver.check.waiter.queue_postponed();
     }
+    let outcome = driver.check.call("this step", line, &command.perform);
+    let fate = if matches!(outcome, Ok(Ok(()))) { Fate::Performed } else { Fate::Failed };
+    driver.check.record_step(command.place.as_ref(), &command.verb, fate, Some(line));
+    outcome?.map_err(|reason| Halt::Invalid { reason, line })?;
+    driver.apply_recalls()
+}
+
+/// Handles the tolerated events, and waits until the components have done so. If the order has
+/// stalled and left some in the queue, it gives that problem, which a failure now is due to.
+async fn catch_up<'s>(
+    driver: &mut Driver<'_, 's>,
+    action: &'s Action,
+    cells: &[Arc<Cell>],
+) -> CheckResult<'s, CheckResult<'s>> {
+    let mut watch = IdleWatch::new(driver.check.waiter.timeouts().timeout);
+    loop {
+        driver.settle(true).await?;
+        let (is_queue_empty, stall) = match driver.next_event(false)? {
+            Next::Event(held) if is_stale(driver.check, &held)? => {
+                driver.tolerate(held, driver.check.waiter.waited())?;
+                continue;
+            }
+            Next::Event(held) => {
+                driver.put_back(held);
+                (false, Ok(()))
+            }
+            Next::Again => continue,
+            Next::Nothing => (true, Ok(())),
+            // The event that the order wants next may come after this step.
+            Next::Stalled(problem) => (false, Err(problem)),
+        };
+        if driver.give_way(Juncture::Inspection)? {
+            continue;
+        }
+        driver.note(News::OwnStep);
+        match if is_queue_empty { driver.release_late() } else { LateEvents::None } {
+            LateEvents::Released => {}
+            LateEvents::Delayed => {
+                driver.wait_for_event(Until::Forever).await?;
+                driver.begin_step(None);
+            }
+            LateEvents::None => {
+                let Some(limit) = time_for_work(driver.check, cells, &mut watch) else {
+                    return Ok(stall);
+                };
+                if !driver.wait_for_work(Until::TestTime(limit)).await? {
+                    return Err(Problem::Stuck(Some(action), watch.slowest()).into());
+                }
+            }
+        }
+    }
+}
+
+/// Whether the event is no step's, and can be handled before the spec looks at a state.
+fn is_stale(check: &mut Check<'_>, held: &Held) -> Result<bool, Halt> {
+    let is_unseen = held.crossing.kind == Kind::Internal || held.is_for_crashed();
+    Ok(is_unseen || check.matcher.is_stale(held.observed())?)
+}
+
+/// How long the step may wait in all for these components, unless they have done their work.
+fn time_for_work(
+    check: &Check<'_>,
+    cells: &[Arc<Cell>],
+    watch: &mut IdleWatch,
+) -> Option<Duration> {
+    let busy = cells.iter().flat_map(Cell::family).filter(|member| member.is_busy());
+    let busy = busy.map(|member| Arc::clone(&member.mailbox.work)).collect();
+    // Its own state is locked for as long as it is busy, whatever with.
+    let is_locked = cells.iter().any(|cell| cell.is_busy());
+    let limit = check.matcher.patience(check.waiter.timeout());
+    watch.set_timeout(limit);
+    watch.look(busy, check.waiter.waited()).or(is_locked.then_some(limit))
+}
+
+async fn inspect<'s>(
+    driver: &mut Driver<'_, 's>,
+    action: &'s Action,
+    cell: &Arc<Cell>,
+    holds: &(dyn Fn() -> Option<bool> + Sync),
+) -> CheckResult<'s> {
+    let stall = catch_up(driver, action, slice::from_ref(cell)).await?;
+    let outcome = driver.check.call("the closure of `inspect`", action.line, holds);
+    let fate = if matches!(outcome, Ok(Some(true))) {
+        Fate::Performed
+    } else {
+        stall.map(|()| Fate::Failed)?
+    };
+    driver.check.record_step(Some(&cell.info), &"inspect", fate, Some(action.line));
+    match outcome {
+        Ok(Some(true)) => Ok(()),
+        Ok(None) => Err(Problem::Stopped(action).into()),
+        refuted => Err(Problem::Inspection(action, refuted.map(drop)).into()),
+    }
+}
+
+fn look(check: &mut Check<'_>, condition: &dyn Watched) -> Result<bool, Panic> {
+    check.waiter.call_user(|| condition.look(check.matcher.captures()))
+}
+
+async fn holds<'s>(
+    driver: &mut Driver<'_, 's>,
+    action: &'s Action,
+    condition: &'s dyn Watched,
+) -> CheckResult<'s> {
+    let stall = catch_up(driver, action, condition.cells()).await?;
+    let outcome = look(driver.check, condition);
+    let fate =
+        if matches!(outcome, Ok(true)) { Fate::Performed } else { stall.map(|()| Fate::Failed)? };
+    driver.check.record_step(None, action, fate, Some(action.line));
+    match outcome {
+        Ok(true) => Ok(()),
+        refuted => Err(Problem::Refuted(action, condition, refuted.map(drop)).into()),
+    }
+}
+
+async fn eventually<'s>(
+    driver: &mut Driver<'_, 's>,
+    action: &'s Action,
+    condition: &'s dyn Watched,
+) -> CheckResult<'s> {
+    look(driver.check, condition)?;
+    // Not the step's wait, which an event that a `block_expect` takes would restart.
+    let began = driver.check.waiter.now();
+    while !driver.drain(None, || condition.has_held()).await? {
+        driver.note(News::OwnStep);
+        let Check { matcher, waiter, .. } = &*driver.check;
+        let left = matcher.patience(waiter.timeout()).saturating_sub(waiter.now() - began);
+        let goes_on = driver.await_possible_event(Until::TestTime(waiter.waited() + left)).await?;
+        if !goes_on && driver.release_late() != LateEvents::Released {
+            driver.check.record_step(None, action, Fate::Failed, Some(action.line));
+            return Err(
+                Problem::NeverHeld(action, condition, driver.check.waiter.now() - began).into()
+            );
+        }
+    }
+    driver.note(News::Advanced);
+    driver.check.record_step(None, action, Fate::Performed, Some(action.line));
+    Ok(())
+}
+
+async fn quiet<'s>(driver: &mut Driver<'_, 's>, duration: Duration, line: Line) -> CheckResult<'s> {
+    let ends = *driver.check.quiet_until.insert(driver.check.waiter.elapsed() + duration);
+    let left = |check: &Check<'_>| ends.saturating_sub(check.waiter.elapsed());
+    loop {
+        driver.drain(None, || false).await?;
+        if !left(driver.check).is_zero() {
+            driver.note(News::OwnStep);
+            // Not `duration`: an event that a `block_expect` takes restarts the step's wait.
+            let limit = driver.check.waiter.waited() + left(driver.check);
+            driver.wait_for_event(Until::TestTime(limit)).await?;
+        }
+        // What comes at the very end belongs to the next step.
+        if left(driver.check).is_zero() {
+            break;
+        }
+    }
+    driver.check.quiet_until = None;
+    driver.check.record_step(
+        None,
+        &format_args!("quiet for {duration:?}"),
+        Fate::Performed,
+        Some(line),
+    );
+    Ok(())
+}
+
+async fn run<'s>(
+    driver: &mut Driver<'_, 's>,
+    start: &(dyn Fn() -> BoxFuture<'static, ()> + Sync),
+    line: Line,
+) -> CheckResult<'s> {
+    const ROLE: &str = "the future of `run`";
+    driver.note(News::OwnStep);
+    let mut future = driver.check.call(ROLE, line, start)?;
+    let Check { matcher, waiter, .. } = &*driver.check;
+    let (captures, began, real_timeout) =
+        (matcher.captures().clone(), waiter.now(), waiter.timeouts().real_timeout);
+    let within = Some(matcher.patience(Duration::MAX)).filter(|limit| *limit <= FOREVER);
+    // With no `within`, a long sleep on a paused clock must not count, so the wall decides.
+    let until = within.map_or(Until::RealTime(real_timeout), Until::TestTime);
+    let mut has_spawned = false;
+    let mut poll = |cx: &mut Context<'_>| {
+        let tasks_before = live_tasks();
+        let poll = captures.call(ROLE, line, || future.as_mut().poll(cx));
+        has_spawned |= live_tasks() > tasks_before;
+        poll?.map(Ok)
+    };
+    driver.note(News::RunBegins);
+    let mut waited = Awaited::Woken;
+    let outcome: Result<(), Panic> = loop {
+        driver.check.waiter.settle().await?;
+        if driver.give_way(Juncture::RestInRun)? {
+            continue;
+        } else if let Awaited::Done(outcome) = waited {
+            break outcome;
+        }
+        waited = driver.check.waiter.wait_for_future(until, &mut poll).await?;
+        if matches!(waited, Awaited::TooLong) {
+            return Err(Problem::Unfinished(line, within.unwrap_or(real_timeout)).into());
+        }
+    };
+    driver.note(News::RunEnded { took: driver.check.waiter.now() - began, has_spawned });
+    outcome?;
+    driver.check.record_step(None, &"run", Fate::Performed, Some(line));
+    Ok(())
 }

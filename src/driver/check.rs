@@ -1,245 +1,270 @@
-//! What one check is made of.
+//! One check: where its spec stands, its time, and its trace.
 
+use std::fmt::{Debug, Display};
+use std::mem;
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
 use std::time::Duration;
 
-use super::choices::{Allowed, Chooser, Log, Plan, Treatment};
-use super::explain;
-use super::feed::Feed;
-use super::last_progress::LastProgress;
-use super::settings::{Limit, Settings};
-use super::validate::{Target, validate_rules};
-use super::world::{Part, World};
-use crate::base::{FastMap, Line, PanicWatch, lock};
-use crate::component::{Crossing, Kind, Recipients, Timeouts};
-use crate::matcher::{Matcher, Program, Response, compile};
-use crate::report::{Diagnosis, MessageId, Sending, Trace, Upset};
-use crate::scheduler::{Control, IdleWatch, Stepping, WakeWatch};
-use crate::spec::{
-    Captures, Comparators, Constraint, Deed, Filter, Purpose, Spec, Subject, Watched,
-};
+use super::paced::PacedOutputs;
+use super::problem::CheckResult;
+use super::waiter::Waiter;
+use crate::base::{Line, Payload, PortInfo, catch};
+use crate::choice::ChoiceKind;
+use crate::component::{Crossing, Kind, Recipients};
+use crate::matcher::{Halt, Matcher, Program, Timing};
+use crate::report::{Direction, Disruption, Fate, Happening, Moment, Sending, Trace, TraceEntry};
+use crate::scheduler::is_clock_paused;
+use crate::spec::{Captures, Comparators, Filter, Panic, Subject};
+use crate::world::{Feed, Held, Limit, Recall, Settings, World};
 
 #[derive(Clone, Copy)]
 pub(crate) struct Setup<'s> {
     pub(crate) world: &'s World,
     pub(crate) settings: &'s Settings,
-    pub(crate) constraints: &'s [Constraint],
-    pub(crate) allowed: &'s Allowed,
-    /// The conditions that have to be true at some point, each with its line.
-    pub(crate) sometimes: &'s [(Arc<dyn Watched>, Line)],
-    /// Whether the context is dropped after this check.
-    pub(crate) is_last: bool,
     pub(crate) comparators: &'s Comparators,
-    pub(crate) spec: &'s Spec,
     pub(crate) feed: Option<&'s dyn Feed>,
     /// Where the check was called.
     pub(crate) line: Line,
 }
 
-pub(crate) struct Driver<'s> {
-    pub(super) setup: Setup<'s>,
-    pub(super) matcher: Matcher<'s>,
-    /// `None` in the plain order.
-    pub(super) chooser: Option<Box<Chooser<'s>>>,
-    /// Whether an untracked task has woken a tracked one since events were last admitted.
-    pub(super) has_outside_wake: bool,
-    pub(super) control: Control<'s>,
-    pub(super) other_wakes: Option<WakeWatch>,
-    pub(super) timeouts: Timeouts,
-    pub(super) quiet_period: Duration,
-    pub(super) checking: Checking<'s>,
-    /// The test time at which the check began.
-    pub(super) began: Duration,
-    /// What the conditions have last been told that the slots hold.
-    pub(super) shown_captures: Captures,
+/// What the driver and its order both work on, and what is left to explain a failure from.
+pub(crate) struct Check<'s> {
+    pub(crate) setup: Setup<'s>,
+    pub(crate) matcher: Matcher<'s>,
+    pub(crate) waiter: Waiter<'s>,
+    trace: Trace,
     /// When the event that the last step took was sent, if it had to wait for that step.
-    pub(super) last_sent: Option<Duration>,
-    /// Events tolerated since a step was taken or time passed.
-    pub(super) tolerated: usize,
-    /// The work that the end of the check is waiting for.
-    pub(super) last_work: Option<IdleWatch>,
-    pub(super) last_progress: LastProgress,
-    pub(super) trace: Trace,
-    /// How each message of an explored run set out, by its channel and name, until it has an entry.
-    pub(super) in_flight: FastMap<(u32, MessageId), (Sending, Option<Upset>)>,
+    last_sent: Option<Duration>,
     /// When the current `quiet` ends, in test time since the check began.
-    pub(super) quiet_until: Option<Duration>,
-    /// The responses that `batched` holds back.
-    pub(super) batch: Vec<Response<'s>>,
-    /// Working memory for each delivery.
-    pub(super) recipients: Recipients,
+    pub(crate) quiet_until: Option<Duration>,
+    /// The ports that the last event went on to.
+    recipients: Recipients,
 }
 
-impl<'s> Driver<'s> {
-    /// Fails, before anything has run, on a spec that cannot be checked.
+impl<'s> Check<'s> {
+    /// Takes control of the world. Without `keeps_text`, no event is put into words.
     pub(crate) fn new(
         setup: Setup<'s>,
+        program: Program<'s>,
         captures: Captures,
-        plan: Option<Plan>,
-    ) -> Result<Self, Box<Diagnosis>> {
+        keeps_text: bool,
+    ) -> Result<Self, Halt> {
         let Setup { world, settings, comparators, feed, .. } = setup;
-        let explain = |halt| {
-            let diagnosis = explain::halt(halt, settings, setup.line);
-            Box::new(if feed.is_some() { explain::for_bare_stream(diagnosis) } else { diagnosis })
-        };
-        let program = compile(setup.spec, setup.constraints, settings.bounds()).map_err(explain)?;
-        let target = feed.map_or(Target::Context(world.runtime.id), Feed::target);
-        target.validate(&program, &setup.allowed.messages, comparators)?;
-        validate_rules(&program, &setup.allowed.messages, world, settings.rules, setup.line)?;
         if let Some(feed) = feed.filter(|_| program.filters().any(Filter::is_end_of_stream)) {
             feed.report_end();
         }
+        // A pattern for a fault may look at all of its text.
         let has_fault_patterns =
             program.filters().any(|it| matches!(it.subject, Subject::Port(_, Kind::Fault)));
-        let checking = Checking::begin(world, &program);
-        let matcher = Matcher::new(program, comparators, captures, settings.limit(Limit::Readings))
-            .map_err(explain)?;
-        let timeouts = settings.timeouts();
-        *lock(&world.runtime.timeouts) = timeouts;
-        let mut control = Control::take(&world.scheduler, timeouts.time_limit);
-        if setup.is_last {
-            control.mark_last();
-        }
-        let paced_wakes = || (!checking.on_demand.is_empty()).then(WakeWatch::default);
-        let other_wakes = feed.map(|feed| feed.wakes().clone()).or_else(paced_wakes);
-        let keeps_text = plan.as_ref().is_none_or(|plan| plan.keeps_text);
+        world.runtime.notes_events.store(keeps_text || has_fault_patterns, Ordering::Relaxed);
+        let paced = PacedOutputs::of(world, &program);
+        let matcher =
+            Matcher::new(program, comparators, captures, settings.limit(Limit::Readings))?;
         let mut trace = Trace::new(if keeps_text { settings.trace_length } else { 0 });
         if world.proxy.router_count() > 0 {
-            trace.keep_rarities();
+            trace.keep_rare_events();
         }
-        // A pattern for a fault may look at all of its text.
-        world.runtime.notes_events.store(keeps_text || has_fault_patterns, Ordering::Relaxed);
-        let chooser = plan.map(|plan| begin_choosing(setup, plan));
-        let shown_captures = matcher.captures().clone();
-        world.parts.iter().for_each(|part| part.show_captures(&shown_captures));
-        world.parts.iter().for_each(|part| part.begin_check());
-        world.scheduler.start_waiting_tasks();
-        world.scheduler.start_last_tasks();
+        let waiter = Waiter::new(world, settings, feed, paced);
         Ok(Self {
             setup,
             matcher,
-            chooser,
-            has_outside_wake: false,
-            began: control.now(),
-            control,
-            other_wakes,
-            timeouts,
-            quiet_period: settings.quiet_period(),
-            checking,
-            shown_captures,
-            last_sent: None,
-            tolerated: 0,
-            last_work: None,
-            last_progress: LastProgress::default(),
+            waiter,
             trace,
-            in_flight: FastMap::default(),
+            last_sent: None,
             quiet_until: None,
-            batch: Vec::new(),
             recipients: Recipients::new(),
         })
     }
 
-    /// The test time since the check began.
-    pub(super) fn elapsed(&self) -> Duration {
-        self.control.now() - self.began
+    pub(crate) fn trace(&self) -> &Trace {
+        &self.trace
     }
 
-    /// The spec has moved on, so the next wait starts afresh.
-    pub(super) fn note_step(&mut self) {
-        self.control.begin_step();
-        self.last_progress.note_step();
-        (self.tolerated, self.last_work, self.last_sent) = (0, None, None);
+    /// Lets go of the world.
+    pub(crate) fn into_trace(self) -> Trace {
+        self.trace
     }
 
-    /// Whether something that the driver does not control may still send.
-    pub(super) fn has_outside_causes(&self) -> bool {
-        self.setup.world.scheduler.has_live_tasks() || self.has_untracked_causes()
+    /// The spec has moved on, so the next wait starts afresh. It has `taken` an event, or acted.
+    pub(super) fn begin_step(&mut self, taken: Option<&Held>) {
+        self.waiter.begin_step();
+        self.last_sent = taken.and_then(Held::came_at);
     }
 
-    /// Whether something that is no tracked task may still send or, under strict rules, panic.
-    pub(super) fn has_untracked_causes(&self) -> bool {
-        self.setup.feed.is_some_and(Feed::is_open)
-            || !self.checking.on_demand.is_empty()
-            || !self.checking.postponed.is_empty()
-            || (self.setup.settings.is_strict() && self.control.untracked_tasks() > 0)
+    /// An event that has waited in the queue since before the last step is timed from the sending
+    /// of that step's event. A real clock is too coarse to tell that it was sent before.
+    pub(crate) fn timing(&self, held: &Held, waited: Duration) -> Timing {
+        match held.came_at().filter(|sent| *sent < self.waiter.step_began() && is_clock_paused()) {
+            Some(sent) => {
+                Timing { waited, since_step: self.last_sent.and_then(|it| sent.checked_sub(it)) }
+            }
+            None => Timing::after(waited),
+        }
     }
 
-    /// The timeout, and each delay so far, since all that follows from a late event is as late.
-    pub(super) fn extended_timeout(&self) -> Duration {
-        let delays = self.chooser.iter().flat_map(|chooser| &chooser.delays);
-        delays.fold(self.timeouts.timeout, |wait, (_, delay)| wait + *delay)
+    /// Calls one of the test's closures, which `role` names.
+    pub(crate) fn call<T>(
+        &mut self,
+        role: &'static str,
+        line: Line,
+        closure: impl FnOnce() -> T,
+    ) -> Result<T, Panic> {
+        self.waiter.call_user(|| self.matcher.captures().call(role, line, closure))
     }
 
-    /// The quiet period, and the delays that have kept events from this step. Earlier ones would
-    /// only let it see more timers than the plain order does.
-    pub(super) fn extended_quiet_period(&self) -> Duration {
-        let step_began = self.control.now() - self.control.waited();
-        let delays = self.chooser.iter().flat_map(|chooser| &chooser.delays);
-        let current = delays.filter(|(ends, _)| *ends > step_began);
-        current.fold(self.quiet_period, |wait, (_, delay)| wait + *delay)
+    /// Sending an event on runs users' code in the driver's task.
+    pub(super) fn route(&mut self, line: Line, send: impl FnOnce()) -> CheckResult<'s> {
+        let role = "a channel's filter, or an event's `Clone` or `Drop`,";
+        self.waiter
+            .call_user(|| catch(send))
+            .map_err(|message| Panic { role, line, message }.into())
     }
 
-    pub(super) fn could_bring_event(&self) -> bool {
-        self.has_outside_causes() || self.setup.world.scheduler.has_timers()
+    pub(crate) fn discard(&mut self, payload: Payload, line: Line) -> CheckResult<'s> {
+        let dropped = self.waiter.call_user(|| catch(|| drop(payload)));
+        dropped.map_err(|message| Panic { role: "an event's `Drop`", line, message }.into())
     }
-}
 
-fn begin_choosing<'s>(setup: Setup<'s>, plan: Plan) -> Box<Chooser<'s>> {
-    let Setup { world, allowed, settings, .. } = setup;
-    let (is_strict, is_timed) = (settings.is_strict(), allowed.is_timed());
-    world.scheduler.observe();
-    let restartable = allowed.restartable();
-    world.scheduler.set_stepping(Stepping {
-        picks_turns: is_strict,
-        gates_wakes: is_timed,
-        restartable,
-    });
-    world.runtime.holds_continuations.store(is_strict, Ordering::Release);
-    let reorders = allowed.messages.iter().any(|it| matches!(it.treatment, Treatment::Reorder));
-    let log = Log {
-        is_strict,
-        has_later_choices: is_strict || is_timed || reorders,
-        ..Log::with_room(plan.log_lengths)
-    };
-    Box::new(Chooser::new(plan, allowed.limits, is_timed, log))
-}
+    /// Lets an event go on to its recipients.
+    pub(crate) fn deliver(&mut self, held: Held, line: Line) -> CheckResult<'s> {
+        let Crossing { endpoint, kind, payload, route, .. } = held.crossing;
+        self.recipients.clear();
+        if kind == Kind::Sent && endpoint.is_dead_end() && !(*payload).has_drop() {
+            return Ok(());
+        }
+        let mut recipients = mem::take(&mut self.recipients);
+        let passed = self.route(line, || match kind {
+            Kind::Fault => endpoint.resume(),
+            _ => endpoint.pass_on(kind, payload, route, &mut recipients),
+        });
+        self.trace.add_counterparts(&recipients);
+        self.recipients = recipients;
+        passed
+    }
 
-/// What the world does differently for as long as a check runs.
-pub(super) struct Checking<'s> {
-    world: &'s World,
-    /// The outputs whose reading the spec has steps for, which reading ahead would defeat.
-    pub(super) on_demand: Vec<Arc<dyn Part>>,
-    /// Events that were sent at a time which tokio's clock has reached, and test time has not.
-    pub(super) postponed: Vec<Crossing>,
-}
+    pub(super) fn recipients(&self) -> &[Arc<PortInfo>] {
+        &self.recipients
+    }
 
-impl<'s> Checking<'s> {
-    fn begin(world: &'s World, program: &Program<'_>) -> Self {
-        let paces = |part: &&Arc<dyn Part>| {
-            program.actions().any(|action| match &action.deed {
-                Deed::Command(it) if it.purpose == Purpose::PacesOutput => {
-                    it.place.as_ref().is_some_and(|place| Arc::ptr_eq(place, part.place()))
+    /// Ends an event that the spec never sees.
+    pub(crate) fn lose(&mut self, held: Held) -> CheckResult<'s> {
+        held.crossing.endpoint.note_taken();
+        self.record(&held, Fate::Lost, None);
+        self.discard(held.crossing.payload, self.setup.line)
+    }
+
+    /// Ends the events that a partition or a `hang_up` has recalled. `withdraw` gives the order's.
+    pub(crate) fn apply_recalls(
+        &mut self,
+        mut withdraw: impl FnMut(&dyn Fn(&Held) -> bool) -> Vec<Held>,
+    ) -> CheckResult<'s> {
+        let proxy = &self.setup.world.proxy;
+        for Recall { is_wanted, is_loss } in proxy.take_recalls() {
+            for held in withdraw(&is_wanted).into_iter().chain(proxy.extract(&is_wanted)) {
+                match is_loss {
+                    true => self.lose(held)?,
+                    false => self.discard(held.crossing.payload, self.setup.line)?,
                 }
-                _ => false,
-            })
-        };
-        let on_demand: Vec<_> = world.parts.iter().filter(paces).cloned().collect();
-        on_demand.iter().for_each(|part| Arc::clone(part).set_on_demand(true));
-        world.panics.iter().for_each(PanicWatch::begin_check);
-        Self { world, on_demand, postponed: Vec::new() }
+            }
+        }
+        Ok(())
     }
 
-    pub(super) fn queue_postponed(&mut self) {
-        self.postponed.drain(..).for_each(|event| self.world.proxy.hold_read(event, None));
+    fn moment(&self) -> Moment {
+        Moment { time: self.waiter.elapsed(), next_serial: self.setup.world.proxy.serial() }
+    }
+
+    /// A test time as the trace has it. `None` is now.
+    fn since_start(&self, time: Option<Duration>) -> Duration {
+        let ago = time.map_or(Duration::ZERO, |time| self.waiter.now().saturating_sub(time));
+        self.waiter.elapsed().saturating_sub(ago)
+    }
+
+    fn sending_of(&self, held: &Held) -> Sending {
+        Sending { time: self.since_start(held.sent_at()), position: held.position }
+    }
+
+    pub(crate) fn record(&mut self, held: &Held, fate: Fate, line: Option<Line>) {
+        let (time, now, sending) =
+            (self.since_start(held.came_at()), self.moment(), self.sending_of(held));
+        let Crossing { kind, payload, origin, .. } = &held.crossing;
+        let happening =
+            Happening { place: Some(held.place()), direction: (*kind).into(), fate, line };
+        let entry = match held.fault().map(|fault| fault.message()).or(held.breakage()) {
+            Some(message) => self.trace.record(time, now, happening, &format_args!("{message}")),
+            None => self.trace.record(time, now, happening, &**payload),
+        };
+        let Some(entry) = entry else { return };
+        entry.counterparts.extend(origin.as_ref().map(|(_, sender)| Arc::clone(sender)));
+        entry.sending = Some(sending);
+        entry.disruption = held.disruption.or_else(|| loss(held, fate)).or(entry.disruption);
+        if held.disruption.is_some_and(|it| it != Disruption::Copy) {
+            self.trace.forget_in_flight(sending);
+        }
+    }
+
+    /// Marks an event with the fate that was chosen for it. A report shows that, even if the check
+    /// fails before the event arrives.
+    pub(crate) fn disrupt(&mut self, held: &mut Held, fate: ChoiceKind) {
+        held.disruption = Disruption::of_fate(fate);
+        if held.disruption.is_some() && self.trace.keeps_entries() {
+            let (now, sending) = (self.moment(), self.sending_of(held));
+            let Crossing { kind, payload, origin, .. } = &held.crossing;
+            let (place, direction) = (Some(held.place()), (*kind).into());
+            let happening = Happening { place, direction, fate: Fate::Queued, line: None };
+            let entry = self.trace.add_in_flight(now, happening, &**payload);
+            entry.counterparts.extend(origin.as_ref().map(|(_, sender)| Arc::clone(sender)));
+            (entry.sending, entry.disruption) = (Some(sending), held.disruption);
+        }
+    }
+
+    /// For an event that the test makes.
+    pub(super) fn record_deed(
+        &mut self,
+        happening: Happening<'_>,
+        what: &dyn Debug,
+    ) -> Option<&mut TraceEntry> {
+        let now = self.moment();
+        self.trace.record(now.time, now, happening, what)
+    }
+
+    /// For something that the test or the schedule does, and that is no event.
+    pub(crate) fn record_step(
+        &mut self,
+        place: Option<&Arc<PortInfo>>,
+        what: &dyn Display,
+        fate: Fate,
+        line: Option<Line>,
+    ) {
+        self.record_deed(
+            Happening { place, direction: Direction::Step, fate, line },
+            &format_args!("{what}"),
+        );
+    }
+
+    /// Of the plain tasks that are `waiting`, the one with the index `picked` has its turn.
+    pub(crate) fn record_turn(&mut self, place: &Arc<PortInfo>, waiting: &[u32], picked: usize) {
+        self.trace.add_turn(self.moment(), place, waiting, picked);
+    }
+
+    /// What is sent from now on is no effect of the entries so far.
+    pub(crate) fn end_effects(&mut self) {
+        self.trace.end_effects(self.setup.world.proxy.serial());
     }
 }
 
-impl Drop for Checking<'_> {
-    fn drop(&mut self) {
-        self.queue_postponed();
-        self.on_demand.drain(..).for_each(|part| part.set_on_demand(false));
-        self.world.panics.iter().for_each(PanicWatch::end_check);
-        self.world.runtime.holds_continuations.store(false, Ordering::Release);
+/// Why a message that the schedule has left alone does not reach its recipient.
+fn loss(held: &Held, fate: Fate) -> Option<Disruption> {
+    let has_recipient = || match held.crossing.kind {
+        Kind::Received => true,
+        Kind::Sent => held.place().has_channel.load(Ordering::Acquire),
+        _ => false,
+    };
+    match fate {
+        Fate::Lost if held.is_for_crashed() => Some(Disruption::Down),
+        Fate::Lost => Some(Disruption::CutOff),
+        Fate::Dropped if has_recipient() => Some(Disruption::Dropped),
+        _ => None,
     }
 }

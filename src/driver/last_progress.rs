@@ -1,6 +1,6 @@
 //! Telling a check that is busy from one that stands still.
 
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 /// Reading the wall clock at every step would slow a round down.
 const STEPS_PER_READING: u32 = 32;
@@ -9,7 +9,7 @@ const STEPS_PER_READING: u32 = 32;
 #[derive(Default)]
 pub(super) struct LastProgress {
     steps: u32,
-    pub(super) instant: Option<Instant>,
+    instant: Option<Instant>,
 }
 
 impl LastProgress {
@@ -18,6 +18,10 @@ impl LastProgress {
         if self.steps.is_multiple_of(STEPS_PER_READING) {
             self.note();
         }
+    }
+
+    pub(super) fn is_within(&self, time: Duration) -> bool {
+        self.instant.is_some_and(|it| it.elapsed() <= time)
     }
 
     pub(super) fn note(&mut self) {

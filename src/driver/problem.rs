@@ -3,33 +3,36 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::choices::Mismatch;
-use super::world::LooseEnd;
 use crate::base::Line;
-use crate::driver::proxy::Held;
+use crate::choice::Mismatch;
 use crate::matcher::Halt;
 use crate::report::Diagnosis;
 use crate::scheduler::{Overrun, Work};
-use crate::spec::{Action, Constraint, Panic};
+use crate::spec::{Action, Constraint, Panic, Watched};
+use crate::world::{Held, LooseEnd};
 
 /// The error is boxed, as the driver passes these results up for every event.
-pub(super) type Step<'s, T = ()> = Result<T, Box<Problem<'s>>>;
+pub(crate) type CheckResult<'s, T = ()> = Result<T, Box<Problem<'s>>>;
 
 /// An event that no reading takes or tolerates.
-pub(super) struct Refusal<'s> {
-    pub(super) held: Held,
-    pub(super) disallowed_by: Option<&'s Constraint>,
+pub(crate) struct Refusal<'s> {
+    pub(crate) held: Held,
+    pub(crate) disallowed_by: Option<&'s Constraint>,
     /// Whether some reading may still take it after an action.
-    pub(super) act_first: bool,
+    pub(crate) act_first: bool,
 }
 
-pub(super) enum Problem<'s> {
+pub(crate) enum Problem<'s> {
     Refused(Refusal<'s>),
     Missing,
-    /// A problem whose diagnosis is already written.
-    Described(Box<Diagnosis>),
+    /// A condition, a network or a `sometimes` has put it into words itself.
+    Reported(Box<Diagnosis>),
     /// `Ok(())` if the closure returned `false`.
     Inspection(&'s Action, Result<(), Panic>),
+    /// The same for the condition of this `holds`.
+    Refuted(&'s Action, &'s dyn Watched, Result<(), Panic>),
+    /// The condition of this `eventually` has not become true in this time.
+    NeverHeld(&'s Action, &'s dyn Watched, Duration),
     /// The component of this `inspect` has stopped.
     Stopped(&'s Action),
     /// Work that does not end keeps this `inspect`, or else the pass, waiting.
@@ -59,5 +62,11 @@ impl From<Panic> for Box<Problem<'_>> {
 impl From<Overrun> for Box<Problem<'_>> {
     fn from(overrun: Overrun) -> Self {
         Self::new(Problem::Overrun(overrun))
+    }
+}
+
+impl From<Mismatch> for Box<Problem<'_>> {
+    fn from(mismatch: Mismatch) -> Self {
+        Self::new(Problem::Mismatch(mismatch))
     }
 }

@@ -83,7 +83,7 @@ async fn serve(
             Request::Build(context) => context,
             Request::Finish(result) => return result,
         };
-        let allowed = context.settings.timeouts().real_timeout;
+        let allowed = context.settings.timeouts(context.world.rules()).real_timeout;
         match WallLimit::new(allowed).guard(catch_async(build(&mut context))).await {
             Ok(built) => built.map_err(|panic| session.panicked(panic))?,
             Err(_) => {

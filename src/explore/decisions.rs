@@ -6,8 +6,7 @@
 use std::ops::Range;
 
 use crate::base::{FastMap, StableHash};
-use crate::driver::{Arrival, Log, Offer, Site};
-use crate::report::Choice;
+use crate::choice::{Arrival, Choice, Log, Offer, Site};
 
 pub(super) struct Decision {
     pub(super) site: Site,
@@ -15,18 +14,18 @@ pub(super) struct Decision {
     pub(super) position: u32,
     options: Range<usize>,
     pub(super) taken: Choice,
-    pub(super) history: History,
+    pub(super) history: Digests,
 }
 
 /// Digests of what came before a decision.
 #[derive(Clone, Copy, Default)]
-pub(super) struct History {
+pub(super) struct Digests {
     steps: u32,
     /// Of the messages that those steps have caused, in any order.
     sends: u32,
 }
 
-impl History {
+impl Digests {
     pub(super) fn compared_with(self, earlier: Self) -> Agreement {
         match (self.steps == earlier.steps, self.sends == earlier.sends) {
             (true, true) => Agreement::Same,
@@ -62,9 +61,9 @@ impl Decisions {
         let (mut arrivals, mut hidden) = (arrivals.iter().peekable(), Vec::<&Arrival>::new());
         let mut this = Self {
             list: Vec::with_capacity(log.steps.len()),
-            options: Vec::with_capacity(log.offers.len()),
+            options: Vec::with_capacity(2 * log.steps.len()),
         };
-        let (mut limits, mut history) = (log.limits, History::default());
+        let (mut budget, mut history) = (log.budget, Digests::default());
         for position in 0..=log.steps.len() as u32 {
             let is_last = position as usize == log.steps.len();
             let mut sends = history.sends;
@@ -75,8 +74,9 @@ impl Decisions {
                 }
                 if !arrival.offers.is_empty() {
                     let start = this.options.len();
-                    this.options.extend(arrival.offers.iter().filter(|it| limits.allow(it.choice)));
-                    limits.spend(arrival.taken);
+                    this.options
+                        .extend(arrival.offers.iter().filter(|it| budget.allows(it.choice)));
+                    budget.spend(arrival.taken);
                     this.push(
                         Site::Sending(arrival.message),
                         position,
@@ -107,7 +107,7 @@ impl Decisions {
         this
     }
 
-    fn push(&mut self, site: Site, position: u32, start: usize, taken: Choice, history: History) {
+    fn push(&mut self, site: Site, position: u32, start: usize, taken: Choice, history: Digests) {
         let options = start..self.options.len();
         self.list.push(Decision { site, position, options, taken, history });
     }
@@ -129,11 +129,6 @@ impl Decisions {
 
     pub(super) fn options(&self, decision: &Decision) -> &[Offer] {
         &self.options[decision.options.clone()]
-    }
-
-    /// The logarithm of how many orders there are, if others fork as this one does.
-    pub(super) fn estimate_bits(&self) -> f64 {
-        self.list.iter().map(|it| (it.options.len().max(1) as f64).log2()).sum()
     }
 
     pub(super) fn compare(

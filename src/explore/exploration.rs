@@ -3,7 +3,7 @@
 use std::fmt;
 
 use crate::base::plural;
-use crate::driver::{Log, Sighted};
+use crate::choice::BlindSpot;
 
 /// What [`explore`](crate::explore()) has covered without a failure.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -49,76 +49,5 @@ impl fmt::Display for Exploration {
         };
         write!(f, "passed in {}, {extent}", plural(self.runs, "run"))?;
         self.blind_spots.iter().try_for_each(|spot| write!(f, "\n  blind spot: {spot}"))
-    }
-}
-
-/// Something that can go more than one way, and that an exploration did not vary. It prints with
-/// its remedy.
-///
-/// ```
-/// # include!(concat!(env!("CARGO_MANIFEST_DIR"), "/docs/ping_pong.rs"));
-/// # #[tokio::main(flavor = "current_thread", start_paused = true)] async fn main() -> Result<(), Failure> {
-/// let exploration = explore(10, |tc| {
-///     let port = tc.under_test(Ponger::default()).provided::<PingPong>();
-///     tc.body((trigger(&port, Ping(1)), expect(port.sends(Pong(1)))));
-/// })
-/// .await?;
-/// assert_eq!(exploration.blind_spots(), []);
-/// # Ok(()) }
-/// ```
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-#[non_exhaustive]
-pub enum BlindSpot {
-    /// A timer could have rung before a message arrived.
-    Timers,
-    /// An incoming event could have overtaken what a component had spawned, or its child's reply.
-    Continuations,
-    /// Plain tasks were runnable together.
-    PlainTasks,
-    /// The code spawned tasks of its own, which only tokio schedules.
-    OwnTasks,
-    /// Tasks that the code spawned outlived their run.
-    SurvivingTasks,
-    /// The same order did not always go the same way.
-    RunsDiffer,
-}
-
-impl BlindSpot {
-    pub(super) fn all_in(log: &Log) -> impl Iterator<Item = Self> + use<> {
-        let Sighted { timers, continuations, rival_tasks, own_tasks } = log.sighted;
-        let spots = [
-            (Self::Timers, timers),
-            (Self::Continuations, continuations),
-            (Self::PlainTasks, rival_tasks && !log.is_strict),
-            (Self::OwnTasks, own_tasks),
-        ];
-        spots.into_iter().filter_map(|(spot, is_seen)| is_seen.then_some(spot))
-    }
-}
-
-impl fmt::Display for BlindSpot {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(match self {
-            Self::Timers => "a timer could have raced a message; `tc.may_delay` tries that",
-            Self::Continuations => {
-                "an event could have overtaken a component's own spawned result or its child's \
-                 reply; `.strict()` tries that"
-            }
-            Self::PlainTasks => {
-                "plain tasks were runnable together; `.strict()` varies their turns"
-            }
-            Self::OwnTasks => {
-                "the code spawned tasks of its own; `.strict()` waits for them, and varies their \
-                 turns if `tc.spawn` starts them"
-            }
-            Self::SurvivingTasks => {
-                "tasks that the code spawned outlived their run; start them with `tc.spawn`, or \
-                 end them when their channels close"
-            }
-            Self::RunsDiffer => {
-                "runs of one order differ from each other; add `biased;` to each `select!`, and \
-                 seed all randomness"
-            }
-        })
     }
 }

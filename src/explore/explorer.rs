@@ -1,16 +1,20 @@
 //! The course of an exploration: search, and then report a failure or say what was covered.
 
+use std::collections::BTreeSet;
+
 use super::decisions::Agreement;
-use super::exploration::{BlindSpot, Exploration};
+use super::exploration::Exploration;
 use super::handover::Handover;
 use super::options::Options;
 use super::repeats::OrdersToRepeat;
 use super::reporting::{self, Found};
 use super::runner::Runner;
-use super::script::Eagerness;
 use super::search::Search;
-use crate::driver::{Log, Mismatch, explain_mismatch};
-use crate::report::{Choice, Departure, Diagnosis, Failure, MessageId, Mishap, Report};
+use crate::choice::{
+    BlindSpot, Choice, ChoiceKind, Departure, LetOut, Log, MessageId, Mismatch, Version,
+};
+use crate::explain::mismatch;
+use crate::report::{Failure, Report};
 
 pub(super) async fn run(options: Options, handover: Handover) -> Result<Exploration, Failure> {
     let options = options.with_environment()?;
@@ -23,8 +27,7 @@ pub(super) async fn run(options: Options, handover: Handover) -> Result<Explorat
         opening: None,
         has_gaps: false,
         runs_with_losses: 0,
-        blind_spots: Vec::new(),
-        never_true: None,
+        blind_spots: BTreeSet::new(),
     };
     explorer.search().await?;
     explorer.conclude().await
@@ -43,20 +46,18 @@ struct Explorer {
     /// Whether there may be orders that the search has not heard of.
     has_gaps: bool,
     runs_with_losses: usize,
-    blind_spots: Vec<BlindSpot>,
-    /// For each `sometimes`, the failure if no run so far has made it true.
-    never_true: Option<Vec<Option<Diagnosis>>>,
+    blind_spots: BTreeSet<BlindSpot>,
 }
 
 impl Explorer {
     async fn search(&mut self) -> Result<(), Failure> {
         while let Some(policy) = self.search.next() {
             self.runner.progress.show(self.search.runs, true);
-            let (verdict, mut log) = match self.search.runs {
+            let (verdict, log) = match self.search.runs {
                 1 => self.runner.in_words(policy).await,
                 _ => self.runner.quickly(policy).await,
             };
-            self.take_notes(&mut log);
+            self.take_notes(&log);
             match (verdict, log.mismatch) {
                 (verdict, _) if self.runner.is_replay => return verdict.map(drop),
                 (Ok(report), _) => self.learn(report, &log)?,
@@ -70,7 +71,7 @@ impl Explorer {
                     let found = Found { failure, log, run: self.search.runs };
                     reporting::of_later_order(&mut self.runner, found).await?;
                     // Only a spec that saw outgoing events early fails, and no schedule shows it those.
-                    (self.has_gaps, self.search.eagerness) = (true, Eagerness::IfUnseen);
+                    self.has_gaps = true;
                     self.search.skip();
                 }
             }
@@ -78,32 +79,18 @@ impl Explorer {
         Ok(())
     }
 
-    fn take_notes(&mut self, log: &mut Log) {
+    fn take_notes(&mut self, log: &Log) {
         self.has_spec_intervened |= log.has_spec_intervened;
-        self.was_sensitive |= log.was_sensitive;
-        let is_distorted = log.has_let_out_visibly && self.search.eagerness == Eagerness::Always;
-        self.has_gaps |= log.has_gaps || (is_distorted && self.search.is_sampled());
-        let has_losses = log.arrivals.iter().any(|it| it.taken == Choice::Mishap(Mishap::Lose));
-        self.runs_with_losses += usize::from(has_losses);
-        BlindSpot::all_in(log).for_each(|spot| self.note(spot));
-        let never_true = std::mem::take(&mut log.never_true);
-        match &mut self.never_true {
-            Some(so_far) => {
-                let have_held = so_far.iter_mut().zip(never_true).filter(|(_, now)| now.is_none());
-                have_held.for_each(|(failure, _)| *failure = None);
-            }
-            None => self.never_true = Some(never_true),
-        }
-    }
+        self.was_sensitive |= log.steps.iter().any(|step| step.around.is_sensitive);
 
-    fn note(&mut self, spot: BlindSpot) {
-        if let Err(index) = self.blind_spots.binary_search(&spot) {
-            self.blind_spots.insert(index, spot);
-        }
+        self.has_gaps |= log.has_gaps;
+        let has_losses = log.arrivals.iter().any(|it| it.taken == Choice::Fate(ChoiceKind::Loss));
+        self.runs_with_losses += usize::from(has_losses);
+        self.blind_spots.extend(&log.blind_spots);
     }
 
     fn learn(&mut self, report: Report, log: &Log) -> Result<(), Failure> {
-        if log.is_strict && !log.has_let_out_visibly {
+        if log.rules.is_strict() && log.let_out < LetOut::Visibly {
             self.to_repeat.consider(log);
         }
         let agreement = self.search.learn(log);
@@ -111,13 +98,13 @@ impl Explorer {
         let outcome = match agreement {
             _ if !log.opening().eq(known.iter().copied()) => self.note_randomness(log),
             Agreement::Same => Ok(()),
-            Agreement::OtherSends if self.was_sensitive || log.has_later_choices => Ok(()),
+            Agreement::OtherSends if self.was_sensitive || log.version > Version::V1 => Ok(()),
             Agreement::OtherSends | Agreement::Fewer if self.has_spec_intervened => Ok(()),
             Agreement::OtherSends if self.has_own_tasks() => Ok(()),
             _ => self.note_divergence(log),
         };
         outcome.map_err(|NotDeterministic| {
-            let diagnosis = explain_mismatch(Mismatch::Diverged, false, self.runner.options.line);
+            let diagnosis = mismatch(Mismatch::Diverged, false, self.runner.options.line);
             spelled(Failure::new(diagnosis, report.trace, Default::default()), log)
         })
     }
@@ -148,8 +135,8 @@ impl Explorer {
 
     fn note_randomness(&mut self, log: &Log) -> Result<(), NotDeterministic> {
         self.has_gaps = true;
-        self.note(BlindSpot::RunsDiffer);
-        if log.has_later_choices { Ok(()) } else { Err(NotDeterministic) }
+        self.blind_spots.insert(BlindSpot::RunsDiffer);
+        if log.version > Version::V1 { Ok(()) } else { Err(NotDeterministic) }
     }
 
     async fn conclude(mut self) -> Result<Exploration, Failure> {
@@ -159,12 +146,12 @@ impl Explorer {
             && self.to_repeat.differ(&mut self.runner, runs).await?
         {
             self.has_gaps = true;
-            self.note(BlindSpot::RunsDiffer);
+            self.blind_spots.insert(BlindSpot::RunsDiffer);
         }
-        if self.runner.has_survivors {
-            self.note(BlindSpot::SurvivingTasks);
+        if self.runner.survivors.exist() {
+            self.blind_spots.insert(BlindSpot::SurvivingTasks);
         }
-        let never_true = self.never_true.into_iter().flatten().flatten().next();
+        let never_true = self.runner.never_true();
         if let Some(diagnosis) = never_true.filter(|_| !is_replay) {
             let note = format!("`explore` looked for it in {}", crate::base::plural(runs, "run"));
             return Err(Failure::without_events(diagnosis).noting(note));
@@ -173,7 +160,7 @@ impl Explorer {
             runs,
             runs_with_losses: self.runs_with_losses,
             is_exhaustive: self.search.is_exhaustive() && !self.has_gaps && !is_replay,
-            blind_spots: self.blind_spots,
+            blind_spots: self.blind_spots.into_iter().collect(),
         })
     }
 }

@@ -1,8 +1,8 @@
 //! Where recent runs have offered faults, and drawing those of the next run from that.
 
-use super::faults::{Cue, Fault, Faults, Moment};
+use super::faults::{Cue, Faults, PlannedFault, RunPosition};
 use super::rng::Rng;
-use crate::driver::{Limits, Log, Offer};
+use crate::choice::{Budget, ChoiceKind, Log, Offer, Sampling, Version};
 
 /// More faults of one kind in a run mostly keep the code from getting anywhere.
 const MOST_OF_A_KIND: usize = 8;
@@ -25,8 +25,8 @@ struct Opening {
 #[derive(Default)]
 pub(super) struct FaultSites {
     /// For each kind of fault, in the order of the run.
-    openings: [Vec<Opening>; Limits::KINDS],
-    limits: Limits,
+    openings: [Vec<Opening>; ChoiceKind::ALL.len()],
+    budget: Budget,
     has_changing_views: bool,
     /// The length of a recent run, and of the plain one.
     pub(super) steps: usize,
@@ -36,8 +36,9 @@ pub(super) struct FaultSites {
 impl FaultSites {
     pub(super) fn learn(&mut self, log: &Log) {
         let plain_steps = *self.plain_steps.get_or_insert(log.steps.len());
-        (self.steps, self.limits) = (log.steps.len().max(plain_steps), log.limits);
-        self.has_changing_views |= log.has_changed_view;
+        (self.steps, self.budget) = (log.steps.len().max(plain_steps), log.budget);
+        self.has_changing_views |=
+            log.steps.iter().skip(1).any(|step| step.around.has_changed_view);
         for (known, openings) in self.openings.iter_mut().zip(openings_in(log)) {
             if !openings.is_empty() {
                 *known = openings;
@@ -49,8 +50,8 @@ impl FaultSites {
     pub(super) fn draw(&self, rng: &mut Rng) -> Faults {
         let has_focus = rng.one_in(2);
         let (mut focus, mut faults) = (None, Vec::new());
-        for (kind, openings) in self.openings.iter().enumerate() {
-            let most = self.limits.0[kind].min(MOST_OF_A_KIND);
+        for (kind, openings) in ChoiceKind::ALL.into_iter().zip(&self.openings) {
+            let most = self.budget.of(kind).min(MOST_OF_A_KIND);
             if openings.is_empty() || most == 0 || rng.one_in(WITHOUT_A_KIND) {
                 continue;
             }
@@ -61,42 +62,46 @@ impl FaultSites {
                 let is_aimed = rng.one_in(2);
                 let opening = if is_aimed { pick_by_channel(among, rng) } else { rng.pick(among) };
                 focus = focus.or(has_focus.then_some(opening.step));
-                faults.push(Fault { kind, cue: opening.cue, is_aimed });
+                faults.push(PlannedFault { kind, cue: opening.cue, is_aimed });
             }
         }
         if self.has_changing_views {
             restart_after_view_changes(&mut faults, rng);
         }
         // A partition can heal wherever one can begin.
-        let partition_steps = 1 + rng.below(self.openings[Limits::PARTITIONS].len());
+        let partition_steps = 1 + rng.below(self.openings[ChoiceKind::Partition as usize].len());
         Faults::new(faults, partition_steps as u32)
     }
 }
 
 /// For each kind of fault.
-fn openings_in(log: &Log) -> [Vec<Opening>; Limits::KINDS] {
-    let mut openings: [Vec<Opening>; Limits::KINDS] = Default::default();
+fn openings_in(log: &Log) -> [Vec<Opening>; ChoiceKind::ALL.len()] {
+    let mut openings: [Vec<Opening>; ChoiceKind::ALL.len()] = Default::default();
     for arrival in &log.arrivals {
         let opening = Opening {
             cue: Cue::Sending(arrival.message),
             step: arrival.steps_before,
             channel: Some(arrival.message.channel),
         };
-        for kind in arrival.offers.iter().filter_map(|it| Limits::kind_of(it.choice)) {
-            openings[kind].push(opening);
+        for kind in
+            arrival.offers.iter().map(|it| it.choice.kind()).filter(|kind| kind.is_planned())
+        {
+            openings[kind as usize].push(opening);
         }
     }
-    for kind in [Limits::RESTARTS, Limits::PARTITIONS] {
-        let is_of_kind = |it: &Offer| Limits::kind_of(it.choice) == Some(kind);
+    for kind in
+        ChoiceKind::ALL.into_iter().filter(|it| it.row().sampling == Sampling::PlannedForStep)
+    {
+        let is_of_kind = |it: &Offer| it.choice.kind() == kind;
         // A run that has used up a bound is offered no more of that kind.
-        if !log.has_later_choices || log.steps.iter().any(|it| is_of_kind(&it.taken)) {
+        if log.version == Version::V1 || log.steps.iter().any(|it| is_of_kind(&it.taken)) {
             continue;
         }
         let mut channel = None;
         for (step, record) in (0..).zip(&log.steps) {
             if log.offers_at(record).iter().any(is_of_kind) {
-                let cue = Cue::At(Moment { step, point: Some(record.id) });
-                openings[kind].push(Opening { cue, step, channel });
+                let cue = Cue::At(RunPosition { step, point: Some(record.id) });
+                openings[kind as usize].push(Opening { cue, step, channel });
             }
             channel = record.taken.due_message().map(|it| it.channel);
         }
@@ -122,8 +127,8 @@ fn pick_by_channel(openings: &[Opening], rng: &mut Rng) -> Opening {
 }
 
 /// Puts some restarts off until a component changes its view, to find state that is saved too late.
-fn restart_after_view_changes(faults: &mut [Fault], rng: &mut Rng) {
-    for restart in faults.iter_mut().filter(|it| it.kind == Limits::RESTARTS) {
+fn restart_after_view_changes(faults: &mut [PlannedFault], rng: &mut Rng) {
+    for restart in faults.iter_mut().filter(|it| it.kind == ChoiceKind::Restart) {
         if let Cue::At(from) = restart.cue
             && rng.one_in(4)
         {

@@ -1,11 +1,10 @@
 //! The losses, copies, delays, restarts and partitions that one sampled run is still to have.
 
-use crate::driver::Limits;
-use crate::report::{Choice, MessageId, PointId};
+use crate::choice::{Choice, ChoiceKind, MessageId, PointId, Sampling};
 
 /// A place in a run.
 #[derive(Clone, Copy)]
-pub(super) struct Moment {
+pub(super) struct RunPosition {
     /// How many steps come before it.
     pub(super) step: u32,
     /// Its time, if that is known. Other faults change it less than they do the count of steps, so
@@ -13,7 +12,7 @@ pub(super) struct Moment {
     pub(super) point: Option<PointId>,
 }
 
-impl Moment {
+impl RunPosition {
     fn has_reached(self, other: Self) -> bool {
         self.point.zip(other.point).map_or(self.step >= other.step, |(now, then)| now >= then)
     }
@@ -22,15 +21,15 @@ impl Moment {
 /// What makes a fault due.
 #[derive(Clone, Copy)]
 pub(super) enum Cue {
-    At(Moment),
+    At(RunPosition),
     Sending(MessageId),
     /// The first change of a view from this moment on.
-    ViewChange(Moment),
+    ViewChange(RunPosition),
     Now,
 }
 
-pub(super) struct Fault {
-    pub(super) kind: usize,
+pub(super) struct PlannedFault {
+    pub(super) kind: ChoiceKind,
     pub(super) cue: Cue,
     /// Whether a restart is for the component that has just had a step, if that may restart.
     /// Only that one can forget what the step has done.
@@ -40,7 +39,7 @@ pub(super) struct Fault {
 /// Where a run stands as it chooses.
 #[derive(Clone, Copy)]
 pub(super) struct Situation {
-    pub(super) now: Moment,
+    pub(super) now: RunPosition,
     /// The message whose fate is being chosen, unless the choice is of a step.
     pub(super) sent: Option<MessageId>,
     /// The number of the component that has just had a step, among those that may restart.
@@ -48,7 +47,7 @@ pub(super) struct Situation {
 }
 
 pub(super) struct Faults {
-    waiting: Vec<Fault>,
+    waiting: Vec<PlannedFault>,
     /// How many steps a partition lasts.
     partition_steps: u32,
     /// The step at which the latest partition heals.
@@ -56,11 +55,11 @@ pub(super) struct Faults {
 }
 
 impl Faults {
-    pub(super) fn new(waiting: Vec<Fault>, partition_steps: u32) -> Self {
+    pub(super) fn new(waiting: Vec<PlannedFault>, partition_steps: u32) -> Self {
         Self { waiting, partition_steps, heal_at: u32::MAX }
     }
 
-    fn due(&self, at: Situation) -> impl Iterator<Item = (usize, &Fault)> {
+    fn due(&self, at: Situation) -> impl Iterator<Item = (usize, &PlannedFault)> {
         self.waiting.iter().enumerate().filter(move |(_, fault)| match fault.cue {
             Cue::At(moment) => at.now.has_reached(moment),
             Cue::Sending(message) => at.sent == Some(message),
@@ -69,8 +68,8 @@ impl Faults {
         })
     }
 
-    fn find(&self, choice: Choice, at: Situation) -> Option<(usize, &Fault)> {
-        let kind = Limits::kind_of(choice)?;
+    fn find(&self, choice: Choice, at: Situation) -> Option<(usize, &PlannedFault)> {
+        let kind = choice.kind();
         self.due(at).find(|(_, fault)| fault.kind == kind)
     }
 
@@ -79,7 +78,7 @@ impl Faults {
     }
 
     pub(super) fn wants(&self, choice: Choice, at: Situation) -> bool {
-        if let Choice::Heal(_) = choice {
+        if choice.kind().row().sampling == Sampling::Recovery {
             return at.now.step >= self.heal_at;
         }
         self.find(choice, at).is_some_and(|(_, fault)| match choice {
@@ -98,7 +97,7 @@ impl Faults {
     }
 
     /// A component that may restart has just changed its view.
-    pub(super) fn note_view_change(&mut self, now: Moment) {
+    pub(super) fn note_view_change(&mut self, now: RunPosition) {
         for fault in &mut self.waiting {
             if let Cue::ViewChange(from) = fault.cue
                 && now.has_reached(from)

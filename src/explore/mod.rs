@@ -28,4 +28,4 @@ mod tree;
 
 pub use awaiting::{ExploreAsync, explore_async};
 pub use entry::{Explore, explore};
-pub use exploration::{BlindSpot, Exploration};
+pub use exploration::Exploration;

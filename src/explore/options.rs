@@ -4,9 +4,8 @@ use std::env;
 use std::panic::Location;
 use std::str::FromStr;
 
-use crate::base::Line;
-use crate::driver::invalid;
-use crate::report::Failure;
+use crate::base::{Line, Rules};
+use crate::report::{Failure, invalid};
 
 const SEED: &str = "KOMPICS_TESTING_SEED";
 const RUNS_FACTOR: &str = "KOMPICS_TESTING_RUNS_FACTOR";
@@ -15,7 +14,7 @@ const RUNS_FACTOR: &str = "KOMPICS_TESTING_RUNS_FACTOR";
 pub(super) struct Options {
     pub(super) max_runs: usize,
     pub(super) seed: u64,
-    pub(super) is_strict: bool,
+    pub(super) rules: Rules,
     pub(super) assumes_isolation: bool,
     pub(super) may_await: bool,
     pub(super) line: Line,
@@ -25,7 +24,7 @@ impl Options {
     #[track_caller]
     pub(super) fn new(max_runs: usize, may_await: bool) -> Self {
         let line = Location::caller();
-        Self { max_runs, seed: 0, is_strict: false, assumes_isolation: false, may_await, line }
+        Self { max_runs, seed: 0, rules: Rules::Lenient, assumes_isolation: false, may_await, line }
     }
 
     pub(super) fn with_environment(self) -> Result<Self, Failure> {
@@ -73,7 +72,7 @@ macro_rules! option_setters {
         ///
         /// With runs to spare, some orders are repeated to see whether they always go the same way.
         pub fn strict(mut self) -> Self {
-            self.session.options.is_strict = true;
+            self.session.options.rules = crate::base::Rules::Strict;
             self
         }
 

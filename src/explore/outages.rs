@@ -2,11 +2,10 @@
 
 use std::mem::discriminant;
 
-use crate::driver::Log;
-use crate::report::{Choice, Departure};
+use crate::choice::{Departure, Log, Shrinking};
 
 pub(super) fn is_outage(departure: &Departure) -> bool {
-    matches!(departure, Departure::At(_, Choice::Partition { .. } | Choice::Restart(_)))
+    matches!(departure, Departure::At(_, choice) if choice.kind().row().shrinking == Shrinking::TryAlone)
 }
 
 /// Those on offer in the `plain` run that are of a kind which `found` has. The start of an instant

@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 const FIRST_DELAY: Duration = Duration::from_secs(1);
 const INTERVAL: Duration = Duration::from_millis(200);
 
-pub(super) struct Progress {
+pub(super) struct ProgressLine {
     max_runs: usize,
     /// `None` if standard error is not a terminal.
     next_update: Option<Instant>,
@@ -14,7 +14,7 @@ pub(super) struct Progress {
     shown: usize,
 }
 
-impl Progress {
+impl ProgressLine {
     pub(super) fn new(max_runs: usize) -> Self {
         Self {
             max_runs,
@@ -44,7 +44,7 @@ impl Progress {
     }
 }
 
-impl Drop for Progress {
+impl Drop for ProgressLine {
     fn drop(&mut self) {
         self.clear();
     }

@@ -4,8 +4,7 @@ use fixedbitset::FixedBitSet;
 use smallvec::SmallVec;
 
 use crate::base::{FastSet, Footprint};
-use crate::driver::{Log, StepRecord};
-use crate::report::Choice;
+use crate::choice::{Choice, Log, StepRecord};
 
 /// The work grows with the square of the steps between two barriers. Beyond this, none commute.
 const LONGEST_STRETCH: usize = 4_096;

@@ -10,11 +10,10 @@ use super::decisions::{Agreement, Decision, Decisions};
 use super::races;
 use super::script::{Eagerness, Follow, Picker, Script};
 use crate::base::Footprint;
-use crate::driver::{Limits, Log, Offer, Point, Site};
-use crate::report::Choice;
+use crate::choice::{Budget, Choice, Log, Offer, Point, Site};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-enum State {
+enum BranchState {
     Closed,
     Open,
     Current,
@@ -22,40 +21,40 @@ enum State {
     Covered,
 }
 
-struct Branch {
+struct Alternative {
     offer: Offer,
-    state: State,
+    state: BranchState,
     /// In any of the runs that took it.
     touched: Footprint,
 }
 
 /// One decision of the current run.
-struct Frame {
+struct DecisionFrame {
     site: Site,
     position: u32,
-    branches: Vec<Branch>,
+    branches: Vec<Alternative>,
 }
 
 type Asleep = SmallVec<[(Choice, Footprint); 8]>;
 
-impl Frame {
+impl DecisionFrame {
     fn is_step(&self) -> bool {
         matches!(self.site, Site::Step(_))
     }
 
-    fn current(&mut self) -> Option<&mut Branch> {
-        self.branches.iter_mut().find(|it| it.state == State::Current)
+    fn current(&mut self) -> Option<&mut Alternative> {
+        self.branches.iter_mut().find(|it| it.state == BranchState::Current)
     }
 
     fn asleep(&self) -> Asleep {
-        let covered = self.branches.iter().filter(|it| it.state == State::Covered);
+        let covered = self.branches.iter().filter(|it| it.state == BranchState::Covered);
         let messages = covered.filter(|it| it.offer.due_message().is_some());
         messages.map(|it| (it.offer.choice, it.touched)).collect()
     }
 
     fn open_all(&mut self) {
-        let closed = self.branches.iter_mut().filter(|it| it.state == State::Closed);
-        closed.for_each(|it| it.state = State::Open);
+        let closed = self.branches.iter_mut().filter(|it| it.state == BranchState::Closed);
+        closed.for_each(|it| it.state = BranchState::Open);
     }
 
     fn note_touched(&mut self, touched: Footprint) {
@@ -68,12 +67,12 @@ impl Frame {
 
     /// Sees to it that one of `choices` is tried here.
     fn open_one_of(&mut self, choices: &[Choice]) {
-        let is_one = |it: &Branch| choices.contains(&it.offer.choice);
-        if self.branches.iter().any(|it| is_one(it) && it.state != State::Closed) {
+        let is_one = |it: &Alternative| choices.contains(&it.offer.choice);
+        if self.branches.iter().any(|it| is_one(it) && it.state != BranchState::Closed) {
             return;
         }
         match self.branches.iter_mut().find(|it| is_one(it)) {
-            Some(branch) => branch.state = State::Open,
+            Some(branch) => branch.state = BranchState::Open,
             None => self.open_all(),
         }
     }
@@ -81,7 +80,7 @@ impl Frame {
 
 #[derive(Default)]
 pub(super) struct Reduction {
-    frames: Vec<Frame>,
+    frames: Vec<DecisionFrame>,
     pub(super) is_done: bool,
     /// How many runs have found a class of their own.
     pub(super) classes: usize,
@@ -91,19 +90,20 @@ impl Reduction {
     pub(super) fn next(&self) -> Box<Follow> {
         let mut script = Script::default();
         for frame in &self.frames {
-            let current = frame.branches.iter().find(|it| it.state == State::Current);
+            let current = frame.branches.iter().find(|it| it.state == BranchState::Current);
             current
                 .into_iter()
                 .for_each(|it| script.add(frame.site, frame.position, it.offer.choice));
         }
-        let asleep = self.frames.iter().rfind(|it| it.is_step()).map(Frame::asleep);
+        let asleep = self.frames.iter().rfind(|it| it.is_step()).map(DecisionFrame::asleep);
         script.then(Box::new(SleepSet(asleep.unwrap_or_default())), [Eagerness::IfUnseen; 2])
     }
 
     pub(super) fn learn(&mut self, log: &Log) -> Agreement {
         let decisions = Decisions::of(log);
         let agreement = self.compare(&decisions);
-        let is_aligned = |(frame, decision): (&Frame, &Decision)| frame.site == decision.site;
+        let is_aligned =
+            |(frame, decision): (&DecisionFrame, &Decision)| frame.site == decision.site;
         let scripted = self.frames.len();
         if decisions.list.len() < scripted
             || !self.frames.iter().zip(&decisions.list).all(is_aligned)
@@ -127,7 +127,7 @@ impl Reduction {
     }
 
     fn compare(&self, decisions: &Decisions) -> Agreement {
-        let compare = |(frame, decision): (&Frame, _)| {
+        let compare = |(frame, decision): (&DecisionFrame, _)| {
             decisions.compare(decision, frame.branches.iter().map(|it| it.offer.choice))
         };
         self.frames.iter().zip(&decisions.list).map(compare).max().unwrap_or(Agreement::Same)
@@ -135,8 +135,12 @@ impl Reduction {
 
     /// Adds the decisions after the script. False if they end in a class that has been run.
     fn extend(&mut self, log: &Log, decisions: &Decisions, footprints: &[Footprint]) -> bool {
-        let mut asleep =
-            self.frames.iter().rfind(|it| it.is_step()).map(Frame::asleep).unwrap_or_default();
+        let mut asleep = self
+            .frames
+            .iter()
+            .rfind(|it| it.is_step())
+            .map(DecisionFrame::asleep)
+            .unwrap_or_default();
         for decision in &decisions.list[self.frames.len()..] {
             let (position, is_step) =
                 (decision.position as usize, matches!(decision.site, Site::Step(_)));
@@ -147,17 +151,20 @@ impl Reduction {
             }
             let branch = |offer: &Offer| {
                 let (state, touched) = match asleep.iter().find(|(it, _)| *it == offer.choice) {
-                    Some((_, touched)) => (State::Covered, *touched),
+                    Some((_, touched)) => (BranchState::Covered, *touched),
                     None if offer.choice == decision.taken => {
-                        (State::Current, Footprint::default())
+                        (BranchState::Current, Footprint::default())
                     }
-                    None if offer.due_message().is_none() => (State::Open, Footprint::default()),
-                    None => (State::Closed, Footprint::default()),
+                    None if offer.due_message().is_none() => {
+                        (BranchState::Open, Footprint::default())
+                    }
+                    None => (BranchState::Closed, Footprint::default()),
                 };
-                Branch { offer: *offer, state, touched }
+                Alternative { offer: *offer, state, touched }
             };
             let branches = decisions.options(decision).iter().map(branch).collect();
-            let mut frame = Frame { site: decision.site, position: decision.position, branches };
+            let mut frame =
+                DecisionFrame { site: decision.site, position: decision.position, branches };
             let is_blocked = frame.current().is_none();
             if is_blocked {
                 frame.open_all();
@@ -182,9 +189,9 @@ impl Reduction {
 
     fn backtrack(&mut self) {
         while let Some(frame) = self.frames.last_mut() {
-            frame.current().into_iter().for_each(|it| it.state = State::Covered);
-            if let Some(next) = frame.branches.iter_mut().find(|it| it.state == State::Open) {
-                next.state = State::Current;
+            frame.current().into_iter().for_each(|it| it.state = BranchState::Covered);
+            if let Some(next) = frame.branches.iter_mut().find(|it| it.state == BranchState::Open) {
+                next.state = BranchState::Current;
                 return;
             }
             self.frames.pop();
@@ -197,7 +204,7 @@ impl Reduction {
 struct SleepSet(Asleep);
 
 impl Picker for SleepSet {
-    fn pick(&mut self, point: &Point<'_>, _: Limits) -> usize {
+    fn pick(&mut self, point: &Point<'_>, _: Budget) -> usize {
         if matches!(point.site, Site::Sending(_)) {
             return 0;
         }

@@ -6,7 +6,7 @@ use super::reporting::{self, Found};
 use super::rng::Rng;
 use super::runner::Runner;
 use super::script::Script;
-use crate::driver::Log;
+use crate::choice::Log;
 use crate::report::{Failure, Trace, TraceEntry};
 
 const MOST_ORDERS: usize = 16;

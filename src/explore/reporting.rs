@@ -5,8 +5,8 @@ use std::time::{Duration, Instant};
 use super::runner::Runner;
 use super::script::Script;
 use super::shrink::shrink;
-use crate::driver::Log;
-use crate::report::{Failure, FailureKind, Schedule};
+use crate::choice::{LetOut, Log, Schedule, Version};
+use crate::report::{Failure, FailureKind};
 
 /// How often a failure is replayed to see that it always fails, if that takes no longer than this.
 const REPLAYS: (usize, Duration) = (24, Duration::from_secs(1));
@@ -34,7 +34,7 @@ pub(super) async fn of_plain_order(
     let failure =
         failure.noting("this is the plain order, which a plain check runs too".to_owned());
     // With none of the later choices, a test may count on its closure being called once.
-    if !log.has_later_choices || failure.kind() == FailureKind::InvalidSpec {
+    if log.version == Version::V1 || failure.kind() == FailureKind::InvalidSpec {
         return failure;
     }
     replay(runner, failure.schedule(), failure.kind()).await.noted_on(failure)
@@ -44,12 +44,12 @@ pub(super) async fn of_plain_order(
 pub(super) async fn of_later_order(runner: &mut Runner, mut found: Found) -> Result<(), Failure> {
     runner.progress.show(found.run, false);
     let was_awaiting_reply = matches!(found.log.unfinished, Some((_, Some(_))));
-    if found.log.has_let_out && !was_awaiting_reply {
+    if found.log.let_out > LetOut::Never && !was_awaiting_reply {
         match runner.quickly(Script::of(&found.log).alone()).await {
             (Err(failure), log @ Log { mismatch: None, .. }) => {
                 found = Found { failure, log, ..found }
             }
-            _ if found.log.has_let_out_visibly => return Ok(()),
+            _ if found.log.let_out == LetOut::Visibly => return Ok(()),
             _ => return Err(of_flaky(runner, found).await),
         }
     }

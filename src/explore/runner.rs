@@ -2,12 +2,15 @@
 
 use super::handover::Handover;
 use super::options::Options;
-use super::progress::Progress;
-use super::survivors::SurvivorWait;
+use super::progress::ProgressLine;
+use super::script::Script;
+use super::survivors::Survivors;
 use crate::base::yield_in_place;
+use crate::choice::{Policy, Schedule};
 use crate::context::{Outcome, TestContext};
-use crate::driver::{Plan, Policy, explain_fault, outlast_own_tasks};
-use crate::report::{Failure, Schedule};
+use crate::explain;
+use crate::explored::Plan;
+use crate::report::{Diagnosis, Failure};
 use crate::scheduler::live_tasks;
 
 /// After this many runs in a row, the rest of the runtime gets a turn.
@@ -16,30 +19,28 @@ const RUNS_PER_YIELD: usize = 16;
 pub(super) struct Runner {
     pub(super) options: Options,
     handover: Handover,
-    pub(super) progress: Progress,
+    pub(super) progress: ProgressLine,
     runs: usize,
-    log_lengths: [usize; 3],
+    /// For each `sometimes`, the failure if no run so far has made it true.
+    never_true: Option<Vec<Option<Diagnosis>>>,
     /// Whether the test has a schedule of its own, so that there is nothing to search.
     pub(super) is_replay: bool,
-    /// Whether a task that the code spawned has outlived its run.
-    pub(super) has_survivors: bool,
-    survivor_wait: SurvivorWait,
+    pub(super) survivors: Survivors,
     /// Whether the first run was not put into words after all.
     pub(super) has_spared_words: bool,
 }
 
 impl Runner {
     pub(super) fn new(options: Options, handover: Handover) -> Self {
-        let progress = Progress::new(options.max_runs);
+        let progress = ProgressLine::new(options.max_runs);
         Self {
             options,
             handover,
             progress,
             runs: 0,
-            log_lengths: [0; 3],
+            never_true: None,
             is_replay: false,
-            has_survivors: false,
-            survivor_wait: SurvivorWait::Never,
+            survivors: Survivors::default(),
             has_spared_words: false,
         }
     }
@@ -57,8 +58,30 @@ impl Runner {
         self.run(Plan::replay(schedule.clone())).await
     }
 
+    /// The failure of the first `sometimes` that no run has made true.
+    pub(super) fn never_true(&self) -> Option<Diagnosis> {
+        self.never_true.iter().flatten().flatten().next().cloned()
+    }
+
+    fn note_sometimes(&mut self, never_true: Vec<Option<Diagnosis>>) {
+        let so_far = self.never_true.get_or_insert_with(|| never_true.clone());
+        for (failure, _) in so_far.iter_mut().zip(never_true).filter(|(_, now)| now.is_none()) {
+            *failure = None;
+        }
+    }
+
     async fn run(&mut self, plan: Plan) -> Outcome {
-        let Options { is_strict, may_await, line, .. } = self.options;
+        let (replays, keeps_text) = (plan.replays.clone(), plan.keeps_text);
+        let (verdict, log) = self.run_once(plan).await;
+        if !self.survivors.could_explain(&verdict).await {
+            return (verdict, log);
+        }
+        let again = Plan::new(Script::of(&log).alone(), keeps_text);
+        self.run_once(replays.map_or(again, Plan::replay)).await
+    }
+
+    async fn run_once(&mut self, plan: Plan) -> Outcome {
+        let Options { rules, may_await, line, .. } = self.options;
         self.runs += 1;
         if self.runs == 1 && live_tasks() > 0 {
             // One that is about to end would hide a task that the code spawns.
@@ -66,40 +89,36 @@ impl Runner {
         } else if self.runs.is_multiple_of(RUNS_PER_YIELD) {
             yield_in_place().await;
         }
-        if is_strict && self.runs == 1 {
-            self.survivor_wait = SurvivorWait::new();
-        }
-        let other_tasks = live_tasks();
+        let other_tasks = self.survivors.begin_run();
         let mut context =
-            Box::new(if is_strict { TestContext::strict() } else { TestContext::new() });
+            Box::new(if rules.is_strict() { TestContext::strict() } else { TestContext::new() });
         (context.is_checked_by_owner, context.may_await) = (true, may_await);
+        context.plan = Some(Plan { other_tasks, ..plan });
         let mut context = self.handover.have_built(context).await;
-        self.is_replay |= context.plan.is_some() && self.runs == 1;
+
+        let replays = context.plan.as_ref().and_then(|plan| plan.replays.clone());
+        self.is_replay |= self.runs == 1 && replays.is_some();
         // A run with faults is long, and its words would cost as much as several more.
-        let spares_words = self.runs == 1 && context.allowed.is_timed() && !self.is_replay;
-        self.has_spared_words |= spares_words;
-        let plan = context.plan.get_or_insert(plan);
-        plan.keeps_text &= !spares_words;
-        (plan.other_tasks, plan.log_lengths) = (other_tasks, self.log_lengths);
-        let replays = plan.replays.clone();
+        if self.runs == 1
+            && context.allowed.is_timed()
+            && !self.is_replay
+            && let Some(plan) = &mut context.plan
+        {
+            (plan.keeps_text, self.has_spared_words) = (false, true);
+        }
         let (verdict, log) = context.run_check(None, line).await;
-        self.log_lengths = log.lengths();
+        self.note_sometimes(context.never_true());
         let verdict = match (verdict, context.world.close().first()) {
-            (Ok(report), Some(fault)) => {
+            (Ok(report), Some(dropping)) => {
                 let schedule = replays.unwrap_or_else(|| log.spelled());
-                Err(Failure::new(explain_fault(fault, line), report.trace, schedule))
+                Err(Failure::new(explain::fault(dropping, line), report.trace, schedule))
             }
             (verdict, _) => verdict,
         };
         let settings = context.settings.clone();
         drop(context);
-        if is_strict && live_tasks() > other_tasks {
-            self.has_survivors |= outlast_own_tasks(&settings, other_tasks).await > other_tasks;
-            // The check's own helpers end on their next turn.
-            tokio::task::yield_now().await;
-        }
-        if self.has_survivors {
-            self.survivor_wait.after_run(verdict.is_err(), settings.timeouts().real_timeout).await;
+        if rules.is_strict() {
+            self.survivors.end_run(&settings).await;
         }
         (verdict, log)
     }

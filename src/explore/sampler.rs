@@ -5,11 +5,10 @@
 //! probabilistic concurrency testing (PCT).
 
 use super::fault_sites::FaultSites;
-use super::faults::{Faults, Moment, Situation};
+use super::faults::{Faults, RunPosition, Situation};
 use super::rng::Rng;
 use super::script::Picker;
-use crate::driver::{Limits, Offer, Point, Site};
-use crate::report::{Choice, MessageId, Mishap};
+use crate::choice::{Budget, Choice, MessageId, Offer, Point, Sampling, Site};
 
 /// One run in this many begins in the plain order. Random priorities leave that order at once, and
 /// so miss a bug that needs an orderly start.
@@ -20,7 +19,7 @@ const HOLD_ODDS: u64 = 4;
 
 /// What a run thinks of an offer. The highest is taken.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-enum Rank {
+enum Preference {
     Unwanted(u64),
     Default,
     Slowed,
@@ -69,7 +68,7 @@ impl Sampler {
         step: u32,
         offers: impl Iterator<Item = (usize, Offer)> + Clone,
     ) -> usize {
-        let now = Moment { step, point: None };
+        let now = RunPosition { step, point: None };
         self.choose_in(Situation { now, sent: sent_at(site), last_to_run: None }, offers)
     }
 
@@ -91,32 +90,30 @@ impl Sampler {
     }
 
     #[inline]
-    fn rank(&self, offer: Offer, index: usize, at: Situation) -> Rank {
+    fn rank(&self, offer: Offer, index: usize, at: Situation) -> Preference {
         let (step, sent) = (at.now.step, at.sent);
         let now = || self.rng.about(u64::from(step) << 32 | index as u64).rotate_left(17);
-        let is_wanted = match offer.choice {
-            Choice::Deliver(message) if offer.is_late => self.ends_wait(message, now()),
-            Choice::Deliver(_) | Choice::Turn(_) => return self.rank_in_lane(offer, index, step),
+        let is_wanted = match (offer.choice.kind().row().sampling, offer.choice) {
+            (_, Choice::Deliver(message)) if offer.is_late => self.ends_wait(message, now()),
+            (Sampling::Priority, _) => return self.rank_in_lane(offer, index, step),
             // Where it is not the plain choice, it keeps the copies in flight.
-            Choice::Proceed if index > 0 && sent.is_none() => now() % 3 > 0,
-            Choice::Proceed => return Rank::Default,
-            Choice::Mishap(Mishap::Hold) => {
-                sent.is_some_and(|it| self.about(it).is_multiple_of(HOLD_ODDS))
-            }
-            fault => self.faults.wants(fault, at),
+            (Sampling::Fallback, _) if index > 0 && sent.is_none() => now() % 3 > 0,
+            (Sampling::Fallback, _) => return Preference::Default,
+            (Sampling::Odds, _) => sent.is_some_and(|it| self.about(it).is_multiple_of(HOLD_ODDS)),
+            (_, fault) => self.faults.wants(fault, at),
         };
-        if is_wanted { Rank::Wanted(now()) } else { Rank::Unwanted(now()) }
+        if is_wanted { Preference::Wanted(now()) } else { Preference::Unwanted(now()) }
     }
 
-    fn rank_in_lane(&self, offer: Offer, index: usize, step: u32) -> Rank {
+    fn rank_in_lane(&self, offer: Offer, index: usize, step: u32) -> Preference {
         let lane = lane_of(offer).unwrap_or_default();
         let afresh = || self.rng.about(lane ^ u64::from(step) << 40);
         match offer.choice {
-            _ if step >= self.fair_from => Rank::Ordinary(afresh()),
-            _ if step < self.plain_until => Rank::Ordinary(u64::MAX - index as u64),
-            _ if self.slowdown == Slowdown::Of(lane) => Rank::Slowed,
-            Choice::Deliver(message) => Rank::Ordinary(self.about(message)),
-            _ => Rank::Ordinary(afresh()),
+            _ if step >= self.fair_from => Preference::Ordinary(afresh()),
+            _ if step < self.plain_until => Preference::Ordinary(u64::MAX - index as u64),
+            _ if self.slowdown == Slowdown::Of(lane) => Preference::Slowed,
+            Choice::Deliver(message) => Preference::Ordinary(self.about(message)),
+            _ => Preference::Ordinary(afresh()),
         }
     }
 
@@ -156,19 +153,23 @@ fn lane_of(offer: Offer) -> Option<u64> {
 }
 
 impl Picker for Sampler {
-    fn pick(&mut self, point: &Point<'_>, limits_left: Limits) -> usize {
-        let now = Moment { step: point.steps, point: Some(point.id) };
-        let at = Situation { now, sent: sent_at(point.site), last_to_run: point.last_to_run };
-        if point.has_changed_view && at.sent.is_none() && at.last_to_run.is_some() {
+    fn pick(&mut self, point: &Point<'_>, budget_left: Budget) -> usize {
+        let now = RunPosition { step: point.steps, point: Some(point.id) };
+        let at =
+            Situation { now, sent: sent_at(point.site), last_to_run: point.around.last_to_run };
+        if point.around.has_changed_view && at.sent.is_none() && at.last_to_run.is_some() {
             self.faults.note_view_change(now);
         }
         // Most offers are faults, and at most points there is no need to rank those.
-        let limits = if self.faults.is_any_due(at) { limits_left } else { Limits::NONE };
-        if !point.offers[1..].iter().any(|it| limits.allow(it.choice)) {
+        let is_any_due = self.faults.is_any_due(at);
+        let is_open = |it: &Offer| {
+            budget_left.allows(it.choice) && (is_any_due || !it.choice.kind().is_planned())
+        };
+        if !point.offers[1..].iter().any(is_open) {
             self.faults.note_taken(point.offers[0].choice, at);
             return 0;
         }
         let offers = point.offers.iter().copied().enumerate();
-        self.choose_in(at, offers.filter(|(_, it)| limits.allow(it.choice)))
+        self.choose_in(at, offers.filter(|(_, it)| is_open(it)))
     }
 }

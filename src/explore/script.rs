@@ -1,8 +1,9 @@
 //! The policy of a search: make the given choices, and leave the rest to another.
 
 use crate::base::FastMap;
-use crate::driver::{Limits, Log, Mismatch, Pick, Point, Policy, Site};
-use crate::report::{Choice, Departure, MessageId};
+use crate::choice::{
+    Budget, Choice, Departure, Log, MessageId, Mismatch, Pick, Point, Policy, Site,
+};
 
 /// Outgoing events that go early for one step, beyond which they are taken for a flood.
 const MOST_LET_OUT: u32 = 1_000;
@@ -15,13 +16,12 @@ pub(super) enum Eagerness {
     Never,
     /// If the spec cannot tell.
     IfUnseen,
-    Always,
 }
 
 /// Picks where a script has ended.
 pub(super) trait Picker: Send {
-    /// The index of an offer that `limits_left` allows.
-    fn pick(&mut self, point: &Point<'_>, limits_left: Limits) -> usize;
+    /// The index of an offer that `budget_left` allows.
+    fn pick(&mut self, point: &Point<'_>, budget_left: Budget) -> usize;
 }
 
 #[derive(Clone, Default)]
@@ -58,7 +58,7 @@ impl Script {
             script: self,
             picker: None,
             eagerness: [Eagerness::Never; 2],
-            limits_left: None,
+            budget_left: None,
             next: 0,
             steps: 0,
             let_out: 0,
@@ -78,8 +78,8 @@ pub(super) struct Follow {
     script: Script,
     picker: Option<Box<dyn Picker>>,
     eagerness: [Eagerness; 2],
-    /// What the script leaves of the bounds on mishaps.
-    limits_left: Option<Limits>,
+    /// What the script leaves of the bounds on fates.
+    budget_left: Option<Budget>,
     /// The index of the first step of the script that has not been taken.
     next: usize,
     /// How many steps have been picked.
@@ -92,20 +92,20 @@ impl Follow {
     fn pick_freely(&mut self, point: &Point<'_>) -> usize {
         let Some(picker) = &mut self.picker else { return 0 };
         // The driver keeps the bounds on steps, and there has been no fate if this is unset.
-        let mut whole = point.limits;
-        let limits_left = self.limits_left.as_mut().unwrap_or(&mut whole);
-        let index = picker.pick(point, *limits_left);
+        let mut whole = point.budget;
+        let budget_left = self.budget_left.as_mut().unwrap_or(&mut whole);
+        let index = picker.pick(point, *budget_left);
         if matches!(point.site, Site::Sending(_)) {
-            limits_left.spend(point.offers[index].choice);
+            budget_left.spend(point.offers[index].choice);
         }
         index
     }
 
     fn fate(&mut self, point: &Point<'_>, message: MessageId) -> Pick {
-        if self.limits_left.is_none() {
-            let mut limits = point.limits;
-            self.script.fates.values().for_each(|choice| limits.spend(*choice));
-            self.limits_left = Some(limits);
+        if self.budget_left.is_none() {
+            let mut budget = point.budget;
+            self.script.fates.values().for_each(|choice| budget.spend(*choice));
+            self.budget_left = Some(budget);
         }
         let named = self.script.fates.get(&message).map(|choice| point.find(*choice));
         Pick::Take(match named {
@@ -126,10 +126,9 @@ impl Follow {
         let is_scripted = position < self.script.length;
         let is_eager = match self.eagerness[usize::from(!is_scripted)] {
             Eagerness::Never => false,
-            Eagerness::IfUnseen => !point.is_sensitive,
-            Eagerness::Always => true,
+            Eagerness::IfUnseen => !point.around.is_sensitive,
         };
-        if point.has_outgoing && is_eager && self.let_out < MOST_LET_OUT {
+        if point.around.has_outgoing && is_eager && self.let_out < MOST_LET_OUT {
             self.let_out += 1;
             return Pick::LetOut(None);
         } else if !is_scripted {
@@ -140,7 +139,7 @@ impl Follow {
         let Some((_, choice)) = named else { return Pick::Take(0) };
         match (point.find(*choice), self.as_departure(*choice)) {
             (Some(index), _) => Pick::Take(index),
-            (None, Some(wanted)) if point.has_outgoing => Pick::LetOut(Some(wanted)),
+            (None, Some(wanted)) if point.around.has_outgoing => Pick::LetOut(Some(wanted)),
             (None, wanted) => {
                 Pick::Mismatch(wanted.map_or(Mismatch::Diverged, Mismatch::Unavailable))
             }
@@ -167,10 +166,10 @@ impl Policy for Follow {
                 self.as_departure(*choice).map_or(Mismatch::Diverged, Mismatch::Unavailable),
             );
         }
-        let mishaps = self.script.fates.iter().filter_map(|(message, choice)| match choice {
-            Choice::Mishap(mishap) => Some(Departure::Mishap(*mishap, *message)),
+        let fates = self.script.fates.iter().filter_map(|(message, choice)| match choice {
+            Choice::Fate(fate) => Some(Departure::Fate(*fate, *message)),
             _ => None,
         });
-        mishaps.min().map(Mismatch::Unavailable)
+        fates.min().map(Mismatch::Unavailable)
     }
 }

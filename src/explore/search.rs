@@ -7,10 +7,7 @@ use super::rng::Rng;
 use super::sampler::Sampler;
 use super::script::{Eagerness, Script};
 use super::tree::Tree;
-use crate::driver::{Log, Policy};
-
-/// With about this many orders for each run, covering them all is given up for seeing more replies.
-const HOPELESS: f64 = 1_000.0;
+use crate::choice::{Log, Policy, Version};
 
 /// Beside the reduction, so many samples for each class at first, and so many from then on.
 const EARLY_SAMPLES: (usize, f64) = (1_500, 0.9);
@@ -31,7 +28,7 @@ pub(super) struct Search {
     assumes_isolation: bool,
     rng: Rng,
     sites: FaultSites,
-    pub(super) eagerness: Eagerness,
+
     max_runs: usize,
     pub(super) runs: usize,
     samples: usize,
@@ -45,7 +42,7 @@ impl Search {
             assumes_isolation,
             rng: Rng::new(seed),
             sites: FaultSites::default(),
-            eagerness: Eagerness::IfUnseen,
+
             max_runs,
             runs: 0,
             samples: 0,
@@ -93,7 +90,7 @@ impl Search {
             Memory::Orders(tree) => tree.walk(&mut sampler, runs_left),
             _ => Script::default(),
         };
-        Some(script.then(Box::new(sampler), [Eagerness::Never, self.eagerness]))
+        Some(script.then(Box::new(sampler), [Eagerness::Never, Eagerness::IfUnseen]))
     }
 
     /// Takes in the run of the last policy, which has passed.
@@ -110,20 +107,12 @@ impl Search {
         let decisions = Decisions::of(log);
         let agreement = tree.learn(&decisions, runs_left);
         let untried = tree.untried;
-        if self.runs == 1 && decisions.estimate_bits() > (HOPELESS * self.max_runs as f64).log2() {
-            self.eagerness = Eagerness::Always;
-        }
         if self.assumes_isolation && untried > 0 {
             self.memory = Memory::Classes(Reduction::default());
-        } else if log.has_later_choices && untried > runs_left {
+        } else if log.version > Version::V1 && untried > runs_left {
             self.memory = Memory::Nothing;
         }
         agreement
-    }
-
-    /// Whether the sampler finishes the runs that exhaustiveness rests on.
-    pub(super) fn is_sampled(&self) -> bool {
-        !matches!(self.memory, Memory::Classes(_))
     }
 
     /// The last policy could not be followed.

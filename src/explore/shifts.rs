@@ -4,7 +4,7 @@
 //! gets its reply, so all that follows has a higher number, and the same departure hits something
 //! else. The loss then seems to be needed, though only its effect on the count is.
 
-use crate::report::{Choice, Departure, MessageId, PointId};
+use crate::choice::{Choice, Departure, MessageId, PointId};
 
 const SHIFTS: [i32; 6] = [1, -1, 2, -2, 3, -3];
 
@@ -23,7 +23,7 @@ pub(super) fn shifted(departures: &[Departure]) -> impl Iterator<Item = Vec<Depa
     let mut counters = Vec::new();
     for (index, departure) in departures.iter().enumerate() {
         let counter = match departure {
-            Departure::Mishap(_, it) | Departure::Wait(it, _) => Counter::Message(*it),
+            Departure::Fate(_, it) | Departure::Wait(it, _) => Counter::Message(*it),
             Departure::At(..) => Counter::Point(index),
             Departure::Deliver { .. } => continue,
         };
@@ -67,7 +67,7 @@ fn shift(departure: Departure, index: usize, counters: &[Counter], by: i32) -> O
     let message =
         |it: MessageId| Some(MessageId { number: count(it.number, Counter::Message(it))?, ..it });
     Some(match departure {
-        Departure::Mishap(mishap, it) => Departure::Mishap(mishap, message(it)?),
+        Departure::Fate(fate, it) => Departure::Fate(fate, message(it)?),
         Departure::Wait(it, others) => Departure::Wait(message(it)?, others),
         Departure::Deliver { .. } => departure,
         Departure::At(mut id, choice) => {

@@ -11,8 +11,8 @@ use super::decisions::Decisions;
 use super::outages::{is_outage, outages_like};
 use super::runner::Runner;
 use super::shifts::{shifted, within_instants};
-use crate::driver::{Log, Replay, Site};
-use crate::report::{Choice, Departure, FailureKind, Mishap, Schedule};
+use crate::choice::{Choice, ChoiceKind, Departure, Log, Replay, Schedule, Site, Version};
+use crate::report::FailureKind;
 
 /// For each stage.
 const MAX_RUNS: usize = 2_000;
@@ -51,7 +51,7 @@ pub(super) async fn shrink(runner: &mut Runner, kind: FailureKind, log: &Log) ->
     }
     shrinker.keep_one_fault().await;
     shrinker.shorten_waits().await;
-    if !log.has_later_choices {
+    if log.version == Version::V1 {
         shrinker.search_nearby().await;
         shrinker.depart_later().await;
     }
@@ -64,7 +64,7 @@ pub(super) async fn shrink(runner: &mut Runner, kind: FailureKind, log: &Log) ->
 
 /// Whether it changes which messages there are, and not only their order.
 fn is_fault(departure: &Departure) -> bool {
-    matches!(departure, Departure::Mishap(..) | Departure::At(..))
+    matches!(departure, Departure::Fate(..) | Departure::At(..))
 }
 
 fn faults(schedule: &Schedule) -> usize {
@@ -107,7 +107,7 @@ impl Shrinker<'_> {
     async fn attempt(&mut self, departures: Vec<Departure>) -> Option<Log> {
         self.runs += 1;
         self.last_runs += usize::from(self.waits.departures() == 1);
-        let policy = Replay::lenient(Schedule::new(departures, self.waits.is_strict));
+        let policy = Replay::lenient(Schedule::new(departures, self.waits.rules()));
         let (verdict, log) = self.runner.quickly(Box::new(policy)).await;
         let Err(failure) = verdict else { return Some(log) };
         let waits = log.spelled_by_waits();
@@ -278,8 +278,8 @@ fn next_departures(log: &Log) -> Vec<(usize, Departure)> {
             (Site::Step(number), Choice::Deliver(it)) => {
                 Some((index, Departure::Deliver { number, channel: it.channel }))
             }
-            (Site::Sending(it), Choice::Mishap(Mishap::Lose)) => {
-                Some((index, Departure::Mishap(Mishap::Lose, it)))
+            (Site::Sending(it), Choice::Fate(ChoiceKind::Loss)) => {
+                Some((index, Departure::Fate(ChoiceKind::Loss, it)))
             }
             _ => None,
         }));

@@ -1,9 +1,9 @@
 //! The orders that have been run, so that none runs twice and the search knows when it is done.
 
-use super::decisions::{Agreement, Decision, Decisions, History};
+use super::decisions::{Agreement, Decision, Decisions, Digests};
 use super::sampler::Sampler;
 use super::script::Script;
-use crate::driver::{Offer, Site};
+use crate::choice::{Offer, Site};
 
 /// With more edges than this, the tree stops growing at its usual pace.
 const CROWDED: usize = 1_500_000;
@@ -12,7 +12,7 @@ const CROWDED: usize = 1_500_000;
 const EDGES_WHEN_CROWDED: usize = 12;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-enum Link {
+enum Subtree {
     Untried,
     Done,
     Fork(u32),
@@ -21,18 +21,18 @@ enum Link {
 #[derive(Clone, Copy)]
 struct Edge {
     offer: Offer,
-    link: Link,
+    link: Subtree,
 }
 
 struct Fork {
     site: Site,
     position: u32,
-    history: History,
+    history: Digests,
     edges: Box<[Edge]>,
 }
 
 pub(super) struct Tree {
-    root: Link,
+    root: Subtree,
     forks: Vec<Fork>,
     /// The indices of the forks that are done with.
     free: Vec<u32>,
@@ -47,7 +47,7 @@ pub(super) struct Tree {
 impl Tree {
     pub(super) fn new() -> Self {
         Self {
-            root: Link::Untried,
+            root: Subtree::Untried,
             forks: Vec::new(),
             free: Vec::new(),
             edges: 0,
@@ -63,10 +63,10 @@ impl Tree {
         let goes_deep = self.edges > CROWDED && self.untried <= runs_left;
         let (mut link, mut script) = (self.root, Script::default());
         self.path.clear();
-        while let Link::Fork(index) = link {
+        while let Subtree::Fork(index) = link {
             let fork = &self.forks[index as usize];
-            let edges = fork.edges.iter().enumerate().filter(|(_, it)| it.link != Link::Done);
-            let begun = edges.clone().find(|(_, it)| goes_deep && it.link != Link::Untried);
+            let edges = fork.edges.iter().enumerate().filter(|(_, it)| it.link != Subtree::Done);
+            let begun = edges.clone().find(|(_, it)| goes_deep && it.link != Subtree::Untried);
             let edge = begun.map(|(edge, _)| edge).unwrap_or_else(|| {
                 sampler.choose(fork.site, fork.position, edges.map(|(edge, it)| (edge, it.offer)))
             });
@@ -94,7 +94,7 @@ impl Tree {
                 break;
             };
             let index = self.add(decision, options);
-            self.set_link(Link::Fork(index as u32));
+            self.set_link(Subtree::Fork(index as u32));
             self.path.push((index, taken));
         }
         self.finish();
@@ -123,7 +123,7 @@ impl Tree {
 
     fn add(&mut self, decision: &Decision, options: &[Offer]) -> usize {
         let edges =
-            options.iter().map(|offer| Edge { offer: *offer, link: Link::Untried }).collect();
+            options.iter().map(|offer| Edge { offer: *offer, link: Subtree::Untried }).collect();
         let Decision { site, position, history, .. } = *decision;
         let fork = Fork { site, position, history, edges };
         self.edges += options.len();
@@ -136,7 +136,7 @@ impl Tree {
         index as usize
     }
 
-    fn set_link(&mut self, link: Link) {
+    fn set_link(&mut self, link: Subtree) {
         match self.path.last() {
             Some(&(fork, edge)) => self.forks[fork].edges[edge].link = link,
             None => self.root = link,
@@ -146,13 +146,13 @@ impl Tree {
     /// Nothing is left at the end of the path.
     pub(super) fn finish(&mut self) {
         self.untried -= 1;
-        self.set_link(Link::Done);
+        self.set_link(Subtree::Done);
         while let Some((index, _)) = self.path.pop()
-            && self.forks[index].edges.iter().all(|edge| edge.link == Link::Done)
+            && self.forks[index].edges.iter().all(|edge| edge.link == Subtree::Done)
         {
             self.edges -= std::mem::take(&mut self.forks[index].edges).len();
             self.free.push(index as u32);
-            self.set_link(Link::Done);
+            self.set_link(Subtree::Done);
         }
         self.path.clear();
     }

@@ -8,7 +8,7 @@ use super::offer::Response;
 use super::program::Program;
 use super::reading::Reading;
 use super::readings::Acting;
-use super::standing::Task;
+use super::standing::DueAction;
 use super::ways::Trial;
 use super::windows::Timing;
 use super::{Halt, Matcher};
@@ -34,13 +34,13 @@ impl<'s> Matcher<'s> {
     /// Whether some reading stands at the start of a call.
     pub(crate) fn can_start_call(&self) -> bool {
         let mut tasks = self.strands().filter_map(|strand| strand.task(&self.program));
-        tasks.any(|task| matches!(task, Task::Perform(action) if action.starts_call()))
+        tasks.any(|task| matches!(task, DueAction::Perform(action) if action.starts_call()))
     }
 
     /// Whether some reading stands at an `inspect` or a `holds`.
     pub(crate) fn can_inspect(&self) -> bool {
         let mut tasks = self.strands().filter_map(|strand| strand.task(&self.program));
-        tasks.any(|task| matches!(task, Task::Perform(action) if is_inspect(action)))
+        tasks.any(|task| matches!(task, DueAction::Perform(action) if is_inspect(action)))
     }
 
     pub(crate) fn can_act(&self) -> bool {
@@ -48,7 +48,7 @@ impl<'s> Matcher<'s> {
     }
 
     /// Keeps only the readings that stand at an action, and gives that action.
-    pub(crate) fn begin_task(&mut self) -> Result<Task<'s>, Halt> {
+    pub(crate) fn begin_task(&mut self) -> Result<DueAction<'s>, Halt> {
         self.is_in_task = true;
         if self.is_interleaving() {
             return self.begin_task_in_branches();
@@ -62,7 +62,7 @@ impl<'s> Matcher<'s> {
         if tasks.any(|other| !other.is(task)) {
             return Err(competing_tasks(program, self.strands()));
         }
-        if let Task::Perform(_) = task {
+        if let DueAction::Perform(_) = task {
             for reading in &mut self.readings {
                 let depth = reading.frames.len();
                 self.entered.commit(program, reading, depth);
@@ -73,7 +73,7 @@ impl<'s> Matcher<'s> {
 
     /// Actions of different branches do not compete: the others stay where they are and act later.
     /// So the choice is ambiguous only if it would end every reading that stands at some action.
-    fn begin_task_in_branches(&mut self) -> Result<Task<'s>, Halt> {
+    fn begin_task_in_branches(&mut self) -> Result<DueAction<'s>, Halt> {
         let (program, readings) = (&self.program, &self.readings);
         let mut stepper = Stepper { program, closure: &mut self.closure };
         let choice = match Choice::due(program, readings) {
@@ -109,7 +109,7 @@ impl<'s> Matcher<'s> {
         Ok(task)
     }
 
-    /// During a `Task::Release`: whether this response goes out. Another branch's batch stays.
+    /// During a `DueAction::Release`: whether this response goes out. Another branch's batch stays.
     pub(crate) fn releases(&self, response: &Response<'_>) -> bool {
         let Some(Acting { branches, .. }) = &self.acting else { return true };
         response.holders.is_empty()
@@ -152,7 +152,7 @@ impl<'s> Matcher<'s> {
         for _ in 0..MAX_INSPECTS_AHEAD {
             let chosen = current.take();
             let is_next = |strand: &Strand<'_>| {
-                matches!(strand.task(program), Some(Task::Perform(action)) if is_inspect(action))
+                matches!(strand.task(program), Some(DueAction::Perform(action)) if is_inspect(action))
                     && chosen.is_none_or(|choice| choice.includes(program, strand))
             };
             let Some(task) = strands(program, &ahead).find(is_next).and_then(|it| it.task(program))
@@ -184,7 +184,7 @@ fn pass<'s>(
     stepper: &mut Stepper<'_, 's>,
     readings: &[Reading],
     is_chosen: impl Fn(&Strand<'_>) -> bool,
-    task: Task<'s>,
+    task: DueAction<'s>,
     entered: &mut Entered<'s>,
 ) -> Result<Vec<Reading>, Halt> {
     let program = stepper.program;
@@ -193,7 +193,7 @@ fn pass<'s>(
         let passed = |strand: Strand<'_>| {
             let mut reading = strand.reading.clone();
             reading.pass_task();
-            if !task.is(Task::Release) {
+            if !task.is(DueAction::Release) {
                 let depth = reading.frames.len();
                 entered.commit(program, &mut reading, depth);
             }
@@ -203,7 +203,7 @@ fn pass<'s>(
     }
     let all = strands(program, readings).enumerate();
     let moves = all.filter(|(_, strand)| is_chosen(strand)).map(|(number, _)| (number, ()));
-    let kind = if task.is(Task::Release) { StepKind::Release } else { StepKind::Action };
+    let kind = if task.is(DueAction::Release) { StepKind::Release } else { StepKind::Action };
     let apply = |(), reading: &mut Reading| {
         reading.pass_task();
         reading.frames.len()
@@ -213,7 +213,7 @@ fn pass<'s>(
 }
 
 fn competing_tasks<'r>(program: &Program<'_>, rivals: impl Iterator<Item = Strand<'r>>) -> Halt {
-    let mut listed: Vec<Task<'_>> = Vec::new();
+    let mut listed: Vec<DueAction<'_>> = Vec::new();
     let mut involved = Vec::new();
     for strand in rivals {
         if let Some(task) = strand.task(program)

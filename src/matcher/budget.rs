@@ -23,7 +23,7 @@ const BYTES_PER_CENSUS: usize = 4_000_000;
 /// A limit below this one does not lower the bounds on memory.
 const LEAST_FOR_MEMORY: usize = 100_000;
 
-pub(super) struct Budget {
+pub(super) struct WorkBudget {
     max_readings: usize,
     work: usize,
     bytes: usize,
@@ -37,7 +37,7 @@ fn allow(is_within: bool) -> Result<(), Halt> {
     if is_within { Ok(()) } else { Err(Halt::TooManyReadings) }
 }
 
-impl Budget {
+impl WorkBudget {
     pub(super) fn new(max_readings: usize, program_bytes: usize) -> Self {
         let program_bytes = program_bytes.min(MOST_FOR_PROGRAM);
         Self {

@@ -3,10 +3,10 @@
 use std::sync::Arc;
 
 #[derive(Clone)]
-pub(super) struct Chain<T>(Option<Arc<Link<T>>>);
+pub(super) struct Chain<T>(Option<Arc<ChainLink<T>>>);
 
 #[derive(Clone)]
-struct Link<T> {
+struct ChainLink<T> {
     item: T,
     len: usize,
     below: Chain<T>,
@@ -14,7 +14,7 @@ struct Link<T> {
 
 impl<T: Clone> Chain<T> {
     /// With the two counters of its `Arc`.
-    pub(super) const ITEM_BYTES: usize = size_of::<Link<T>>() + 2 * size_of::<usize>();
+    pub(super) const ITEM_BYTES: usize = size_of::<ChainLink<T>>() + 2 * size_of::<usize>();
 
     pub(super) fn len(&self) -> usize {
         self.0.as_ref().map_or(0, |link| link.len)
@@ -30,11 +30,11 @@ impl<T: Clone> Chain<T> {
 
     pub(super) fn push(&mut self, item: T) {
         let below = std::mem::take(self);
-        self.0 = Some(Arc::new(Link { item, len: below.len() + 1, below }));
+        self.0 = Some(Arc::new(ChainLink { item, len: below.len() + 1, below }));
     }
 
     pub(super) fn pop(&mut self) -> Option<T> {
-        let Link { item, below, .. } = Arc::unwrap_or_clone(self.0.take()?);
+        let ChainLink { item, below, .. } = Arc::unwrap_or_clone(self.0.take()?);
         *self = below;
         Some(item)
     }
@@ -44,7 +44,7 @@ impl<T: Clone> Chain<T> {
         self.links().map(|link| &link.item)
     }
 
-    fn links(&self) -> impl Iterator<Item = &Link<T>> {
+    fn links(&self) -> impl Iterator<Item = &ChainLink<T>> {
         std::iter::successors(self.0.as_deref(), |link| link.below.0.as_deref())
     }
 

@@ -1,7 +1,7 @@
 //! Moving readings on to where they need an event or an action.
 
 use super::Halt;
-use super::budget::Budget;
+use super::budget::WorkBudget;
 use super::chain::Chain;
 use super::coalesce::{coalesce, may_merge};
 use super::counts::Counts;
@@ -20,7 +20,7 @@ const PASSED_BYTES: usize = 200;
 
 /// The working memory of the search, kept between events.
 pub(super) struct Closure {
-    pub(super) budget: Budget,
+    pub(super) budget: WorkBudget,
     /// Forks still to follow. The top has the highest priority.
     stack: Vec<Reading>,
     /// The readings that moved on. It only saves work, so it is emptied when it is full.
@@ -33,7 +33,7 @@ pub(super) struct Closure {
 }
 
 impl Closure {
-    pub(super) fn new(budget: Budget) -> Self {
+    pub(super) fn new(budget: WorkBudget) -> Self {
         Self {
             budget,
             stack: Vec::new(),

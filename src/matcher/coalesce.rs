@@ -14,7 +14,7 @@ pub(super) fn may_merge(readings: &[Reading]) -> bool {
 
 /// A reading, given by its index, with the counts that may differ from the others', outermost
 /// first.
-struct Candidate {
+struct MergeCandidate {
     index: usize,
     counts: SmallVec<[Counts; 2]>,
 }
@@ -33,13 +33,13 @@ pub(super) fn coalesce(readings: &mut Vec<Reading>) {
             let frames = readings[index].frames.iter().take(levels);
             let mut counts: SmallVec<_> = frames.map(|frame| frame.done).collect();
             counts.reverse();
-            Candidate { index, counts }
+            MergeCandidate { index, counts }
         };
         let mut candidates: Vec<_> = alike.iter().map(candidate).collect();
         for level in (0..levels).rev() {
             merge_along(readings, &mut candidates, level);
         }
-        for Candidate { index, counts } in candidates {
+        for MergeCandidate { index, counts } in candidates {
             survives[index] = true;
             set_counts(&mut readings[index], &counts);
         }
@@ -72,8 +72,8 @@ fn set_counts(reading: &mut Reading, counts: &[Counts]) {
 }
 
 /// Merges readings whose counts touch at `level`, and are equal at every other.
-fn merge_along(readings: &[Reading], candidates: &mut Vec<Candidate>, level: usize) {
-    fn others(it: &Candidate, level: usize) -> (&[Counts], &[Counts]) {
+fn merge_along(readings: &[Reading], candidates: &mut Vec<MergeCandidate>, level: usize) {
+    fn others(it: &MergeCandidate, level: usize) -> (&[Counts], &[Counts]) {
         (&it.counts[..level], &it.counts[level + 1..])
     }
     if level > 0 && candidates.iter().all(|it| it.counts[level] == candidates[0].counts[level]) {

@@ -34,18 +34,19 @@ mod ways;
 mod windows;
 
 pub(crate) use compile::{Bounds, compile};
-pub(crate) use offer::{Outcome, Response, Taking};
-pub(crate) use outlook::Outlook;
+pub(crate) use offer::{Response, Taking, Verdict};
+pub(crate) use outlook::{NextActions, Outlook};
 pub(crate) use program::Program;
 pub(crate) use prospects::{Prospect, Statement};
 pub(crate) use readings::Matcher;
-pub(crate) use standing::Task;
+pub(crate) use standing::DueAction;
 pub(crate) use windows::Timing;
 
 use crate::base::Line;
 use crate::spec::Panic;
 
 /// Why a spec cannot be matched any further.
+#[derive(Clone)]
 pub(crate) enum Halt {
     Invalid {
         reason: String,

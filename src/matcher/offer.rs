@@ -16,7 +16,7 @@ use crate::spec::{Captures, Constraint, Effect, Observed, Rule, Step};
 /// Room for more ways than this is freed after each event.
 const KEPT_WAYS: usize = 4096;
 
-pub(crate) enum Outcome<'s> {
+pub(crate) enum Verdict<'s> {
     Taken(Line, Taking<'s>),
     /// By this `allow` or `drop`. An `allow` wins where readings differ.
     Tolerated(&'s Constraint),
@@ -48,7 +48,7 @@ impl<'s> Matcher<'s> {
         &mut self,
         event: Observed<'_>,
         timing: Timing,
-    ) -> Result<Outcome<'s>, Halt> {
+    ) -> Result<Verdict<'s>, Halt> {
         self.find_ways(event, timing)?;
         let Some((_, first)) = self.ways.first() else {
             return self.fall_back(event);
@@ -65,7 +65,7 @@ impl<'s> Matcher<'s> {
             }
             _ => drop(self.advance(fallbacks, StepKind::Plain)?),
         }
-        Ok(Outcome::Taken(line, taking))
+        Ok(Verdict::Taken(line, taking))
     }
 
     pub(super) fn find_ways(&mut self, event: Observed<'_>, timing: Timing) -> Result<(), Halt> {
@@ -145,7 +145,7 @@ impl<'s> Matcher<'s> {
         find_fallbacks(stepper, readings, ways, mistimed, comparators, event)
     }
 
-    fn fall_back(&mut self, event: Observed<'_>) -> Result<Outcome<'s>, Halt> {
+    fn fall_back(&mut self, event: Observed<'_>) -> Result<Verdict<'s>, Halt> {
         let fallbacks = self.fallbacks(event)?;
         let by = |rule| fallbacks.iter().find_map(|fallback| fallback.by(rule));
         if let Some(constraint) = by(Rule::Allow).or_else(|| by(Rule::Drop)) {
@@ -154,7 +154,7 @@ impl<'s> Matcher<'s> {
             } else {
                 self.advance(fallbacks, StepKind::Plain)?;
             }
-            return Ok(Outcome::Tolerated(constraint));
+            return Ok(Verdict::Tolerated(constraint));
         }
         let (program, disallowed_by) = (&self.program, by(Rule::Disallow));
         let able: Vec<Reading> = (fallbacks.iter().filter(|it| it.applied.is_none()))
@@ -169,7 +169,7 @@ impl<'s> Matcher<'s> {
             self.readings = able;
         }
         self.closure.budget.renew();
-        Ok(Outcome::Refused { disallowed_by, act_first })
+        Ok(Verdict::Refused { disallowed_by, act_first })
     }
 
     /// The common case of tolerating: the only reading captures nothing, and can leave no block.

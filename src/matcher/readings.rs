@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use super::Halt;
 use super::blocks::Entered;
-use super::budget::Budget;
+use super::budget::WorkBudget;
 use super::census::bytes_held;
 use super::closure::Closure;
 use super::interleave::{self, Choice, Stepper, Strand, strands};
@@ -47,7 +47,7 @@ impl<'s> Matcher<'s> {
         max_readings: usize,
     ) -> Result<Self, Halt> {
         program.filters().for_each(|filter| filter.declare_slots(&mut captures));
-        let budget = Budget::new(max_readings, size_of_val(program.code.as_slice()));
+        let budget = WorkBudget::new(max_readings, size_of_val(program.code.as_slice()));
         let mut matcher = Self {
             program,
             comparators,
@@ -149,9 +149,12 @@ impl<'s> Matcher<'s> {
         NearMisses::new(&self.program, self.comparators, &self.readings)
     }
 
-    /// Runs the `on_enter` hooks of the blocks that the last step began. False if the spec has
-    /// none at all.
-    pub(crate) fn run_hooks(&mut self) -> Result<bool, Panic> {
-        self.entered.run().map(|()| self.program.has_hooks)
+    pub(crate) fn has_hooks(&self) -> bool {
+        self.program.has_hooks
+    }
+
+    /// Calls the hooks of the blocks that readings have entered.
+    pub(crate) fn run_hooks(&mut self) -> Result<(), Panic> {
+        self.entered.run()
     }
 }

@@ -9,13 +9,13 @@ use crate::spec::{Action, Window};
 
 /// What the test has to do for a reading to go on.
 #[derive(Clone, Copy)]
-pub(crate) enum Task<'s> {
+pub(crate) enum DueAction<'s> {
     Perform(&'s Action),
     /// Send the responses that `batched` has held back.
     Release,
 }
 
-impl Task<'_> {
+impl DueAction<'_> {
     pub(super) fn is(self, other: Self) -> bool {
         match (self, other) {
             (Self::Perform(a), Self::Perform(b)) => std::ptr::eq(a, b),
@@ -25,7 +25,7 @@ impl Task<'_> {
     }
 }
 
-impl fmt::Display for Task<'_> {
+impl fmt::Display for DueAction<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             Self::Perform(action) => action.fmt(f),
@@ -37,10 +37,10 @@ impl fmt::Display for Task<'_> {
 impl<'s> Program<'s> {
     /// The reading's own task, not those of its branches.
     #[inline]
-    pub(super) fn task_of(&self, reading: &Reading) -> Option<Task<'s>> {
+    pub(super) fn task_of(&self, reading: &Reading) -> Option<DueAction<'s>> {
         match self.op(reading.position) {
-            _ if reading.must_release() => Some(Task::Release),
-            Op::Act(action) => Some(Task::Perform(action)),
+            _ if reading.must_release() => Some(DueAction::Release),
+            Op::Act(action) => Some(DueAction::Perform(action)),
             _ => None,
         }
     }

@@ -29,10 +29,10 @@ pub(super) struct Way<'s> {
     /// The step, if it is an `answer` or a `consume`, and an answer's response.
     pub(super) final_step: Option<(&'s Step, Option<Payload>)>,
     captured: Vec<Kept>,
-    change: Change,
+    change: WayChange,
 }
 
-enum Change {
+enum WayChange {
     Advance,
     /// A member takes it: of the reading's group with this index, or else of its statement.
     Pair {
@@ -53,7 +53,7 @@ impl Way<'_> {
     pub(super) fn captures_after(&self, before: &Captures) -> Captures {
         let mut captures = before.clone();
         captures.keep(&self.captured);
-        if let Change::Pair { row, .. } = &self.change
+        if let WayChange::Pair { row, .. } = &self.change
             && let Some((_, values)) = row.captured.last()
         {
             captures.keep(values);
@@ -65,17 +65,17 @@ impl Way<'_> {
     #[inline]
     pub(super) fn added_bytes(&self) -> usize {
         match &self.change {
-            Change::Advance => 0,
-            Change::Request { .. } => PAIRING_BYTES,
-            Change::Pair { row, .. } => row.bytes(),
+            WayChange::Advance => 0,
+            WayChange::Request { .. } => PAIRING_BYTES,
+            WayChange::Pair { row, .. } => row.bytes(),
         }
     }
 
     /// About how much more it takes if the reading, which has these captures, is copied first.
     pub(super) fn copied_bytes(&self, captures: &Captures) -> usize {
         let (pairing, row_captures) = match &self.change {
-            Change::Advance | Change::Request { .. } => (0, false),
-            Change::Pair { group, members, row, .. } => {
+            WayChange::Advance | WayChange::Request { .. } => (0, false),
+            WayChange::Pair { group, members, row, .. } => {
                 let groups = size_of::<Reading>() * group.unwrap_or(0);
                 (PAIRING_BYTES + 5 * members + groups, !row.captured.is_empty())
             }
@@ -88,7 +88,7 @@ impl Way<'_> {
     /// Inside how many of the reading's blocks the event would be taken.
     pub(super) fn depth(&self, reading: &Reading) -> usize {
         let group = match self.change {
-            Change::Pair { group: Some(index), .. } => reading.groups.iter().nth(index),
+            WayChange::Pair { group: Some(index), .. } => reading.groups.iter().nth(index),
             _ => None,
         };
         group.map_or(reading.frames.len(), |group| group.depth)
@@ -98,13 +98,13 @@ impl Way<'_> {
     pub(super) fn follow(self, reading: &mut Reading) -> usize {
         reading.captures.keep(&self.captured);
         match self.change {
-            Change::Advance => reading.progress = Progress::Complete,
-            Change::Request { serial, copy, members } => {
+            WayChange::Advance => reading.progress = Progress::Complete,
+            WayChange::Request { serial, copy, members } => {
                 reading.progress.grow(members, |taken| {
                     taken.requests.push((serial, Arc::new(Mutex::new(copy))))
                 });
             }
-            Change::Pair { group, members, row, path } => {
+            WayChange::Pair { group, members, row, path } => {
                 let Reading { progress, groups, captures, optional_until, .. } = reading;
                 let grow = |progress: &mut Progress| {
                     progress.grow(members, |taken| taken.pairing.add(*row, &path, captures));
@@ -159,7 +159,12 @@ impl Trial<'_> {
             Op::Expect(step) => {
                 if let Some((captured, response)) = self.fit(step)? {
                     let final_step = step.is_final().then_some((*step, response));
-                    found(Way { line: step.line, final_step, captured, change: Change::Advance });
+                    found(Way {
+                        line: step.line,
+                        final_step,
+                        captured,
+                        change: WayChange::Advance,
+                    });
                 }
             }
             Op::Unordered(members) => {
@@ -228,7 +233,7 @@ impl Trial<'_> {
             line: members[path[0]].line,
             final_step,
             captured: Vec::new(),
-            change: Change::Pair { group, members: members.len(), row: Box::new(row), path },
+            change: WayChange::Pair { group, members: members.len(), row: Box::new(row), path },
         }))
     }
 
@@ -246,7 +251,8 @@ impl Trial<'_> {
         };
         let copy =
             self.seen.call("`Clone`", exchange.line, || (exchange.remember)(self.event.value))?;
-        let change = Change::Request { serial: self.event.serial, copy, members: exchange.count };
+        let change =
+            WayChange::Request { serial: self.event.serial, copy, members: exchange.count };
         Ok(Some(Way { line: exchange.line, final_step: None, captured, change }))
     }
 
@@ -269,7 +275,7 @@ impl Trial<'_> {
         }
         Ok(taken.pairing.path_for(&fits).map(|path| {
             let row = Box::new(Row { fits, captured: Vec::new() });
-            let change = Change::Pair { group: None, members: exchange.count, row, path };
+            let change = WayChange::Pair { group: None, members: exchange.count, row, path };
             Way { line: exchange.line, final_step: None, captured, change }
         }))
     }

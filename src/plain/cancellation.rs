@@ -8,10 +8,10 @@ use futures::future::{AbortHandle, Abortable};
 use crate::base::lock;
 
 #[derive(Default)]
-pub(super) struct Cancellation(Arc<Mutex<Running>>);
+pub(super) struct Cancellation(Arc<Mutex<RunningFutures>>);
 
 #[derive(Default)]
-struct Running {
+struct RunningFutures {
     futures: BTreeMap<u64, AbortHandle>,
     started: u64,
 }

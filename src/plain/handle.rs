@@ -17,8 +17,8 @@ use super::tracker::{Runs, Tracker};
 use crate::base::{Identity, Payload, PortInfo, catch, lock};
 use crate::component::Fault;
 use crate::context::TestContext;
-use crate::driver::Part;
 use crate::scheduler::{Role, Start};
+use crate::world::Part;
 
 /// A client, an actor's handle, or anything else with async methods, from
 /// [`TestContext::handle`]. The context owns the value, so dropping this changes nothing.
@@ -30,12 +30,12 @@ struct Shared<H> {
     calls: AtomicUsize,
     /// Kept apart from the value, as a `RwLock<H>` would need `H: Sync` for `call_mut` too.
     turn: Arc<RwLock<()>>,
-    value: Arc<Mutex<Value<H>>>,
+    value: Arc<Mutex<HandleValue<H>>>,
 }
 
 type Erased = Box<dyn Any + Send>;
 
-enum Value<H> {
+enum HandleValue<H> {
     Owned(H),
     /// An `Arc<H>`, and the way to get the value out of it.
     Shared(Erased, fn(Erased) -> Option<H>),
@@ -44,7 +44,7 @@ enum Value<H> {
     Dropped,
 }
 
-impl<H> Value<H> {
+impl<H> HandleValue<H> {
     fn give_up(slot: &Mutex<Self>) -> Self {
         std::mem::replace(&mut *lock(slot), Self::Dropped)
     }
@@ -136,22 +136,22 @@ impl<H: Send + 'static> Shared<H> {
     {
         let turn = Arc::clone(&self.turn).read_owned().await;
         let mut slot = lock(&self.value);
-        let value = match std::mem::replace(&mut *slot, Value::Dropped) {
-            Value::Owned(value) => Arc::new(value),
-            Value::Shared(value, _) => *value.downcast().expect("it holds its own type"),
-            Value::Lent | Value::Dropped => panic!("{HAS_TURN}"),
+        let value = match std::mem::replace(&mut *slot, HandleValue::Dropped) {
+            HandleValue::Owned(value) => Arc::new(value),
+            HandleValue::Shared(value, _) => *value.downcast().expect("it holds its own type"),
+            HandleValue::Lent | HandleValue::Dropped => panic!("{HAS_TURN}"),
         };
         let unshare = |value: Erased| Arc::into_inner(*value.downcast::<Arc<H>>().ok()?);
-        *slot = Value::Shared(Box::new(Arc::clone(&value)), unshare);
+        *slot = HandleValue::Shared(Box::new(Arc::clone(&value)), unshare);
         HandleRef { value, _turn: turn }
     }
 
     async fn lend(self: Arc<Self>) -> HandleMut<H> {
         let turn = Arc::clone(&self.turn).write_owned().await;
-        let value = match std::mem::replace(&mut *lock(&self.value), Value::Lent) {
-            Value::Owned(value) => Some(value),
-            Value::Shared(value, unshare) => unshare(value),
-            Value::Lent | Value::Dropped => None,
+        let value = match std::mem::replace(&mut *lock(&self.value), HandleValue::Lent) {
+            HandleValue::Owned(value) => Some(value),
+            HandleValue::Shared(value, unshare) => unshare(value),
+            HandleValue::Lent | HandleValue::Dropped => None,
         };
         HandleMut { value: Some(value.expect(HAS_TURN)), home: self, _turn: turn }
     }
@@ -170,14 +170,14 @@ impl<H: Send + 'static> Part for Shared<H> {
         let (turn, value) = (Arc::clone(&self.turn), Arc::clone(&self.value));
         // After the calls that are under way or wait for their turn.
         let task = turn.write_owned().map(move |_turn| {
-            drop(Value::give_up(&value));
+            drop(HandleValue::give_up(&value));
             Ok(())
         });
         self.tracker.track(task.boxed(), &self.place, Role::Plain, Start::Now, DROPPING);
     }
 
     fn close(&self) -> Option<Fault> {
-        let value = Value::give_up(&self.value);
+        let value = HandleValue::give_up(&self.value);
         let panic = catch(|| drop(value)).err()?;
         Some(Fault::panicked(&self.place.owner, DROPPING.to_owned(), panic))
     }
@@ -223,8 +223,8 @@ impl<H> DerefMut for HandleMut<H> {
 impl<H> Drop for HandleMut<H> {
     fn drop(&mut self) {
         let mut slot = lock(&self.home.value);
-        if let Some(value) = self.value.take_if(|_| matches!(*slot, Value::Lent)) {
-            *slot = Value::Owned(value);
+        if let Some(value) = self.value.take_if(|_| matches!(*slot, HandleValue::Lent)) {
+            *slot = HandleValue::Owned(value);
         }
     }
 }
@@ -256,7 +256,7 @@ impl TestContext {
             tracker: self.tracker(),
             calls: AtomicUsize::new(0),
             turn: Arc::default(),
-            value: Arc::new(Mutex::new(Value::Owned(value))),
+            value: Arc::new(Mutex::new(HandleValue::Owned(value))),
         });
         self.world.parts.push(Arc::<Shared<H>>::clone(&shared));
         Handle(shared)

@@ -26,8 +26,8 @@ pub(super) fn in_waker(
     let (report, outcome) = oneshot::channel();
     // Outside the sender's budget, which is not ours to spend.
     let future = unconstrained(catch_async(future)).map(|outcome| _ = report.send(outcome));
-    let poller = Poller { future: Mutex::new(Some(future.boxed())), is_woken: false.into() };
-    let owner = Owner(Arc::new(poller));
+    let poller = InWakerPoller { future: Mutex::new(Some(future.boxed())), is_woken: false.into() };
+    let owner = ReaderHandle(Arc::new(poller));
     ArcWake::wake_by_ref(&owner.0);
     async move {
         // `outcome` is dropped first, so that dropping the future does not wake this task.
@@ -42,13 +42,13 @@ pub(super) fn in_waker(
     }
 }
 
-struct Poller {
+struct InWakerPoller {
     /// `None` once it has ended.
     future: Mutex<Option<BoxFuture<'static, ()>>>,
     is_woken: AtomicBool,
 }
 
-impl ArcWake for Poller {
+impl ArcWake for InWakerPoller {
     fn wake_by_ref(this: &Arc<Self>) {
         // During a poll, a wake-up only sets the flag. Whoever polls looks at it after unlocking.
         this.is_woken.store(true, Ordering::SeqCst);
@@ -63,9 +63,9 @@ impl ArcWake for Poller {
 }
 
 /// Drops the future, which would otherwise keep itself alive through its own waker.
-struct Owner(Arc<Poller>);
+struct ReaderHandle(Arc<InWakerPoller>);
 
-impl Drop for Owner {
+impl Drop for ReaderHandle {
     fn drop(&mut self) {
         let future = lock(&self.0.future).take();
         drop(future);

@@ -14,11 +14,11 @@ use super::senders::{ChannelSender, ChannelState, Destination};
 use super::tracker::Tracker;
 use crate::base::{BRIEF_TEXT, Event, Payload, PortInfo, debug_into, debug_text, downcast, lock};
 use crate::component::sealed::AnyPort;
-use crate::component::{Crossing, Endpoint, Host, Inlet, Kind, Recipients, Route, Site};
+use crate::component::{Crossing, Endpoint, EventSink, Inlet, Kind, Recipients, Route, Site};
 use crate::context::TestContext;
-use crate::driver::Part;
 use crate::scheduler::{Role, Start, Work};
 use crate::spec::{Deed, Dispatch, Spec, action};
+use crate::world::Part;
 
 /// A port to [`trigger`](crate::trigger) on, made of the code's own sender.
 ///
@@ -74,7 +74,7 @@ impl InputPort {
     /// Saves a turn of the input's task. Only a strict context may: in any other, that turn is part
     /// of the order of tasks that stored schedules rely on.
     fn send_at_once(&self, event: Payload) -> Result<(), Payload> {
-        let is_next = self.tracker.keeps_order
+        let is_next = self.tracker.rules().is_strict()
             && self.work.left() == 0
             && !(&*event as &dyn Any).is::<EndOfInput>();
         let Some(channel) = self.channel.as_ref().filter(|_| is_next).and_then(Weak::upgrade)
@@ -114,7 +114,7 @@ impl InputPort {
                     self.report(&reason);
                 }
             } else {
-                let is_traceable = self.tracker.keeps_order
+                let is_traceable = self.tracker.rules().is_strict()
                     && is_trigger
                     && self.channel().is_some_and(|it| it.has_one_sender());
                 let sent = match &mut sink {
@@ -276,7 +276,8 @@ impl TestContext {
         let task = Arc::clone(&port).send_all(destination, receiver).map(Ok).boxed();
         let role = Role::Input { work, sorts_woken };
         // A strict shutdown closes the input through this task, also if no check has come first.
-        let start = if port.tracker.keeps_order { Start::WhenIdle } else { Start::WithCheck };
+        let start =
+            if port.tracker.rules().is_strict() { Start::WhenIdle } else { Start::WithCheck };
         port.tracker.track(task, &port.info, role, start, "while it took an event");
         self.world.parts.push(Arc::<InputPort>::clone(&port));
         Input { port, event: PhantomData }

@@ -16,8 +16,9 @@ use super::receivers::{ChannelReceiver, Source, WhenFull};
 use crate::component::sealed::AnyPort;
 use crate::component::{Endpoint, Kind, Outlet, Site};
 use crate::context::TestContext;
-use crate::driver::{Target, invalid};
+use crate::report::invalid;
 use crate::spec::{Closed, Command, Pattern, Purpose, Spec, Subject, sending_patterns};
+use crate::world::Target;
 
 /// An observed port, made of the code's own receiver.
 ///
@@ -162,7 +163,7 @@ impl TestContext {
 
     fn add_output<T>(&mut self, name: String, source: Source) -> Output<T> {
         let when_full = source.when_full;
-        if when_full != WhenFull::Grows || self.settings.is_strict() {
+        if when_full != WhenFull::Grows || self.world.rules().is_strict() {
             self.run_before_the_check();
         }
         let output = self.add_output_port(name, Some(source));

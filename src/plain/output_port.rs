@@ -17,9 +17,9 @@ use super::read_ahead::ReadAhead;
 use super::receivers::Source;
 use super::tracker::Tracker;
 use crate::base::{Line, Payload, PortInfo, catch, is_outside_type, lock, remember_waker};
-use crate::component::{Crossing, Endpoint, Fault, Host, Kind, Recipients, Route};
-use crate::driver::{Part, StoppedReader, TaskSite};
+use crate::component::{Crossing, Endpoint, EventSink, Fault, Kind, Recipients, Route};
 use crate::scheduler::{Role, Start};
+use crate::world::{Held, Part, Recall, StoppedReader, TaskSite};
 
 /// After this many events in a row, other tasks get a turn and the time limit is looked at.
 const EVENTS_PER_TURN: usize = 4096;
@@ -32,14 +32,14 @@ pub(super) struct OutputPort {
     rank: u32,
     pipe: OnceLock<Arc<InputPort>>,
     stream_type: Option<&'static str>,
-    state: Mutex<State>,
+    state: Mutex<OutputState>,
     read_ahead: ReadAhead,
     /// The waits for the replies to `ask`.
     questions: Cancellation,
 }
 
 #[derive(Default)]
-struct State {
+struct OutputState {
     intake: Intake,
     pace: Pace,
     reader: Option<Waker>,
@@ -72,8 +72,8 @@ impl OutputPort {
             rank,
             pipe: OnceLock::new(),
             stream_type: source.as_ref().and_then(|it| it.stream_type),
-            state: Mutex::new(State { intake: Intake::of(source), ..State::default() }),
-            read_ahead: ReadAhead::new(can_block && tracker.keeps_order),
+            state: Mutex::new(OutputState { intake: Intake::of(source), ..OutputState::default() }),
+            read_ahead: ReadAhead::new(can_block && tracker.rules().is_strict()),
             questions: Cancellation::default(),
             tracker,
         }
@@ -91,7 +91,7 @@ impl OutputPort {
         sent_before: Option<u64>,
     ) -> Poll<()> {
         // Whatever has woken it came after what waits in the stopped channels, its own included.
-        self.tracker.proxy.note_unread();
+        self.tracker.proxy.stopped.note_unread(true);
         let mut state = lock(&self.state);
         remember_waker(&mut state.reader, cx.waker());
         for _ in 0..EVENTS_PER_TURN {
@@ -104,7 +104,7 @@ impl OutputPort {
                 if state.pace == Pace::Stopped {
                     return Poll::Pending;
                 }
-                let (fill, stopped) = (state.intake.fill(), self.tracker.proxy.stopped_readers());
+                let (fill, stopped) = (state.intake.fill(), self.tracker.proxy.stopped.all());
                 if let Some(displaced) = self.read_ahead.may_stop(&fill, stopped) {
                     self.stop(&mut state);
                     drop(state);
@@ -134,7 +134,7 @@ impl OutputPort {
     }
 
     fn queue(&self, event: Crossing, sent_before: Option<u64>) {
-        if self.tracker.keeps_order {
+        if self.tracker.rules().is_strict() {
             self.read_ahead.add();
             self.tracker.proxy.hold_read(event, sent_before);
         } else {
@@ -159,7 +159,7 @@ impl OutputPort {
     /// Asks to be woken by the next send, and makes no room, as `.held()` may yet follow. A channel
     /// that would notice the reading of its events wakes nobody while it has some.
     pub(super) fn listen(self: &Arc<Self>, cx: &mut Context<'_>) {
-        self.tracker.proxy.note_unread();
+        self.tracker.proxy.stopped.note_unread(true);
         let state = &mut *lock(&self.state);
         let intake = &mut state.intake;
         while intake.fill().unread == 0 && intake.poll_fetch(self, cx) == Poll::Ready(true) {}
@@ -172,17 +172,17 @@ impl OutputPort {
     }
 
     /// Has the proxy note what is in the channel, now and before each later event.
-    fn stop(self: &Arc<Self>, state: &mut State) {
+    fn stop(self: &Arc<Self>, state: &mut OutputState) {
         let (proxy, has_room) = (&self.tracker.proxy, state.intake.fill().has_room());
         state.intake.note_unread(true, || proxy.reserve_serial());
         state.pace = Pace::Stopped;
-        proxy.add_stopped(Arc::<Self>::downgrade(self), has_room);
+        proxy.stopped.add(Arc::<Self>::downgrade(self), has_room);
     }
 
-    fn resume(self: &Arc<Self>, state: &mut State) {
+    fn resume(self: &Arc<Self>, state: &mut OutputState) {
         if state.pace == Pace::Stopped {
             state.pace = Pace::Free;
-            self.tracker.proxy.remove_stopped(&(Arc::<Self>::downgrade(self) as _));
+            self.tracker.proxy.stopped.remove(&(Arc::<Self>::downgrade(self) as _));
         }
     }
 
@@ -194,7 +194,7 @@ impl OutputPort {
         result
     }
 
-    fn read_on(self: &Arc<Self>, mut state: MutexGuard<'_, State>) {
+    fn read_on(self: &Arc<Self>, mut state: MutexGuard<'_, OutputState>) {
         // With no receiver, there may be no reader either.
         if !state.intake.has_receiver() && state.pace != Pace::OnDemand {
             let cx = &mut Context::from_waker(Waker::noop());
@@ -215,8 +215,10 @@ impl OutputPort {
     pub(super) fn hang_up(self: &Arc<Self>) {
         let unread = self.change(Intake::hang_up);
         self.questions.cancel();
-        let late = self.tracker.proxy.extract_late_from(&self.info);
-        drop((self.take_back(), late, unread));
+        let port = Arc::clone(&self.info);
+        let is_wanted = Box::new(move |held: &Held| held.is_from(&port) && held.fault().is_none());
+        self.tracker.proxy.recall(Recall { is_wanted, is_loss: false });
+        drop((self.take_back(), unread));
     }
 
     /// Makes the reply to the `ask` at `line` one of its events.
@@ -231,13 +233,14 @@ impl OutputPort {
         let this = Arc::clone(self);
         let wait = reply.map(move |event| this.change(|intake| intake.push(event)));
         let wait = self.questions.guard(wait).map(drop);
-        let task = if self.tracker.keeps_order { in_waker(wait).boxed() } else { wait.boxed() };
+        let task =
+            if self.tracker.rules().is_strict() { in_waker(wait).boxed() } else { wait.boxed() };
         self.tracker.scheduler.spawn(task, &self.info, Role::Reply(line), Start::Now);
     }
 }
 
 /// Unlocks first, as a reader may read inside its waker.
-fn wake_readers(mut state: MutexGuard<'_, State>) {
+fn wake_readers(mut state: MutexGuard<'_, OutputState>) {
     let wakers = [state.reader.clone(), state.demand.take()];
     drop(state);
     wakers.into_iter().flatten().for_each(Waker::wake);
@@ -265,16 +268,17 @@ impl Endpoint for OutputPort {
         self.rank
     }
 
-    fn note_taken(&self) -> bool {
-        if !self.read_ahead.remove() {
-            return false;
+    fn note_taken(&self) {
+        if self.read_ahead.remove() {
+            let state = lock(&self.state);
+            if state.pace == Pace::Stopped {
+                wake_readers(state);
+            }
         }
-        let state = lock(&self.state);
-        let is_stopped = state.pace == Pace::Stopped;
-        if is_stopped {
-            wake_readers(state);
-        }
-        is_stopped
+    }
+
+    fn is_dead_end(&self) -> bool {
+        !self.is_piped()
     }
 
     fn is_piped(&self) -> bool {

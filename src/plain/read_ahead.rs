@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
 use super::receivers::Fill;
-use crate::driver::StoppedReader;
+use crate::world::StoppedReader;
 
 /// The limit for a bounded `mpsc` or a stream, whose sender then has to wait.
 const MOST: usize = 1024;

@@ -16,8 +16,8 @@ use super::receivers::WhenFull;
 use super::tracker::Tracker;
 use crate::base::WallLimit;
 use crate::component::Endpoint;
-use crate::driver::Proxy;
 use crate::scheduler::{Role, Start};
+use crate::world::Proxy;
 
 /// A stream may start a timer when it is first read, which must not come before the check. So it is
 /// read ahead only when the test has been at something else for this long, and may be blocked.
@@ -36,10 +36,10 @@ pub(super) fn start_reader(
         tracker.track(task.map(Ok).boxed(), port.info(), role, start, READING);
     };
     let port = Arc::clone(port);
-    if when_full.can_block() && may_await && !tracker.keeps_order {
+    if when_full.can_block() && may_await && !tracker.rules().is_strict() {
         track(prefetch(Arc::clone(&port), when_full).boxed(), Role::ReadAhead, Start::BeforeCheck);
     }
-    let task = match (tracker.keeps_order, when_full) {
+    let task = match (tracker.rules().is_strict(), when_full) {
         (true, WhenFull::Unknown) => {
             read_in_wake_order(port, Arc::downgrade(&tracker.proxy)).boxed()
         }
@@ -49,7 +49,7 @@ pub(super) fn start_reader(
     // A channel that loses no events is first read by the check, so that the order is the same on
     // any runtime.
     let is_lossy = matches!(when_full, WhenFull::Lags | WhenFull::Overwrites);
-    let start = if tracker.keeps_order || is_lossy { Start::Now } else { Start::WithCheck };
+    let start = if tracker.rules().is_strict() || is_lossy { Start::Now } else { Start::WithCheck };
     track(task, Role::Output { can_lag: when_full == WhenFull::Lags }, start);
 }
 

@@ -8,25 +8,23 @@ use futures::FutureExt;
 use futures::future::BoxFuture;
 
 use super::cancellation::Cancellation;
-use crate::base::{Payload, PortInfo, catch_async};
-use crate::component::{Crossing, Fault, Handled, Host, Kind};
+use crate::base::{Payload, PortInfo, Rules, catch_async};
+use crate::component::{Crossing, EventSink, Fault, Handled, Kind};
 use crate::context::TestContext;
-use crate::driver::{Proxy, TaskSite};
 use crate::scheduler::{Role, Scheduler, Start};
+use crate::world::{Proxy, TaskSite};
 
 /// What a plain port or task needs of its context.
 #[derive(Clone)]
 pub(super) struct Tracker {
     pub(super) proxy: Arc<Proxy>,
     pub(super) scheduler: Arc<Scheduler>,
-    /// Whether outputs are seen in the order of sending.
-    pub(super) keeps_order: bool,
 }
 
 impl TestContext {
     pub(super) fn tracker(&self) -> Tracker {
         let (proxy, scheduler) = (Arc::clone(&self.world.proxy), Arc::clone(&self.world.scheduler));
-        Tracker { proxy, scheduler, keeps_order: self.settings.is_strict() }
+        Tracker { proxy, scheduler }
     }
 
     pub(super) fn run_before_the_check(&self) {
@@ -38,6 +36,10 @@ impl TestContext {
 }
 
 impl Tracker {
+    pub(super) fn rules(&self) -> Rules {
+        self.scheduler.rules()
+    }
+
     /// Its `Err` or panic is a fault at `place`. `activity` completes "panicked …".
     pub(super) fn track(
         &self,
@@ -59,22 +61,11 @@ impl Tracker {
             let outcome = outcome.await;
             if let Some(fault) = Fault::of(outcome, &info.owner, || activity.to_owned()) {
                 let fault = Crossing::fault(Arc::new(TaskSite(Arc::clone(&info))), fault);
-                this.report_fault(fault, &info, turn_began);
+                let place = this.proxy.place_of_fault(turn_began);
+                this.after_outputs(&info, move |proxy| proxy.hold_fault(fault, place));
             }
         };
         self.scheduler.spawn(Box::pin(task), place, role, start);
-    }
-
-    /// For a fault that has just ended a turn, which began at the serial number `turn_began`.
-    fn report_fault(&self, fault: Crossing, place: &Arc<PortInfo>, turn_began: u64) {
-        if self.keeps_order {
-            let turn = turn_began..self.proxy.reserve_for_fault();
-            let panic = self.proxy.panic_in(&turn);
-            self.after_outputs(place, move |proxy| proxy.hold_fault_after(fault, turn, panic));
-        } else {
-            let turn_ended = self.proxy.serial();
-            self.after_outputs(place, move |proxy| proxy.hold_ahead_of_closings(fault, turn_ended));
-        }
     }
 
     /// What a task has sent may still be in its channels, and has to come before its end.
@@ -82,7 +73,7 @@ impl Tracker {
         let proxy = Arc::clone(&self.proxy);
         let task = Box::pin(async move { report(&proxy) });
         // A strict context reads between checks too, and its drop has to find a fault from then.
-        let start = if self.keeps_order { Start::WhenIdle } else { Start::Last };
+        let start = if self.rules().is_strict() { Start::WhenIdle } else { Start::Last };
         self.scheduler.spawn(task, place, Role::Epilogue, start);
     }
 }
@@ -117,7 +108,7 @@ impl Runs {
     fn report_end(&self, output: Payload) {
         let end =
             Crossing::new(Arc::new(TaskSite(Arc::clone(&self.place))), Kind::Returned, output);
-        if self.tracker.keeps_order {
+        if self.tracker.rules().is_strict() {
             self.tracker.proxy.hold(end);
         } else {
             self.tracker.after_outputs(&self.place, |proxy| proxy.hold(end));

@@ -77,3 +77,8 @@ impl Diagnosis {
         self
     }
 }
+
+/// For a spec or a context that cannot be checked as it is.
+pub(crate) fn invalid(reason: impl Into<String>, line: Line) -> Diagnosis {
+    Diagnosis::new(FailureKind::InvalidSpec, reason, line)
+}

@@ -5,7 +5,7 @@ use std::panic::Location;
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::Upset;
+use super::Disruption;
 use crate::base::{BRIEF_TEXT, Line, debug_into, head_of};
 use crate::component::{Kind, PortInfo};
 
@@ -141,7 +141,7 @@ pub struct TraceEntry {
     pub(crate) sending: Option<Sending>,
     /// The events from `recorded.next_serial` up to this serial number were sent because of it.
     pub(super) effects_end: u64,
-    pub(crate) upset: Option<Upset>,
+    pub(crate) disruption: Option<Disruption>,
 }
 
 impl TraceEntry {
@@ -161,7 +161,7 @@ impl TraceEntry {
             recorded: Moment { time: Duration::ZERO, next_serial: 0 },
             sending: None,
             effects_end: 0,
-            upset: None,
+            disruption: None,
         }
     }
 
@@ -184,9 +184,9 @@ impl TraceEntry {
         (self.number, self.time, self.recorded, self.sending) = (number, time, recorded, None);
         (self.direction, self.fate, self.line) = (direction, fate, line);
         self.effects_end = if happening.sets_code_going() { u64::MAX } else { 0 };
-        self.upset = match (direction, fate) {
-            (Direction::Step, Fate::Performed) => Upset::of_step(&self.event),
-            (Direction::Fault, _) => Some(Upset::Fault),
+        self.disruption = match (direction, fate) {
+            (Direction::Step, Fate::Performed) => Disruption::of_step(&self.event),
+            (Direction::Fault, _) => Some(Disruption::Fault),
             _ => None,
         };
     }

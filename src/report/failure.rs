@@ -7,7 +7,8 @@ use std::{env, fmt};
 
 use super::html::{self, Heading};
 use super::layout::{FULL_REPORT, Page};
-use super::{Diagnosis, Schedule, Trace};
+use super::{Diagnosis, Trace};
+use crate::choice::Schedule;
 
 /// Why a check failed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -116,6 +117,10 @@ impl Failure {
     pub(crate) fn published(mut self) -> Self {
         self.0.whereabouts = html::write_if_asked(self.location(), || self.to_html());
         self
+    }
+
+    pub(crate) fn diagnosis(&self) -> &Diagnosis {
+        &self.0.diagnosis
     }
 
     /// Why the check failed.

@@ -3,9 +3,10 @@
 use std::iter;
 
 use super::excerpt::{excerpts, without_middle};
-use super::history::History;
-use super::{Diagnosis, Item, Listing, Schedule, Trace, timeline};
+use super::history::EventTable;
+use super::{Diagnosis, Item, Listing, Trace, timeline};
 use crate::base::{clipped, escaped, plural};
+use crate::choice::Schedule;
 
 /// The variable that switches the size limit off.
 pub(super) const FULL_REPORT: &str = "KOMPICS_TESTING_REPORT";
@@ -15,7 +16,7 @@ const MAX_BYTES: usize = 9_000;
 
 /// How much of each part is shown.
 #[derive(Clone, Copy)]
-struct Allowance {
+struct SizeLimit {
     /// Lines of a message, entries of a list, and notes.
     items: usize,
     members: usize,
@@ -25,7 +26,7 @@ struct Allowance {
     cell_bytes: usize,
 }
 
-impl Allowance {
+impl SizeLimit {
     const ALL: Self =
         Self::new(usize::MAX, usize::MAX, usize::MAX, usize::MAX, usize::MAX, usize::MAX);
 
@@ -74,18 +75,18 @@ impl Ink {
 
 pub(super) struct Page {
     lines: Vec<(Ink, String)>,
-    allowance: Allowance,
+    allowance: SizeLimit,
     is_abridged: bool,
 }
 
 impl Page {
     pub(super) fn full(diagnosis: &Diagnosis, trace: &Trace, schedule: &Schedule) -> Self {
-        Self::lay_out(diagnosis, &History::of(trace), Allowance::ALL).with_replay_line(schedule)
+        Self::lay_out(diagnosis, &EventTable::of(trace), SizeLimit::ALL).with_replay_line(schedule)
     }
 
     pub(super) fn short(diagnosis: &Diagnosis, trace: &Trace, schedule: &Schedule) -> Self {
-        let [roomy @ .., tightest] = Allowance::SHRINKING;
-        let history = History::of(trace);
+        let [roomy @ .., tightest] = SizeLimit::SHRINKING;
+        let history = EventTable::of(trace);
         let lay_out =
             |allowance| Self::lay_out(diagnosis, &history, allowance).with_replay_line(schedule);
         roomy.into_iter().map(lay_out).find(Self::fits).unwrap_or_else(|| lay_out(tightest))
@@ -104,7 +105,7 @@ impl Page {
         self.lines.len() <= MAX_LINES && bytes <= MAX_BYTES
     }
 
-    fn lay_out(diagnosis: &Diagnosis, history: &History<'_>, allowance: Allowance) -> Self {
+    fn lay_out(diagnosis: &Diagnosis, history: &EventTable<'_>, allowance: SizeLimit) -> Self {
         let mut page = Self { lines: Vec::new(), allowance, is_abridged: false };
         page.write(Ink::Alarm, &format!("{}: {}", diagnosis.kind.label(), diagnosis.headline));
         page.write(Ink::Plain, &format!("  --> {}", diagnosis.line));
@@ -259,8 +260,8 @@ impl Page {
         shown
     }
 
-    fn timeline(&mut self, history: &History<'_>) {
-        let Allowance { events, cell_bytes, .. } = self.allowance;
+    fn timeline(&mut self, history: &EventTable<'_>) {
+        let SizeLimit { events, cell_bytes, .. } = self.allowance;
         let shown = history.select(events);
         if shown.is_empty() {
             if history.forgotten > 0 {

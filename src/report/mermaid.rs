@@ -40,7 +40,7 @@ impl Trace {
 
     /// The last `count` entries, each cut after `label_bytes`.
     fn diagram(&self, count: usize, label_bytes: usize) -> String {
-        let mut diagram = Diagram { label_bytes, ..Diagram::default() };
+        let mut diagram = MermaidText { label_bytes, ..MermaidText::default() };
         let (skipped, shown) = (self.len() - count, || self.iter().skip(self.len() - count));
         if self.left_out() + skipped > 0 {
             let left_out = plural(self.left_out() + skipped, "earlier event");
@@ -61,13 +61,13 @@ impl Trace {
 }
 
 #[derive(Default)]
-struct Diagram {
+struct MermaidText {
     label_bytes: usize,
     lifelines: Vec<Arc<Identity>>,
     body: String,
 }
 
-impl Diagram {
+impl MermaidText {
     fn lifeline(&mut self, port: &PortInfo) -> String {
         let known = self.lifelines.iter().position(|owner| Arc::ptr_eq(owner, &port.owner));
         let number = known.unwrap_or_else(|| {

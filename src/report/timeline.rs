@@ -4,8 +4,8 @@ use std::time::Duration;
 use std::{fmt, iter};
 
 use super::excerpt::excerpts;
-use super::history::{History, Lanes, Row};
-use super::{Direction, Fate, Trace, TraceEntry, Upset};
+use super::history::{EventTable, Lanes, Row};
+use super::{Direction, Disruption, Fate, Trace, TraceEntry};
 use crate::base::{clipped, plural};
 
 /// How many of the rows that are not shown help to tell what is usual in an event's text.
@@ -23,7 +23,11 @@ struct Column {
 }
 
 /// The headings and the rows with these indices, with no cell longer than `cell_bytes`.
-pub(super) fn lines(history: &History<'_>, shown: &[usize], cell_bytes: usize) -> Vec<TableLine> {
+pub(super) fn lines(
+    history: &EventTable<'_>,
+    shown: &[usize],
+    cell_bytes: usize,
+) -> Vec<TableLine> {
     if shown.is_empty() {
         return Vec::new();
     }
@@ -46,7 +50,7 @@ pub(super) fn lines(history: &History<'_>, shown: &[usize], cell_bytes: usize) -
     texts.iter().zip(culprits).map(mark).collect()
 }
 
-fn columns(history: &History<'_>, shown: &[usize], cell_bytes: usize) -> Vec<Column> {
+fn columns(history: &EventTable<'_>, shown: &[usize], cell_bytes: usize) -> Vec<Column> {
     let rows = || shown.iter().map(|row| &history.rows[*row]);
     let column = |heading, cell: &dyn Fn(&Row<'_>) -> String| Column {
         heading,
@@ -85,7 +89,11 @@ fn columns(history: &History<'_>, shown: &[usize], cell_bytes: usize) -> Vec<Col
 }
 
 /// The events of these rows, each cut to what tells it from the rest of the history.
-pub(super) fn event_texts(history: &History<'_>, shown: &[usize], max_bytes: usize) -> Vec<String> {
+pub(super) fn event_texts(
+    history: &EventTable<'_>,
+    shown: &[usize],
+    max_bytes: usize,
+) -> Vec<String> {
     let text = |row: usize| history.rows[row].entry.brief_event();
     let hidden = (0..history.rows.len()).rev().filter(|row| shown.binary_search(row).is_err());
     excerpts(shown.iter().copied().map(text), hidden.take(NEIGHBOURS).map(text), max_bytes)
@@ -102,7 +110,7 @@ fn direction(entry: &TraceEntry) -> &'static str {
     }
 }
 
-pub(super) fn sender(history: &History<'_>, row: &Row<'_>) -> String {
+pub(super) fn sender(history: &EventTable<'_>, row: &Row<'_>) -> String {
     match row.sender {
         Some(sender) => sender.owner.to_string(),
         None if row.from == Lanes::TEST && row.to.is_empty() => String::new(),
@@ -120,7 +128,7 @@ pub(super) fn recipients(row: &Row<'_>) -> String {
 }
 
 /// What became of the row's event, which line decided that, and what befell it on the way.
-pub(super) fn outcome(history: &History<'_>, row: &Row<'_>, file_bytes: usize) -> String {
+pub(super) fn outcome(history: &EventTable<'_>, row: &Row<'_>, file_bytes: usize) -> String {
     let fate = |entry: &TraceEntry| match entry.location() {
         Some(line) => {
             let file = line.file().rsplit(['/', '\\']).next().unwrap_or_default();
@@ -137,8 +145,9 @@ pub(super) fn outcome(history: &History<'_>, row: &Row<'_>, file_bytes: usize) -
 }
 
 /// What befell a message on its way.
-pub(super) fn remarks(history: &History<'_>, row: &Row<'_>) -> Vec<String> {
-    let mut parts = Vec::from_iter(row.upset().and_then(Upset::remark).map(str::to_owned));
+pub(super) fn remarks(history: &EventTable<'_>, row: &Row<'_>) -> Vec<String> {
+    let mut parts =
+        Vec::from_iter(row.disruption().and_then(Disruption::remark).map(str::to_owned));
     if row.sent_at() < row.time() {
         parts.push(format!("sent at {}", milliseconds(row.sent_at())));
     }
@@ -157,7 +166,7 @@ pub(crate) fn milliseconds(time: Duration) -> String {
 
 impl fmt::Display for Trace {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let history = History::of(self);
+        let history = EventTable::of(self);
         if history.forgotten > 0 {
             writeln!(f, "  ({} left out)", plural(history.forgotten, "earlier event"))?;
         }

@@ -7,8 +7,8 @@ use std::slice;
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::rarities::Rarities;
-use super::turns::{Turn, Turns};
+use super::rare_events::RareEvents;
+use super::turns::{TurnEntry, TurnLog};
 use super::{Happening, Moment, Sending, TraceEntry};
 use crate::base::{BRIEF_TEXT, PortInfo, clipped, debug_text, escaped};
 
@@ -39,15 +39,15 @@ pub struct Trace {
     end: usize,
     capacity: usize,
     recorded: usize,
-    /// The upsets among the entries that were pushed out, up to `capacity` of each sort, so that
+    /// The disruptions among the entries that were pushed out, up to `capacity` of each sort, so that
     /// the many losses to a partition never push out the partition.
-    earlier_upsets: [VecDeque<TraceEntry>; 3],
+    earlier_disruptions: [VecDeque<TraceEntry>; 3],
     /// How many of them there have been.
-    pub(super) upsets_left_out: usize,
-    rarities: Option<Box<Rarities>>,
+    pub(super) disruptions_left_out: usize,
+    rare_events: Option<Box<RareEvents>>,
     /// The messages that have met a mishap, and have no entry yet.
     in_flight: Vec<TraceEntry>,
-    turns: Option<Box<Turns>>,
+    turns: Option<Box<TurnLog>>,
     /// The index of the entry whose effects are still coming.
     cause: Option<usize>,
 }
@@ -59,9 +59,9 @@ impl Trace {
             end: 0,
             capacity,
             recorded: 0,
-            earlier_upsets: Default::default(),
-            upsets_left_out: 0,
-            rarities: None,
+            earlier_disruptions: Default::default(),
+            disruptions_left_out: 0,
+            rare_events: None,
             in_flight: Vec::new(),
             turns: None,
             cause: None,
@@ -69,8 +69,8 @@ impl Trace {
     }
 
     /// For a test whose routine events would soon push out all that tells what went wrong.
-    pub(crate) fn keep_rarities(&mut self) {
-        self.rarities = Some(Box::new(Rarities::new(self.capacity)));
+    pub(crate) fn keep_rare_events(&mut self) {
+        self.rare_events = Some(Box::new(RareEvents::new(self.capacity)));
     }
 
     /// The entries that were kept.
@@ -100,8 +100,8 @@ impl Trace {
 
     /// Everything that it still knows of, in the order of recording, but for what is in flight.
     pub(super) fn known(&self) -> Vec<&TraceEntry> {
-        let mut known: Vec<_> = self.earlier_upsets.iter().flatten().chain(self).collect();
-        known.extend(self.rarities.as_ref().map(|it| it.unlike(&known)).unwrap_or_default());
+        let mut known: Vec<_> = self.earlier_disruptions.iter().flatten().chain(self).collect();
+        known.extend(self.rare_events.as_ref().map(|it| it.unlike(&known)).unwrap_or_default());
         known.sort_by_key(|entry| entry.number);
         known
     }
@@ -111,7 +111,7 @@ impl Trace {
     }
 
     /// Those since the oldest entry that was kept.
-    pub(super) fn turns(&self) -> impl Iterator<Item = &Turn> {
+    pub(super) fn turns(&self) -> impl Iterator<Item = &TurnEntry> {
         let turns = self.turns.iter().flat_map(|turns| turns.of_rivals());
         turns.filter(|turn| turn.entry.number >= self.left_out())
     }
@@ -156,11 +156,10 @@ impl Trace {
         }
     }
 
-    /// Moves `ports` to the latest entry.
-    pub(crate) fn add_counterparts(&mut self, ports: &mut Vec<Arc<PortInfo>>) {
-        match self.entries[..self.end].last_mut() {
-            Some(latest) if !ports.is_empty() => latest.counterparts.append(ports),
-            _ => ports.clear(),
+    /// Adds `ports` to the latest entry.
+    pub(crate) fn add_counterparts(&mut self, ports: &[Arc<PortInfo>]) {
+        if let Some(latest) = self.entries[..self.end].last_mut() {
+            latest.counterparts.extend_from_slice(ports);
         }
     }
 
@@ -193,9 +192,9 @@ impl Trace {
             self.end_effects(now.next_serial);
             self.cause = happening.sets_code_going().then_some(index);
         }
-        match self.entries.get(index).map(|oldest| oldest.upset) {
+        match self.entries.get(index).map(|oldest| oldest.disruption) {
             None => self.entries.push(TraceEntry::blank()),
-            Some(None) if self.rarities.is_none() => {}
+            Some(None) if self.rare_events.is_none() => {}
             Some(_) => self.set_aside(index),
         }
         let entry = &mut self.entries[index];
@@ -206,17 +205,17 @@ impl Trace {
     /// Leaves in its place an entry that is no longer wanted, for its memory.
     fn set_aside(&mut self, index: usize) {
         let oldest = std::mem::replace(&mut self.entries[index], TraceEntry::blank());
-        let pushed_out = match oldest.upset {
-            Some(upset) => {
-                let upsets = &mut self.earlier_upsets[upset.sort() as usize];
-                self.upsets_left_out += 1;
-                upsets.push_back(oldest);
-                if upsets.len() > self.capacity { upsets.pop_front() } else { None }
+        let pushed_out = match oldest.disruption {
+            Some(disruption) => {
+                let disruptions = &mut self.earlier_disruptions[disruption.sort() as usize];
+                self.disruptions_left_out += 1;
+                disruptions.push_back(oldest);
+                if disruptions.len() > self.capacity { disruptions.pop_front() } else { None }
             }
             None => Some(oldest),
         };
-        let spare = match &mut self.rarities {
-            Some(rarities) => pushed_out.and_then(|entry| rarities.add(entry)),
+        let spare = match &mut self.rare_events {
+            Some(rare_events) => pushed_out.and_then(|entry| rare_events.add(entry)),
             None => pushed_out,
         };
         if let Some(spare) = spare {

@@ -7,7 +7,7 @@ use super::{Direction, Fate, Happening, Moment, TraceEntry};
 use crate::base::{FastMap, PortInfo};
 
 #[derive(Clone)]
-pub(super) struct Turn {
+pub(super) struct TurnEntry {
     /// It has the number of the next entry of the trace.
     pub(super) entry: TraceEntry,
     /// Whether another task would have had it in the plain order.
@@ -16,8 +16,8 @@ pub(super) struct Turn {
 }
 
 #[derive(Clone, Default)]
-pub(super) struct Turns {
-    pub(super) latest: VecDeque<Turn>,
+pub(super) struct TurnLog {
+    pub(super) latest: VecDeque<TurnEntry>,
     /// The tasks that have waited for a turn at the same time as another.
     rivals: BTreeSet<u32>,
     /// For each task: which start of its call it is, and how many turns it has had.
@@ -26,9 +26,9 @@ pub(super) struct Turns {
     starts: FastMap<usize, usize>,
 }
 
-impl Turns {
+impl TurnLog {
     /// A task that always ran alone tells nothing about the order.
-    pub(super) fn of_rivals(&self) -> impl Iterator<Item = &Turn> {
+    pub(super) fn of_rivals(&self) -> impl Iterator<Item = &TurnEntry> {
         self.latest.iter().filter(|turn| self.rivals.contains(&turn.task))
     }
 
@@ -57,6 +57,6 @@ impl Turns {
         entry.overwrite((number, now.time, now), happening, &format_args!("{text}"));
         // What the task sends stays the effect of the event that woke it.
         entry.effects_end = 0;
-        self.latest.push_back(Turn { entry, is_early, task });
+        self.latest.push_back(TurnEntry { entry, is_early, task });
     }
 }

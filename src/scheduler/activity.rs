@@ -5,7 +5,7 @@ use std::sync::Arc;
 use tokio::task;
 
 use super::run_queue::RunQueue;
-use super::task::{Role, Task};
+use super::task::{Role, TrackedTask};
 use super::tokio_facts::may_time_out;
 use crate::base::Footprint;
 
@@ -59,7 +59,7 @@ impl Observer {
         self.activity.has_outside_wake |= ![None, self.check, self.poller].contains(&waker);
     }
 
-    pub(super) fn note_turn(&mut self, task: &Task, others: &RunQueue) {
+    pub(super) fn note_turn(&mut self, task: &TrackedTask, others: &RunQueue) {
         self.poller = task::try_id();
         let activity = &mut self.activity;
         activity.touched |= task.place.footprint();
@@ -69,7 +69,7 @@ impl Observer {
         }
     }
 
-    pub(super) fn note_suspended(&mut self, task: &Arc<Task>) {
+    pub(super) fn note_suspended(&mut self, task: &Arc<TrackedTask>) {
         self.activity.may_time_out |= task.is_plain() && may_time_out(task.wakers());
         if matches!(task.role, Role::Worker(_) | Role::Spawned(_)) {
             self.note_touched(Footprint::SUSPENSION);

@@ -16,13 +16,13 @@ use super::tokio_facts::{TICK, is_clock_paused};
 
 /// A moment in test time.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) struct Moment {
+pub(super) struct ClockMoment {
     pub(super) time: Duration,
     /// How long the clock must have run before this moment may come.
     pub(super) not_before: Duration,
 }
 
-impl Moment {
+impl ClockMoment {
     #[must_use]
     pub(super) fn after(self, delay: Duration) -> Self {
         Self { time: self.time + delay, not_before: self.not_before + delay }
@@ -67,35 +67,35 @@ impl Clock {
     }
 
     /// The present, for a deadline that is measured in test time alone.
-    pub(super) fn moment(&self) -> Moment {
+    pub(super) fn moment(&self) -> ClockMoment {
         match self.makes_up {
-            true => Moment { time: self.now, not_before: self.now + self.skipped },
+            true => ClockMoment { time: self.now, not_before: self.now + self.skipped },
             false => self.moment_on_tokios(),
         }
     }
 
     /// The present, for a deadline that must not come before a tokio `sleep` of its length ends.
-    pub(super) fn moment_on_tokios(&self) -> Moment {
-        Moment { time: self.now, not_before: self.has_run }
+    pub(super) fn moment_on_tokios(&self) -> ClockMoment {
+        ClockMoment { time: self.now, not_before: self.has_run }
     }
 
     /// The present, for a caller that runs beside the clock and not in a turn.
-    pub(super) fn moment_in_parallel(&mut self) -> Moment {
+    pub(super) fn moment_in_parallel(&mut self) -> ClockMoment {
         self.read_tokios();
-        Moment { time: self.has_run - self.skipped, not_before: Duration::ZERO }
+        ClockMoment { time: self.has_run - self.skipped, not_before: Duration::ZERO }
     }
 
     /// What `has_run` will be at that moment.
-    fn run_time_at(&self, moment: Moment) -> Duration {
+    fn run_time_at(&self, moment: ClockMoment) -> Duration {
         moment.not_before.max(moment.time + self.skipped)
     }
 
-    pub(super) fn has_come(&self, moment: Moment) -> bool {
+    pub(super) fn has_come(&self, moment: ClockMoment) -> bool {
         self.has_run >= self.run_time_at(moment)
     }
 
     /// When the moment comes on tokio's clock, if this one keeps running.
-    pub(super) fn instant_of(&self, moment: Moment) -> Instant {
+    pub(super) fn instant_of(&self, moment: ClockMoment) -> Instant {
         let (since, wanted) =
             (self.running_since.unwrap_or_else(Instant::now), self.run_time_at(moment));
         match wanted.checked_sub(self.has_run) {
@@ -104,14 +104,14 @@ impl Clock {
         }
     }
 
-    pub(super) fn advance_to(&mut self, moment: Moment) {
+    pub(super) fn advance_to(&mut self, moment: ClockMoment) {
         self.skipped = self.run_time_at(moment).min(self.has_run).saturating_sub(moment.time);
         self.set(moment.time);
     }
 
     /// Follows tokio's clock, but stays short of the moments that have not come.
-    pub(super) fn advance_towards(&mut self, moments: impl IntoIterator<Item = Moment>) {
-        let short_of = |moment: Moment| {
+    pub(super) fn advance_towards(&mut self, moments: impl IntoIterator<Item = ClockMoment>) {
+        let short_of = |moment: ClockMoment| {
             let left = self.run_time_at(moment).saturating_sub(self.has_run);
             moment.time.saturating_sub(left.max(Duration::from_nanos(1)))
         };
@@ -120,7 +120,7 @@ impl Clock {
     }
 
     /// Lets as much test time pass as the clock has run since `start`, whatever is due meanwhile.
-    pub(super) fn advance_from(&mut self, start: Moment) {
+    pub(super) fn advance_from(&mut self, start: ClockMoment) {
         self.set(start.time + self.has_run.saturating_sub(self.run_time_at(start)));
     }
 

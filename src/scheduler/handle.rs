@@ -14,7 +14,7 @@ use super::parallel::ParallelTasks;
 use super::polling::Owner;
 use super::run_queue::Start;
 use super::state::{Overrun, SharedState, State, Stepping, notify};
-use super::task::{DropPanic, Role, Task, TaskState};
+use super::task::{DropPanic, Role, TaskState, TrackedTask};
 use super::timers::Timer;
 use super::work::Work;
 use crate::base::{Footprint, PortInfo, Rules, catch};
@@ -94,7 +94,7 @@ impl Scheduler {
         }
         let (id, number) = state.tasks.next_numbers(&role);
         let queue = Arc::<SharedState>::clone(&self.shared);
-        let task = Task::new((id, number), Arc::clone(place), role, future, queue);
+        let task = TrackedTask::new((id, number), Arc::clone(place), role, future, queue);
         let is_its_time = start == Start::Last && state.polling.is_controlled();
         state.queue.add(&task, if is_its_time { Start::WhenIdle } else { start });
         state.tasks.insert(task);
@@ -305,7 +305,7 @@ impl Scheduler {
             return false;
         }
         let mut state = self.state();
-        let is_its = |task: &Arc<Task>| task.place.owner.party == component.owner.party;
+        let is_its = |task: &Arc<TrackedTask>| task.place.owner.party == component.owner.party;
         let pauses = state.stepping().restartable.conflicts_with(component.footprint())
             && (has_mail || state.queue.runnable().any(is_its));
         if pauses {

@@ -3,7 +3,7 @@
 use std::collections::VecDeque;
 use std::sync::Arc;
 
-use super::task::{Role, Task, TaskState};
+use super::task::{Role, TaskState, TrackedTask};
 
 /// When a new task gets its first turn.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -24,11 +24,11 @@ pub(crate) enum Start {
 #[derive(Default)]
 pub(super) struct RunQueue {
     /// The runnable tasks are in these three, in the order of their turns.
-    woken: VecDeque<Arc<Task>>,
-    starting: VecDeque<Arc<Task>>,
-    before_check: VecDeque<Arc<Task>>,
+    woken: VecDeque<Arc<TrackedTask>>,
+    starting: VecDeque<Arc<TrackedTask>>,
+    before_check: VecDeque<Arc<TrackedTask>>,
     /// The tasks that are kept from running, in the order in which they came.
-    held: Vec<Arc<Task>>,
+    held: Vec<Arc<TrackedTask>>,
     /// How many of the woken tasks `sort_newest` has seen.
     sorted: usize,
     /// The plain task that may have its turn, for when turns are picked.
@@ -37,7 +37,7 @@ pub(super) struct RunQueue {
 
 impl RunQueue {
     /// Does nothing to a task that is here already.
-    pub(super) fn add(&mut self, task: &Arc<Task>, start: Start) {
+    pub(super) fn add(&mut self, task: &Arc<TrackedTask>, start: Start) {
         let state = match start {
             Start::Now => TaskState::Woken,
             Start::WhenIdle => TaskState::Starting,
@@ -50,7 +50,7 @@ impl RunQueue {
         }
     }
 
-    fn push(&mut self, task: Arc<Task>, state: TaskState) {
+    fn push(&mut self, task: Arc<TrackedTask>, state: TaskState) {
         task.set_state(state);
         match state {
             TaskState::Woken => self.woken.push_back(task),
@@ -62,7 +62,7 @@ impl RunQueue {
     }
 
     /// Takes the task whose turn is next.
-    pub(super) fn pop(&mut self) -> Option<Arc<Task>> {
+    pub(super) fn pop(&mut self) -> Option<Arc<TrackedTask>> {
         debug_assert!(self.sorted <= self.woken.len());
         self.picked.take_if(|id| self.woken.front().is_some_and(|next| next.id == *id));
         self.sorted = self.sorted.saturating_sub(1);
@@ -78,7 +78,7 @@ impl RunQueue {
     }
 
     /// Ignores further wake-ups of a task that has had an empty turn.
-    pub(super) fn forget(&mut self, task: &Task) {
+    pub(super) fn forget(&mut self, task: &TrackedTask) {
         if task.state() == TaskState::Waiting {
             task.set_state(TaskState::Gone);
         }
@@ -89,7 +89,7 @@ impl RunQueue {
     }
 
     /// The tasks that are runnable in a check, in the order of their turns.
-    pub(super) fn runnable(&self) -> impl Iterator<Item = &Arc<Task>> {
+    pub(super) fn runnable(&self) -> impl Iterator<Item = &Arc<TrackedTask>> {
         self.woken.iter().chain(&self.starting)
     }
 
@@ -114,8 +114,8 @@ impl RunQueue {
     }
 
     /// Gives the next turn to the runnable plain task with this number.
-    pub(super) fn pick(&mut self, number: u32) -> &Arc<Task> {
-        let take = |list: &mut VecDeque<Arc<Task>>| {
+    pub(super) fn pick(&mut self, number: u32) -> &Arc<TrackedTask> {
+        let take = |list: &mut VecDeque<Arc<TrackedTask>>| {
             list.remove(list.iter().position(|it| it.is_plain() && it.number == number)?)
         };
         let task = take(&mut self.woken).or_else(|| take(&mut self.starting));
@@ -131,9 +131,9 @@ impl RunQueue {
     /// tasks from `index` on.
     ///
     /// Those that may be reading what it sends go first, as on tokio, or a `broadcast` would lag.
-    pub(super) fn resume(&mut self, task: Arc<Task>, index: usize) {
+    pub(super) fn resume(&mut self, task: Arc<TrackedTask>, index: usize) {
         debug_assert_eq!(task.state(), TaskState::Waiting);
-        let goes_first = |(at, other): &(usize, Arc<Task>)| match other.role {
+        let goes_first = |(at, other): &(usize, Arc<TrackedTask>)| match other.role {
             Role::Output { can_lag } => can_lag,
             _ => task.is_plain() && other.is_plain() && *at >= index,
         };
@@ -173,13 +173,13 @@ impl RunQueue {
         self.sorted = self.woken.len();
     }
 
-    pub(super) fn take_before_check(&mut self) -> VecDeque<Arc<Task>> {
+    pub(super) fn take_before_check(&mut self) -> VecDeque<Arc<TrackedTask>> {
         self.before_check.iter().for_each(|task| task.set_state(TaskState::Gone));
         std::mem::take(&mut self.before_check)
     }
 
     /// The first of the held tasks in this state.
-    pub(super) fn first_held(&self, state: TaskState) -> Option<&Arc<Task>> {
+    pub(super) fn first_held(&self, state: TaskState) -> Option<&Arc<TrackedTask>> {
         self.held.iter().find(|task| task.state() == state)
     }
 
@@ -193,7 +193,7 @@ impl RunQueue {
     }
 
     /// Holds all runnable plain tasks, and gives the one that is first in line.
-    pub(super) fn set_plain_aside(&mut self) -> Option<&Arc<Task>> {
+    pub(super) fn set_plain_aside(&mut self) -> Option<&Arc<TrackedTask>> {
         let lists = [&mut self.woken, &mut self.starting];
         for (list, state) in
             lists.into_iter().zip([TaskState::WokenAside, TaskState::StartingAside])

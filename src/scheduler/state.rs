@@ -6,7 +6,7 @@ use std::sync::{Arc, Mutex, MutexGuard};
 use super::activity::{Activity, Observer, StoppedAt};
 use super::polling::Polling;
 use super::run_queue::{RunQueue, Start};
-use super::task::{DropPanic, Queue, Task, TaskState};
+use super::task::{DropPanic, Queue, TaskState, TrackedTask};
 use super::task_table::TaskTable;
 use super::timekeeper::Timekeeper;
 use crate::base::{Footprint, PortInfo, Rules, TimeUp, lock};
@@ -238,7 +238,7 @@ impl SharedState {
 }
 
 impl Queue for SharedState {
-    fn wake(&self, task: &Arc<Task>) {
+    fn wake(&self, task: &Arc<TrackedTask>) {
         let mut state = self.lock();
         if let Some(observer) = &mut state.observer {
             observer.note_wake();

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use super::clock::Moment;
+use super::clock::ClockMoment;
 use super::tokio_facts::{YIELDS_FOR_EVER, is_clock_paused};
 use crate::base::Rules;
 
@@ -37,7 +37,7 @@ pub(super) struct Allowance {
 
 #[derive(Default)]
 pub(super) struct StepWait {
-    since: Option<Moment>,
+    since: Option<ClockMoment>,
     real_time: Duration,
     /// The real time since the clock last moved.
     standstill: Duration,
@@ -48,7 +48,7 @@ pub(super) struct StepWait {
 }
 
 impl StepWait {
-    pub(super) fn since(&self) -> Option<Moment> {
+    pub(super) fn since(&self) -> Option<ClockMoment> {
         self.since
     }
 
@@ -77,7 +77,7 @@ impl StepWait {
     }
 
     /// The clock is about to run. Gives the moment at which the step began to wait.
-    pub(super) fn begin_lap(&mut self, now: Moment) -> Moment {
+    pub(super) fn begin_lap(&mut self, now: ClockMoment) -> ClockMoment {
         (self.yields, self.last_turn) = (0, 0);
         *self.since.get_or_insert(now)
     }

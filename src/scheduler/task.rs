@@ -121,10 +121,10 @@ pub(super) enum Turn {
 
 /// Where a woken task goes.
 pub(super) trait Queue: Send + Sync {
-    fn wake(&self, task: &Arc<Task>);
+    fn wake(&self, task: &Arc<TrackedTask>);
 }
 
-pub(super) struct Task {
+pub(super) struct TrackedTask {
     /// In the order of creation.
     pub(super) id: u64,
     /// How many plain tasks there had been, with it. Schedules name a plain task by this.
@@ -137,7 +137,7 @@ pub(super) struct Task {
     queue: Arc<dyn Queue>,
 }
 
-impl Task {
+impl TrackedTask {
     pub(super) fn new(
         (id, number): (u64, u32),
         place: Arc<PortInfo>,
@@ -199,7 +199,7 @@ impl Task {
     }
 }
 
-impl ArcWake for Task {
+impl ArcWake for TrackedTask {
     fn wake_by_ref(task: &Arc<Self>) {
         task.queue.wake(task);
     }

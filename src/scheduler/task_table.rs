@@ -3,12 +3,12 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use super::task::{Role, Task};
+use super::task::{Role, TrackedTask};
 use super::work::Work;
 
 #[derive(Default)]
 pub(super) struct TaskTable {
-    tasks: BTreeMap<u64, Arc<Task>>,
+    tasks: BTreeMap<u64, Arc<TrackedTask>>,
     last_id: u64,
     last_plain_number: u32,
     /// How many of `tasks` are sources.
@@ -25,12 +25,12 @@ impl TaskTable {
         (self.last_id, self.last_plain_number)
     }
 
-    pub(super) fn insert(&mut self, task: Arc<Task>) {
+    pub(super) fn insert(&mut self, task: Arc<TrackedTask>) {
         self.sources += usize::from(task.role.is_source());
         self.tasks.insert(task.id, task);
     }
 
-    pub(super) fn remove(&mut self, id: u64) -> Option<Arc<Task>> {
+    pub(super) fn remove(&mut self, id: u64) -> Option<Arc<TrackedTask>> {
         let task = self.tasks.remove(&id)?;
         self.sources -= usize::from(task.role.is_source());
         self.unfinished.remove(&id);
@@ -38,7 +38,7 @@ impl TaskTable {
         Some(task)
     }
 
-    pub(super) fn note_suspended(&mut self, task: &Task) {
+    pub(super) fn note_suspended(&mut self, task: &TrackedTask) {
         if let Some(work) = task.role.work() {
             self.unfinished.insert(task.id, Arc::clone(work));
         }
@@ -49,7 +49,7 @@ impl TaskTable {
     }
 
     /// Oldest first.
-    pub(super) fn iter(&self) -> impl Iterator<Item = &Arc<Task>> {
+    pub(super) fn iter(&self) -> impl Iterator<Item = &Arc<TrackedTask>> {
         self.tasks.values()
     }
 

@@ -7,7 +7,7 @@ use std::time::Duration;
 use tokio::task::coop::unconstrained;
 use tokio::time::{Instant, Sleep, sleep_until};
 
-use super::clock::{Clock, Moment};
+use super::clock::{Clock, ClockMoment};
 use super::timers::{Timer, TimerQueue};
 use super::tokio_facts::is_clock_paused;
 
@@ -44,16 +44,16 @@ impl Timekeeper {
         self.timers.has_due(self.now())
     }
 
-    pub(super) fn pop_due_timer(&mut self) -> Option<(u64, Moment, Timer)> {
+    pub(super) fn pop_due_timer(&mut self) -> Option<(u64, ClockMoment, Timer)> {
         self.timers.pop_due(self.clock.now())
     }
 
     /// The present, for a timer that is set in a turn or a step.
-    pub(super) fn moment(&self) -> Moment {
+    pub(super) fn moment(&self) -> ClockMoment {
         self.clock.moment()
     }
 
-    pub(super) fn set_timer(&mut self, id: u64, due: Moment, timer: Timer) {
+    pub(super) fn set_timer(&mut self, id: u64, due: ClockMoment, timer: Timer) {
         self.timers.set(id, due, timer);
     }
 
@@ -105,12 +105,12 @@ impl Timekeeper {
     }
 
     /// Lets as much test time pass as tokio's clock has since `start`, whatever is due meanwhile.
-    pub(super) fn catch_up(&mut self, start: Moment) {
+    pub(super) fn catch_up(&mut self, start: ClockMoment) {
         self.clock.advance_from(start);
     }
 
     /// The present, for a step's deadline, which must not come before an equal `sleep` of the code's.
-    pub(super) fn start_of_wait(&self, has_outside_sleeper: bool) -> Moment {
+    pub(super) fn start_of_wait(&self, has_outside_sleeper: bool) -> ClockMoment {
         match self.may_have_slept || has_outside_sleeper {
             true => self.clock.moment_on_tokios(),
             false => self.clock.moment(),
@@ -118,11 +118,11 @@ impl Timekeeper {
     }
 
     /// Starts the clock, to run up to the next timer or the deadline.
-    pub(super) fn start(&mut self, deadline: Option<Moment>) -> Lap {
+    pub(super) fn start(&mut self, deadline: Option<ClockMoment>) -> Lap {
         let timer = self.timers.next_moment();
         self.has_new_timer = false;
         self.clock.run();
-        let target = Target::earlier(timer, deadline);
+        let target = WaitTarget::earlier(timer, deadline);
         let target = target.map(|it| (it, self.clock.instant_of(it.moment())));
         Lap { timer, deadline, target, has_run: self.clock.has_run() }
     }
@@ -141,17 +141,17 @@ impl Timekeeper {
             None => {}
         }
         self.may_have_slept &= !has_moved;
-        let is_at_timer = matches!(reached, Some(Target::Timer(_)));
+        let is_at_timer = matches!(reached, Some(WaitTarget::Timer(_)));
         LapEnd { has_moved, is_between_ticks: is_at_timer && self.clock.is_between_ticks() }
     }
 }
 
 /// One stretch for which a `Control` lets the clock run.
 pub(super) struct Lap {
-    timer: Option<Moment>,
-    deadline: Option<Moment>,
+    timer: Option<ClockMoment>,
+    deadline: Option<ClockMoment>,
     /// The earlier of those, and when it comes on tokio's clock.
-    target: Option<(Target, Instant)>,
+    target: Option<(WaitTarget, Instant)>,
     has_run: Duration,
 }
 
@@ -178,7 +178,7 @@ impl Lap {
     ) -> bool {
         let Some((target, instant)) = self.target else { return false };
         let has_come = Instant::now() >= instant;
-        if has_come && (matches!(target, Target::Timer(_)) || !is_clock_paused()) {
+        if has_come && (matches!(target, WaitTarget::Timer(_)) || !is_clock_paused()) {
             return true;
         } else if is_woken && !has_come {
             return false;
@@ -192,14 +192,14 @@ impl Lap {
 }
 
 #[derive(Clone, Copy)]
-enum Target {
-    Timer(Moment),
+enum WaitTarget {
+    Timer(ClockMoment),
     /// It has come only when tokio's timer says so, as a `sleep` that ends with it is in time.
-    Deadline(Moment),
+    Deadline(ClockMoment),
 }
 
-impl Target {
-    fn earlier(timer: Option<Moment>, deadline: Option<Moment>) -> Option<Self> {
+impl WaitTarget {
+    fn earlier(timer: Option<ClockMoment>, deadline: Option<ClockMoment>) -> Option<Self> {
         match (timer, deadline) {
             (Some(timer), Some(end)) if timer.time == end.time => {
                 Some(Self::Deadline(timer.max(end)))
@@ -209,7 +209,7 @@ impl Target {
         }
     }
 
-    fn moment(self) -> Moment {
+    fn moment(self) -> ClockMoment {
         let (Self::Timer(moment) | Self::Deadline(moment)) = self;
         moment
     }

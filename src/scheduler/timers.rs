@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::clock::Moment;
+use super::clock::ClockMoment;
 use crate::base::{FastMap, Line, PortInfo};
 
 pub(crate) struct Timer {
@@ -18,12 +18,12 @@ pub(crate) struct Timer {
 #[derive(Default)]
 pub(super) struct TimerQueue {
     /// By when they are due, then by their number, which is the order of creation.
-    timers: BTreeMap<(Duration, u64), (Moment, Timer)>,
+    timers: BTreeMap<(Duration, u64), (ClockMoment, Timer)>,
     due_times: FastMap<u64, Duration>,
 }
 
 impl TimerQueue {
-    pub(super) fn set(&mut self, id: u64, due: Moment, timer: Timer) {
+    pub(super) fn set(&mut self, id: u64, due: ClockMoment, timer: Timer) {
         self.due_times.insert(id, due.time);
         self.timers.insert((due.time, id), (due, timer));
     }
@@ -48,12 +48,12 @@ impl TimerQueue {
     }
 
     /// The moment by which all the timers of the earliest test time are due.
-    pub(super) fn next_moment(&self) -> Option<Moment> {
+    pub(super) fn next_moment(&self) -> Option<ClockMoment> {
         let (due, _) = self.first()?;
         self.timers.range(..=(due, u64::MAX)).map(|(_, (moment, _))| *moment).max()
     }
 
-    pub(super) fn pop_due(&mut self, now: Duration) -> Option<(u64, Moment, Timer)> {
+    pub(super) fn pop_due(&mut self, now: Duration) -> Option<(u64, ClockMoment, Timer)> {
         let first = self.timers.first_entry().filter(|first| first.key().0 <= now)?;
         let ((_, id), (due, timer)) = first.remove_entry();
         self.due_times.remove(&id);

@@ -2,10 +2,10 @@
 
 use std::sync::Arc;
 
-use super::clock::Moment;
+use super::clock::ClockMoment;
 use super::run_queue::Start;
 use super::state::{Effort, Overrun, SharedState, State};
-use super::task::{Role, Task, TaskState, Turn};
+use super::task::{Role, TaskState, TrackedTask, Turn};
 use super::timers::Timer;
 use super::tokio_facts::{Deferred, Spender, Yields};
 
@@ -16,10 +16,10 @@ const TURNS_PER_YIELD: u32 = 64;
 /// started, or for a timer that is due.
 const SUSPENSIONS_BEFORE_STARTING: u32 = 2048;
 
-enum Next {
+enum NextTurn {
     /// With the number of tasks that were woken before its turn.
-    Task(Arc<Task>, usize),
-    Timer((u64, Moment, Timer)),
+    Task(Arc<TrackedTask>, usize),
+    Timer((u64, ClockMoment, Timer)),
     /// The next task gives way if it spends tokio's budget, so it must have all of it.
     RenewBudget,
 }
@@ -48,16 +48,16 @@ impl<'s> Turns<'s> {
         let (mut deferred, mut turns) = (Deferred::new(on_threads), 0);
         while let Some(next) = self.next() {
             let suspended = match next {
-                Next::RenewBudget => {
+                NextTurn::RenewBudget => {
                     deferred.flush().await;
                     (turns, self.has_whole_budget) = (0, true);
                     continue;
                 }
-                Next::Timer(timer) => {
+                NextTurn::Timer(timer) => {
                     self.ring(timer);
                     None
                 }
-                Next::Task(task, woken) => {
+                NextTurn::Task(task, woken) => {
                     deferred.before_turn();
                     if let Some(yields) = yields {
                         yields.mark();
@@ -81,7 +81,7 @@ impl<'s> Turns<'s> {
     }
 
     /// After `None`, nobody is polling.
-    fn next(&mut self) -> Option<Next> {
+    fn next(&mut self) -> Option<NextTurn> {
         let mut state = self.shared.lock();
         self.effort = state.effort_before_pick.take().unwrap_or(self.effort);
         if let Some(worker) = self.idled.take() {
@@ -100,11 +100,11 @@ impl<'s> Turns<'s> {
         None
     }
 
-    fn find_next(&mut self, state: &mut State) -> Option<Next> {
+    fn find_next(&mut self, state: &mut State) -> Option<NextTurn> {
         if self.effort.suspensions >= SUSPENSIONS_BEFORE_STARTING {
             state.queue.start_all();
             if let Some(timer) = state.time.pop_due_timer() {
-                return Some(Next::Timer(timer));
+                return Some(NextTurn::Timer(timer));
             }
             self.effort.suspensions = 0;
         }
@@ -113,12 +113,12 @@ impl<'s> Turns<'s> {
             state.effort_before_pick = Some(self.effort);
             return None;
         } else if state.admit_timer() {
-            return state.time.pop_due_timer().map(Next::Timer);
+            return state.time.pop_due_timer().map(NextTurn::Timer);
         } else if state.rules.is_strict()
             && !self.has_whole_budget
             && state.queue.is_next_ahead_of_unstarted()
         {
-            return Some(Next::RenewBudget);
+            return Some(NextTurn::RenewBudget);
         }
         let task = state.queue.pop()?;
         if !matches!(task.role, Role::Worker(_)) {
@@ -127,11 +127,11 @@ impl<'s> Turns<'s> {
         if let Some(observer) = &mut state.observer {
             observer.note_turn(&task, &state.queue);
         }
-        Some(Next::Task(task, state.queue.woken()))
+        Some(NextTurn::Task(task, state.queue.woken()))
     }
 
     /// Gives the task back if it has suspended.
-    fn give_turn(&mut self, task: Arc<Task>, woken: usize) -> Option<Arc<Task>> {
+    fn give_turn(&mut self, task: Arc<TrackedTask>, woken: usize) -> Option<Arc<TrackedTask>> {
         let (shared, turn) = (self.shared, task.take_turn());
         if matches!(task.role, Role::Input { sorts_woken: true, .. }) {
             shared.lock().queue.sort_from(woken);
@@ -151,7 +151,7 @@ impl<'s> Turns<'s> {
         None
     }
 
-    fn suspend(&mut self, task: &Arc<Task>, woken: usize) {
+    fn suspend(&mut self, task: &Arc<TrackedTask>, woken: usize) {
         self.effort.suspensions += 1;
         let keeps_turn = self.spender.keeps_turn(task.id);
         let mut state = self.shared.lock();
@@ -176,7 +176,7 @@ impl<'s> Turns<'s> {
         }
     }
 
-    fn ring(&self, (id, due, mut timer): (u64, Moment, Timer)) {
+    fn ring(&self, (id, due, mut timer): (u64, ClockMoment, Timer)) {
         let is_wanted = (timer.ring)();
         if let Some(period) = timer.period.filter(|_| is_wanted) {
             let mut state = self.shared.lock();

@@ -8,10 +8,10 @@ use futures::task::{ArcWake, AtomicWaker, waker_ref};
 
 /// A clone sees the same wake-ups.
 #[derive(Clone, Default)]
-pub(crate) struct WakeWatch(Arc<Shared>);
+pub(crate) struct WakeWatch(Arc<WakeFlag>);
 
 #[derive(Default)]
-struct Shared {
+struct WakeFlag {
     was_woken: AtomicBool,
     task: AtomicWaker,
 }
@@ -29,7 +29,7 @@ impl WakeWatch {
     }
 }
 
-impl ArcWake for Shared {
+impl ArcWake for WakeFlag {
     fn wake_by_ref(this: &Arc<Self>) {
         this.was_woken.store(true, Ordering::Release);
         this.task.wake();

@@ -119,6 +119,7 @@ pub(crate) struct Kept {
 }
 
 /// A panic in one of the test's own closures.
+#[derive(Clone)]
 pub(crate) struct Panic {
     pub(crate) role: &'static str,
     pub(crate) line: Line,

@@ -9,10 +9,10 @@ use futures::Stream;
 use futures::stream::FusedStream;
 use pin_project::pin_project;
 
-use super::session::{Output, Session};
+use super::session::{SessionOutput, StreamSession};
 use crate::base::downcast;
-use crate::driver::Limit;
 use crate::report::{Failure, Report};
+use crate::world::Limit;
 
 macro_rules! combinator {
     ($(#[$attribute:meta])* $name:ident) => {
@@ -23,11 +23,11 @@ macro_rules! combinator {
         pub struct $name<S> {
             #[pin]
             stream: S,
-            session: Session,
+            session: StreamSession,
         }
 
         impl<S> $name<S> {
-            pub(super) fn new(stream: S, session: Session) -> Self {
+            pub(super) fn new(stream: S, session: StreamSession) -> Self {
                 Self { stream, session }
             }
 
@@ -97,7 +97,7 @@ impl<S: Stream<Item: Debug + Send + 'static>> Future for Satisfies<S> {
     fn poll(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Self::Output> {
         let this = self.project();
         match ready!(this.session.poll(this.stream, cx)) {
-            Some(Output::Verdict(verdict)) => Poll::Ready(*verdict),
+            Some(SessionOutput::Verdict(verdict)) => Poll::Ready(*verdict),
             _ => panic!("`satisfies` was polled after it had finished"),
         }
     }
@@ -109,8 +109,8 @@ impl<S: Stream<Item: Debug + Send + 'static>> Stream for Monitored<S> {
     fn poll_next(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Option<Self::Item>> {
         let this = self.project();
         Poll::Ready(ready!(this.session.poll(this.stream, cx)).and_then(|output| match output {
-            Output::Item(item) => Some(Ok(downcast(item))),
-            Output::Verdict(verdict) => verdict.err().map(Err),
+            SessionOutput::Item(item) => Some(Ok(downcast(item))),
+            SessionOutput::Verdict(verdict) => verdict.err().map(Err),
         }))
     }
 }

@@ -7,10 +7,10 @@ use std::any::{TypeId, type_name};
 use std::sync::{Arc, Mutex};
 
 use crate::base::{Event, Payload, PortInfo, lock};
-use crate::component::{Crossing, Endpoint, Host, Kind, Recipients, Route};
-use crate::driver::{Feed, Proxy, Target, World};
+use crate::component::{Crossing, Endpoint, EventSink, Kind, Recipients, Route};
 use crate::scheduler::WakeWatch;
 use crate::spec::Closed;
+use crate::world::{Feed, Proxy, Target, World};
 
 pub(super) struct StreamFeed {
     info: Arc<PortInfo>,
@@ -19,11 +19,11 @@ pub(super) struct StreamFeed {
     /// Whether items are passed through to a consumer.
     is_monitor: bool,
     wakes: WakeWatch,
-    state: Mutex<State>,
+    state: Mutex<FeedState>,
 }
 
 #[derive(Default)]
-struct State {
+struct FeedState {
     is_wanted: bool,
     /// The driver has just asked, and has registered no waker.
     is_asking: bool,

@@ -11,7 +11,7 @@ use futures::Stream;
 
 pub use combinators::{Monitored, Satisfies};
 
-use self::session::Session;
+use self::session::StreamSession;
 use crate::spec::IntoSpec;
 
 /// Specs for any `Stream`, with the patterns [`item`](crate::item) and [`item_if`](crate::item_if).
@@ -38,7 +38,7 @@ pub trait SpecStreamExt: Stream<Item: Debug + Send + 'static> + Sized {
     fn satisfies(self, spec: impl IntoSpec) -> Satisfies<Self> {
         Satisfies::new(
             self,
-            Session::new::<Self::Item>(spec.into_spec(), false, Location::caller()),
+            StreamSession::new::<Self::Item>(spec.into_spec(), false, Location::caller()),
         )
     }
 
@@ -60,7 +60,10 @@ pub trait SpecStreamExt: Stream<Item: Debug + Send + 'static> + Sized {
     /// ```
     #[track_caller]
     fn monitored(self, spec: impl IntoSpec) -> Monitored<Self> {
-        Monitored::new(self, Session::new::<Self::Item>(spec.into_spec(), true, Location::caller()))
+        Monitored::new(
+            self,
+            StreamSession::new::<Self::Item>(spec.into_spec(), true, Location::caller()),
+        )
     }
 }
 

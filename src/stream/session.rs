@@ -10,24 +10,24 @@ use futures::future::BoxFuture;
 use super::feed::StreamFeed;
 use crate::base::{Event, Line, Payload, lock};
 use crate::context::TestContext;
-use crate::driver::Feed;
 use crate::report::{Failure, Report};
 use crate::spec::Spec;
+use crate::world::Feed;
 
 pub(super) type Verdict = Result<Report, Failure>;
 
-pub(super) enum Output {
+pub(super) enum SessionOutput {
     Item(Payload),
     Verdict(Box<Verdict>),
 }
 
-pub(super) struct Session {
+pub(super) struct StreamSession {
     feed: Arc<StreamFeed>,
     /// In a lock only to make the combinators `Sync`.
-    phase: Mutex<Phase>,
+    phase: Mutex<SessionPhase>,
 }
 
-enum Phase {
+enum SessionPhase {
     /// The spec is not the context's body yet, so dropping this is no unchecked body.
     Unpolled(Box<TestContext>, Spec, Line),
     Running(BoxFuture<'static, Verdict>),
@@ -36,22 +36,22 @@ enum Phase {
     Over,
 }
 
-impl Session {
+impl StreamSession {
     pub(super) fn new<T: Event>(spec: Spec, is_monitor: bool, line: Line) -> Self {
         let context = Box::new(TestContext::new());
         let feed = StreamFeed::new::<T>(&context.world, is_monitor);
-        Self { feed, phase: Mutex::new(Phase::Unpolled(context, spec, line)) }
+        Self { feed, phase: Mutex::new(SessionPhase::Unpolled(context, spec, line)) }
     }
 
     /// Has no effect after the first poll.
     pub(super) fn configure(&mut self, change: impl FnOnce(&mut TestContext) -> &mut TestContext) {
-        if let Phase::Unpolled(context, ..) = &mut *lock(&self.phase) {
+        if let SessionPhase::Unpolled(context, ..) = &mut *lock(&self.phase) {
             change(context);
         }
     }
 
     pub(super) fn is_over(&self) -> bool {
-        matches!(*lock(&self.phase), Phase::Over)
+        matches!(*lock(&self.phase), SessionPhase::Over)
     }
 
     /// `None` once the verdict has been given.
@@ -59,21 +59,21 @@ impl Session {
         &mut self,
         mut stream: Pin<&mut S>,
         cx: &mut Context<'_>,
-    ) -> Poll<Option<Output>> {
+    ) -> Poll<Option<SessionOutput>> {
         let (feed, phase) = (&self.feed, &mut *lock(&self.phase));
         let mut is_waiting = false;
         loop {
             if let Some(item) = feed.take_passed() {
-                return Poll::Ready(Some(Output::Item(item)));
+                return Poll::Ready(Some(SessionOutput::Item(item)));
             }
             if is_waiting {
                 return Poll::Pending;
             }
-            *phase = match std::mem::replace(phase, Phase::Over) {
-                Phase::Unpolled(context, spec, line) => {
+            *phase = match std::mem::replace(phase, SessionPhase::Over) {
+                SessionPhase::Unpolled(context, spec, line) => {
                     start(context, spec, Arc::clone(feed), line)
                 }
-                Phase::Running(mut check) => {
+                SessionPhase::Running(mut check) => {
                     if feed.is_wanted()
                         && let Poll::Ready(item) =
                             feed.wakes().poll(cx, |cx| stream.as_mut().poll_next(cx))
@@ -81,26 +81,31 @@ impl Session {
                         feed.supply(item.map(|item| Box::new(item) as Payload));
                     }
                     match check.as_mut().poll(cx) {
-                        Poll::Ready(verdict) => Phase::Decided(verdict),
+                        Poll::Ready(verdict) => SessionPhase::Decided(verdict),
                         Poll::Pending => {
                             is_waiting = !feed.take_request();
-                            Phase::Running(check)
+                            SessionPhase::Running(check)
                         }
                     }
                 }
-                Phase::Decided(verdict) => {
-                    return Poll::Ready(Some(Output::Verdict(Box::new(
+                SessionPhase::Decided(verdict) => {
+                    return Poll::Ready(Some(SessionOutput::Verdict(Box::new(
                         verdict.map_err(Failure::published),
                     ))));
                 }
-                Phase::Over => return Poll::Ready(None),
+                SessionPhase::Over => return Poll::Ready(None),
             };
         }
     }
 }
 
-fn start(mut context: Box<TestContext>, spec: Spec, feed: Arc<StreamFeed>, line: Line) -> Phase {
-    Phase::Running(Box::pin(
-        async move { context.body(spec).run_check(Some(&*feed), line).await.0 },
-    ))
+fn start(
+    mut context: Box<TestContext>,
+    spec: Spec,
+    feed: Arc<StreamFeed>,
+    line: Line,
+) -> SessionPhase {
+    SessionPhase::Running(Box::pin(async move {
+        context.body(spec).run_check(Some(&*feed), line).await.0
+    }))
 }

@@ -15,7 +15,7 @@ pub use shutdown::ShutdownError;
 use crate::base::{FOREVER, downcast, lock};
 use crate::component::sealed::AnyPort;
 use crate::component::{
-    Channel, Component, ComponentRef, Crossing, Fault, Filters, Host, Inlet, Outlet, PortType,
+    Channel, Component, ComponentRef, Crossing, EventSink, Fault, Filters, Inlet, Outlet, PortType,
     Provided, Registry, Required, Runtime, Site, connect, listen,
 };
 use crate::scheduler::{Scheduler, Work};
@@ -49,7 +49,7 @@ pub struct System {
 
 struct FaultCollector(mpsc::UnboundedSender<Fault>);
 
-impl Host for FaultCollector {
+impl EventSink for FaultCollector {
     // Nothing is observed here, so every crossing is a fault.
     fn hold(&self, crossing: Crossing) {
         let fault: Fault = downcast(crossing.payload);

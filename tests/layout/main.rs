@@ -7,11 +7,13 @@ use std::path::{Path, PathBuf};
 /// Each may import from the rows above its own.
 const LAYERS: &[&[&str]] = &[
     &["base"],
-    &["scheduler"],
+    &["scheduler", "choice"],
     &["component"],
     &["system", "spec"],
     &["matcher", "report"],
+    &["world"],
     &["driver"],
+    &["explored", "explain"],
     &["context"],
     &["plain", "stream", "explore"],
     &["cluster"],

@@ -9,7 +9,7 @@ use crate::matcher::Halt;
 use crate::matcher::reading::{Branch, Reading};
 
 /// Some of the combinations of a reading, and the label that they all have.
-type Part<L> = (Option<L>, Reading);
+type Portion<L> = (Option<L>, Reading);
 
 /// A combination gets the label of its leftmost branch that has one. If no branch has, it gets
 /// that of the strand around them. A reading whose combinations all agree stays whole.
@@ -17,7 +17,7 @@ pub(in crate::matcher) fn split<L: Clone + PartialEq>(
     stepper: &mut Stepper<'_, '_>,
     reading: &Reading,
     mut label_of: impl FnMut(&Strand<'_>) -> Result<Option<L>, Halt>,
-) -> Result<Vec<Part<L>>, Halt> {
+) -> Result<Vec<Portion<L>>, Halt> {
     let mut results = Results::new();
     for strand in strands(stepper.program, std::slice::from_ref(reading)) {
         if strand.reading.interleaving.is_none() {
@@ -52,9 +52,9 @@ pub(in crate::matcher) fn having(
 fn combine<L: Clone + PartialEq>(
     stepper: &mut Stepper<'_, '_>,
     reading: &Reading,
-    inner: &[(usize, Part<L>)],
+    inner: &[(usize, Portion<L>)],
     own_label: impl FnOnce() -> Result<Option<L>, Halt>,
-) -> Result<Vec<Part<L>>, Halt> {
+) -> Result<Vec<Portion<L>>, Halt> {
     let by_branch: Vec<_> = inner.chunk_by(|a, b| a.0 == b.0).collect();
     let always_decides =
         by_branch.iter().position(|parts| parts.iter().all(|(_, (label, _))| label.is_some()));
@@ -68,7 +68,7 @@ fn combine<L: Clone + PartialEq>(
             }
         }
     }
-    let is_undecided = |(label, it): &Part<L>| label.is_none() && !stepper.program.is_at_end(it);
+    let is_undecided = |(label, it): &Portion<L>| label.is_none() && !stepper.program.is_at_end(it);
     if always_decides.is_none() && inner.iter().any(|(_, part)| is_undecided(part)) {
         labels.push((by_branch.len(), own_label()?));
     }
@@ -94,7 +94,7 @@ fn combine<L: Clone + PartialEq>(
 fn narrow<L: PartialEq>(
     stepper: &mut Stepper<'_, '_>,
     whole: &Arc<Branch>,
-    parts: &[(usize, Part<L>)],
+    parts: &[(usize, Portion<L>)],
     label: &Option<L>,
 ) -> Result<Arc<Branch>, Halt> {
     let kept = || parts.iter().filter(|(_, part)| part.0 == *label);

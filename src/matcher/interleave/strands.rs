@@ -2,7 +2,7 @@
 
 use crate::matcher::program::Program;
 use crate::matcher::reading::Reading;
-use crate::matcher::standing::Task;
+use crate::matcher::standing::DueAction;
 
 /// A reading, and its place in the tree.
 #[derive(Clone, Copy)]
@@ -21,7 +21,7 @@ pub(in crate::matcher) struct Strand<'r> {
 }
 
 impl Strand<'_> {
-    pub(in crate::matcher) fn task<'s>(&self, program: &Program<'s>) -> Option<Task<'s>> {
+    pub(in crate::matcher) fn task<'s>(&self, program: &Program<'s>) -> Option<DueAction<'s>> {
         program.task_of(self.reading).filter(|_| !self.is_blocked)
     }
 }

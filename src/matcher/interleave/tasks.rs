@@ -6,12 +6,12 @@ use super::strands::Results;
 use super::{Strand, strands};
 use crate::matcher::program::Program;
 use crate::matcher::reading::Reading;
-use crate::matcher::standing::Task;
+use crate::matcher::standing::DueAction;
 
 /// A task, and the positions at which strands perform it.
 #[derive(Clone)]
 pub(in crate::matcher) struct Choice<'s> {
-    pub(in crate::matcher) task: Task<'s>,
+    pub(in crate::matcher) task: DueAction<'s>,
     positions: Range<usize>,
 }
 

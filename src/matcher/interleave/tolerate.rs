@@ -8,7 +8,7 @@ use crate::matcher::blocks::Leavers;
 use crate::matcher::reading::Reading;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-enum Change {
+enum BranchChange {
     None,
     /// It stands where it did, and has more readings in its branches.
     Inside,
@@ -24,19 +24,19 @@ pub(in crate::matcher) fn tolerate(
     let mut results = Results::new();
     for strand in strands(stepper.program, std::slice::from_ref(root)) {
         let inner = results.take_inside(&strand);
-        if inner.iter().all(|(_, (change, _))| *change == Change::None) {
-            results.push(&strand, (Change::None, strand.reading.clone()));
+        if inner.iter().all(|(_, (change, _))| *change == BranchChange::None) {
+            results.push(&strand, (BranchChange::None, strand.reading.clone()));
         } else {
             let (inside, has_left) = widen(stepper, strand.reading, &inner)?;
-            results.push(&strand, (Change::Inside, inside));
+            results.push(&strand, (BranchChange::Inside, inside));
             if has_left {
                 let after = stepper.after_interleave(strand.reading.clone());
-                results.push(&strand, (Change::Left, after));
+                results.push(&strand, (BranchChange::Left, after));
             }
         }
         for leaver in Leavers::default().of(stepper.program, strand.reading) {
             stepper.closure.budget.spend_bytes(size_of::<Reading>())?;
-            results.push(&strand, (Change::Left, leaver));
+            results.push(&strand, (BranchChange::Left, leaver));
         }
     }
     Ok(results.into_outermost().map(|(_, reading)| reading).collect())
@@ -46,17 +46,17 @@ pub(in crate::matcher) fn tolerate(
 fn widen(
     stepper: &mut Stepper<'_, '_>,
     reading: &Reading,
-    inner: &[(usize, (Change, Reading))],
+    inner: &[(usize, (BranchChange, Reading))],
 ) -> Result<(Reading, bool), Halt> {
     let mut branches = reading.branches().to_vec();
     // Branches that were all at their ends already do not count: that reading had left.
     let mut has_reached_end = false;
     for results in inner.chunk_by(|a, b| a.0 == b.0) {
-        if results.iter().all(|(_, (change, _))| *change == Change::None) {
+        if results.iter().all(|(_, (change, _))| *change == BranchChange::None) {
             continue;
         }
         if !has_reached_end {
-            let left = results.iter().filter(|(_, (change, _))| *change == Change::Left);
+            let left = results.iter().filter(|(_, (change, _))| *change == BranchChange::Left);
             let mut left = left.map(|(_, (_, it))| it.clone()).collect();
             stepper.closure.settle(stepper.program, &mut left)?;
             has_reached_end = left.iter().any(|it| stepper.program.is_at_end(it));

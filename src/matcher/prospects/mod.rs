@@ -73,7 +73,7 @@ struct Wait<'r> {
     depth: usize,
 }
 
-struct Listing<'r, 's> {
+struct ProspectList<'r, 's> {
     program: &'r Program<'s>,
     places: Vec<Place<'r>>,
     prospects: Vec<Prospect<'s>>,
@@ -84,7 +84,7 @@ struct Listing<'r, 's> {
 /// Each statement and each `block_expect` group once, as the best reading there sees it. Last come
 /// the branches that have ended.
 pub(super) fn prospects<'s>(program: &Program<'s>, readings: &[Reading]) -> Vec<Prospect<'s>> {
-    let mut listing = Listing {
+    let mut listing = ProspectList {
         program,
         places: Vec::new(),
         prospects: Vec::new(),
@@ -96,7 +96,7 @@ pub(super) fn prospects<'s>(program: &Program<'s>, readings: &[Reading]) -> Vec<
     listing.prospects
 }
 
-impl<'r, 's> Listing<'r, 's> {
+impl<'r, 's> ProspectList<'r, 's> {
     fn add_reading(&mut self, reading: &'r Reading) {
         // Each place with whether the strands in its branches are already above it.
         let mut pending = vec![(self.places.len(), false)];

@@ -2,7 +2,7 @@ use std::time::Duration;
 
 use crate::base::Identity;
 use crate::component::{Kind, PortInfo};
-use crate::matcher::{Bounds, Matcher, Outcome, Timing, compile};
+use crate::matcher::{Bounds, Matcher, Timing, Verdict, compile};
 use crate::spec::{
     Captures, Comparators, IntoSpec, Observed, Spec, either, expect, interleave, item, repeat,
 };
@@ -25,7 +25,7 @@ fn next_after(word: &str, spec: impl IntoSpec) -> String {
         let event = Observed { port: &port, kind: Kind::Sent, value: &letter, serial };
         assert!(matches!(
             matcher.offer(event, Timing::after(Duration::ZERO)),
-            Ok(Outcome::Taken(..))
+            Ok(Verdict::Taken(..))
         ));
     }
     let prospects = matcher.prospects().into_iter().filter(|it| !it.is_end);

@@ -4,17 +4,17 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering;
 
 use super::lanes::{Lanes, TEST};
-use super::row::{Point, Row};
+use super::row::{Row, Spot};
 use crate::base::FastMap;
-use crate::report::{Direction, Fate, Trace, TraceEntry, Upset};
+use crate::report::{Direction, Disruption, Fate, Trace, TraceEntry};
 
 /// The entries that set code going, in the order of recording.
 struct Causes<'t>(Vec<&'t TraceEntry>);
 
 impl<'t> Causes<'t> {
     /// In lock-step, whatever is sent before the tasks come to rest is due to the last delivery.
-    fn of(&self, point: Point) -> Option<&'t TraceEntry> {
-        let earlier = self.0.partition_point(|entry| Point::recorded(entry) < point);
+    fn of(&self, point: Spot) -> Option<&'t TraceEntry> {
+        let earlier = self.0.partition_point(|entry| Spot::recorded(entry) < point);
         self.0[..earlier].last().copied().filter(|entry| point.is_within_effects_of(entry))
     }
 
@@ -22,7 +22,7 @@ impl<'t> Causes<'t> {
     fn departure_of(&self, arrival: &TraceEntry) -> Option<&'t TraceEntry> {
         let sender =
             arrival.counterparts.first().filter(|_| arrival.direction() == Direction::In)?;
-        self.of(Point::sent(arrival)).filter(|it| {
+        self.of(Spot::sent(arrival)).filter(|it| {
             (it.direction(), it.sending.is_some()) == (Direction::Out, true)
                 && it.place.as_ref().is_some_and(|place| Arc::ptr_eq(place, sender))
         })
@@ -51,15 +51,15 @@ pub(super) fn rows<'t>(
 
 fn row<'t>(entry: &'t TraceEntry, departure: Option<&'t TraceEntry>, lanes: &mut Lanes) -> Row<'t> {
     let (place, is_arrival) = (entry.place.as_ref(), entry.direction() == Direction::In);
-    let (sender, recipients): (_, Vec<_>) = match entry.upset {
+    let (sender, recipients): (_, Vec<_>) = match entry.disruption {
         _ if is_arrival => (entry.counterparts.first(), place.into_iter().collect()),
-        Some(Upset::Partition | Upset::Heal) => (None, Vec::new()),
+        Some(Disruption::Partition | Disruption::Heal) => (None, Vec::new()),
         _ => (place, entry.counterparts.iter().collect()),
     };
     let from = sender.map_or(TEST, |sender| lanes.of(sender));
     let mut to: Vec<_> = recipients.iter().map(|recipient| lanes.of(recipient)).collect();
     let is_output = matches!(entry.direction(), Direction::Out | Direction::Returned);
-    let is_lost = matches!(entry.upset, Some(Upset::Lost | Upset::Dropped));
+    let is_lost = matches!(entry.disruption, Some(Disruption::Lost | Disruption::Dropped));
     if is_output
         && to.is_empty()
         && !is_lost
@@ -76,7 +76,7 @@ fn row<'t>(entry: &'t TraceEntry, departure: Option<&'t TraceEntry>, lanes: &mut
         recipients,
         from,
         to,
-        sent: Point::sent(departure.unwrap_or(entry)),
+        sent: Spot::sent(departure.unwrap_or(entry)),
         stands_at_arrival: is_arrival || is_carried(entry),
         outlives_sender: false,
         rows_before: (0, 0),
@@ -92,7 +92,7 @@ fn is_carried(entry: &TraceEntry) -> bool {
         .place
         .as_ref()
         .is_some_and(|place| place.owner.is_plain() && place.has_channel.load(Ordering::Acquire));
-    let was_held = matches!(entry.upset, Some(Upset::Delayed | Upset::Copy))
+    let was_held = matches!(entry.disruption, Some(Disruption::Delayed | Disruption::Copy))
         || entry.sending.is_some_and(|sending| sending.time < entry.time());
     matches!(entry.direction(), Direction::Out | Direction::Closed) && (is_piped || was_held)
 }
@@ -123,7 +123,8 @@ fn remove_departures(rows: &mut Vec<Row<'_>>) {
 /// A message that outlives its sender stands where it was sent, or the restarted component would
 /// seem to have sent it.
 fn keep_sends_before_crashes(rows: &mut [Row<'_>]) {
-    let is_crash = |row: &&Row<'_>| matches!(row.upset(), Some(Upset::Crash | Upset::Restart));
+    let is_crash =
+        |row: &&Row<'_>| matches!(row.disruption(), Some(Disruption::Crash | Disruption::Restart));
     let mut crashes: Vec<_> = rows.iter().filter(is_crash).map(|it| (it.from, it.sent)).collect();
     crashes.sort();
     for row in rows.iter_mut().filter(|row| row.stands_at_arrival) {
@@ -144,7 +145,7 @@ fn number(rows: &mut [Row<'_>], known: &[&TraceEntry]) {
 
 fn link(rows: &mut [Row<'_>], causes: &Causes<'_>) {
     let places: Vec<_> = rows.iter().map(Row::stands).collect();
-    let rows_before = |point: Point| places.partition_point(|it| *it < point);
+    let rows_before = |point: Spot| places.partition_point(|it| *it < point);
     let mut row_of_entry = FastMap::default();
     for (index, row) in rows.iter().enumerate().filter(|(_, row)| row.entry.effects_end > 0) {
         row_of_entry.insert(row.entry.number, index);

@@ -14,28 +14,28 @@ pub(super) use row::Row;
 
 use super::Trace;
 
-pub(super) struct History<'t> {
+pub(super) struct EventTable<'t> {
     pub(super) rows: Vec<Row<'t>>,
     pub(super) lanes: Lanes,
     /// How many entries the trace has kept nothing of.
     pub(super) forgotten: usize,
-    forgotten_upsets: usize,
-    /// Whether it has several parties or an upset, so that its last rows may not tell the story.
+    forgotten_disruptions: usize,
+    /// Whether it has several parties or a disruption, so that its last rows may not tell the story.
     pub(super) is_tangled: bool,
 }
 
-impl<'t> History<'t> {
+impl<'t> EventTable<'t> {
     pub(super) fn of(trace: &'t Trace) -> Self {
         let (mut lanes, known) = (Lanes::default(), trace.known());
         let mut rows = building::rows(&known, trace, &mut lanes);
         past::measure(&mut rows, &lanes);
         let is_tangled = lanes.has_several_parties()
-            || rows.iter().any(|row| row.is_between_lanes() || row.is_upset_from_outside());
+            || rows.iter().any(|row| row.is_between_lanes() || row.is_disruption_from_outside());
         let forgotten = trace.len() + trace.left_out() - known.len();
         let earlier = &known[..known.len() - trace.len()];
-        let forgotten_upsets =
-            trace.upsets_left_out - earlier.iter().filter(|it| it.upset.is_some()).count();
-        Self { rows, lanes, forgotten, forgotten_upsets, is_tangled }
+        let forgotten_disruptions = trace.disruptions_left_out
+            - earlier.iter().filter(|it| it.disruption.is_some()).count();
+        Self { rows, lanes, forgotten, forgotten_disruptions, is_tangled }
     }
 
     pub(super) fn has_turns(&self) -> bool {

@@ -5,18 +5,18 @@ use std::time::Duration;
 
 use super::lanes::TEST;
 use crate::base::PortInfo;
-use crate::report::turns::Turn;
-use crate::report::{Direction, Fate, TraceEntry, Upset};
+use crate::report::turns::TurnEntry;
+use crate::report::{Direction, Disruption, Fate, TraceEntry};
 
 /// A place in the order in which things happened.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) struct Point {
+pub(super) struct Spot {
     position: u64,
     is_send: bool,
     entry: usize,
 }
 
-impl Point {
+impl Spot {
     /// When the driver dealt with the entry.
     pub(super) fn recorded(entry: &TraceEntry) -> Self {
         Self { position: 2 * entry.recorded.next_serial, is_send: false, entry: entry.number }
@@ -45,14 +45,14 @@ pub(in crate::report) struct Row<'t> {
     /// The entry of that message as it left its sender.
     pub(in crate::report) departure: Option<&'t TraceEntry>,
     /// If it is no event, but a plain task's turn.
-    pub(super) turn: Option<&'t Turn>,
+    pub(super) turn: Option<&'t TurnEntry>,
     /// `None` for the test.
     pub(in crate::report) sender: Option<&'t Arc<PortInfo>>,
     pub(in crate::report) recipients: Vec<&'t Arc<PortInfo>>,
     /// The lanes of those. What is no message has only `from`.
     pub(in crate::report) from: usize,
     pub(in crate::report) to: Vec<usize>,
-    pub(super) sent: Point,
+    pub(super) sent: Spot,
     /// Whether it has its place among the rows by its arrival, or else by its sending.
     pub(in crate::report) stands_at_arrival: bool,
     /// Whether its sender crashed or restarted while it was on its way.
@@ -66,11 +66,11 @@ pub(in crate::report) struct Row<'t> {
 }
 
 impl Row<'_> {
-    pub(super) fn arrival(&self) -> Point {
-        Point::recorded(self.entry)
+    pub(super) fn arrival(&self) -> Spot {
+        Spot::recorded(self.entry)
     }
 
-    pub(super) fn stands(&self) -> Point {
+    pub(super) fn stands(&self) -> Spot {
         if self.stands_at_arrival { self.arrival() } else { self.sent }
     }
 
@@ -87,8 +87,8 @@ impl Row<'_> {
         if self.stands_at_arrival { self.arrived_at() } else { self.sent_at() }
     }
 
-    pub(in crate::report) fn upset(&self) -> Option<Upset> {
-        self.entry.upset.or(self.departure.and_then(|departure| departure.upset))
+    pub(in crate::report) fn disruption(&self) -> Option<Disruption> {
+        self.entry.disruption.or(self.departure.and_then(|departure| departure.disruption))
     }
 
     pub(in crate::report) fn is_culprit(&self) -> bool {
@@ -110,7 +110,7 @@ impl Row<'_> {
         self.from != TEST && self.to.iter().any(|lane| *lane != TEST)
     }
 
-    pub(super) fn is_upset_from_outside(&self) -> bool {
-        self.upset().is_some() && self.entry.direction() != Direction::Fault
+    pub(super) fn is_disruption_from_outside(&self) -> bool {
+        self.disruption().is_some() && self.entry.direction() != Direction::Fault
     }
 }

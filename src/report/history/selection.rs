@@ -2,19 +2,19 @@
 
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 
-use super::History;
+use super::EventTable;
 use super::lanes::TEST;
 use super::row::Row;
 use crate::report::Fate;
-use crate::report::upset::{Sort, Upset};
+use crate::report::disruption::{Disruption, Sort};
 
 /// What a row has in common with its like: its text without the numbers.
 fn shape(row: &Row<'_>) -> String {
     row.entry.brief_event().chars().filter(|c| !c.is_numeric()).collect()
 }
 
-impl History<'_> {
-    /// The indices of about `count` rows, in order, and of up to as many turns, and upsets of each
+impl EventTable<'_> {
+    /// The indices of about `count` rows, in order, and of up to as many turns, and disruptions of each
     /// sort.
     pub(in crate::report) fn select(&self, count: usize) -> Vec<usize> {
         let (turns, events): (Vec<_>, Vec<_>) =
@@ -24,7 +24,7 @@ impl History<'_> {
             shown.extend(events);
         } else if self.is_tangled {
             shown = self.past(&events, count);
-            shown.extend(self.upsets(count));
+            shown.extend(self.disruptions(count));
         } else {
             let culprit = self.culprit();
             let others = events.into_iter().rev().filter(|row| Some(*row) != culprit);
@@ -42,7 +42,7 @@ impl History<'_> {
         }
         let is_wanted = |row: &usize| {
             self.rows[*row].distance.is_some()
-                && self.rows[*row].upset().is_none()
+                && self.rows[*row].disruption().is_none()
                 && !shown.contains(row)
         };
         let candidates: Vec<_> = events.iter().copied().filter(is_wanted).collect();
@@ -61,7 +61,7 @@ impl History<'_> {
     /// Ranks the rows of a failure that is nobody's doing, such as a lack of progress. How the
     /// system started says little of that, however rare its messages are.
     fn since_faults(&self, candidates: Vec<usize>, count: usize) -> Vec<usize> {
-        let is_fault = |row: &Row<'_>| row.upset().is_some_and(|it| it.sort() != Sort::InBulk);
+        let is_fault = |row: &Row<'_>| row.disruption().is_some_and(|it| it.sort() != Sort::InBulk);
         let first = self.rows.iter().position(is_fault).unwrap_or(0);
         let last = self.rows.iter().rposition(is_fault).unwrap_or(0);
         let telling = |is_wanted: &dyn Fn(usize) -> bool| {
@@ -93,14 +93,15 @@ impl History<'_> {
         sorted.into_iter().map(|(_, row)| row).filter(|row| seen.insert(*row)).collect()
     }
 
-    fn upsets(&self, count: usize) -> Vec<usize> {
-        let upsets = |sort| {
-            let is_of_sort = |row: &usize| self.rows[*row].upset().map(Upset::sort) == Some(sort);
+    fn disruptions(&self, count: usize) -> Vec<usize> {
+        let disruptions = |sort| {
+            let is_of_sort =
+                |row: &usize| self.rows[*row].disruption().map(Disruption::sort) == Some(sort);
             (0..self.rows.len()).rev().filter(is_of_sort).collect::<Vec<_>>()
         };
-        let mut shown = [upsets(Sort::OfTheSystem), upsets(Sort::Single)].concat();
+        let mut shown = [disruptions(Sort::OfTheSystem), disruptions(Sort::Single)].concat();
         shown.truncate(count);
-        match upsets(Sort::InBulk) {
+        match disruptions(Sort::InBulk) {
             few if few.len() <= count => shown.extend(few),
             many => shown.extend(self.most_telling(many, 1).into_iter().take(count / 2)),
         }
@@ -142,13 +143,14 @@ impl History<'_> {
 
     /// "12 left out, 3 of them losses or faults".
     pub(in crate::report) fn omissions(&self, shown: &[usize]) -> String {
-        let is_upset = |row: &&Row<'_>| row.upset().is_some();
-        let upsets = self.rows.iter().filter(is_upset).count() + self.forgotten_upsets
-            - shown.iter().map(|row| &self.rows[*row]).filter(is_upset).count();
+        let is_disruption = |row: &&Row<'_>| row.disruption().is_some();
+        let disruptions = self.rows.iter().filter(is_disruption).count()
+            + self.forgotten_disruptions
+            - shown.iter().map(|row| &self.rows[*row]).filter(is_disruption).count();
         let others = self.rows.len() - shown.len() + self.forgotten;
-        match upsets {
+        match disruptions {
             0 => format!("{others} left out"),
-            _ => format!("{others} left out, {upsets} of them losses or faults"),
+            _ => format!("{others} left out, {disruptions} of them losses or faults"),
         }
     }
 }

@@ -4,11 +4,11 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::fmt::{self, Display, Formatter};
 
 use super::markup::Text;
+use crate::report::disruption::Sort;
 use crate::report::excerpt::excerpts;
-use crate::report::history::{History, Lanes, Row};
+use crate::report::history::{EventTable, Lanes, Row};
 use crate::report::timeline::{event_texts, milliseconds, remarks};
-use crate::report::upset::Sort;
-use crate::report::{Direction, Fate, Upset};
+use crate::report::{Direction, Disruption, Fate};
 
 /// In pixels, as are the next three.
 const ROW_HEIGHT: f64 = 20.0;
@@ -24,7 +24,7 @@ const NAME_BYTES: usize = 24;
 const LABEL_BYTES: usize = 88;
 
 pub(super) struct Diagram<'d> {
-    history: &'d History<'d>,
+    history: &'d EventTable<'d>,
     /// The indices of its rows, in order. A row's place in this list is its slot.
     shown: &'d [usize],
     /// Whether the failure's past stands out.
@@ -40,7 +40,7 @@ pub(super) struct Diagram<'d> {
 }
 
 impl<'d> Diagram<'d> {
-    pub(super) fn new(history: &'d History<'d>, shown: &'d [usize], stresses: bool) -> Self {
+    pub(super) fn new(history: &'d EventTable<'d>, shown: &'d [usize], stresses: bool) -> Self {
         let rows = || shown.iter().map(|row| &history.rows[*row]);
         let ends = |row: &'d Row<'d>| row.to.iter().copied().chain(own_lane(row));
         let mut lanes: Vec<_> =
@@ -117,14 +117,14 @@ impl<'d> Diagram<'d> {
     /// The lanes, with the times during which the network is split or a component is down.
     fn background(&self, f: &mut Formatter<'_>) -> fmt::Result {
         let (height, width) = (self.height(), self.lanes_end() - GUTTER);
-        for (_, from, to) in self.spans(Upset::Partition, Upset::Heal) {
+        for (_, from, to) in self.spans(Disruption::Partition, Disruption::Heal) {
             let size = format!("width=\"{width}\" height=\"{}\"", to - from);
             writeln!(f, "<rect class=\"split\" x=\"{GUTTER}\" y=\"{from}\" {size}/>")?;
         }
         for x in (0..self.names.len()).map(|column| self.column_x(column)) {
             writeln!(f, "<path class=\"lane\" d=\"M{x} 0V{height}\"/>")?;
         }
-        for (lane, from, to) in self.spans(Upset::Crash, Upset::Restart) {
+        for (lane, from, to) in self.spans(Disruption::Crash, Disruption::Restart) {
             if self.columns.contains_key(&lane) {
                 writeln!(f, "<path class=\"down\" d=\"M{} {from}V{to}\"/>", self.x(lane))?;
             }
@@ -132,14 +132,14 @@ impl<'d> Diagram<'d> {
         Ok(())
     }
 
-    /// The lane, top and bottom of each stretch from one upset to the other, shown or not.
-    fn spans(&self, begin: Upset, end: Upset) -> Vec<(usize, f64, f64)> {
+    /// The lane, top and bottom of each stretch from one disruption to the other, shown or not.
+    fn spans(&self, begin: Disruption, end: Disruption) -> Vec<(usize, f64, f64)> {
         let (mut open, mut spans) = (BTreeMap::new(), Vec::new());
         for (index, row) in self.history.rows.iter().enumerate() {
             let y = || self.shown.binary_search(&index).map_or_else(|_| self.y_after(index), y);
-            if row.upset() == Some(begin) {
+            if row.disruption() == Some(begin) {
                 open.entry(row.from).or_insert_with(y);
-            } else if row.upset() == Some(end) {
+            } else if row.disruption() == Some(end) {
                 spans.extend(open.remove(&row.from).map(|top| (row.from, top, y())));
             }
         }
@@ -148,7 +148,7 @@ impl<'d> Diagram<'d> {
     }
 
     fn classes(&self, slot: usize, row: &Row<'_>) -> String {
-        let ink = match row.upset().map(Upset::sort) {
+        let ink = match row.disruption().map(Disruption::sort) {
             _ if self.chain.contains(&self.shown[slot]) => "chain",
             Some(Sort::OfTheSystem) => "system",
             Some(Sort::Single | Sort::InBulk) => "upset",
@@ -215,19 +215,19 @@ impl<'d> Diagram<'d> {
     fn mark(&self, f: &mut Formatter<'_>, slot: usize, row: &Row<'_>) -> fmt::Result {
         let (y, end) = (y(slot), self.lanes_end());
         let Some(x) = own_lane(row).map(|lane| self.x(lane)) else {
-            let is_news = row.upset().is_some() || row.is_culprit();
+            let is_news = row.disruption().is_some() || row.is_culprit();
             let class = if is_news { "cross" } else { "tick" };
             return write!(f, "<path class=\"{class}\" d=\"M{GUTTER} {y}H{end}\"/>");
         };
-        match row.upset() {
+        match row.disruption() {
             _ if row.is_culprit() => cross(f, x, y, 7.0),
-            Some(Upset::Restart) => {
+            Some(Disruption::Restart) => {
                 write!(f, "<path class=\"mark\" d=\"M{x} {y}m-8 0l8 -8l8 8l-8 8z\"/>")
             }
-            Some(Upset::Crash) => {
+            Some(Disruption::Crash) => {
                 write!(f, "<path class=\"mark\" d=\"M{x} {y}m-6 -6h12v12h-12z\"/>")
             }
-            Some(Upset::Fault | Upset::Lost | Upset::Dropped) => cross(f, x, y, 4.0),
+            Some(Disruption::Fault | Disruption::Lost | Disruption::Dropped) => cross(f, x, y, 4.0),
             _ => write!(f, "<circle class=\"mark\" cx=\"{x}\" cy=\"{y}\" r=\"4\"/>"),
         }
     }
@@ -268,7 +268,7 @@ fn cross(f: &mut Formatter<'_>, x: f64, y: f64, arm: f64) -> fmt::Result {
 }
 
 /// All that is not routine.
-fn remark(history: &History<'_>, row: &Row<'_>) -> String {
+fn remark(history: &EventTable<'_>, row: &Row<'_>) -> String {
     let kind = match row.entry.direction() {
         Direction::Fault => Some("fault"),
         Direction::Returned => Some("returned"),

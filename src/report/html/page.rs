@@ -6,10 +6,10 @@ use super::diagram::Diagram;
 use super::markup::Text;
 use crate::base::plural;
 use crate::report::Trace;
-use crate::report::history::{History, Row};
+use crate::report::history::{EventTable, Row};
 use crate::report::timeline::{milliseconds, outcome, recipients, sender};
 
-/// How many rows the first diagram has, beside the upsets.
+/// How many rows the first diagram has, beside the disruptions.
 const TELLING_ROWS: usize = 18;
 
 /// With no more rows than this, one diagram of them all is enough.
@@ -32,9 +32,9 @@ pub(in crate::report) struct Heading<'h> {
 }
 
 pub(in crate::report) fn page(heading: Heading<'_>, trace: &Trace) -> String {
-    let history = History::of(trace);
+    let history = EventTable::of(trace);
     let is_failure = heading.is_failure || history.culprit().is_some();
-    Page { heading: Heading { is_failure, ..heading }, history }.to_string()
+    HtmlPage { heading: Heading { is_failure, ..heading }, history }.to_string()
 }
 
 impl Trace {
@@ -59,12 +59,12 @@ impl Trace {
     }
 }
 
-struct Page<'p> {
+struct HtmlPage<'p> {
     heading: Heading<'p>,
-    history: History<'p>,
+    history: EventTable<'p>,
 }
 
-impl Display for Page<'_> {
+impl Display for HtmlPage<'_> {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
         let Heading { title, report, is_failure } = self.heading;
         let (title, class) = (Text(title), if is_failure { "failed" } else { "passed" });
@@ -84,7 +84,7 @@ impl Display for Page<'_> {
     }
 }
 
-impl Page<'_> {
+impl HtmlPage<'_> {
     fn diagrams(&self, f: &mut Formatter<'_>) -> fmt::Result {
         let (history, is_failure) = (&self.history, self.heading.is_failure);
         let all: Vec<_> = (0..history.rows.len()).collect();

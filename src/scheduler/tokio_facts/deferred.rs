@@ -27,13 +27,13 @@ struct Marks {
 }
 
 /// One entry on tokio's list. It counts as gone when it is dropped, woken or not.
-struct Mark(Arc<Marks>);
+struct ListEntry(Arc<Marks>);
 
-impl Wake for Mark {
+impl Wake for ListEntry {
     fn wake(self: Arc<Self>) {}
 }
 
-impl Drop for Mark {
+impl Drop for ListEntry {
     fn drop(&mut self) {
         if self.0.pending.fetch_sub(1, Ordering::AcqRel) == 1 {
             self.0.waiter.wake();
@@ -63,7 +63,7 @@ impl Deferred {
     fn mark(&mut self) -> &Marks {
         let marks = self.marks.get_or_insert_default();
         marks.pending.fetch_add(1, Ordering::AcqRel);
-        defer(&Arc::new(Mark(Arc::clone(marks))).into());
+        defer(&Arc::new(ListEntry(Arc::clone(marks))).into());
         marks
     }
 

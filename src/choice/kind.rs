@@ -1,0 +1,174 @@
+//! The table of the kinds of choice. A new kind is a new row.
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub(crate) enum ChoiceKind {
+    Proceed,
+    Loss,
+    Duplicate,
+    Delay,
+    Hold,
+    Delivery,
+    Turn,
+    Restart,
+    Partition,
+    Heal,
+}
+
+/// A version of a schedule's text.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub(crate) enum Version {
+    #[default]
+    V1,
+    V2,
+}
+
+/// How a random run decides on a choice.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Sampling {
+    /// It is taken when nothing else is wanted.
+    Fallback,
+    /// Its channel or task has a priority.
+    Priority,
+    /// The run has fixed odds for it.
+    Odds,
+    /// The run plans a few of them, each for a message that earlier runs have sent.
+    PlannedForMessage,
+    /// The run plans a few of them, each for a step at which earlier runs were offered one.
+    PlannedForStep,
+    /// It is planned when the fault that it ends is made.
+    Recovery,
+}
+
+/// What shrinking may do with a choice, beyond leaving it out.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Shrinking {
+    /// Renumber it, when another departure has been left out.
+    Renumber,
+    /// Also try one of its kind, anywhere in the run, in the place of all departures.
+    TryAlone,
+}
+
+/// What there is to know about one kind.
+pub(crate) struct KindRow {
+    /// Its letter in a schedule, which must never change.
+    pub(crate) letter: &'static str,
+    /// The first version that has that letter.
+    pub(crate) since: Version,
+    /// How often a run may make it, unless the test says otherwise.
+    pub(crate) bound: u32,
+    /// What a report says of its subject.
+    pub(crate) story: &'static str,
+    /// What a report says of a departure that a replay cannot make.
+    pub(crate) refusal: &'static str,
+    pub(crate) sampling: Sampling,
+    pub(crate) shrinking: Shrinking,
+}
+
+const UNBOUNDED: u32 = u32::MAX;
+
+/// What most rows say.
+const USUAL: KindRow = KindRow {
+    letter: "",
+    since: Version::V2,
+    bound: UNBOUNDED,
+    story: "",
+    refusal: "is for a turn, restart, partition or late event that could not come then",
+    sampling: Sampling::Priority,
+    shrinking: Shrinking::Renumber,
+};
+
+impl ChoiceKind {
+    pub(crate) const ALL: [Self; 10] = [
+        Self::Proceed,
+        Self::Loss,
+        Self::Duplicate,
+        Self::Delay,
+        Self::Hold,
+        Self::Delivery,
+        Self::Turn,
+        Self::Restart,
+        Self::Partition,
+        Self::Heal,
+    ];
+
+    pub(crate) const fn row(self) -> &'static KindRow {
+        match self {
+            Self::Proceed => &KindRow { letter: "n", sampling: Sampling::Fallback, ..USUAL },
+            Self::Loss => &KindRow {
+                letter: "x",
+                since: Version::V1,
+                bound: 1,
+                story: "is lost",
+                refusal: "loses an event that did not come, or that no `may_drop` matches",
+                sampling: Sampling::PlannedForMessage,
+                ..USUAL
+            },
+            Self::Duplicate => &KindRow {
+                letter: "c",
+                bound: 1,
+                story: "is duplicated",
+                refusal: "copies an event that did not come, or that no `may_duplicate` matches",
+                sampling: Sampling::PlannedForMessage,
+                ..USUAL
+            },
+            Self::Delay => &KindRow {
+                letter: "l",
+                bound: 1,
+                story: "is delayed",
+                refusal: "delays an event that did not come, or that no `may_delay` matches",
+                sampling: Sampling::PlannedForMessage,
+                ..USUAL
+            },
+            Self::Hold => &KindRow {
+                letter: "h",
+                story: "has to wait",
+                refusal: "holds back an event that did not come, or that nothing could have overtaken",
+                sampling: Sampling::Odds,
+                ..USUAL
+            },
+            Self::Delivery => &KindRow { letter: "m", story: "comes early", ..USUAL },
+            Self::Turn => &KindRow { letter: "u", story: "has its turn early", ..USUAL },
+            Self::Restart => &KindRow {
+                letter: "r",
+                bound: 1,
+                story: "restarts",
+                sampling: Sampling::PlannedForStep,
+                shrinking: Shrinking::TryAlone,
+                ..USUAL
+            },
+            Self::Partition => &KindRow {
+                letter: "p",
+                bound: 1,
+                story: "has a",
+                sampling: Sampling::PlannedForStep,
+                shrinking: Shrinking::TryAlone,
+                ..USUAL
+            },
+            Self::Heal => {
+                &KindRow { letter: "e", story: "heals", sampling: Sampling::Recovery, ..USUAL }
+            }
+        }
+    }
+
+    pub(super) fn with_letter(letter: &str) -> Option<Self> {
+        Self::ALL.into_iter().find(|kind| kind.row().letter == letter)
+    }
+
+    /// Whether a random run plans where to make it.
+    pub(crate) fn is_planned(self) -> bool {
+        matches!(self.row().sampling, Sampling::PlannedForMessage | Sampling::PlannedForStep)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::ChoiceKind;
+
+    #[test]
+    fn each_kind_has_its_own_index_and_letter() {
+        for (index, kind) in ChoiceKind::ALL.into_iter().enumerate() {
+            assert_eq!(kind as usize, index);
+            assert_eq!(ChoiceKind::with_letter(kind.row().letter), Some(kind));
+        }
+    }
+}

@@ -1,0 +1,30 @@
+//! The choices of one run: what they are, who makes them, and how they are written down.
+//!
+//! Wherever more than one thing could come next, the code that knows lists the *offers*, the plain
+//! one first, and the run's [`Chooser`] has a [`Policy`] pick one. The [`Log`] keeps the offers,
+//! what each step touched and which steps caused each message. A search learns only from that log.
+
+mod blind_spot;
+mod budget;
+mod chooser;
+mod kind;
+mod log;
+mod names;
+mod policy;
+mod replay;
+mod schedule;
+mod spelling;
+mod text;
+
+pub use blind_spot::BlindSpot;
+pub use schedule::Schedule;
+pub use text::ParseScheduleError;
+
+pub(crate) use budget::Budget;
+pub(crate) use chooser::Chooser;
+pub(crate) use kind::{ChoiceKind, Sampling, Shrinking, Version};
+pub(crate) use log::{Arrival, LetOut, Log, StepRecord};
+pub(crate) use names::{ChannelKey, Choice, MessageId, PointId};
+pub(crate) use policy::{Mismatch, Offer, Pick, Point, Policy, Site, Surroundings};
+pub(crate) use replay::Replay;
+pub(crate) use schedule::Departure;

@@ -1,0 +1,146 @@
+//! One check from end to end: compile the spec, drive it in its order, and give the verdict.
+
+use std::mem;
+
+use super::test_context::TestContext;
+use super::validate::validate;
+use crate::base::{Line, plural};
+use crate::choice::{Log, Mismatch, Schedule};
+use crate::driver::{Check, PlainOrder, Problem, Refusal, Setup, drive};
+use crate::explain;
+use crate::explain::{Ending, QUEUED_SHOWN};
+use crate::explored::{Allowed, ExploredOrder, Plan};
+use crate::matcher::compile;
+use crate::report::{Diagnosis, Failure, FailureKind, Fate, Report};
+use crate::scheduler::Overrun;
+use crate::spec::{Captures, Spec, Watched};
+use crate::world::Feed;
+
+/// A verdict, and the choices on the way to it if the check had a plan.
+pub(crate) type Outcome = (Result<Report, Failure>, Log);
+
+impl TestContext {
+    /// A pass leaves its captures in the context, and in their slots.
+    pub(super) async fn execute(
+        &mut self,
+        spec: &Spec,
+        feed: Option<&dyn Feed>,
+        line: Line,
+    ) -> Result<Outcome, Box<Diagnosis>> {
+        let plan = self.plan.take();
+        let (world, settings, comparators) = (&self.world, &self.settings, &self.comparators);
+        let setup = Setup { world, settings, comparators, feed, line };
+        let explain = |halt| {
+            let diagnosis = explain::halt(halt, settings, line);
+            if feed.is_some() { explain::for_bare_stream(diagnosis) } else { diagnosis }
+        };
+        let program = compile(spec, &self.constraints, settings.bounds()).map_err(explain)?;
+        validate(setup, &program, &self.allowed.messages)?;
+        let keeps_text = plan.as_ref().is_none_or(|plan| plan.keeps_text);
+        let mut check =
+            Check::new(setup, program, self.captures.clone(), keeps_text).map_err(explain)?;
+
+        let (ended, log) = match &plan {
+            Some(plan) => {
+                if self.is_checked_by_owner {
+                    check.waiter.mark_last();
+                }
+                follow(plan, &mut check, &self.allowed).await
+            }
+            None => {
+                let ended = drive(&mut check, &mut PlainOrder).await;
+                let never_true = self.never_true().into_iter().flatten().next();
+                let ended = ended.and_then(|captures| {
+                    never_true.map_or(Ok(captures), |it| Err(Problem::Reported(it.into()).into()))
+                });
+                (ended.map_err(|problem| conclude(&mut check, *problem, None)), Log::default())
+            }
+        };
+        let (elapsed, trace) = (check.waiter.elapsed(), check.into_trace());
+        let verdict = match ended {
+            Ok(captures) => {
+                captures.publish();
+                self.captures = captures;
+                Ok(Report { trace, elapsed })
+            }
+            Err(diagnosis) => {
+                let schedule = plan.and_then(|it| it.replays).filter(|_| log.mismatch.is_none());
+                Err(Failure::new(
+                    *diagnosis,
+                    trace,
+                    schedule.unwrap_or_else(|| Schedule::new(Vec::new(), world.rules())),
+                ))
+            }
+        };
+        Ok((verdict, log))
+    }
+
+    /// For each `sometimes`, the failure if it has not been true.
+    pub(crate) fn never_true(&self) -> Vec<Option<Diagnosis>> {
+        let failure = |condition: &dyn Watched, line: Line| {
+            Diagnosis::new(FailureKind::Missing, format!("{condition} was never true"), line)
+                .hinting("`sometimes` guards against a test that passes because nothing happened")
+        };
+        self.sometimes
+            .iter()
+            .map(|(it, line)| (!it.has_held()).then(|| failure(&**it, line)))
+            .collect()
+    }
+}
+
+/// Drives the check in the order of a plan.
+async fn follow<'s>(
+    plan: &Plan,
+    check: &mut Check<'s>,
+    allowed: &'s Allowed,
+) -> (Result<Captures, Box<Diagnosis>>, Log) {
+    let world = check.setup.world;
+    let mut order = ExploredOrder::new(world, allowed, plan);
+    let ended = match plan.replays.as_ref().map(Schedule::rules).filter(|it| *it != world.rules()) {
+        Some(other) => Err(Mismatch::Rules(other).into()),
+        None => drive(check, &mut order).await,
+    };
+    let (story, unused) = (order.finish(check), plan.chooser.unused());
+    let mut log = plan.chooser.log(mem::take);
+    let ended = ended.and_then(|captures| unused.map_or(Ok(captures), |it| Err(it.into())));
+    let ended = ended.map_err(|problem| {
+        if let Problem::Mismatch(mismatch) = *problem {
+            log.mismatch = Some(mismatch);
+        }
+        let diagnosis = conclude(check, *problem, Some(plan));
+        Box::new(explain::with_story(*diagnosis, story, unused.filter(|_| plan.replays.is_some())))
+    });
+    (ended, log)
+}
+
+/// Explains a problem, and ends the trace with the refused event and those still queued.
+fn conclude<'s>(
+    check: &mut Check<'s>,
+    problem: Problem<'s>,
+    plan: Option<&Plan>,
+) -> Box<Diagnosis> {
+    let Setup { world, settings, .. } = check.setup;
+    world.collect_panics();
+    let is_replay = plan.is_some_and(|it| it.replays.is_some());
+    let other_tasks = plan.map_or(0, |it| it.other_tasks);
+    let diagnosis = explain::diagnose(&Ending { check, problem: &problem, is_replay, other_tasks });
+    match problem {
+        Problem::Overrun(_) => {
+            world.scheduler.halt(Overrun::TimeUp);
+            return Box::new(diagnosis);
+        }
+        Problem::Refused(Refusal { held, .. }) => {
+            check.record(&held, Fate::Failed, None);
+            // A panic in the event's `Drop` must not take the place of the report.
+            _ = check.discard(held.crossing.payload, diagnosis.line);
+        }
+        _ => {}
+    }
+    world.proxy.peek(|queued| {
+        let shown = QUEUED_SHOWN.min(settings.trace_length / 4);
+        queued.iter().take(shown).for_each(|held| check.record(held, Fate::Queued, None));
+        let note = (queued.len() > shown)
+            .then(|| format!("{} still queued", plural(queued.len(), "event")));
+        Box::new(diagnosis.noting(note))
+    })
+}

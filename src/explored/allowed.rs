@@ -1,0 +1,92 @@
+//! The choices that a test has allowed, beyond the order of deliveries.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use crate::base::{Event, Footprint, Line, Payload, PortInfo};
+use crate::choice::Budget;
+use crate::component::{Cell, CrashError};
+use crate::spec::Filter;
+
+#[derive(Clone, Copy)]
+pub(crate) enum Treatment {
+    Lose,
+    /// With the way to clone an event, unless the pattern is for events of any type.
+    Duplicate(Option<fn(&dyn Event) -> Payload>),
+    Reorder,
+    Delay(Duration),
+}
+
+pub(crate) struct MessageRule {
+    pub(crate) filter: Filter,
+    pub(crate) treatment: Treatment,
+}
+
+impl MessageRule {
+    /// "`may_drop` loses", for a sentence that goes on with "messages".
+    pub(crate) fn verb(&self) -> &'static str {
+        match self.treatment {
+            Treatment::Lose => "`may_drop` loses",
+            Treatment::Duplicate(_) => "`may_duplicate` copies",
+            Treatment::Reorder => "`may_reorder` reorders",
+            Treatment::Delay(_) => "`may_delay` delays",
+        }
+    }
+}
+
+pub(crate) struct Restartable {
+    pub(crate) cell: Arc<Cell>,
+    pub(crate) restart: Box<dyn Fn() -> Result<(), CrashError> + Send + Sync>,
+    pub(crate) line: Line,
+}
+
+/// A network, as an exploration splits it.
+pub(crate) trait Partitionable: Send + Sync {
+    fn name(&self) -> &PortInfo;
+
+    /// How many splits it offers, and whether those are all there are.
+    fn splits(&self) -> (u32, bool);
+
+    /// Gives a sentence about the split.
+    fn split(&self, number: u32) -> String;
+
+    fn is_split(&self) -> bool;
+
+    fn mend(&self);
+}
+
+#[derive(Default)]
+pub(crate) struct Allowed {
+    pub(crate) messages: Vec<MessageRule>,
+    pub(crate) restarts: Vec<Restartable>,
+    pub(crate) partitions: Vec<Arc<dyn Partitionable>>,
+    pub(crate) budget: Budget,
+}
+
+impl Allowed {
+    pub(super) fn restartable(&self) -> Footprint {
+        self.restarts.iter().fold(Footprint::default(), |all, it| all | it.cell.info.footprint())
+    }
+
+    /// The number of the first component that may restart, and is among these.
+    pub(super) fn restartable_in(&self, touched: Footprint) -> Option<u32> {
+        let is_touched = |it: &Restartable| it.cell.info.footprint().conflicts_with(touched);
+        self.restarts.iter().position(is_touched).map(|number| number as u32)
+    }
+
+    pub(super) fn reorders(&self) -> bool {
+        self.messages.iter().any(|it| matches!(it.treatment, Treatment::Reorder))
+    }
+
+    pub(super) fn has_faults(&self) -> bool {
+        !self.restarts.is_empty() || !self.partitions.is_empty()
+    }
+
+    /// Whether something can be chosen between two instants, or between two timers.
+    pub(crate) fn is_timed(&self) -> bool {
+        let is_late = |it: &MessageRule| {
+            matches!(it.treatment, Treatment::Delay(_) | Treatment::Duplicate(_))
+        };
+        self.has_faults() || self.messages.iter().any(is_late)
+    }
+}

@@ -1,0 +1,518 @@
+//! The order of a search or a replay.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use super::admission::Admission;
+use super::allowed::Allowed;
+use super::channels::{Ticket, Transit};
+use super::coverage::Coverage;
+use super::in_flight::{Arriving, InFlight};
+use super::message::{Mark, Message, Stage};
+use super::outages;
+use super::plan::Plan;
+use super::queue::Rank;
+use super::run::Run;
+use super::steps::Steps;
+use super::story::Story;
+use super::turns::{Rival, TurnChoice};
+use crate::base::{Footprint, PortInfo};
+use crate::choice::{BlindSpot, Budget, Choice, ChoiceKind, Offer, Pick, Version};
+use crate::component::Kind;
+use crate::driver::{Check, CheckResult, Juncture, LateEvents, News, Next, Order, Problem};
+use crate::matcher::NextActions;
+use crate::scheduler::{Activity, Stepping, StoppedAt};
+use crate::world::{Held, World};
+
+/// What the spec did last, where that matters to the tasks' next rest.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum LastStep {
+    StartedCall,
+    Emitted,
+    /// It let an event into a plain channel.
+    Piped,
+}
+
+pub(crate) struct ExploredOrder<'s> {
+    world: &'s World,
+    allowed: &'s Allowed,
+    /// How the scheduler leaves turns and timers to the run.
+    stepping: Stepping,
+    run: Run<'s>,
+    admission: Admission<'s>,
+    turns: TurnChoice,
+    /// The place and the mark of the message that the driver has.
+    handed_out: Option<(Rank, Mark)>,
+    last_step: Option<LastStep>,
+    other_tasks: usize,
+}
+
+impl<'s> ExploredOrder<'s> {
+    pub(crate) fn new(world: &'s World, allowed: &'s Allowed, plan: &Plan) -> Self {
+        let (rules, is_timed) = (world.rules(), allowed.is_timed());
+        let is_later = rules.is_strict() || is_timed || allowed.reorders();
+        plan.chooser.log(|log| {
+            (log.rules, log.budget) = (rules, allowed.budget);
+            log.version = if is_later { Version::V2 } else { Version::V1 };
+        });
+        let budget = if plan.replays.is_some() { Budget::UNLIMITED } else { allowed.budget };
+        let stepping = Stepping {
+            picks_turns: rules.is_strict(),
+            gates_wakes: is_timed,
+            restartable: allowed.restartable(),
+        };
+        world.scheduler.observe();
+        let this = Self {
+            world,
+            allowed,
+            stepping,
+            run: Run {
+                steps: Steps::new(plan.chooser.clone(), budget),
+                in_flight: InFlight::new(world),
+                coverage: Coverage::default(),
+                story: Story::new(plan.replays.clone(), is_timed),
+            },
+            admission: Admission::new(allowed),
+            turns: TurnChoice::default(),
+            handed_out: None,
+            last_step: None,
+            other_tasks: plan.other_tasks,
+        };
+        this.take_charge();
+        this
+    }
+
+    fn take_charge(&self) {
+        self.world.scheduler.set_stepping(self.stepping);
+        self.world.runtime.hold_continuations(self.stepping.picks_turns);
+    }
+
+    fn is_timed(&self) -> bool {
+        self.stepping.gates_wakes
+    }
+
+    /// Completes the log, and gives a replay's sentences about its departures.
+    pub(crate) fn finish(mut self, check: &Check<'s>) -> Vec<String> {
+        let Run { steps, in_flight, coverage, story } = &mut self.run;
+        let unfinished = steps.chooser().log(|log| {
+            coverage.write_into(log);
+            log.unfinished.clone()
+        });
+        if let Some((offers, _)) = unfinished.filter(|_| steps.picked().is_none()) {
+            story.tell_of_overtaking(
+                check.waiter.elapsed(),
+                &offers,
+                usize::MAX,
+                in_flight.queue(),
+            );
+        }
+        story.take_sentences()
+    }
+
+    /// Makes the choices that come up when the tasks rest. True if they have more to do.
+    fn at_rest(&mut self, check: &mut Check<'s>, takes_events: bool) -> CheckResult<'s, bool> {
+        let last_step = self.last_step.take();
+        self.run.collect(check);
+        // An `emit` that ends a spec in the plain order is inside it, though the matcher has left.
+        if last_step == Some(LastStep::Emitted) && self.run.is_in_plain_order() {
+            self.admission.admit_all(check, &mut self.run)?;
+        }
+        let activity = self.world.scheduler.take_activity();
+        let rival = match last_step {
+            _ if takes_events => Rival::Event,
+            Some(LastStep::StartedCall) if check.matcher.can_start_call() => Rival::Call,
+            _ => Rival::Action,
+        };
+        self.note_activity(check, activity, last_step, rival);
+        self.run.steps.look_ahead(&check.matcher);
+        if self.run.is_in_plain_order() && self.is_timed() {
+            self.run.in_flight.release(|_| true, self.run.now(check));
+            outages::heal_all(self.allowed, check);
+        }
+        if activity.stopped_at == StoppedAt::Pause {
+            self.between_steps(check)?;
+            return Ok(true);
+        } else if let Some(goes_on) = self.choose_turn(check, rival)? {
+            return Ok(goes_on);
+        }
+        let has_chosen = self.run.in_flight.queue().front().is_some_and(Message::is_chosen);
+        if activity.stopped_at != StoppedAt::Gate
+            || !self.world.scheduler.has_wakes()
+            || (takes_events && has_chosen)
+        {
+            return Ok(false);
+        }
+        self.before_timer(check, takes_events).map(|()| true)
+    }
+
+    fn note_activity(
+        &mut self,
+        check: &mut Check<'s>,
+        activity: Activity,
+        last_step: Option<LastStep>,
+        rival: Rival,
+    ) {
+        let Run { steps, coverage, .. } = &mut self.run;
+        let has_own_tasks = check.waiter.most_untracked_tasks() > self.other_tasks;
+        // If no task read the piped event, nothing tells whose it is.
+        let is_opaque = has_own_tasks
+            || (last_step == Some(LastStep::Piped) && !activity.touched.has_plain_turn());
+        steps.touch(if is_opaque { Footprint::EVERYTHING } else { activity.touched });
+        steps.note_work(activity.touched, self.allowed.restartable_in(activity.touched));
+        coverage.note_if(has_own_tasks || activity.has_outside_wake, BlindSpot::OwnTasks);
+        coverage.note_waiting(activity.may_time_out);
+        if !self.stepping.picks_turns {
+            coverage.note_continuations(
+                self.world.runtime.take_passed_continuations(),
+                steps.outlook().is_in_plain_order,
+            );
+            coverage
+                .note_if(activity.has_rival_tasks || rival == Rival::Call, BlindSpot::PlainTasks);
+            if activity.has_outside_wake {
+                self.admission.note_outside_wake();
+            }
+        }
+    }
+
+    fn choose_turn(
+        &mut self,
+        check: &mut Check<'s>,
+        rival: Rival,
+    ) -> CheckResult<'s, Option<bool>> {
+        match self.stepping.picks_turns {
+            true => self.turns.choose(rival, &mut self.admission, check, &mut self.run),
+            false => Ok(None),
+        }
+    }
+
+    /// A component's next step would follow its last one with no delivery or timer between them.
+    fn between_steps(&mut self, check: &mut Check<'s>) -> CheckResult<'s> {
+        if !self.allowed.restarts.is_empty() {
+            self.admission.admit_all(check, &mut self.run)?;
+            self.offer_alternatives(check, false)?;
+            self.run.steps.note_moved_on();
+        }
+        self.admission.admit_continuations(check, &mut self.run)
+    }
+
+    /// A timer, or a task that time has woken, is next.
+    fn before_timer(&mut self, check: &mut Check<'s>, takes_events: bool) -> CheckResult<'s> {
+        self.admission.admit_all(check, &mut self.run)?;
+        self.run.in_flight.hold_copies_back();
+        if !self.offer_alternatives(check, takes_events)? {
+            self.world.scheduler.wake_next();
+            self.run.in_flight.note_wake();
+            self.run.steps.note_moved_on();
+            // What is sent from now on is the timer's doing.
+            check.end_effects();
+        }
+        Ok(())
+    }
+
+    /// The spec has to act next. True if a restart or a partition came first.
+    fn before_forced_action(&mut self, check: &mut Check<'s>) -> CheckResult<'s, bool> {
+        if !self.allowed.has_faults() || !self.run.steps.has_moved_on() {
+            return Ok(false);
+        }
+        self.admission.admit_all(check, &mut self.run)?;
+        // A point that adds nothing would keep an emitted event from overtaking earlier ones.
+        let adds_nothing = match self.run.steps.outlook().next_actions {
+            // A fault before an `emit` does what one after it does, though a heal does not.
+            NextActions::Emits => !self.allowed.partitions.iter().any(|it| it.is_split()),
+            NextActions::Waits => {
+                self.run.in_flight.queue().front().is_some_and(Message::awaits_choice)
+            }
+            NextActions::Other => false,
+        };
+        if adds_nothing {
+            return Ok(false);
+        }
+        self.run.steps.note_fixed_point();
+        self.offer_alternatives(check, false)
+    }
+
+    /// Only an incoming event overtakes a component's own continuations. True if some were waiting.
+    fn deliver_continuations(&mut self, check: &mut Check<'s>) -> CheckResult<'s, bool> {
+        if !self.stepping.picks_turns {
+            return Ok(false);
+        }
+        let waiting =
+            self.run.in_flight.queue_mut().extract(|it| it.held.crossing.kind == Kind::Internal);
+        let has_any = !waiting.is_empty();
+        for message in waiting {
+            check.deliver(message.held, check.setup.line)?;
+        }
+        Ok(has_any)
+    }
+
+    /// A point at which the plain choice is to act, to wait or to let a timer ring. True if
+    /// something else was picked.
+    fn offer_alternatives(
+        &mut self,
+        check: &mut Check<'s>,
+        takes_events: bool,
+    ) -> CheckResult<'s, bool> {
+        let offers = self.run.steps.offers();
+        offers.clear();
+        offers.push(Offer::of(Choice::Proceed));
+        self.add_optional_offers(takes_events);
+        let index = self.run.steps.ask_and_take()?;
+        if index > 0 {
+            self.perform(check, index)?;
+        }
+        Ok(index > 0)
+    }
+
+    /// Adds the late messages, restarts and partitions that could come now.
+    fn add_optional_offers(&mut self, takes_events: bool) {
+        if !self.is_timed() || self.run.is_in_plain_order() {
+            return;
+        }
+        if takes_events && self.run.in_flight.has_late() {
+            let late = self.run.in_flight.releasable().map(Choice::Deliver);
+            self.run.steps.offers().extend(late.map(|it| Offer { is_late: true, ..Offer::of(it) }));
+        }
+        outages::add_offers(self.allowed, &mut self.run);
+    }
+
+    /// Does what the optional offer with this index says, whose step has been logged.
+    fn perform(&mut self, check: &mut Check<'s>, index: usize) -> CheckResult<'s> {
+        let run = &mut self.run;
+        match run.steps.offers()[index].choice {
+            Choice::Proceed => {
+                run.in_flight.hold_copies_back();
+                run.tell(check, || "the copy stays in flight".to_owned());
+            }
+            Choice::Deliver(message) => {
+                run.in_flight.deliver_late(message, run.now(check));
+                run.coverage.note_delivery(message.channel);
+                run.story.tell_of_arrival(check.waiter.elapsed(), message);
+            }
+            outage => outages::perform(outage, self.allowed, check, run)?,
+        }
+        Ok(())
+    }
+
+    /// Picks among the queued messages, of which the first is a choice.
+    fn choose_delivery(
+        &mut self,
+        check: &mut Check<'s>,
+        may_wait: bool,
+    ) -> CheckResult<'s, Next<'s>> {
+        let Run { steps, in_flight, .. } = &mut self.run;
+        let queue = in_flight.queue();
+        let has_only_copies = queue.heads().all(|it| it.is_loose_copy() || !it.is_choosable());
+        let depth =
+            if steps.outlook().is_in_plain_order && !has_only_copies { 1 } else { usize::MAX };
+        let outgoing = queue.list_deliveries(steps.offers(), depth);
+        if has_only_copies {
+            // Whether the copies can stay in flight depends on what the outgoing events bring.
+            if let Some(index) = outgoing {
+                return Ok(self.hand_out(index));
+            } else if may_wait && (steps.outlook().acts_later || check.waiter.could_bring_event()) {
+                steps.offers().push(Offer::of(Choice::Proceed));
+            }
+        }
+        self.add_optional_offers(true);
+        let Run { steps, in_flight, story, .. } = &mut self.run;
+        let index = match (steps.ask(outgoing.is_some()), outgoing) {
+            (Pick::Take(index), _) => index,
+            (Pick::LetOut(purpose), Some(index)) => {
+                steps.let_out(purpose);
+                return Ok(self.hand_out(index));
+            }
+            (Pick::LetOut(_), None) => 0,
+            (Pick::Mismatch(mismatch), _) => return Ok(Next::Stalled(mismatch.into())),
+        };
+        if steps.offers()[index].due_message().is_none() {
+            steps.chooser().log(|log| log.unfinished = None);
+            steps.take(index);
+            return self.perform(check, index).map(|()| Next::Again);
+        }
+        steps.pick(index);
+        story.tell_of_overtaking(check.waiter.elapsed(), steps.offers(), index, in_flight.queue());
+        Ok(self.index_of_picked().map_or(Next::Nothing, |index| self.hand_out(index)))
+    }
+
+    fn index_of_picked(&self) -> Option<usize> {
+        let picked = self.run.steps.picked()?;
+        self.run.in_flight.queue().heads().position(|it| it.is(picked))
+    }
+
+    fn hand_out(&mut self, index: usize) -> Next<'s> {
+        let Some((rank, Message { held, mark })) = self.run.in_flight.queue_mut().take(index)
+        else {
+            return Next::Nothing;
+        };
+        self.handed_out = Some((rank, mark));
+        Next::Event(held)
+    }
+
+    fn note_offered(&mut self, check: &Check<'s>, held: &Held) {
+        let Some((_, mark)) = &mut self.handed_out else { return };
+        let (run, kind, transit) =
+            (&mut self.run, held.crossing.kind, mark.ticket.map(|it| it.transit));
+        if run.steps.offer(mark)
+            && let Some(ticket) = mark.ticket
+        {
+            run.coverage.note_delivery(ticket.id.channel);
+            run.coverage.note_prompt_delivery(
+                ticket.may_be_delayed || kind == Kind::Internal,
+                &self.world.scheduler,
+            );
+        }
+        run.steps.touch(match transit {
+            // A fault has jumped the queue. After all other steps, a copy could have stayed in flight.
+            _ if kind == Kind::Fault => Footprint::EVERYTHING,
+            Some(Transit::LooseCopy) => Footprint::EVERYTHING,
+            None | Some(Transit::Outgoing) if mark.is_seen => Footprint::SPEC,
+            None | Some(Transit::Outgoing) => Footprint::default(),
+            Some(_) if mark.is_seen => Footprint::SPEC | held.place().footprint(),
+            Some(_) => held.place().footprint(),
+        });
+        if held.is_incoming() {
+            self.turns.note_delivery();
+            if held.place().owner.is_plain() {
+                self.last_step = Some(LastStep::Piped);
+            }
+        }
+        self.admission.note_offered(held, *mark, check, run);
+    }
+
+    fn note_own_step(&mut self, check: &Check<'s>) {
+        self.run.collect(check);
+        self.run.steps.note_own_step(self.run.in_flight.queue().front());
+    }
+}
+
+impl<'s> Order<'s> for ExploredOrder<'s> {
+    fn interpose(&mut self, check: &mut Check<'s>, juncture: Juncture) -> CheckResult<'s, bool> {
+        match juncture {
+            Juncture::Rest { takes_events } => self.at_rest(check, takes_events),
+            Juncture::RestInRun => {
+                self.run.collect(check);
+                Ok(self.choose_turn(check, Rival::Action)?.is_some())
+            }
+            Juncture::ForcedAction => self.before_forced_action(check),
+            Juncture::Action if self.run.steps.outlook().next_actions == NextActions::Waits => {
+                Ok(false)
+            }
+            Juncture::Action | Juncture::Inspection => {
+                Ok(self.turns.bring_back(check, &mut self.run))
+            }
+            Juncture::DirectAction => self.deliver_continuations(check),
+        }
+    }
+
+    fn next_event(&mut self, check: &mut Check<'s>, may_wait: bool) -> CheckResult<'s, Next<'s>> {
+        self.admission.admit_all(check, &mut self.run)?;
+        match self.run.in_flight.queue().front() {
+            None if self.is_timed() && self.run.steps.has_moved_on() => {
+                match self.offer_alternatives(check, true) {
+                    Ok(has_picked) => Ok(if has_picked { Next::Again } else { Next::Nothing }),
+                    Err(problem) if matches!(*problem, Problem::Mismatch(_)) => {
+                        Ok(Next::Stalled(problem))
+                    }
+                    Err(problem) => Err(problem),
+                }
+            }
+            Some(first) if first.awaits_choice() => match self.index_of_picked() {
+                Some(index) => Ok(self.hand_out(index)),
+                None => self.choose_delivery(check, may_wait),
+            },
+            _ => Ok(self.hand_out(0)),
+        }
+    }
+
+    fn put_back(&mut self, _: &Check<'s>, held: Held) {
+        let queue = self.run.in_flight.queue_mut();
+        match self.handed_out.take() {
+            Some((_, mark)) if mark.stage == Stage::Chosen => {
+                queue.push_chosen(Message { held, mark })
+            }
+            Some((rank, mark)) => queue.put_back(rank, Message { held, mark }),
+            None => unreachable!("only the last event is put back"),
+        }
+    }
+
+    fn note(&mut self, check: &Check<'s>, news: News<'_>) {
+        match news {
+            News::Offering(held) => self.note_offered(check, held),
+            News::Advanced => self.run.steps.note_progress(),
+            News::Withheld => self.run.steps.note_intervention(),
+            News::Delivered(recipients) => {
+                // One under test is touched only when the event is delivered to it.
+                for recipient in
+                    recipients.iter().filter(|it| !it.owner.observed || it.owner.is_plain())
+                {
+                    self.run.steps.touch(recipient.footprint());
+                }
+            }
+            News::OwnStep => self.note_own_step(check),
+            News::Intervening { starts_call } => {
+                self.note_own_step(check);
+                self.run.steps.note_intervention();
+                if starts_call {
+                    self.last_step = Some(LastStep::StartedCall);
+                }
+            }
+            News::Emitting => {
+                self.run.collect(check);
+                self.run.steps.note_action(self.run.in_flight.queue().front());
+                self.run.steps.note_intervention();
+                self.last_step = Some(LastStep::Emitted);
+            }
+            News::TimePassed(elapsed) => {
+                self.run.coverage.note_time_passed(&self.world.scheduler);
+                if self.is_timed() {
+                    self.run.steps.chooser().begin_instant(elapsed);
+                    self.run.in_flight.note_wake();
+                }
+            }
+            // Only turns are chosen while the test's own future runs.
+            News::RunBegins => {
+                let picks_turns = self.stepping.picks_turns;
+                self.world.scheduler.set_stepping(Stepping { picks_turns, ..Stepping::default() });
+                self.world.runtime.hold_continuations(false);
+            }
+            News::RunEnded { took, has_spawned } => {
+                let could_restart = !self.allowed.restarts.is_empty()
+                    && self.run.steps.may_choose(ChoiceKind::Restart);
+                self.run.coverage.note_gap_if(could_restart && !took.is_zero());
+                self.run.coverage.note_if(has_spawned, BlindSpot::OwnTasks);
+                self.take_charge();
+            }
+        }
+    }
+
+    fn release_late(&mut self, check: &Check<'s>) -> LateEvents {
+        if !self.run.in_flight.has_late() {
+            return LateEvents::None;
+        }
+        self.run.collect(check);
+        let is_copy = |it: &Message| it.mark.ticket.is_some_and(Ticket::is_copy);
+        self.run.in_flight.release(is_copy, self.run.now(check));
+        if self.run.in_flight.queue().len() > 0 {
+            LateEvents::Released
+        } else {
+            LateEvents::Delayed
+        }
+    }
+
+    fn withdraw(&mut self, now: Duration, is_wanted: &dyn Fn(&Held) -> bool) -> Vec<Held> {
+        self.run
+            .in_flight
+            .withdraw(is_wanted, Arriving { time: now, cause: self.run.steps.cause() })
+    }
+
+    fn has_event_from(&self, port: &Arc<PortInfo>) -> bool {
+        let in_flight = &self.run.in_flight;
+        in_flight.queue().iter().chain(in_flight.delayed()).any(|it| it.held.is_from(port))
+    }
+}
+
+impl Drop for ExploredOrder<'_> {
+    fn drop(&mut self) {
+        self.world.runtime.hold_continuations(false);
+    }
+}

@@ -1,0 +1,13 @@
+//! The queue in which every observed event waits for the spec.
+
+mod held;
+mod placement;
+mod routers;
+mod stopped;
+mod stream;
+
+pub(crate) use held::{FaultPlace, Held};
+pub(crate) use placement::{Queued, insert_in_place};
+pub(crate) use routers::Router;
+pub(crate) use stopped::StoppedReader;
+pub(crate) use stream::{Proxy, Recall, Reports};
