@@ -8,6 +8,9 @@ use super::names::{Choice, MessageId, PointId};
 use super::policy::{Mismatch, Offer, Pick, Point, Policy, Site, Surroundings};
 use crate::base::{Footprint, lock};
 
+/// With more rivals than this for one step, no search could try all their orders.
+const CROWD: usize = 32;
+
 /// A run's policy and its log. It exists before the test is set up, and a clone asks the same
 /// policy, so code can use it from inside a poll. No user's code runs under its lock.
 #[derive(Clone)]
@@ -64,6 +67,23 @@ impl Chooser {
         choices.log.steps.len() as u32
     }
 
+    /// How many of `count` rivals, from the first on, the next step should have on offer.
+    ///
+    /// A crowd would cost its square, so most steps have only its front. Every so often one has all.
+    pub(crate) fn breadth(&self, count: usize) -> usize {
+        if count <= CROWD {
+            return count;
+        }
+        let Choices { policy, log, .. } = &mut *lock(&self.0);
+        if policy.needs_all_offers()
+            || log.steps.len().is_multiple_of((count / CROWD + 1).next_power_of_two())
+        {
+            return count;
+        }
+        (log.has_gaps, log.is_open_ended) = (true, true);
+        CROWD
+    }
+
     /// Numbers the points from zero again, as those of this test time.
     pub(crate) fn begin_instant(&self, time: Duration) {
         lock(&self.0).next_point = PointId { time, point: 0 };
@@ -76,7 +96,7 @@ impl Chooser {
     /// The spec has withheld an event or made one, which matters once deliveries have begun.
     pub(crate) fn note_intervention(&self, has_picked: bool) {
         let Choices { log, deliveries, .. } = &mut *lock(&self.0);
-        log.has_spec_intervened |= has_picked || *deliveries > 0 || log.unfinished.is_some();
+        log.is_open_ended |= has_picked || *deliveries > 0 || log.unfinished.is_some();
     }
 
     /// What the policy was to choose, and the run has not come to.

@@ -20,6 +20,8 @@ pub(crate) enum Version {
     #[default]
     V1,
     V2,
+    /// It also gives some departures another meaning, where that of the first two hid orders.
+    V3,
 }
 
 /// How a random run decides on a choice.

@@ -25,26 +25,26 @@ pub(crate) struct Log {
     opening: Option<usize>,
     pub(crate) budget: Budget,
     pub(crate) rules: Rules,
-    /// The version of a schedule that can spell all the choices of the test.
+    /// The first version of a schedule that has all the kinds of choice which the test allows.
     pub(crate) version: Version,
-    /// Whether the spec did more than pass events on, once deliveries had begun. What it does can
-    /// depend on the order, so an event that one run saw need not exist in another.
-    pub(crate) has_spec_intervened: bool,
-    pub(crate) let_out: LetOut,
+    /// The first version in which a schedule means what this run has done.
+    pub(crate) meaning: Version,
+    /// Whether an event that is on offer in this run need not be in another that chose alike, as
+    /// when the spec withholds or makes events in some orders only.
+    pub(crate) is_open_ended: bool,
+    pub(crate) let_outs: Vec<LetOut>,
     /// Whether there were orders that it could not offer.
     pub(crate) has_gaps: bool,
     pub(crate) blind_spots: BTreeSet<BlindSpot>,
     pub(crate) mismatch: Option<Mismatch>,
 }
 
-/// Whether outgoing events have gone ahead of incoming ones that were queued before them.
-#[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
-pub(crate) enum LetOut {
-    #[default]
-    Never,
-    Unseen,
-    /// The spec could have told.
-    Visibly,
+/// An outgoing event that has gone ahead of incoming ones which were queued before it.
+pub(crate) struct LetOut {
+    /// How many steps came before.
+    pub(crate) position: u32,
+    /// Whether the spec could have told.
+    pub(crate) is_visible: bool,
 }
 
 pub(crate) struct StepRecord {
@@ -58,6 +58,8 @@ pub(crate) struct StepRecord {
     pub(crate) follows_all: bool,
     /// Whether the spec kept the plain order here.
     pub(crate) is_fixed: bool,
+    /// Whether the policy has waited for it while the spec went past an `inspect`.
+    pub(crate) was_awaited: bool,
     pub(crate) around: Surroundings,
 }
 
@@ -74,6 +76,7 @@ impl StepRecord {
             follows_all: around.is_after_barrier
                 || matches!(taken.choice, Choice::Proceed | Choice::Turn(_)),
             is_fixed,
+            was_awaited: false,
             around,
         }
     }
@@ -108,6 +111,10 @@ impl Log {
 
     pub(crate) fn offers_at(&self, step: &StepRecord) -> &[Offer] {
         &self.offers[step.offers.start as usize..step.offers.end as usize]
+    }
+
+    pub(crate) fn has_let_out_visibly(&self) -> bool {
+        self.let_outs.iter().any(|it| it.is_visible)
     }
 
     /// Adds to what the last step has touched.

@@ -92,6 +92,9 @@ pub(crate) enum Pick {
 pub(crate) trait Policy: Send {
     fn pick(&mut self, point: &Point<'_>) -> Pick;
 
+    /// Whether it has to be shown every offer, however many there are.
+    fn needs_all_offers(&self) -> bool;
+
     /// What it was to choose, and a run with this many steps has not come to.
     fn unused(&self, steps: u32) -> Option<Mismatch>;
 }

@@ -64,7 +64,12 @@ impl Replay {
                 self.is_used[index] = true;
                 return Some(Pick::Take(offer));
             } else if !self.is_lenient {
-                return Some(Pick::Mismatch(Mismatch::Unavailable(departure)));
+                let may_come = matches!(choice, Choice::Deliver(_)) && point.around.has_outgoing;
+                return Some(if may_come {
+                    Pick::LetOut(None)
+                } else {
+                    Pick::Mismatch(Mismatch::Unavailable(departure))
+                });
             }
         }
         None
@@ -111,6 +116,10 @@ impl Policy for Replay {
             Some(_) => self.early_delivery(point).unwrap_or_else(|| self.past_waiting(point)),
             None => Pick::Take(0),
         })
+    }
+
+    fn needs_all_offers(&self) -> bool {
+        true
     }
 
     fn unused(&self, _: u32) -> Option<Mismatch> {

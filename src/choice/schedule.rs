@@ -47,12 +47,26 @@ impl Departure {
 pub struct Schedule {
     departures: Vec<Departure>,
     rules: Rules,
+    version: Version,
 }
 
 impl Schedule {
     pub(crate) fn new(mut departures: Vec<Departure>, rules: Rules) -> Self {
         departures.sort();
-        Self { departures, rules }
+        let least = if rules.is_strict() { Version::V2 } else { Version::V1 };
+        let version = departures.iter().map(|it| it.version()).fold(least, Version::max);
+        Self { departures, rules, version }
+    }
+
+    /// With the meaning that its departures have in this version or a later one. The plain order is
+    /// the same in all.
+    #[must_use]
+    pub(crate) fn at_least(self, version: Version) -> Self {
+        if self.departures.is_empty() {
+            self
+        } else {
+            Self { version: self.version.max(version), ..self }
+        }
     }
 
     /// Sorted.
@@ -84,9 +98,7 @@ impl Schedule {
         })
     }
 
-    /// The first version that can spell it.
     pub(crate) fn version(&self) -> Version {
-        let least = if self.rules.is_strict() { Version::V2 } else { Version::V1 };
-        self.departures.iter().map(|it| it.version()).fold(least, Version::max)
+        self.version
     }
 }

@@ -32,7 +32,10 @@ impl Log {
         };
         for step in &self.steps {
             let offers = self.offers_at(step);
-            if step.taken.due_message().is_some() {
+            if step.was_awaited {
+                // A wait would end as soon as nothing else is on offer.
+                departures.push(Departure::At(step.id, step.taken.choice));
+            } else if step.taken.due_message().is_some() {
                 pass(offers, Some(step.taken));
             } else if step.taken != offers[0] {
                 departures.push(Departure::At(step.id, step.taken.choice));
@@ -43,7 +46,7 @@ impl Log {
         }
         departures
             .extend(waits.into_iter().map(|(message, count)| Departure::Wait(message, count)));
-        Schedule::new(departures, self.rules)
+        Schedule::new(departures, self.rules).at_least(self.meaning)
     }
 
     /// By the deliveries that come early, if version 1 can spell it.
@@ -59,6 +62,7 @@ impl Log {
         if let Some((_, purpose)) = &self.unfinished {
             departures.push((*purpose)?);
         }
-        Some(Schedule::new(departures, self.rules)).filter(|it| it.version() == Version::V1)
+        Some(Schedule::new(departures, self.rules).at_least(self.meaning))
+            .filter(|it| it.version() == Version::V1)
     }
 }

@@ -1,7 +1,7 @@
 //! The text of a schedule.
 //!
-//! Users store it, so every later release must read versions 1 and 2 as this one does. Each
-//! schedule has one spelling, in the lowest version that can hold it.
+//! Users store it, so every later release must read each version as this one does. Each
+//! schedule has one spelling, in the lowest version that can hold it and has its meaning.
 
 use std::error::Error;
 use std::fmt;
@@ -57,6 +57,7 @@ impl fmt::Display for Schedule {
             Version::V1 if parts.is_empty() => f.write_str(PLAIN),
             Version::V1 => write!(f, "v1:{}", parts.join("-")),
             Version::V2 => write!(f, "v2:{}", parts.join("-")),
+            Version::V3 => write!(f, "v3:{}", parts.join("-")),
         }
     }
 }
@@ -72,17 +73,21 @@ impl FromStr for Schedule {
 
     fn from_str(text: &str) -> Result<Self, Self::Err> {
         const UNKNOWN: &str = "is not a version that this release reads";
+        const KNOWN: &str = "it reads `v1` and `v2`, and `v3` for what they cannot spell";
         let refuse =
             |part: &str, why: &str| ParseScheduleError(format!("`{}` {why}", clipped(part, 60)));
-        let misplaced =
-            || refuse(text, &format!("{UNKNOWN}: what `v1` can spell begins with `v1:`"));
+        let misplaced = || match text.trim().starts_with("v2") {
+            true => refuse(text, &format!("{UNKNOWN}: what `v1` can spell begins with `v1:`")),
+            false => refuse(text, &format!("{UNKNOWN}; {KNOWN}")),
+        };
         let (version, list) = match text.trim().split_once(':') {
             Some(("v1", "plain")) => return Ok(Self::default()),
-            Some(("v2", "plain")) => return Err(misplaced()),
+            Some(("v2" | "v3", "plain")) => return Err(misplaced()),
             Some(("v1", list)) => (Version::V1, list),
             Some(("v2", list)) => (Version::V2, list),
+            Some(("v3", list)) => (Version::V3, list),
             Some((other, _)) => {
-                return Err(refuse(other, &format!("{UNKNOWN}; it reads `v1` and `v2`")));
+                return Err(refuse(other, &format!("{UNKNOWN}; {KNOWN}")));
             }
             None => return Err(refuse(text, "does not begin with a version, as in `v1:`")),
         };
@@ -102,7 +107,10 @@ impl FromStr for Schedule {
             }
             departures.push(next);
         }
-        let schedule = Self::new(departures, rules);
+        let mut schedule = Self::new(departures, rules);
+        if version == Version::V3 {
+            schedule = schedule.at_least(version);
+        }
         if schedule.version() == version { Ok(schedule) } else { Err(misplaced()) }
     }
 }

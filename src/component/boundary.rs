@@ -99,6 +99,12 @@ pub(crate) trait Endpoint: Any + Send + Sync {
         None
     }
 
+    /// Whether an event that it sends by this route goes on to a component that is `observed`, or
+    /// else to anything that is not.
+    fn reaches(&self, _route: &Route, _observed: bool) -> bool {
+        false
+    }
+
     /// Whether it has a channel to a port that is not a child's.
     fn has_outside_channel(&self) -> bool {
         false

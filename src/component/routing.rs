@@ -268,6 +268,13 @@ impl Endpoint for Port {
         links_back.channels.towards(Heading::Back(*id)).next().map(|(_, back)| back.copy)
     }
 
+    fn reaches(&self, route: &Route, observed: bool) -> bool {
+        let is_observed = |link: &Link| matches!(&link.target, LinkTarget::Port(port) if port.info.owner.observed);
+        let links = self.links.get();
+        outward(links.as_deref(), route)
+            .any(|(_, link)| !self.leads_to_child(link) && is_observed(link) == observed)
+    }
+
     fn has_outside_channel(&self) -> bool {
         let links = self.links.get();
         outward(links.as_deref(), &Route::default()).any(|(_, link)| !self.leads_to_child(link))

@@ -10,9 +10,7 @@ use super::repeats::OrdersToRepeat;
 use super::reporting::{self, Found};
 use super::runner::Runner;
 use super::search::Search;
-use crate::choice::{
-    BlindSpot, Choice, ChoiceKind, Departure, LetOut, Log, MessageId, Mismatch, Version,
-};
+use crate::choice::{BlindSpot, Choice, ChoiceKind, Departure, Log, MessageId, Mismatch, Version};
 use crate::explain::mismatch;
 use crate::report::{Failure, Report};
 
@@ -22,7 +20,7 @@ pub(super) async fn run(options: Options, handover: Handover) -> Result<Explorat
         runner: Runner::new(options, handover),
         search: Search::new(options.max_runs, options.seed, options.assumes_isolation),
         to_repeat: OrdersToRepeat::new(options.seed),
-        has_spec_intervened: false,
+        is_open_ended: false,
         was_sensitive: false,
         opening: None,
         has_gaps: false,
@@ -39,7 +37,7 @@ struct Explorer {
     runner: Runner,
     search: Search,
     to_repeat: OrdersToRepeat,
-    has_spec_intervened: bool,
+    is_open_ended: bool,
     was_sensitive: bool,
     /// The messages that the first run had before its first choice.
     opening: Option<Vec<MessageId>>,
@@ -70,7 +68,7 @@ impl Explorer {
                 (Err(failure), None) => {
                     let found = Found { failure, log, run: self.search.runs };
                     reporting::of_later_order(&mut self.runner, found).await?;
-                    // Only a spec that saw outgoing events early fails, and no schedule shows it those.
+                    // It fails only with outgoing events early, which no schedule can ask for.
                     self.has_gaps = true;
                     self.search.skip();
                 }
@@ -80,7 +78,7 @@ impl Explorer {
     }
 
     fn take_notes(&mut self, log: &Log) {
-        self.has_spec_intervened |= log.has_spec_intervened;
+        self.is_open_ended |= log.is_open_ended;
         self.was_sensitive |= log.steps.iter().any(|step| step.around.is_sensitive);
 
         self.has_gaps |= log.has_gaps;
@@ -90,7 +88,7 @@ impl Explorer {
     }
 
     fn learn(&mut self, report: Report, log: &Log) -> Result<(), Failure> {
-        if log.rules.is_strict() && log.let_out < LetOut::Visibly {
+        if log.rules.is_strict() && !log.has_let_out_visibly() {
             self.to_repeat.consider(log);
         }
         let agreement = self.search.learn(log);
@@ -99,7 +97,7 @@ impl Explorer {
             _ if !log.opening().eq(known.iter().copied()) => self.note_randomness(log),
             Agreement::Same => Ok(()),
             Agreement::OtherSends if self.was_sensitive || log.version > Version::V1 => Ok(()),
-            Agreement::OtherSends | Agreement::Fewer if self.has_spec_intervened => Ok(()),
+            Agreement::OtherSends | Agreement::Fewer if self.is_open_ended => Ok(()),
             Agreement::OtherSends if self.has_own_tasks() => Ok(()),
             _ => self.note_divergence(log),
         };
@@ -113,7 +111,7 @@ impl Explorer {
         self.search.skip();
         match mismatch {
             // The spec keeps the wanted event from existing here, so there is no such order.
-            Mismatch::Unavailable(Departure::Deliver { .. }) if self.has_spec_intervened => Ok(()),
+            Mismatch::Unavailable(Departure::Deliver { .. }) if self.is_open_ended => Ok(()),
             _ => self.note_divergence(log),
         }
     }
@@ -126,11 +124,7 @@ impl Explorer {
     /// of tasks that the search does not wait for.
     fn note_divergence(&mut self, log: &Log) -> Result<(), NotDeterministic> {
         self.has_gaps = true;
-        if self.has_spec_intervened || self.has_own_tasks() {
-            Ok(())
-        } else {
-            self.note_randomness(log)
-        }
+        if self.is_open_ended || self.has_own_tasks() { Ok(()) } else { self.note_randomness(log) }
     }
 
     fn note_randomness(&mut self, log: &Log) -> Result<(), NotDeterministic> {

@@ -24,6 +24,7 @@ mod session;
 mod shifts;
 mod shrink;
 mod survivors;
+mod symptom;
 mod tree;
 
 pub use awaiting::{ExploreAsync, explore_async};

@@ -89,6 +89,8 @@ pub(super) struct Reduction {
 impl Reduction {
     pub(super) fn next(&self) -> Box<Follow> {
         let mut script = Script::default();
+        // Independent rivals are covered in one run, however many they are.
+        script.needs_all_offers = true;
         for frame in &self.frames {
             let current = frame.branches.iter().find(|it| it.state == BranchState::Current);
             current

@@ -5,11 +5,15 @@ use std::time::{Duration, Instant};
 use super::runner::Runner;
 use super::script::Script;
 use super::shrink::shrink;
-use crate::choice::{LetOut, Log, Schedule, Version};
+use super::symptom::Symptom;
+use crate::choice::{Log, Schedule, Version};
 use crate::report::{Failure, FailureKind};
 
 /// How often a failure is replayed to see that it always fails, if that takes no longer than this.
 const REPLAYS: (usize, Duration) = (24, Duration::from_secs(1));
+
+/// How often a run that no schedule spells has to fail again, to show that it is no chance.
+const CONFIRMATIONS: usize = 8;
 
 const NOT_DETERMINISTIC: &str =
     "the test is not deterministic: one order has both passed and failed";
@@ -37,25 +41,26 @@ pub(super) async fn of_plain_order(
     if log.version == Version::V1 || failure.kind() == FailureKind::InvalidSpec {
         return failure;
     }
-    replay(runner, failure.schedule(), failure.kind()).await.noted_on(failure)
+    replay(runner, failure.schedule(), &Symptom::of(&failure)).await.noted_on(failure)
 }
 
-/// An error, unless the order fails only when the spec is shown outgoing events early.
+/// An error, unless the order fails only when outgoing events go early.
 pub(super) async fn of_later_order(runner: &mut Runner, mut found: Found) -> Result<(), Failure> {
     runner.progress.show(found.run, false);
     let was_awaiting_reply = matches!(found.log.unfinished, Some((_, Some(_))));
-    if found.log.let_out > LetOut::Never && !was_awaiting_reply {
+    if !found.log.let_outs.is_empty() && !was_awaiting_reply {
         match runner.quickly(Script::of(&found.log).alone()).await {
             (Err(failure), log @ Log { mismatch: None, .. }) => {
                 found = Found { failure, log, ..found }
             }
-            _ if found.log.let_out == LetOut::Visibly => return Ok(()),
+            _ if needs_let_outs(runner, &found.log).await => return Ok(()),
             _ => return Err(of_flaky(runner, found).await),
         }
     }
-    let kind = found.failure.kind();
-    let schedule = shrink(runner, kind, &found.log).await;
-    let mut replays = replay(runner, &schedule, kind).await;
+    let symptom = Symptom::of(&found.failure);
+    let shrunk = shrink(runner, &symptom, &found.log).await;
+    let schedule = in_lowest_version(runner, shrunk, &symptom).await;
+    let mut replays = replay(runner, &schedule, &symptom).await;
     match replays.failure.take().filter(|_| schedule.departures() > 0) {
         Some(failure) => {
             let note =
@@ -66,10 +71,35 @@ pub(super) async fn of_later_order(runner: &mut Runner, mut found: Found) -> Res
     }
 }
 
+/// Whether a run fails reliably with its outgoing events as early as they were. Then the spec, a
+/// peer or shared state sees how those fall between incoming events, which no schedule fixes.
+async fn needs_let_outs(runner: &mut Runner, log: &Log) -> bool {
+    for _ in 0..CONFIRMATIONS {
+        if runner.quickly(Script::exactly(log).alone()).await.0.is_ok() {
+            return log.has_let_out_visibly();
+        }
+    }
+    true
+}
+
+/// Leaves out the mark of a later version, if the failure does not need its meaning.
+async fn in_lowest_version(runner: &mut Runner, schedule: Schedule, symptom: &Symptom) -> Schedule {
+    let lowest = Schedule::new(schedule.as_slice().to_vec(), schedule.rules());
+    if lowest == schedule {
+        return schedule;
+    }
+    match runner.replay(&lowest).await {
+        (Err(failure), log) if symptom.is_in(&failure) && log.spelled_by_waits() == lowest => {
+            lowest
+        }
+        _ => schedule,
+    }
+}
+
 /// For an order that has passed too.
 pub(super) async fn of_flaky(runner: &mut Runner, Found { failure, log, .. }: Found) -> Failure {
     let schedule = log.spelled();
-    let mut replays = replay(runner, &schedule, failure.kind()).await;
+    let mut replays = replay(runner, &schedule, &Symptom::of(&failure)).await;
     let failure = replays.failure.take().unwrap_or_else(|| failure.in_order(schedule));
     match replays.failed == replays.count {
         true => failure.noting(NOT_DETERMINISTIC.to_owned()),
@@ -78,7 +108,7 @@ pub(super) async fn of_flaky(runner: &mut Runner, Found { failure, log, .. }: Fo
 }
 
 struct Replays {
-    /// The first of the wanted kind.
+    /// The first with the wanted symptom.
     failure: Option<Failure>,
     failed: usize,
     count: usize,
@@ -97,11 +127,11 @@ impl Replays {
     }
 }
 
-async fn replay(runner: &mut Runner, schedule: &Schedule, kind: FailureKind) -> Replays {
+async fn replay(runner: &mut Runner, schedule: &Schedule, symptom: &Symptom) -> Replays {
     let (began, mut replays) = (Instant::now(), Replays { failure: None, failed: 0, count: 0 });
     while replays.count < REPLAYS.0 && began.elapsed() < REPLAYS.1 {
         replays.count += 1;
-        if let Some(failure) = runner.replay(schedule).await.0.err().filter(|it| it.kind() == kind)
+        if let Some(failure) = runner.replay(schedule).await.0.err().filter(|it| symptom.is_in(it))
         {
             replays.failed += 1;
             replays.failure.get_or_insert(failure);

@@ -31,6 +31,9 @@ pub(super) struct Script {
     fates: FastMap<MessageId, Choice>,
     /// Before this many steps, what is not named goes the plain way.
     pub(super) length: u32,
+    /// How many outgoing events go early before each step, whether or not that needs them.
+    let_outs: FastMap<u32, u32>,
+    pub(super) needs_all_offers: bool,
 }
 
 impl Script {
@@ -41,7 +44,18 @@ impl Script {
             steps: (0..).zip(log.steps.iter().map(|it| it.taken.choice)).collect(),
             fates: fates.map(|it| (it.message, it.taken)).collect(),
             length: log.steps.len() as u32,
+            let_outs: FastMap::default(),
+            needs_all_offers: true,
         }
+    }
+
+    /// The same, and outgoing events go early where they did in that run.
+    pub(super) fn exactly(log: &Log) -> Self {
+        let mut this = Self::of(log);
+        for let_out in &log.let_outs {
+            *this.let_outs.entry(let_out.position).or_default() += 1;
+        }
+        this
     }
 
     pub(super) fn add(&mut self, site: Site, position: u32, choice: Choice) {
@@ -128,7 +142,12 @@ impl Follow {
             Eagerness::Never => false,
             Eagerness::IfUnseen => !point.around.is_sensitive,
         };
-        if point.around.has_outgoing && is_eager && self.let_out < MOST_LET_OUT {
+        let wanted = if is_eager {
+            MOST_LET_OUT
+        } else {
+            self.script.let_outs.get(&position).copied().unwrap_or(0)
+        };
+        if point.around.has_outgoing && self.let_out < wanted {
             self.let_out += 1;
             return Pick::LetOut(None);
         } else if !is_scripted {
@@ -158,6 +177,10 @@ impl Policy for Follow {
             Site::Sending(message) => self.fate(point, message),
             Site::Step(position) => self.step(point, position),
         }
+    }
+
+    fn needs_all_offers(&self) -> bool {
+        self.script.needs_all_offers
     }
 
     fn unused(&self, steps: u32) -> Option<Mismatch> {

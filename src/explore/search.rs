@@ -72,7 +72,9 @@ impl Search {
         }
         self.runs += 1;
         if self.runs == 1 {
-            return Some(Script::default().alone());
+            let mut plain = Script::default();
+            plain.needs_all_offers = self.assumes_isolation;
+            return Some(plain.alone());
         }
         self.is_systematic = true;
         if let Memory::Classes(reduction) = &self.memory {
@@ -86,10 +88,11 @@ impl Search {
         let mut sampler = Sampler::new(Rng::new(self.rng.next_u64()), self.samples, &self.sites);
         self.samples += 1;
         self.is_systematic = matches!(self.memory, Memory::Orders(_));
-        let script = match &mut self.memory {
+        let mut script = match &mut self.memory {
             Memory::Orders(tree) => tree.walk(&mut sampler, runs_left),
             _ => Script::default(),
         };
+        script.needs_all_offers = self.assumes_isolation;
         Some(script.then(Box::new(sampler), [Eagerness::Never, Eagerness::IfUnseen]))
     }
 

@@ -1,4 +1,4 @@
-//! Looking for the same kind of failure with fewer departures from the plain order.
+//! Looking for the same failure with fewer departures from the plain order.
 //!
 //! An order has two spellings: by the messages that wait, and in version 1 by those that come early.
 //! Each failing run is spelled afresh in both, and the shortest of each is kept. The stages up to
@@ -11,8 +11,8 @@ use super::decisions::Decisions;
 use super::outages::{is_outage, outages_like};
 use super::runner::Runner;
 use super::shifts::{shifted, within_instants};
+use super::symptom::Symptom;
 use crate::choice::{Choice, ChoiceKind, Departure, Log, Replay, Schedule, Site, Version};
-use crate::report::FailureKind;
 
 /// For each stage.
 const MAX_RUNS: usize = 2_000;
@@ -35,10 +35,10 @@ const SOLO_WAITS: usize = 32;
 /// How many renumberings of the other departures are tried in the place of one fault.
 const SHIFTS_PER_FAULT: usize = 48;
 
-pub(super) async fn shrink(runner: &mut Runner, kind: FailureKind, log: &Log) -> Schedule {
+pub(super) async fn shrink(runner: &mut Runner, symptom: &Symptom, log: &Log) -> Schedule {
     let (waits, early) = (log.spelled_by_waits(), log.spelled_in_version_1());
     let mut shrinker =
-        Shrinker { runner, kind, waits, early, runs: 0, last_runs: 0, began: Instant::now() };
+        Shrinker { runner, symptom, waits, early, runs: 0, last_runs: 0, began: Instant::now() };
     shrinker.keep_one_wait().await;
     loop {
         shrinker.remove_departures().await;
@@ -88,7 +88,7 @@ fn size(schedule: &Schedule) -> (usize, u64) {
 
 struct Shrinker<'r> {
     runner: &'r mut Runner,
-    kind: FailureKind,
+    symptom: &'r Symptom,
     waits: Schedule,
     early: Option<Schedule>,
     /// Those of the current stage.
@@ -112,7 +112,7 @@ impl Shrinker<'_> {
         let Err(failure) = verdict else { return Some(log) };
         let waits = log.spelled_by_waits();
         // The plain order has passed, so a failure in it is one by chance.
-        if failure.kind() == self.kind && log.mismatch.is_none() && waits.departures() > 0 {
+        if self.symptom.is_in(&failure) && log.mismatch.is_none() && waits.departures() > 0 {
             if size(&waits) < size(&self.waits) {
                 self.waits = waits;
             }

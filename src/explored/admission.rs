@@ -1,75 +1,25 @@
 //! What an explored run does with each message as it is sent: name it, and pick its fate.
 
-use std::sync::Arc;
-use std::time::Duration;
 use std::{iter, mem};
 
-use super::allowed::{Allowed, MessageRule, Treatment};
+use super::allowed::Allowed;
 use super::channels::{Channels, Ticket, Transit};
 use super::message::{Mark, Message, Stage};
+use super::permissions::Permissions;
 use super::run::Run;
-use crate::base::{Event, FastMap, Line, Payload, PortInfo, catch};
+use crate::base::{FastMap, catch};
 use crate::choice::{ChoiceKind, Log, MessageId};
 use crate::component::{Crossing, Kind};
 use crate::driver::{Check, CheckResult};
-use crate::matcher::Halt;
 use crate::world::Held;
-
-type Copier = fn(&dyn Event) -> Payload;
-
-/// What the test's patterns allow for one message.
-#[derive(Default)]
-struct Permissions {
-    may_lose: bool,
-    may_reorder: bool,
-    duplicate: Option<(Copier, Line)>,
-    delay: Option<(Duration, Line)>,
-}
-
-impl Permissions {
-    fn of<'s>(held: &Held, rules: &[MessageRule], check: &Check<'s>) -> CheckResult<'s, Self> {
-        let (mut this, Crossing { kind, endpoint, .. }) = (Self::default(), &held.crossing);
-        for rule in rules.iter().filter(|_| matches!(kind, Kind::Sent | Kind::Received)) {
-            let (seen, line) = (check.matcher.captures(), rule.filter.line);
-            if rule.filter.apply(held.observed(), check.setup.comparators, seen)?.is_none() {
-                continue;
-            }
-            match rule.treatment {
-                Treatment::Lose => this.may_lose = true,
-                Treatment::Reorder => this.may_reorder = true,
-                Treatment::Delay(most) if most.is_zero() => {}
-                Treatment::Delay(most) => this.delay = this.delay.max(Some((most, line))),
-                Treatment::Duplicate(copy) => {
-                    let network = || check.setup.world.proxy.packet_copier(held.place());
-                    match copy.or_else(|| endpoint.copier(*kind)).or_else(network) {
-                        Some(copy) => this.duplicate = Some((copy, line)),
-                        None if endpoint.is_piped() => return Err(uncopyable(held, line).into()),
-                        // It goes to nobody.
-                        None => {}
-                    }
-                }
-            }
-        }
-        Ok(this)
-    }
-
-    fn fates(&self) -> impl Iterator<Item = ChoiceKind> + use<> {
-        let fates = [
-            (ChoiceKind::Loss, self.may_lose),
-            (ChoiceKind::Duplicate, self.duplicate.is_some()),
-            (ChoiceKind::Delay, self.delay.is_some()),
-        ];
-        fates.into_iter().filter_map(|(kind, is_allowed)| is_allowed.then_some(kind))
-    }
-}
 
 pub(super) struct Admission<'s> {
     allowed: &'s Allowed,
     channels: Channels,
     /// The copies whose originals have not been offered to the spec.
     copies: FastMap<MessageId, Crossing>,
-    /// The port that the last event has left, if it could have been delayed there.
-    delayable_sender: Option<Arc<PortInfo>>,
+    /// What sent events pass on to the messages that they become, by `Mark::bequest`.
+    bequests: Vec<Permissions>,
     /// Whether an untracked task has woken a tracked one since messages were last admitted.
     has_outside_wake: bool,
     /// Whether a message of this batch has had a choice of fates.
@@ -83,7 +33,7 @@ impl<'s> Admission<'s> {
             allowed,
             channels,
             copies,
-            delayable_sender: None,
+            bequests: Vec::new(),
             has_outside_wake: false,
             has_asked: false,
         }
@@ -129,14 +79,17 @@ impl<'s> Admission<'s> {
             return Ok(());
         }
         let Message { held, mark } = &mut message;
-        let permissions = Permissions::of(held, &self.allowed.messages, check)?;
+        let permissions = self.permissions_of(held, mark, check, run)?;
         mark.stage = Stage::Admitted;
         mark.is_seen = held.crossing.kind != Kind::Internal
             && run.steps.outlook().could_match(&check.matcher, held.observed());
         if held.place().owner.is_plain() && held.crossing.kind != Kind::Received {
             run.steps.touch(held.place().footprint());
         }
-        if held.is_closing() {
+        if held.is_closing()
+            && run.in_flight.has_loose_copy_from(held.place())
+            && !run.steps.uses_version_3()
+        {
             run.in_flight.release_copies_from(held.place(), run.now(check));
         }
         if held.is_incoming() || permissions.may_reorder || permissions.fates().next().is_some() {
@@ -147,6 +100,38 @@ impl<'s> Admission<'s> {
         let channel = run.in_flight.has_late().then(|| self.channels.index_of(&held.crossing));
         run.in_flight.add(message, channel, None);
         Ok(())
+    }
+
+    /// A message is in flight between its two ends, whichever of them a pattern names. So a sent
+    /// event leaves its copy, delay and reordering to what components under test receive of it.
+    fn permissions_of(
+        &mut self,
+        held: &Held,
+        mark: &mut Mark,
+        check: &Check<'s>,
+        run: &Run<'s>,
+    ) -> CheckResult<'s, Permissions> {
+        let mut permissions = Permissions::of(held, &self.allowed.messages, check)?;
+        if let Some(bequest) = mark.bequest.take() {
+            permissions.add(self.bequests[bequest as usize]);
+        }
+        let Crossing { kind, endpoint, route, .. } = &held.crossing;
+        let leaves = *kind == Kind::Sent && !run.is_in_plain_order();
+        let Some(mut bequest) =
+            permissions.in_transit().filter(|_| leaves && endpoint.reaches(route, true))
+        else {
+            return Ok(permissions);
+        };
+        bequest.may_reorder = bequest.may_reorder && run.steps.uses_version_3();
+        mark.bequest = Some(self.bequests.len() as u32);
+        self.bequests.push(bequest);
+        // Nothing is seen of the way to a peer, and older schedules name the sent event itself.
+        let stays = endpoint.reaches(route, false) || run.steps.replays_older_version();
+        Ok(if stays {
+            permissions
+        } else {
+            Permissions { may_lose: permissions.may_lose, ..Permissions::default() }
+        })
     }
 
     fn ticket_for(
@@ -164,12 +149,8 @@ impl<'s> Admission<'s> {
         };
         let mut ticket =
             self.channels.ticket(&held.crossing, transit, is_incoming || permissions.may_lose);
-        let sender = held.crossing.origin.as_ref().map(|(_, sender)| sender);
-        ticket.may_be_delayed = permissions.delay.is_some()
-            || sender
-                .zip(self.delayable_sender.as_ref())
-                .is_some_and(|(one, other)| Arc::ptr_eq(one, other));
-        let is_paced = is_free && check.waiter.paces(sender.unwrap_or(held.place()));
+        ticket.may_be_delayed = permissions.delay.is_some();
+        let is_paced = is_free && check.waiter.paces(held.sender());
         if (self.has_outside_wake || is_paced) && is_incoming {
             run.coverage.note_outside_arrival(ticket.id.channel);
         }
@@ -212,6 +193,10 @@ impl<'s> Admission<'s> {
             let original = &message.held.crossing;
             let payload = check.call("an event's `Clone`", line, || copy(&*original.payload))?;
             self.copies.insert(ticket.id, original.with_payload(payload));
+        }
+        // When it leaves depends on other outgoing events, which a search passes on early.
+        if !message.held.is_incoming() && (ticket.is_alone() || fate != ChoiceKind::Proceed) {
+            run.steps.chooser().log(|log| log.is_open_ended = true);
         }
         if run.in_flight.add(message, Some(ticket.channel), delay)
             && ticket.transit != Transit::Outgoing
@@ -282,19 +267,21 @@ impl<'s> Admission<'s> {
         check: &Check<'s>,
         run: &mut Run<'s>,
     ) {
-        let could_be_late = mark.ticket.is_some_and(|it| it.may_be_delayed);
-        self.delayable_sender =
-            (could_be_late && !held.is_incoming()).then(|| Arc::clone(held.place()));
         if let Some(ticket) = mark.ticket
             && let Some(copy) = self.copies.remove(&ticket.id)
         {
             let mut held = check.setup.world.proxy.copy_of(held, copy);
             held.arrive_late(check.waiter.now());
             let (cause, ticket) = (run.steps.cause(), Some(ticket.of_copy()));
-            run.in_flight.add_copy(Message {
-                held,
-                mark: Mark { stage: Stage::Admitted, cause, ticket, ..mark },
-            });
+            let may_wait =
+                !run.in_flight.has_closing_of(held.place()) || run.steps.uses_version_3();
+            run.in_flight.add_copy(
+                may_wait,
+                Message {
+                    held,
+                    mark: Mark { stage: Stage::Admitted, cause, ticket, bequest: None, ..mark },
+                },
+            );
         }
     }
 }
@@ -306,12 +293,4 @@ impl Drop for Admission<'_> {
             _ = catch(|| drop(copy));
         }
     }
-}
-
-fn uncopyable(held: &Held, line: Line) -> Halt {
-    let place = held.place();
-    let reason = format!(
-        "`anything()` cannot clone the events of {place}; give `may_duplicate` its `.sends_any()`"
-    );
-    Halt::Invalid { reason, line }
 }

@@ -5,7 +5,7 @@ use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use super::late::{Late, LateMessages, RunningDelay, waits_for};
-use super::message::{Message, Stage};
+use super::message::Message;
 use super::queue::MessageQueue;
 use crate::base::{Line, PortInfo, catch, lock};
 use crate::choice::MessageId;
@@ -132,40 +132,53 @@ impl<'s> InFlight<'s> {
         is_due
     }
 
-    /// It goes last, but ahead of the closing of its channel, and then cannot stay in flight.
-    pub(super) fn add_copy(&mut self, mut copy: Message) {
-        let place = Arc::clone(copy.held.place());
-        let is_closing = |it: &Message| {
-            it.held.is_closing() && it.held.is_from(&place) && it.mark.stage != Stage::Sent
-        };
-        let is_queued = self.queue.iter().any(is_closing);
-        if is_queued || self.late.iter().any(|it| is_closing(&it.message)) {
+    /// The admitted closing of this port, if it is on its way.
+    pub(super) fn has_closing_of(&self, port: &Arc<PortInfo>) -> bool {
+        let late = self.late.iter().map(|it| &it.message);
+        self.queue.iter().chain(late).any(|it| it.closes(port))
+    }
+
+    pub(super) fn has_loose_copy_from(&self, port: &Arc<PortInfo>) -> bool {
+        let late = self.late.iter().map(|it| &it.message);
+        self.queue.heads().chain(late).any(|it| it.is_loose_copy() && it.held.is_from(port))
+    }
+
+    /// It goes last, but ahead of the closing of its channel. Unless it `may_wait`, it comes before
+    /// time passes.
+    pub(super) fn add_copy(&mut self, may_wait: bool, mut copy: Message) {
+        let port = Arc::clone(copy.held.place());
+        if !may_wait {
             copy.make_due();
         }
-        if is_queued {
+        if self.queue.iter().any(|it| it.closes(&port)) {
             self.queue.rearrange(|all| {
-                all.insert(all.iter().take_while(|it| !is_closing(it)).count(), copy)
+                all.insert(all.iter().take_while(|it| !it.closes(&port)).count(), copy)
             });
         } else {
             self.queue.push_back(copy);
         }
     }
 
-    /// This port has closed, so the copies of its events stay in flight no longer.
+    /// In versions 1 and 2, the copies of a port's events stay in flight no longer once it closes.
     pub(super) fn release_copies_from(&mut self, port: &Arc<PortInfo>, now: Arriving) {
         let is_its = |it: &Message| it.is_loose_copy() && it.held.is_from(port);
-        if self.queue.heads().any(is_its) {
-            self.queue.rearrange(|all| {
-                all.iter_mut().filter(|it| is_its(it)).for_each(Message::make_due)
-            });
-        }
+        self.queue
+            .rearrange(|all| all.iter_mut().filter(|it| is_its(it)).for_each(Message::make_due));
         self.release(is_its, now);
     }
 
-    /// Lets the queued copies stay in flight.
+    /// Lets the queued copies stay in flight, and with them the closings of their channels.
     pub(super) fn hold_copies_back(&mut self) {
-        for message in self.queue.extract(|it| it.is_loose_copy() && !it.is_chosen()) {
-            self.late.push(Late { channel: None, message, delay: None });
+        let is_free = |it: &Message| it.is_loose_copy() && !it.is_chosen();
+        if !self.queue.heads().any(is_free) {
+            return;
+        }
+        for message in self.queue.extract(is_free) {
+            let channel = message.mark.ticket.map(|it| it.channel);
+            let closing = self.queue.extract(|it| it.closes(message.held.place()));
+            for message in [message].into_iter().chain(closing) {
+                self.late.push(Late { channel, message, delay: None });
+            }
         }
     }
 

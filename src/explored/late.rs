@@ -41,7 +41,11 @@ impl LateMessages {
     }
 
     pub(super) fn push(&mut self, late: Late) {
-        self.0.push(late);
+        let channel = late.channel;
+        let closing =
+            self.0.iter().position(|it| it.channel == channel && it.message.held.is_closing());
+        // A copy may come to wait later than the closing of its channel.
+        self.0.insert(closing.unwrap_or(self.0.len()), late);
     }
 
     /// Whether a late message keeps this new one waiting.

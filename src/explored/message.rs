@@ -1,6 +1,9 @@
 //! An event that an explored run has taken from the proxy.
 
+use std::sync::Arc;
+
 use super::channels::{Ticket, Transit};
+use crate::base::PortInfo;
 use crate::choice::MessageId;
 use crate::world::{Held, Queued};
 
@@ -19,6 +22,8 @@ pub(super) struct Mark {
     pub(super) is_seen: bool,
     /// `None` for an outgoing event about which there is nothing to choose.
     pub(super) ticket: Option<Ticket>,
+    /// The number of the permissions that a sent event passes on, or that a received one has got.
+    pub(super) bequest: Option<u32>,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -32,7 +37,10 @@ pub(super) enum Stage {
 
 impl Message {
     pub(super) fn new(held: Held, cause: u32) -> Self {
-        Self { held, mark: Mark { stage: Stage::Sent, cause, is_seen: false, ticket: None } }
+        Self {
+            held,
+            mark: Mark { stage: Stage::Sent, cause, is_seen: false, ticket: None, bequest: None },
+        }
     }
 
     pub(super) fn is(&self, id: MessageId) -> bool {
@@ -55,6 +63,10 @@ impl Message {
     /// Whether its place in the order is a choice.
     pub(super) fn is_choosable(&self) -> bool {
         self.mark.ticket.is_some_and(|ticket| ticket.transit != Transit::Outgoing)
+    }
+
+    pub(super) fn closes(&self, port: &Arc<PortInfo>) -> bool {
+        self.held.is_closing() && self.held.is_from(port) && self.mark.stage != Stage::Sent
     }
 
     pub(super) fn is_chosen(&self) -> bool {

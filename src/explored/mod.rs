@@ -16,6 +16,7 @@ mod late;
 mod message;
 mod order;
 mod outages;
+mod permissions;
 mod plan;
 mod queue;
 mod run;

@@ -17,7 +17,7 @@ use super::steps::Steps;
 use super::story::Story;
 use super::turns::{Rival, TurnChoice};
 use crate::base::{Footprint, PortInfo};
-use crate::choice::{BlindSpot, Budget, Choice, ChoiceKind, Offer, Pick, Version};
+use crate::choice::{BlindSpot, Budget, Choice, ChoiceKind, Offer, Pick, Schedule, Version};
 use crate::component::Kind;
 use crate::driver::{Check, CheckResult, Juncture, LateEvents, News, Next, Order, Problem};
 use crate::matcher::NextActions;
@@ -33,6 +33,14 @@ enum LastStep {
     Piped,
 }
 
+/// The message that the driver has.
+struct HandedOut {
+    rank: Rank,
+    mark: Mark,
+    /// That of the first event which is sent after it.
+    next_serial: u64,
+}
+
 pub(crate) struct ExploredOrder<'s> {
     world: &'s World,
     allowed: &'s Allowed,
@@ -41,8 +49,7 @@ pub(crate) struct ExploredOrder<'s> {
     run: Run<'s>,
     admission: Admission<'s>,
     turns: TurnChoice,
-    /// The place and the mark of the message that the driver has.
-    handed_out: Option<(Rank, Mark)>,
+    handed_out: Option<HandedOut>,
     last_step: Option<LastStep>,
     other_tasks: usize,
 }
@@ -56,6 +63,7 @@ impl<'s> ExploredOrder<'s> {
             log.version = if is_later { Version::V2 } else { Version::V1 };
         });
         let budget = if plan.replays.is_some() { Budget::UNLIMITED } else { allowed.budget };
+        let meaning = plan.replays.as_ref().map_or(Version::V3, Schedule::version);
         let stepping = Stepping {
             picks_turns: rules.is_strict(),
             gates_wakes: is_timed,
@@ -67,7 +75,7 @@ impl<'s> ExploredOrder<'s> {
             allowed,
             stepping,
             run: Run {
-                steps: Steps::new(plan.chooser.clone(), budget),
+                steps: Steps::new(plan.chooser.clone(), budget, meaning),
                 in_flight: InFlight::new(world),
                 coverage: Coverage::default(),
                 story: Story::new(plan.replays.clone(), is_timed),
@@ -164,7 +172,7 @@ impl<'s> ExploredOrder<'s> {
         if !self.stepping.picks_turns {
             coverage.note_continuations(
                 self.world.runtime.take_passed_continuations(),
-                steps.outlook().is_in_plain_order,
+                steps.is_in_plain_order(),
             );
             coverage
                 .note_if(activity.has_rival_tasks || rival == Rival::Call, BlindSpot::PlainTasks);
@@ -301,21 +309,25 @@ impl<'s> ExploredOrder<'s> {
     ) -> CheckResult<'s, Next<'s>> {
         let Run { steps, in_flight, .. } = &mut self.run;
         let queue = in_flight.queue();
-        let has_only_copies = queue.heads().all(|it| it.is_loose_copy() || !it.is_choosable());
-        let depth =
-            if steps.outlook().is_in_plain_order && !has_only_copies { 1 } else { usize::MAX };
-        let outgoing = queue.list_deliveries(steps.offers(), depth);
-        if has_only_copies {
-            // Whether the copies can stay in flight depends on what the outgoing events bring.
-            if let Some(index) = outgoing {
-                return Ok(self.hand_out(index));
-            } else if may_wait && (steps.outlook().acts_later || check.waiter.could_bring_event()) {
-                steps.offers().push(Offer::of(Choice::Proceed));
-            }
+        let has_only_copies = queue.has_only_copies();
+        let is_fixed = steps.is_in_plain_order() && !has_only_copies;
+        let outgoing = queue.first_outgoing().filter(|_| !is_fixed);
+        // Whether the copies can stay in flight depends on what the outgoing events bring.
+        if let Some(index) = outgoing.filter(|_| has_only_copies) {
+            return self.pass_outgoing(index);
+        }
+        let depth = if is_fixed { 1 } else { steps.chooser().breadth(queue.head_count()) };
+        queue.list_deliveries(steps.offers(), depth);
+        // Passing an event of its own port is a choice, and not only early.
+        let overtaker =
+            outgoing.filter(|it| queue.rivals_of(*it).next().is_some() && steps.uses_version_3());
+        let could_wait = || steps.outlook().acts_later || check.waiter.could_bring_event();
+        if overtaker.is_some() || (has_only_copies && may_wait && could_wait()) {
+            steps.offers().push(Offer::of(Choice::Proceed));
         }
         self.add_optional_offers(true);
         let Run { steps, in_flight, story, .. } = &mut self.run;
-        let index = match (steps.ask(outgoing.is_some()), outgoing) {
+        let index = match (steps.ask(outgoing.is_some() && overtaker.is_none()), outgoing) {
             (Pick::Take(index), _) => index,
             (Pick::LetOut(purpose), Some(index)) => {
                 steps.let_out(purpose);
@@ -324,14 +336,70 @@ impl<'s> ExploredOrder<'s> {
             (Pick::LetOut(_), None) => 0,
             (Pick::Mismatch(mismatch), _) => return Ok(Next::Stalled(mismatch.into())),
         };
-        if steps.offers()[index].due_message().is_none() {
-            steps.chooser().log(|log| log.unfinished = None);
-            steps.take(index);
-            return self.perform(check, index).map(|()| Next::Again);
+        let offer = steps.offers()[index];
+        if offer.due_message().is_some() {
+            steps.pick(index);
+            story.tell_of_overtaking(
+                check.waiter.elapsed(),
+                steps.offers(),
+                index,
+                in_flight.queue(),
+            );
+            return Ok(self.index_of_picked().map_or(Next::Nothing, |index| self.hand_out(index)));
         }
-        steps.pick(index);
-        story.tell_of_overtaking(check.waiter.elapsed(), steps.offers(), index, in_flight.queue());
-        Ok(self.index_of_picked().map_or(Next::Nothing, |index| self.hand_out(index)))
+        steps.chooser().log(|log| log.unfinished = None);
+        steps.take(index);
+        match overtaker.filter(|_| offer.choice == Choice::Proceed) {
+            Some(overtaker) => Ok(self.hand_out_chosen(overtaker)),
+            None => self.perform(check, index).map(|()| Next::Again),
+        }
+    }
+
+    /// The outgoing event with this index is next, unless a copy or a reordered event of its own
+    /// port goes first.
+    fn pass_outgoing(&mut self, index: usize) -> CheckResult<'s, Next<'s>> {
+        let Run { steps, in_flight, .. } = &mut self.run;
+        let rivals: Vec<_> = in_flight.queue().rivals_of(index).collect();
+        if rivals.is_empty() || steps.is_in_plain_order() || !steps.uses_version_3() {
+            return Ok(self.hand_out(index));
+        }
+        let optional =
+            rivals.iter().map(|it| Offer { is_late: true, ..Offer::of(Choice::Deliver(*it)) });
+        *steps.offers() = [Offer::of(Choice::Proceed)].into_iter().chain(optional).collect();
+        let picked = match steps.ask_and_take() {
+            Ok(picked) => picked.checked_sub(1).map(|it| rivals[it]),
+            Err(mismatch) => return Ok(Next::Stalled(mismatch.into())),
+        };
+        let rival = picked.and_then(|id| in_flight.queue().heads().position(|it| it.is(id)));
+        Ok(self.hand_out_chosen(rival.unwrap_or(index)))
+    }
+
+    /// For a message whose step has been taken already.
+    fn hand_out_chosen(&mut self, index: usize) -> Next<'s> {
+        let next = self.hand_out(index);
+        if let Some(HandedOut { mark, .. }) = &mut self.handed_out {
+            mark.stage = Stage::Chosen;
+        }
+        next
+    }
+
+    /// The messages that the last event has become may meet what its patterns allow.
+    fn bequeath(&mut self, check: &Check<'s>) {
+        let Some(HandedOut { mark: Mark { bequest: bequest @ Some(_), .. }, next_serial, .. }) =
+            self.handed_out
+        else {
+            return;
+        };
+        self.run.collect(check);
+        let heirs = self
+            .run
+            .in_flight
+            .queue_mut()
+            .newest_mut()
+            .take_while(|it| it.held.serial >= next_serial);
+        for heir in heirs.filter(|it| it.held.crossing.kind == Kind::Received) {
+            heir.mark.bequest = bequest;
+        }
     }
 
     fn index_of_picked(&self) -> Option<usize> {
@@ -344,12 +412,12 @@ impl<'s> ExploredOrder<'s> {
         else {
             return Next::Nothing;
         };
-        self.handed_out = Some((rank, mark));
+        self.handed_out = Some(HandedOut { rank, mark, next_serial: self.world.proxy.serial() });
         Next::Event(held)
     }
 
     fn note_offered(&mut self, check: &Check<'s>, held: &Held) {
-        let Some((_, mark)) = &mut self.handed_out else { return };
+        let Some(HandedOut { mark, .. }) = &mut self.handed_out else { return };
         let (run, kind, transit) =
             (&mut self.run, held.crossing.kind, mark.ticket.map(|it| it.transit));
         if run.steps.offer(mark)
@@ -420,6 +488,7 @@ impl<'s> Order<'s> for ExploredOrder<'s> {
                 Some(index) => Ok(self.hand_out(index)),
                 None => self.choose_delivery(check, may_wait),
             },
+            Some(first) if !first.is_chosen() => self.pass_outgoing(0),
             _ => Ok(self.hand_out(0)),
         }
     }
@@ -427,10 +496,10 @@ impl<'s> Order<'s> for ExploredOrder<'s> {
     fn put_back(&mut self, _: &Check<'s>, held: Held) {
         let queue = self.run.in_flight.queue_mut();
         match self.handed_out.take() {
-            Some((_, mark)) if mark.stage == Stage::Chosen => {
+            Some(HandedOut { mark, .. }) if mark.stage == Stage::Chosen => {
                 queue.push_chosen(Message { held, mark })
             }
-            Some((rank, mark)) => queue.put_back(rank, Message { held, mark }),
+            Some(HandedOut { rank, mark, .. }) => queue.put_back(rank, Message { held, mark }),
             None => unreachable!("only the last event is put back"),
         }
     }
@@ -441,6 +510,7 @@ impl<'s> Order<'s> for ExploredOrder<'s> {
             News::Advanced => self.run.steps.note_progress(),
             News::Withheld => self.run.steps.note_intervention(),
             News::Delivered(recipients) => {
+                self.bequeath(check);
                 // One under test is touched only when the event is delivered to it.
                 for recipient in
                     recipients.iter().filter(|it| !it.owner.observed || it.owner.is_plain())

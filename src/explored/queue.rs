@@ -7,7 +7,8 @@ use smallvec::SmallVec;
 
 use super::channels::Transit;
 use super::message::{Message, Stage};
-use crate::choice::{Choice, Offer};
+use crate::choice::{Choice, MessageId, Offer};
+use crate::component::Kind;
 
 /// A message's place in the plain order.
 pub(super) type Rank = i64;
@@ -26,12 +27,18 @@ pub(super) struct MessageQueue {
     unadmitted: VecDeque<Message>,
     next_rank: Rank,
     len: usize,
+    /// How many of the heads are outgoing events that travel alone.
+    alone: usize,
 }
 
 #[derive(Default)]
 struct QueueLane {
     head: Option<Rank>,
     behind: VecDeque<(Rank, Message)>,
+}
+
+fn leaves_alone(message: &Message) -> bool {
+    message.is_alone() && !message.held.is_incoming()
 }
 
 fn lane_of(message: &Message) -> Option<usize> {
@@ -66,6 +73,7 @@ impl MessageQueue {
         if message.mark.stage == Stage::Sent || !self.unadmitted.is_empty() {
             return self.unadmitted.push_back(message);
         }
+        self.alone += usize::from(leaves_alone(&message));
         let rank = self.next_rank;
         self.next_rank += 1;
         match self.lane(&message) {
@@ -94,6 +102,7 @@ impl MessageQueue {
                 lane.behind.push_front(successor);
             }
         }
+        self.alone += usize::from(leaves_alone(&message));
         self.heads.insert(self.index_of(rank), (rank, message));
         self.len += 1;
     }
@@ -102,6 +111,7 @@ impl MessageQueue {
     pub(super) fn take(&mut self, index: usize) -> Option<(Rank, Message)> {
         let (rank, message) = self.heads.remove(index)?;
         self.len -= 1;
+        self.alone -= usize::from(leaves_alone(&message));
         if let Some(lane) = self.lane(&message) {
             debug_assert_eq!(lane.head, Some(rank), "a lane knows its head");
             let successor = lane.behind.pop_front();
@@ -145,25 +155,51 @@ impl MessageQueue {
         })
     }
 
+    pub(super) fn head_count(&self) -> usize {
+        self.heads.len()
+    }
+
+    /// Whether the head with this index is a closing, which overtakes nothing of its channel.
+    fn must_wait(&self, index: usize) -> bool {
+        let held = &self.heads[index].1.held;
+        held.is_closing()
+            && self.heads().take(index).any(|it| it.is_choosable() && it.held.is_from(held.place()))
+    }
+
+    /// The index of the first outgoing event, if that can go now.
+    pub(super) fn first_outgoing(&self) -> Option<usize> {
+        Some(self.index_of(self.lanes.first()?.head?)).filter(|index| !self.must_wait(*index))
+    }
+
+    /// The messages that travel alone, and are from the same port as the head with this index.
+    pub(super) fn rivals_of(&self, index: usize) -> impl Iterator<Item = MessageId> {
+        let held = &self.heads[index].1.held;
+        let count =
+            if self.alone > 0 && held.crossing.kind == Kind::Sent { self.heads.len() } else { 0 };
+        let rivals =
+            self.heads().take(count).filter(|it| it.is_alone() && it.held.is_from(held.place()));
+        rivals.filter_map(|it| Some(it.mark.ticket?.id))
+    }
+
+    /// Whether nothing has to be delivered before time passes.
+    pub(super) fn has_only_copies(&self) -> bool {
+        let mut heads = self.heads().enumerate();
+        heads.all(|(index, it)| it.is_loose_copy() || !it.is_choosable() || self.must_wait(index))
+    }
+
     /// Lists the first message of each channel and those that travel alone, among the first
-    /// `depth` heads. Gives the index of the first outgoing event, if that can go now.
-    pub(super) fn list_deliveries(&self, offers: &mut Vec<Offer>, depth: usize) -> Option<usize> {
+    /// `depth` heads.
+    pub(super) fn list_deliveries(&self, offers: &mut Vec<Offer>, depth: usize) {
         debug_assert!(self.unadmitted.is_empty(), "only admitted messages are offered");
-        let mut outgoing = None;
         // The channels on which a message that travels alone is ahead.
         let mut passed = SmallVec::<[u32; 8]>::new();
         offers.clear();
         for (index, (rank, message)) in self.heads.iter().enumerate().take(depth) {
-            let is_ahead =
-                |it: &Message| it.is_choosable() && it.held.is_from(message.held.place());
-            // A closing overtakes nothing of its channel.
-            let must_wait = message.held.is_closing() && self.heads().take(index).any(is_ahead);
             let Some(ticket) = message.mark.ticket.filter(|_| message.is_choosable()) else {
-                outgoing = outgoing.or(Some(index).filter(|_| !must_wait));
                 continue;
             };
             let (is_alone, has_passed) = (ticket.is_alone(), passed.contains(&ticket.channel));
-            if is_alone || !must_wait {
+            if !self.must_wait(index) {
                 let lane = self.lanes.get(ticket.channel as usize + 1).and_then(|it| it.head);
                 let is_out_of_turn =
                     ticket.is_copy() || has_passed || lane.is_some_and(|head| head < *rank);
@@ -177,7 +213,11 @@ impl MessageQueue {
                 passed.push(ticket.channel);
             }
         }
-        outgoing
+    }
+
+    /// The messages that have not been admitted, the newest first.
+    pub(super) fn newest_mut(&mut self) -> impl Iterator<Item = &mut Message> {
+        self.unadmitted.iter_mut().rev()
     }
 
     fn index_of(&self, rank: Rank) -> usize {

@@ -15,7 +15,7 @@ pub(super) struct Run<'s> {
 
 impl Run<'_> {
     pub(super) fn is_in_plain_order(&self) -> bool {
-        self.steps.outlook().is_in_plain_order
+        self.steps.is_in_plain_order()
     }
 
     pub(super) fn now(&self, check: &Check<'_>) -> Arriving {

@@ -9,9 +9,9 @@ use super::message::{Mark, Message, Stage};
 use crate::base::Footprint;
 use crate::choice::{
     Arrival, Budget, Choice, ChoiceKind, Chooser, Departure, LetOut, MessageId, Mismatch, Offer,
-    Pick, StepRecord, Surroundings,
+    Pick, StepRecord, Surroundings, Version,
 };
-use crate::matcher::{Matcher, Outlook};
+use crate::matcher::{InPlainOrder, Matcher, Outlook};
 
 pub(super) struct Steps<'s> {
     chooser: Chooser,
@@ -31,10 +31,14 @@ pub(super) struct Steps<'s> {
     around: Surroundings,
     /// Whether anything has happened since a restart or a late message was last passed up.
     has_moved_on: bool,
+    /// The version whose meaning the run has: that of a replayed schedule, or else the latest.
+    meaning: Version,
+    /// Whether the policy has wanted a message that had not come, since the last step.
+    has_stalled: bool,
 }
 
 impl<'s> Steps<'s> {
-    pub(super) fn new(chooser: Chooser, budget: Budget) -> Self {
+    pub(super) fn new(chooser: Chooser, budget: Budget, meaning: Version) -> Self {
         Self {
             chooser,
             outlook: Outlook::default(),
@@ -46,6 +50,8 @@ impl<'s> Steps<'s> {
             progress: 0,
             around: Surroundings { is_after_barrier: true, ..Surroundings::default() },
             has_moved_on: true,
+            meaning,
+            has_stalled: false,
         }
     }
 
@@ -60,6 +66,30 @@ impl<'s> Steps<'s> {
     pub(super) fn look_ahead(&mut self, matcher: &Matcher<'s>) {
         self.outlook.update(matcher);
         self.around.is_sensitive = self.outlook.is_sensitive;
+        if self.outlook.plain_order == InPlainOrder::Some {
+            self.uses_version_3();
+        }
+    }
+
+    /// Versions 1 and 2 keep the plain order as soon as the check could be inside such a spec.
+    pub(super) fn is_in_plain_order(&self) -> bool {
+        match self.outlook.plain_order {
+            InPlainOrder::None => false,
+            InPlainOrder::Some => self.replays_older_version(),
+            InPlainOrder::All => true,
+        }
+    }
+
+    pub(super) fn replays_older_version(&self) -> bool {
+        self.meaning < Version::V3
+    }
+
+    /// For a place where the meaning of version 3 differs. If it holds, a schedule has to say so.
+    pub(super) fn uses_version_3(&self) -> bool {
+        if !self.replays_older_version() {
+            self.chooser.log(|log| log.meaning = Version::V3);
+        }
+        !self.replays_older_version()
     }
 
     pub(super) fn offers(&mut self) -> &mut Vec<Offer> {
@@ -67,7 +97,7 @@ impl<'s> Steps<'s> {
     }
 
     pub(super) fn may_choose(&self, kind: ChoiceKind) -> bool {
-        self.budget.of(kind) > 0 && !self.outlook.is_in_plain_order
+        self.budget.of(kind) > 0 && !self.is_in_plain_order()
     }
 
     pub(super) fn cause(&self) -> u32 {
@@ -84,11 +114,14 @@ impl<'s> Steps<'s> {
 
     /// Has the policy pick one of the offers. `has_outgoing` says that it may wait for more.
     pub(super) fn ask(&mut self, has_outgoing: bool) -> Pick {
-        if self.outlook.is_in_plain_order {
+        if self.is_in_plain_order() {
             self.offers.truncate(1);
             return Pick::Take(0);
         }
-        self.chooser.pick_step(&self.offers, Surroundings { has_outgoing, ..self.around })
+        let pick =
+            self.chooser.pick_step(&self.offers, Surroundings { has_outgoing, ..self.around });
+        self.has_stalled |= matches!(pick, Pick::Mismatch(_));
+        pick
     }
 
     /// Asks at a point that no outgoing event can add to, and takes that step.
@@ -133,10 +166,11 @@ impl<'s> Steps<'s> {
     }
 
     fn record_of(&self, index: usize) -> StepRecord {
-        StepRecord::new(self.offers[index], self.around, self.outlook.is_in_plain_order)
+        StepRecord::new(self.offers[index], self.around, self.is_in_plain_order())
     }
 
-    fn log(&mut self, step: StepRecord) {
+    fn log(&mut self, mut step: StepRecord) {
+        step.was_awaited = mem::take(&mut self.has_stalled);
         let choice = step.taken.choice;
         self.count = self.chooser.take_step(&self.offers, step);
         self.budget.spend(choice);
@@ -153,7 +187,7 @@ impl<'s> Steps<'s> {
     ) -> Choice {
         let mut offers: SmallVec<_> = fates.map(|kind| Offer::of(Choice::Fate(kind))).collect();
         let mut taken = Choice::Proceed;
-        if self.outlook.is_in_plain_order {
+        if self.is_in_plain_order() {
             offers.clear();
         } else if !offers.is_empty() {
             offers.insert(0, Offer::of(Choice::Proceed));
@@ -175,9 +209,9 @@ impl<'s> Steps<'s> {
 
     /// An outgoing event goes early at the current point, perhaps for the sake of a departure.
     pub(super) fn let_out(&mut self, purpose: Option<Departure>) {
-        let manner = if self.outlook.is_sensitive { LetOut::Visibly } else { LetOut::Unseen };
         self.chooser.log(|log| {
-            log.let_out = log.let_out.max(manner);
+            log.let_outs
+                .push(LetOut { position: self.count, is_visible: self.outlook.is_sensitive });
             log.unfinished = Some((self.offers.clone(), purpose));
         });
     }

@@ -35,7 +35,7 @@ mod windows;
 
 pub(crate) use compile::{Bounds, compile};
 pub(crate) use offer::{Response, Taking, Verdict};
-pub(crate) use outlook::{NextActions, Outlook};
+pub(crate) use outlook::{InPlainOrder, NextActions, Outlook};
 pub(crate) use program::Program;
 pub(crate) use prospects::{Prospect, Statement};
 pub(crate) use readings::Matcher;

@@ -7,6 +7,7 @@ use std::ops::Range;
 use std::sync::atomic::Ordering;
 
 use super::program::{Loop, Op, Program};
+use super::reading::Reading;
 use super::readings::Matcher;
 use super::standing::DueAction;
 use crate::base::{FastSet, StableHash};
@@ -23,7 +24,7 @@ pub(crate) struct Outlook<'s> {
     /// Whether it can matter how outgoing events fall between incoming ones, or which events are
     /// in flight when the spec acts.
     pub(crate) is_sensitive: bool,
-    pub(crate) is_in_plain_order: bool,
+    pub(crate) plain_order: InPlainOrder,
     /// Whether an action may yet bring events about.
     pub(crate) acts_later: bool,
     pub(crate) next_actions: NextActions,
@@ -31,6 +32,16 @@ pub(crate) struct Outlook<'s> {
     ends_plainly: Option<bool>,
     /// The patterns that can tell events apart by their order.
     filters: Vec<&'s Filter>,
+}
+
+/// How many of the readings are inside a spec in the plain order.
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+pub(crate) enum InPlainOrder {
+    #[default]
+    None,
+    /// The check may yet take another way, as at the end of a loop before that spec.
+    Some,
+    All,
 }
 
 /// What all the actions that could come next have in common.
@@ -85,13 +96,21 @@ impl<'s> Outlook<'s> {
             || (is_moved_by_events && has_drop)
             || ((awaits_state || sees(true)) && sees(false));
         let mut ends_plainly = self.ends_plainly;
-        let is_in_plain_order = is_inside_plain_order(matcher)
-            || (matcher.accepted().is_some()
-                && *ends_plainly.get_or_insert_with(|| ends_in_plain_order(&matcher.program)));
+        let is_plain = |reading: &Reading| {
+            let program = &matcher.program;
+            let is_after_plain = program.is_at_end(reading)
+                && *ends_plainly.get_or_insert_with(|| ends_in_plain_order(program));
+            is_after_plain
+                || reading
+                    .frames
+                    .iter()
+                    .any(|it| program.block_at(it.enter).block.is_in_plain_order)
+        };
+        let plain_order = count_plain(matcher, is_plain);
         *self = Self {
             key,
             is_sensitive,
-            is_in_plain_order,
+            plain_order,
             acts_later: acts_later(matcher),
             next_actions: next_actions(matcher),
             ends_plainly,
@@ -128,9 +147,27 @@ fn next_actions(matcher: &Matcher<'_>) -> NextActions {
     if all.all(|it| it == first) { first } else { NextActions::Other }
 }
 
-fn is_inside_plain_order(matcher: &Matcher<'_>) -> bool {
-    let mut frames = matcher.strands().flat_map(|strand| strand.reading.frames.iter());
-    frames.any(|frame| matcher.program.block_at(frame.enter).block.is_in_plain_order)
+/// A reading in an `interleave` counts if all the readings of one of its branches do.
+fn count_plain(matcher: &Matcher<'_>, mut is_plain: impl FnMut(&Reading) -> bool) -> InPlainOrder {
+    // For each depth: the branches so far of the reading around it, and whether each is all plain.
+    let mut open: Vec<Vec<(usize, bool)>> = Vec::new();
+    let mut has_any = false;
+    // The strands in a reading's branches come before that reading.
+    for strand in matcher.strands() {
+        open.resize_with(open.len().max(strand.depth + 2), Vec::new);
+        let has_plain_branch = open[strand.depth + 1].drain(..).any(|(_, is_plain)| is_plain);
+        let is_plain = is_plain(strand.reading) || has_plain_branch;
+        has_any |= is_plain;
+        match open[strand.depth].last_mut() {
+            Some((branch, are_all)) if *branch == strand.branch => *are_all &= is_plain,
+            _ => open[strand.depth].push((strand.branch, is_plain)),
+        }
+    }
+    match has_any {
+        false => InPlainOrder::None,
+        true if open[0].iter().all(|(_, is_plain)| *is_plain) => InPlainOrder::All,
+        true => InPlainOrder::Some,
+    }
 }
 
 fn acts_later(matcher: &Matcher<'_>) -> bool {
