@@ -26,10 +26,11 @@ impl Journal {
 }
 
 /// Writes down each ping, and each pong of a backend. It answers nothing.
+#[derive(Default)]
 pub struct Server {
     pub journal: Journal,
     /// For each of these pings, it sends the backend a ping that is greater by 100.
-    forwards: Vec<u32>,
+    pub forwards: Vec<u32>,
 }
 
 impl Component for Server {}
