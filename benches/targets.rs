@@ -10,7 +10,7 @@ use futures::FutureExt;
 use tokio::runtime::Runtime;
 use workloads::rounds::Spawner;
 use workloads::support::{paused_runtime, threaded_runtime};
-use workloads::{Work, crowds, growth, rounds};
+use workloads::{Work, crowds, growth, outputs, rounds};
 
 /// Work and baseline take turns this many times, so that a busy moment hits both.
 const PAIRS: usize = 21;
@@ -107,6 +107,9 @@ fn rows() -> Vec<Row> {
     rows.extend(growth::LINEAR.map(|work| tenfold(work, 10_000, 15.0)));
     rows.extend(growth::GROUPS.map(|work| tenfold(work, 100, 100.0)));
     rows.extend(crowds::CROWDS.map(|it| Row { runtime: paused_runtime, ..tenfold(it, 300, 15.0) }));
+    rows.extend(
+        outputs::OUTPUTS.map(|it| Row { runtime: paused_runtime, ..tenfold(it, 300, 15.0) }),
+    );
     rows
 }
 

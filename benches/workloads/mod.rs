@@ -4,6 +4,7 @@
 
 pub mod crowds;
 pub mod growth;
+pub mod outputs;
 pub mod rounds;
 pub mod searches;
 #[path = "../../tests/support/mod.rs"]

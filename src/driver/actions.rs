@@ -3,20 +3,21 @@
 use std::slice;
 use std::sync::Arc;
 use std::task::Context;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use futures::future::BoxFuture;
 
 use super::check::Check;
 use super::order::{Juncture, LateEvents, News, Next};
 use super::problem::{CheckResult, Problem};
+use super::run_limit::RunLimit;
 use super::stepper::Driver;
 use super::waiter::Awaited;
 use crate::base::{FOREVER, Line, Payload};
 use crate::component::{Cell, Kind};
 use crate::matcher::{DueAction, Halt, Response};
 use crate::report::{Direction, Fate, Happening};
-use crate::scheduler::{IdleWatch, Until, live_tasks};
+use crate::scheduler::{IdleWatch, Until, WakeGate, live_tasks};
 use crate::spec::{Action, Command, Deed, Dispatch, Panic, Purpose, Watched};
 use crate::world::Held;
 
@@ -273,18 +274,10 @@ async fn run<'s>(
     driver.note(News::OwnStep);
     let mut future = driver.check.call(ROLE, line, start)?;
     let Check { matcher, waiter, .. } = &*driver.check;
-    let (captures, began, real_timeout) =
-        (matcher.captures().clone(), waiter.now(), waiter.timeouts().real_timeout);
+    let (captures, began) = (matcher.captures().clone(), waiter.now());
     let within = Some(matcher.patience(Duration::MAX)).filter(|limit| *limit <= FOREVER);
-    // With no `within`, a long sleep on a paused clock must not count, so the wall decides.
-    let until = within.map_or(Until::RealTime(real_timeout), Until::TestTime);
-    let mut has_spawned = false;
-    let mut poll = |cx: &mut Context<'_>| {
-        let tasks_before = live_tasks();
-        let poll = captures.call(ROLE, line, || future.as_mut().poll(cx));
-        has_spawned |= live_tasks() > tasks_before;
-        poll?.map(Ok)
-    };
+    let limit = RunLimit::new(within, waiter.timeouts());
+    let (mut gate, mut busy, mut has_spawned) = (WakeGate::default(), Duration::ZERO, false);
     driver.note(News::RunBegins);
     let mut waited = Awaited::Woken;
     let outcome: Result<(), Panic> = loop {
@@ -294,9 +287,18 @@ async fn run<'s>(
         } else if let Awaited::Done(outcome) = waited {
             break outcome;
         }
-        waited = driver.check.waiter.wait_for_future(until, &mut poll).await?;
+        let until = limit.until(busy);
+        let mut poll = |cx: &mut Context<'_>| {
+            let (tasks_before, poll_began) = (live_tasks(), Instant::now());
+            let poll = captures.call(ROLE, line, || future.as_mut().poll(cx));
+            has_spawned |= live_tasks() > tasks_before;
+            busy += poll_began.elapsed();
+            poll?.map(Ok)
+        };
+        waited = driver.check.waiter.wait_for_future(until, |cx| gate.poll(cx, &mut poll)).await?;
         if matches!(waited, Awaited::TooLong) {
-            return Err(Problem::Unfinished(line, within.unwrap_or(real_timeout)).into());
+            let exceeded = limit.exceeded(driver.check.waiter.standstill());
+            return Err(Problem::Unfinished(line, exceeded).into());
         }
     };
     driver.note(News::RunEnded { took: driver.check.waiter.now() - began, has_spawned });

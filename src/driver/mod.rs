@@ -9,6 +9,7 @@ mod main_loop;
 mod order;
 mod paced;
 mod problem;
+mod run_limit;
 mod silence;
 mod stepper;
 mod waiter;

@@ -33,6 +33,11 @@ pub(crate) trait Order<'s>: Send {
         Vec::new()
     }
 
+    /// The first of the events that it has taken from the proxy, and still has.
+    fn first_waiting(&self) -> Option<&Held> {
+        None
+    }
+
     /// Whether it has taken an event of this port from the proxy, and still has it.
     fn has_event_from(&self, _port: &Arc<PortInfo>) -> bool {
         false

@@ -1,7 +1,6 @@
 //! The moves that a check is made of: settling, offering one event to the spec, and waiting.
 
 use std::sync::Arc;
-use std::task::{Context, Waker};
 use std::time::Duration;
 
 use super::check::Check;
@@ -11,21 +10,21 @@ use crate::base::{Line, Payload};
 use crate::component::{Endpoint, Kind};
 use crate::matcher::{Response, Taking, Verdict};
 use crate::report::{Direction, Disruption, Fate, Happening};
-use crate::scheduler::{IdleWatch, Until};
+use crate::scheduler::{IdleWatch, Until, is_clock_paused};
 use crate::spec::{Captures, Constraint, Rule};
-use crate::world::{Held, Limit, Part, Reports};
-
-/// An output that the spec paces is read when the queue is empty, which an endless stream of
-/// tolerated events would never let it be. So it is also read after this many of them.
-const TOLERATED_PER_PACED_READ: usize = 4096;
+use crate::world::{Held, Limit, Part, ReadOutcome, Reports};
 
 pub(super) struct Driver<'d, 's> {
     pub(super) check: &'d mut Check<'s>,
     order: &'d mut dyn Order<'s>,
     /// What the conditions have last been told that the slots hold.
     shown_captures: Captures,
+    /// The parts that may have such conditions.
+    watchers: Vec<&'s dyn Part>,
     /// Events tolerated since a step was taken or time passed.
     tolerated: usize,
+    /// Events tolerated since a step was taken.
+    tolerated_in_step: usize,
     /// The responses that `batched` holds back.
     batch: Vec<Response<'s>>,
     /// The work that the end of the check is waiting for.
@@ -37,7 +36,19 @@ impl<'d, 's> Driver<'d, 's> {
     pub(super) fn start(check: &'d mut Check<'s>, order: &'d mut dyn Order<'s>) -> Self {
         let shown_captures = check.matcher.captures().clone();
         check.setup.world.begin_check(&shown_captures);
-        Self { check, order, shown_captures, tolerated: 0, batch: Vec::new(), last_work: None }
+        let parts = check.setup.world.parts.iter();
+        let watchers = parts.filter(|part| !part.is_plain()).map(Arc::as_ref).collect();
+        let batch = Vec::new();
+        Self {
+            check,
+            order,
+            shown_captures,
+            watchers,
+            tolerated: 0,
+            tolerated_in_step: 0,
+            batch,
+            last_work: None,
+        }
     }
 
     pub(super) fn note(&mut self, news: News<'_>) {
@@ -52,7 +63,7 @@ impl<'d, 's> Driver<'d, 's> {
     /// The spec has moved on. It has `taken` an event, or acted.
     pub(super) fn begin_step(&mut self, taken: Option<&Held>) {
         self.check.begin_step(taken);
-        (self.tolerated, self.last_work) = (0, None);
+        (self.tolerated, self.tolerated_in_step, self.last_work) = (0, 0, None);
     }
 
     pub(super) fn last_work(&mut self) -> &mut IdleWatch {
@@ -65,16 +76,18 @@ impl<'d, 's> Driver<'d, 's> {
     /// Runs the tasks until none can. `takes_events` says that the spec would then take an event,
     /// and not act first.
     pub(super) async fn settle(&mut self, takes_events: bool) -> CheckResult<'s> {
-        let (parts, captures) = (&self.check.setup.world.parts, self.check.matcher.captures());
+        let captures = self.check.matcher.captures();
         let has_new_captures = !captures.same_as(&self.shown_captures);
         if has_new_captures {
             self.shown_captures = captures.clone();
-            parts.iter().for_each(|part| part.show_captures(&self.shown_captures));
+            self.watchers.iter().for_each(|part| part.show_captures(&self.shown_captures));
         }
         loop {
             self.check.waiter.settle().await?;
             if has_new_captures {
-                self.check.waiter.call_user(|| parts.iter().for_each(|part| part.look_again()));
+                self.check
+                    .waiter
+                    .call_user(|| self.watchers.iter().for_each(|part| part.look_again()));
             }
             self.read_reports()?;
             if !self.give_way(Juncture::Rest { takes_events })? {
@@ -104,22 +117,36 @@ impl<'d, 's> Driver<'d, 's> {
 
     /// `may_wait` says that the step would let time pass if nothing were queued.
     pub(super) fn next_event(&mut self, may_wait: bool) -> CheckResult<'s, Next<'s>> {
-        if may_wait && self.tolerated % TOLERATED_PER_PACED_READ == TOLERATED_PER_PACED_READ - 1 {
-            for output in self.idle_paced_outputs() {
-                _ = self
-                    .check
-                    .waiter
-                    .call_user(|| output.poll_one(&mut Context::from_waker(Waker::noop())));
-            }
+        let reads_paced = may_wait && self.check.waiter.paces_any();
+        if reads_paced && self.read_paced_outputs() != ReadOutcome::Empty {
+            // The read has made room in a channel.
+            return Ok(Next::Again);
         }
         self.order.next_event(self.check, may_wait)
     }
 
-    /// The paced outputs that have no event on its way to the spec.
-    fn idle_paced_outputs(&self) -> Vec<Arc<dyn Part>> {
-        let proxy = &self.check.setup.world.proxy;
-        let is_busy = |port| self.order.has_event_from(port) || proxy.has_event_from(port);
-        self.check.waiter.paced_outputs().filter(|it| !is_busy(it.place())).cloned().collect()
+    /// Reads what paced outputs have sent before the next event, or have kept waiting for too long.
+    /// If no event is queued, `wait_for_event` reads them.
+    fn read_paced_outputs(&mut self) -> ReadOutcome {
+        let (order, Check { setup, waiter, matcher, .. }) = (&*self.order, &mut *self.check);
+        let (proxy, tolerated) = (&setup.world.proxy, self.tolerated_in_step);
+        // On a real clock, reading a busy output uses up the step's time.
+        let is_late =
+            2 * waiter.waited() > matcher.patience(waiter.timeout()) && !is_clock_paused();
+        let outcome = waiter.with_paced_outputs(|paced| {
+            if paced.are_starving(tolerated, setup.settings.limit(Limit::Tolerated), is_late) {
+                paced.read_starving(&|it| order.has_event_from(it) || proxy.has_event_from(it));
+            }
+            let goes_first = |serial, is_closing| {
+                proxy.peek(|queued| {
+                    let mut firsts = order.first_waiting().into_iter().chain(queued.front());
+                    let follows = |first: &Held| first.follows(serial, is_closing);
+                    firsts.next().is_some_and(follows) && firsts.all(follows)
+                })
+            };
+            paced.read_earlier(goes_first, &|it| order.has_event_from(it))
+        });
+        outcome.unwrap_or(ReadOutcome::Empty)
     }
 
     pub(super) fn put_back(&mut self, held: Held) {
@@ -229,6 +256,7 @@ impl<'d, 's> Driver<'d, 's> {
             self.check.discard(payload, constraint.line)?;
         }
         self.tolerated += 1;
+        self.tolerated_in_step += 1;
         if self.tolerated > self.check.setup.settings.limit(Limit::Tolerated) {
             return Err(Problem::Tolerated(constraint).into());
         }
@@ -295,8 +323,9 @@ impl<'d, 's> Driver<'d, 's> {
 
     /// Waits for an event, when none is queued. False if the step has waited long enough.
     pub(super) async fn wait_for_event(&mut self, until: Until) -> CheckResult<'s, bool> {
-        let (outputs, before) = (self.idle_paced_outputs(), self.time());
-        let goes_on = self.check.waiter.wait_for_event(until, &outputs).await?;
+        let (before, order) = (self.time(), &mut *self.order);
+        let is_busy = move |port: &_| order.has_event_from(port);
+        let goes_on = self.check.waiter.wait_for_event(until, is_busy).await?;
         self.note_time_since(before);
         Ok(goes_on)
     }

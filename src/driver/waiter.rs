@@ -11,7 +11,7 @@ use super::paced::PacedOutputs;
 use crate::base::{FOREVER, PortInfo, lock};
 use crate::component::{Crossing, Timeouts};
 use crate::scheduler::{Control, Outside, Overrun, Until, Waited, WakeWatch};
-use crate::world::{Feed, Held, Part, Settings, World};
+use crate::world::{Feed, Held, Settings, World};
 
 pub(crate) struct Waiter<'s> {
     world: &'s World,
@@ -25,7 +25,7 @@ pub(crate) struct Waiter<'s> {
     delays: Vec<(Duration, Duration)>,
     /// Events that were sent at a time which tokio's clock has reached, and test time has not.
     postponed: Vec<Crossing>,
-    paced: PacedOutputs,
+    paced: Option<Arc<PacedOutputs>>,
     /// Sees the wake-ups of the users' code that the check polls itself.
     wakes: Option<WakeWatch>,
     last_progress: LastProgress,
@@ -36,13 +36,13 @@ impl<'s> Waiter<'s> {
         world: &'s World,
         settings: &Settings,
         feed: Option<&'s dyn Feed>,
-        paced: PacedOutputs,
+        paced: Option<PacedOutputs>,
     ) -> Self {
         let timeouts = settings.timeouts(world.rules());
         *lock(&world.runtime.timeouts) = timeouts;
         world.begin_watching_panics();
         let control = Control::take(&world.scheduler, timeouts.time_limit);
-        let paced_wakes = || (!paced.is_empty()).then(WakeWatch::default);
+        let paced_wakes = || paced.is_some().then(WakeWatch::default);
         Self {
             world,
             feed,
@@ -53,7 +53,7 @@ impl<'s> Waiter<'s> {
             delays: Vec::new(),
             postponed: Vec::new(),
             wakes: feed.map(|feed| feed.wakes().clone()).or_else(paced_wakes),
-            paced,
+            paced: paced.map(Arc::new),
             last_progress: LastProgress::default(),
         }
     }
@@ -122,12 +122,21 @@ impl<'s> Waiter<'s> {
         current.fold(self.quiet_period, |wait, (_, delay)| wait + *delay)
     }
 
-    pub(super) fn paced_outputs(&self) -> impl Iterator<Item = &Arc<dyn Part>> {
-        self.paced.iter()
+    pub(super) fn paces_any(&self) -> bool {
+        self.paced.is_some()
+    }
+
+    /// `None` if the spec paces no output.
+    pub(super) fn with_paced_outputs<T>(
+        &mut self,
+        read: impl FnOnce(&PacedOutputs) -> T,
+    ) -> Option<T> {
+        let paced = self.paced.as_ref()?;
+        Some(self.control.call_user(|| read(paced)))
     }
 
     pub(crate) fn paces(&self, port: &Arc<PortInfo>) -> bool {
-        self.paced.iter().any(|output| Arc::ptr_eq(output.place(), port))
+        self.paced.as_ref().is_some_and(|paced| paced.contains(port))
     }
 
     pub(crate) fn untracked_tasks(&self) -> usize {
@@ -142,7 +151,7 @@ impl<'s> Waiter<'s> {
     /// Whether something that is no tracked task may still send or, under strict rules, panic.
     fn has_untracked_causes(&self) -> bool {
         self.feed.is_some_and(Feed::is_open)
-            || !self.paced.is_empty()
+            || self.paced.is_some()
             || !self.postponed.is_empty()
             || (self.world.rules().is_strict() && self.untracked_tasks() > 0)
     }
@@ -180,23 +189,23 @@ impl<'s> Waiter<'s> {
         }
     }
 
-    /// Waits until a task is woken or an event comes, reading `outputs` for one. False if the step
-    /// has waited long enough.
+    /// Waits until a task is woken or an event comes, reading the paced outputs for one. False if
+    /// the step has waited long enough.
     pub(super) async fn wait_for_event(
         &mut self,
         until: Until,
-        outputs: &[Arc<dyn Part>],
+        is_busy: impl Fn(&Arc<PortInfo>) -> bool,
     ) -> Result<bool, Overrun> {
         if self.feed.is_some_and(Feed::request) {
             let mut poll = Poll::Pending;
             poll_fn(|_| mem::replace(&mut poll, Poll::Ready(()))).await;
             return Ok(true);
         }
-        let world = self.world;
-        let has_come = |cx: &mut Context<'_>| {
+        let (world, paced) = (self.world, self.paced.clone());
+        let has_come = move |cx: &mut Context<'_>| {
             world.listen_for_panics(cx);
             world.proxy.poll_ready(cx).is_ready()
-                || outputs.iter().any(|output| Arc::clone(output).poll_one(cx).is_ready())
+                || paced.as_ref().is_some_and(|paced| paced.read_first(cx, &is_busy))
         };
         self.wait(until, self.has_untracked_causes(), has_come).await
     }

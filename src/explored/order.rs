@@ -575,6 +575,10 @@ impl<'s> Order<'s> for ExploredOrder<'s> {
             .withdraw(is_wanted, Arriving { time: now, cause: self.run.steps.cause() })
     }
 
+    fn first_waiting(&self) -> Option<&Held> {
+        self.run.in_flight.queue().front().map(|first| &first.held)
+    }
+
     fn has_event_from(&self, port: &Arc<PortInfo>) -> bool {
         let in_flight = &self.run.in_flight;
         in_flight.queue().iter().chain(in_flight.delayed()).any(|it| it.held.is_from(port))

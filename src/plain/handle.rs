@@ -162,6 +162,10 @@ impl<H: Send + 'static> Part for Shared<H> {
         &self.place
     }
 
+    fn is_plain(&self) -> bool {
+        true
+    }
+
     fn holds_code(&self) -> bool {
         true
     }

@@ -161,6 +161,10 @@ impl Part for InputPort {
         &self.info
     }
 
+    fn is_plain(&self) -> bool {
+        true
+    }
+
     fn unfinished(&self) -> Option<String> {
         let behind = match self.work.left().checked_sub(1)? {
             0 => String::new(),

@@ -6,6 +6,7 @@ use std::task::{Context, Poll, ready};
 
 use super::receivers::{Fill, Receiver, Source, WhenFull};
 use crate::component::{Crossing, Endpoint, Kind};
+use crate::world::Held;
 
 #[derive(Default)]
 pub(super) struct Intake {
@@ -32,6 +33,7 @@ impl Intake {
     /// Allows no more reading. What is in the buffer then fares as it would have in the channel.
     pub(super) fn hold(&mut self) {
         self.allowance = Some(0);
+        self.positions.clear();
         self.may_be_overwritten = self.when_full == WhenFull::Overwrites && !self.buffer.is_empty();
     }
 
@@ -62,6 +64,29 @@ impl Intake {
         self.allowance != Some(0)
     }
 
+    pub(super) fn is_held(&self) -> bool {
+        self.allowance.is_some()
+    }
+
+    pub(super) fn when_full(&self) -> WhenFull {
+        self.when_full
+    }
+
+    pub(super) fn promised(&self) -> usize {
+        self.receiver.as_ref().map_or(0, |receiver| receiver.promised())
+    }
+
+    pub(super) fn closes_next(&self) -> bool {
+        match self.buffer.front() {
+            Some(next) => matches!(next.kind, Kind::Closed | Kind::Broken),
+            None => matches!(self.fill(), Fill { unread: 0, is_closed: true, .. }),
+        }
+    }
+
+    pub(super) fn next_position(&self) -> Option<u64> {
+        self.positions.front().copied()
+    }
+
     pub(super) fn has_ended(&self) -> bool {
         self.receiver.is_none() && self.buffer.is_empty()
     }
@@ -79,12 +104,16 @@ impl Intake {
         }
     }
 
-    /// Makes events unread again.
-    pub(super) fn put_back(&mut self, mut events: VecDeque<Crossing>) {
-        self.allow(events.len());
-        events.append(&mut self.buffer);
-        self.buffer = events;
-        self.positions.clear();
+    /// Makes events unread again. They keep their positions unless it is held.
+    pub(super) fn put_back(&mut self, events: VecDeque<Held>) {
+        let is_held = self.allow(events.len());
+        for held in events.into_iter().rev() {
+            self.positions.push_front(held.sent_before());
+            self.buffer.push_front(held.crossing);
+        }
+        if is_held {
+            self.positions.clear();
+        }
     }
 
     /// Adds an event that came by no channel.
@@ -98,6 +127,16 @@ impl Intake {
         port: &Arc<impl Endpoint>,
         cx: &mut Context<'_>,
     ) -> Poll<bool> {
+        let fetched = self.poll_receiver(port, cx);
+        if std::mem::take(&mut self.may_be_overwritten) {
+            while self.buffer.get(1).is_some_and(|next| next.kind == Kind::Sent) {
+                self.buffer.pop_front();
+            }
+        }
+        fetched
+    }
+
+    fn poll_receiver(&mut self, port: &Arc<impl Endpoint>, cx: &mut Context<'_>) -> Poll<bool> {
         // Taken out, so that one which panics is not read again.
         let Some(mut receiver) = self.receiver.take() else { return Poll::Ready(false) };
         let read = receiver.poll_read(cx);
@@ -120,12 +159,8 @@ impl Intake {
         if !self.may_read() {
             return None;
         }
-        let may_be_overwritten = std::mem::take(&mut self.may_be_overwritten);
-        if may_be_overwritten || self.buffer.is_empty() {
+        if self.may_be_overwritten || self.buffer.is_empty() {
             let _ = self.poll_fetch(port, cx);
-        }
-        while may_be_overwritten && self.buffer.get(1).is_some_and(|next| next.kind == Kind::Sent) {
-            self.buffer.pop_front();
         }
         let Some(event) = self.buffer.pop_front() else {
             // A `broadcast` that lags has fewer events than were noted.

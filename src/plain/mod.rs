@@ -1,8 +1,10 @@
 //! Ports, tracked tasks and calls for tokio code that knows nothing of components.
 
 mod ask;
+mod burst;
 mod call;
 mod cancellation;
+mod demand;
 mod handle;
 mod in_waker;
 mod input;

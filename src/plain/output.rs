@@ -47,7 +47,8 @@ impl<T: Debug + Send + 'static> Output<T> {
 /// # A slow consumer
 ///
 /// In a check that has one of these steps for an output, that output is read one event at a time,
-/// and only while the spec waits for an event.
+/// and only while the spec waits for an event. In a strict context its events keep their place in
+/// the order of sending, except while it is held.
 impl<T> Output<T> {
     /// Leaves the output unread until a step says otherwise, so that the code feels backpressure.
     ///

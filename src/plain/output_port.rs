@@ -1,25 +1,31 @@
 //! The port behind an output, which moves its events into the proxy.
 //!
 //! Every event goes one way: the [`Intake`] takes it from the channel, and `read_one` queues it in
-//! the proxy. The [`Pace`] says who may call that, and `reader.rs` has the task that mostly does.
+//! the proxy. The task in `reader.rs` calls that, except while a check paces the output. Then the
+//! port notes where each event belongs in the order of sending, and leaves it unread until the
+//! check asks for it.
 
 use std::collections::VecDeque;
-use std::sync::{Arc, Mutex, MutexGuard, OnceLock, TryLockError};
-use std::task::{Context, Poll, Waker, ready};
+use std::sync::{Arc, Mutex, MutexGuard, OnceLock, TryLockError, Weak};
+use std::task::{Context, Poll, Wake, Waker, ready};
 
 use futures::FutureExt;
 
 use super::cancellation::Cancellation;
+use super::demand::Demand;
 use super::in_waker::in_waker;
 use super::input::InputPort;
 use super::intake::Intake;
-use super::read_ahead::ReadAhead;
-use super::receivers::Source;
+use super::read_ahead::{ReadAhead, Readers};
+use super::receivers::{Source, WhenFull};
 use super::tracker::Tracker;
 use crate::base::{Line, Payload, PortInfo, catch, is_outside_type, lock, remember_waker};
 use crate::component::{Crossing, Endpoint, EventSink, Fault, Kind, Recipients, Route};
 use crate::scheduler::{Role, Start};
-use crate::world::{Held, Part, Recall, StoppedReader, TaskSite};
+use crate::world::{
+    AgendaEntry, Due, Held, PacedOutput, Part, ReadOutcome, Recall, StopKey, StoppedReader,
+    TaskSite,
+};
 
 /// After this many events in a row, other tasks get a turn and the time limit is looked at.
 const EVENTS_PER_TURN: usize = 4096;
@@ -41,21 +47,11 @@ pub(super) struct OutputPort {
 #[derive(Default)]
 struct OutputState {
     intake: Intake,
-    pace: Pace,
     reader: Option<Waker>,
-    /// The check, while it waits to read on demand.
-    demand: Option<Waker>,
-}
-
-#[derive(Clone, Copy, Default, PartialEq, Eq)]
-enum Pace {
-    /// The reader takes each event as it comes.
-    #[default]
-    Free,
-    /// The reader leaves events in the channel, and is one of the proxy's stopped readers.
-    Stopped,
-    /// Only the check reads, when it wants an event.
-    OnDemand,
+    /// While events are left in the channel, and it is one of the proxy's stopped readers.
+    stopped: Option<StopKey>,
+    /// While only the check reads.
+    demand: Option<Demand>,
 }
 
 impl OutputPort {
@@ -98,15 +94,12 @@ impl OutputPort {
             if state.intake.has_ended() {
                 self.resume(&mut state);
                 return Poll::Ready(());
-            } else if state.pace == Pace::OnDemand || self.tracker.scheduler.is_halted() {
+            } else if state.demand.is_some() || self.tracker.scheduler.is_halted() {
                 return Poll::Pending;
             } else if self.read_ahead.is_at_limit() {
-                if state.pace == Pace::Stopped {
+                if state.stopped.is_some() {
                     return Poll::Pending;
-                }
-                let (fill, stopped) = (state.intake.fill(), self.tracker.proxy.stopped.all());
-                if let Some(displaced) = self.read_ahead.may_stop(&fill, stopped) {
-                    self.stop(&mut state);
+                } else if let Some(displaced) = self.try_to_stop(&mut state) {
                     drop(state);
                     displaced.into_iter().for_each(StoppedReader::displace);
                     return Poll::Pending;
@@ -175,19 +168,31 @@ impl OutputPort {
     fn stop(self: &Arc<Self>, state: &mut OutputState) {
         let (proxy, has_room) = (&self.tracker.proxy, state.intake.fill().has_room());
         state.intake.note_unread(true, || proxy.reserve_serial());
-        state.pace = Pace::Stopped;
-        proxy.stopped.add(Arc::<Self>::downgrade(self), has_room);
+        state.stopped = Some(proxy.stopped.add(Arc::<Self>::downgrade(self), has_room));
     }
 
-    fn resume(self: &Arc<Self>, state: &mut OutputState) {
-        if state.pace == Pace::Stopped {
-            state.pace = Pace::Free;
-            self.tracker.proxy.stopped.remove(&(Arc::<Self>::downgrade(self) as _));
+    /// Stops, unless that would lose the order of sending. Gives the readers that must then read on.
+    fn try_to_stop(self: &Arc<Self>, state: &mut OutputState) -> Option<Readers> {
+        let (fill, stopped) = (state.intake.fill(), self.tracker.proxy.stopped.watched());
+        let displaced = self.read_ahead.may_stop(&fill, self.excess(state), stopped)?;
+        self.stop(state);
+        Some(displaced)
+    }
+
+    /// How many events it has taken from the channel past its limit. A paced output's limit is none.
+    fn excess(&self, state: &OutputState) -> usize {
+        if state.demand.is_some() { state.intake.fetched() } else { self.read_ahead.excess() }
+    }
+
+    fn resume(&self, state: &mut OutputState) {
+        if let Some(key) = state.stopped.take() {
+            self.tracker.proxy.stopped.remove(key);
         }
     }
 
     /// Changes what there is to read, or how much of it may be read, and reads on.
     pub(super) fn change<R>(self: &Arc<Self>, change: impl FnOnce(&mut Intake) -> R) -> R {
+        self.tracker.proxy.stopped.note_unread(true);
         let mut state = lock(&self.state);
         let result = change(&mut state.intake);
         self.read_on(state);
@@ -195,20 +200,83 @@ impl OutputPort {
     }
 
     fn read_on(self: &Arc<Self>, mut state: MutexGuard<'_, OutputState>) {
+        if state.demand.is_some() {
+            return self.update_agenda(state);
+        }
         // With no receiver, there may be no reader either.
-        if !state.intake.has_receiver() && state.pace != Pace::OnDemand {
+        if !state.intake.has_receiver() {
             let cx = &mut Context::from_waker(Waker::noop());
             while self.read_one(&mut state.intake, cx, None) {}
         }
-        wake_readers(state);
+        wake_reader(state);
+    }
+
+    /// Tells the check when the next event of a paced output is due.
+    fn update_agenda(self: &Arc<Self>, mut state: MutexGuard<'_, OutputState>) {
+        self.resume(&mut state);
+        let Some(demand) = &mut state.demand else { return };
+        demand.withdraw();
+        let placed = catch(|| self.place_unread(&mut state));
+        if let Some(demand) = &state.demand {
+            demand.post(&state.intake);
+        }
+        if state.intake.has_ended() {
+            // Its own reader has to learn of the end.
+            wake_reader(state);
+        } else {
+            drop(state);
+        }
+        match placed {
+            Ok(displaced) => displaced.into_iter().for_each(StoppedReader::displace),
+            Err(panic) => self.report_panic(panic),
+        }
+    }
+
+    /// Only a strict context sees the order of sending, and only of an output that is not held.
+    fn keeps_its_place(&self, intake: &Intake) -> bool {
+        self.tracker.rules().is_strict() && !intake.is_held()
+    }
+
+    /// Gives a paced output's unread events their places, and sees to it that later ones get theirs.
+    /// Gives the readers that must then read on.
+    fn place_unread(self: &Arc<Self>, state: &mut OutputState) -> Readers {
+        let (proxy, intake) = (&self.tracker.proxy, &mut state.intake);
+        match &mut state.demand {
+            Some(demand) if !self.keeps_its_place(intake) => demand.forget_place(),
+            Some(demand) if intake.when_full() == WhenFull::Unknown => {
+                demand.place_item(intake, self, proxy);
+            }
+            _ => return self.place_channel(state),
+        }
+        Readers::new()
+    }
+
+    /// Empties the channel, so that the next send wakes it, unless the sender would notice that.
+    fn place_channel(self: &Arc<Self>, state: &mut OutputState) -> Readers {
+        loop {
+            if state.intake.when_full() == WhenFull::Blocks
+                && state.intake.fill().unread > 0
+                && let Some(displaced) = self.try_to_stop(state)
+            {
+                return displaced;
+            }
+            if !state.demand.as_ref().is_some_and(|it| it.fetch(&mut state.intake, self)) {
+                state.intake.note_unread(true, || self.tracker.proxy.reserve_serial());
+                return Readers::new();
+            }
+        }
+    }
+
+    fn report_panic(&self, panic: String) {
+        let fault = Fault::panicked(&self.info.owner, READING.to_owned(), panic);
+        let site = Arc::new(TaskSite(Arc::clone(&self.info)));
+        self.tracker.proxy.hold(Crossing::fault(site, fault));
     }
 
     /// Its events that wait in the proxy.
-    pub(super) fn take_back(&self) -> VecDeque<Crossing> {
+    pub(super) fn take_back(&self) -> VecDeque<Held> {
         self.read_ahead.reset();
-        let proxy = &self.tracker.proxy;
-        let own = proxy.extract(|it| it.is_from(&self.info) && it.crossing.kind != Kind::Fault);
-        own.into_iter().map(|held| held.crossing).collect()
+        self.tracker.proxy.extract(|it| it.is_from(&self.info) && it.crossing.kind != Kind::Fault)
     }
 
     /// Drops the receiver, the waits for replies, and the events that the spec has not taken.
@@ -240,10 +308,88 @@ impl OutputPort {
 }
 
 /// Unlocks first, as a reader may read inside its waker.
-fn wake_readers(mut state: MutexGuard<'_, OutputState>) {
-    let wakers = [state.reader.clone(), state.demand.take()];
+fn wake_reader(state: MutexGuard<'_, OutputState>) {
+    let reader = state.reader.clone();
     drop(state);
-    wakers.into_iter().flatten().for_each(Waker::wake);
+    if let Some(reader) = reader {
+        reader.wake();
+    }
+}
+
+/// What the receiver of a paced output wakes.
+struct SendWatch {
+    port: Weak<OutputPort>,
+    entry: AgendaEntry,
+}
+
+impl Wake for SendWatch {
+    fn wake(self: Arc<Self>) {
+        let Some(port) = self.port.upgrade() else { return };
+        let proxy = &port.tracker.proxy;
+        proxy.stopped.note_unread(true);
+        // If it is locked, the receiver wakes itself in a poll, or another thread sends.
+        let state = port.state.try_lock().ok().filter(|it| port.keeps_its_place(&it.intake));
+        let Some(mut state) = state else { return self.entry.post(Due::WhenIdle) };
+        match &mut *state {
+            OutputState { intake, demand: Some(demand), .. }
+                if intake.when_full() == WhenFull::Unknown =>
+            {
+                demand.note_wake(proxy);
+                demand.post(intake);
+            }
+            OutputState { demand: Some(_), .. } => port.update_agenda(state),
+            OutputState { demand: None, .. } => {}
+        }
+    }
+}
+
+impl PacedOutput for OutputPort {
+    fn begin_pacing(self: Arc<Self>, entry: AgendaEntry) {
+        let watch = SendWatch { port: Arc::downgrade(&self), entry: entry.clone() };
+        let mut state = lock(&self.state);
+        self.resume(&mut state);
+        state.demand = Some(Demand::new(entry, Arc::new(watch).into()));
+    }
+
+    fn put_back(self: Arc<Self>, events: VecDeque<Held>) {
+        self.read_ahead.reset();
+        self.change(|intake| intake.put_back(events));
+    }
+
+    fn closes_next(&self) -> bool {
+        lock(&self.state).intake.closes_next()
+    }
+
+    fn read_next(self: Arc<Self>) -> ReadOutcome {
+        // What has been sent so far came before all that this read makes room for.
+        self.tracker.proxy.stopped.note_unread(true);
+        let mut state = lock(&self.state);
+        let OutputState { intake, demand: Some(demand), .. } = &mut *state else {
+            return ReadOutcome::Empty;
+        };
+        demand.withdraw();
+        match catch(|| demand.read(intake, &self)) {
+            Ok(Poll::Ready(None)) => return ReadOutcome::Empty,
+            Ok(Poll::Pending) => {
+                demand.post(intake);
+                return ReadOutcome::OutOfBudget;
+            }
+            Ok(Poll::Ready(Some((event, place)))) => self.queue(event, place),
+            Err(panic) => self.report_panic(panic),
+        }
+        if intake.fetched() == 0 {
+            self.read_ahead.reset_patience();
+        }
+        self.update_agenda(state);
+        ReadOutcome::Queued
+    }
+
+    fn end_pacing(self: Arc<Self>) {
+        let mut state = lock(&self.state);
+        self.resume(&mut state);
+        state.demand = None;
+        self.read_on(state);
+    }
 }
 
 impl Endpoint for OutputPort {
@@ -271,8 +417,8 @@ impl Endpoint for OutputPort {
     fn note_taken(&self) {
         if self.read_ahead.remove() {
             let state = lock(&self.state);
-            if state.pace == Pace::Stopped {
-                wake_readers(state);
+            if state.stopped.is_some() {
+                wake_reader(state);
             }
         }
     }
@@ -301,15 +447,19 @@ impl StoppedReader for OutputPort {
 
     fn displace(self: Arc<Self>) {
         let mut state = lock(&self.state);
-        self.read_ahead.note_displaced(&state.intake.fill());
+        self.read_ahead.note_displaced(&state.intake.fill(), self.excess(&state));
         self.resume(&mut state);
-        wake_readers(state);
+        self.read_on(state);
     }
 }
 
 impl Part for OutputPort {
     fn place(&self) -> &Arc<PortInfo> {
         &self.info
+    }
+
+    fn is_plain(&self) -> bool {
+        true
     }
 
     fn remark(&self) -> Option<String> {
@@ -329,43 +479,15 @@ impl Part for OutputPort {
         self.stream_type.is_some_and(is_outside_type)
     }
 
-    fn set_on_demand(self: Arc<Self>, is_on: bool) {
-        // First, so that a reader on another thread adds nothing to what is taken back.
-        let mut state = lock(&self.state);
-        self.resume(&mut state);
-        state.pace = Pace::OnDemand;
-        drop(state);
-        let untaken = if is_on { self.take_back() } else { VecDeque::new() };
-        let mut state = lock(&self.state);
-        state.intake.put_back(untaken);
-        state.pace = if is_on { Pace::OnDemand } else { Pace::Free };
-        self.read_on(state);
-    }
-
-    fn poll_one(self: Arc<Self>, cx: &mut Context<'_>) -> Poll<()> {
-        let mut state = lock(&self.state);
-        let read = catch(|| self.read_one(&mut state.intake, cx, None));
-        if read == Ok(false) {
-            remember_waker(&mut state.demand, cx.waker());
-            return Poll::Pending;
-        }
-        state.demand = None;
-        drop(state);
-        if let Err(panic) = read {
-            let fault = Fault::panicked(&self.info.owner, READING.to_owned(), panic);
-            let site = Arc::new(TaskSite(Arc::clone(&self.info)));
-            self.tracker.proxy.hold(Crossing::fault(site, fault));
-        }
-        // Its own reader has to learn of the end.
-        wake_readers(lock(&self.state));
-        Poll::Ready(())
+    fn into_output(self: Arc<Self>) -> Option<Arc<dyn PacedOutput>> {
+        Some(self)
     }
 
     fn wind_down(&self) {
         self.read_ahead.relax_for_shutdown();
         let mut state = lock(&self.state);
         state.intake.release();
-        wake_readers(state);
+        wake_reader(state);
     }
 
     fn close(&self) -> Option<Fault> {

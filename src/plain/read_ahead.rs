@@ -7,12 +7,12 @@ use super::receivers::Fill;
 use crate::world::StoppedReader;
 
 /// The limit for a bounded `mpsc` or a stream, whose sender then has to wait.
-const MOST: usize = 1024;
+pub(super) const MOST: usize = 1024;
 
 /// The limit in a shutdown, which only an endless producer should run into.
 const MOST_AT_SHUTDOWN: usize = 100_000;
 
-type Readers = Vec<Arc<dyn StoppedReader>>;
+pub(super) type Readers = Vec<Arc<dyn StoppedReader>>;
 
 pub(super) struct ReadAhead {
     /// The output's events that wait in the proxy.
@@ -47,33 +47,43 @@ impl ReadAhead {
         let before = self.events.fetch_update(Ordering::AcqRel, Ordering::Acquire, one_fewer);
         let is_at_half = before == Ok(MOST / 2);
         if is_at_half {
-            self.patience.store(0, Ordering::Release);
+            self.reset_patience();
         }
         is_at_half
+    }
+
+    pub(super) fn reset_patience(&self) {
+        self.patience.store(0, Ordering::Release);
     }
 
     pub(super) fn is_at_limit(&self) -> bool {
         self.events.load(Ordering::Acquire) >= self.most.load(Ordering::Acquire)
     }
 
-    fn excess(&self) -> usize {
+    pub(super) fn excess(&self) -> usize {
         self.events.load(Ordering::Acquire).saturating_sub(self.most.load(Ordering::Acquire))
     }
 
-    /// If a reader at its limit may stop, gives those of the `stopped` ones that then must read on.
+    /// If a reader that is `excess` events past its limit may stop, gives those of the `stopped`
+    /// ones that then must read on.
     ///
     /// A channel that is not read tells how many events it has, and not when each came. That places
     /// them among the events of other channels only if no two unread channels grow at once. So the
     /// reader goes on while another stopped channel may still fill up, and in the end displaces it.
-    pub(super) fn may_stop(&self, own: &Fill, mut stopped: Readers) -> Option<Readers> {
+    pub(super) fn may_stop(
+        &self,
+        own: &Fill,
+        excess: usize,
+        mut stopped: Readers,
+    ) -> Option<Readers> {
         stopped.retain(|other| own.has_room() && other.capacity_if_growing().is_some());
-        let (excess, patience) = (self.excess(), self.patience.load(Ordering::Acquire));
+        let patience = self.patience.load(Ordering::Acquire);
         let mut capacities = stopped.iter().filter_map(|other| other.capacity_if_growing());
         capacities.all(|it| excess > it.saturating_add(patience)).then_some(stopped)
     }
 
-    pub(super) fn note_displaced(&self, own: &Fill) {
+    pub(super) fn note_displaced(&self, own: &Fill, excess: usize) {
         // Doubled, or two readers could displace each other for ever with neither channel full.
-        self.patience.store(2 * (self.excess() + own.unread), Ordering::Release);
+        self.patience.store(2 * (excess + own.unread), Ordering::Release);
     }
 }

@@ -51,6 +51,11 @@ pub(super) trait Receiver: Send {
     fn fill(&self) -> Fill {
         Fill::default()
     }
+
+    /// How many more items a stream says that it has, though they may not be ready.
+    fn promised(&self) -> usize {
+        0
+    }
 }
 
 /// What can be told of a channel without reading it. It is empty unless the sender would notice
@@ -149,6 +154,11 @@ impl<T: Event> Receiver for oneshot::Receiver<T> {
 impl Receiver for BoxStream<'static, Read> {
     fn poll_read(&mut self, cx: &mut Context<'_>) -> Poll<Read> {
         self.poll_next_unpin(cx).map(|read| read.expect("it is not read after its last"))
+    }
+
+    fn promised(&self) -> usize {
+        // Without the closing.
+        self.size_hint().0.saturating_sub(1)
     }
 }
 

@@ -35,5 +35,5 @@ pub(crate) use task::{DropPanic, Role};
 pub(crate) use timers::Timer;
 pub(crate) use tokio_facts::is_clock_paused;
 pub(crate) use untracked::live_tasks;
-pub(crate) use wake_watch::WakeWatch;
+pub(crate) use wake_watch::{WakeGate, WakeWatch};
 pub(crate) use work::{IdleWatch, Work};

@@ -24,6 +24,8 @@ pub(crate) enum Until {
     TestOrRealTime(Duration, Duration),
     /// Real time, without the time that tasks' turns take.
     RealTime(Duration),
+    /// This real time with the clock unmoved, or this real time in all.
+    StandstillOrRealTime(Duration, Duration),
     Forever,
 }
 
@@ -64,6 +66,10 @@ impl StepWait {
             }
             Until::TestTime(limit) | Until::TestOrRealTime(limit, _) => (Some(limit), None),
             Until::RealTime(real) => (None, Some(real.saturating_sub(self.real_time))),
+            Until::StandstillOrRealTime(still, real) => {
+                let left = still.saturating_sub(self.standstill);
+                (None, Some(left.min(real.saturating_sub(self.real_time))))
+            }
             Until::Forever => (None, None),
         };
         let is_up = real_time.is_some_and(|left| left.is_zero());

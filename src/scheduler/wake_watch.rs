@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::task::Context;
+use std::task::{Context, Poll};
 
 use futures::task::{ArcWake, AtomicWaker, waker_ref};
 
@@ -26,6 +26,28 @@ impl WakeWatch {
     /// Whether there has been a wake-up since the last call.
     pub(super) fn take(&self) -> bool {
         self.0.was_woken.swap(false, Ordering::AcqRel)
+    }
+}
+
+/// Polls users' code as tokio would: after `Pending`, only when it has been woken. A check is polled
+/// for reasons of its own too, and those must not rescue code that has lost its waker.
+#[derive(Default)]
+pub(crate) struct WakeGate {
+    wakes: WakeWatch,
+    is_pending: bool,
+}
+
+impl WakeGate {
+    pub(crate) fn poll<T>(
+        &mut self,
+        cx: &Context<'_>,
+        poll: impl FnOnce(&mut Context<'_>) -> Poll<T>,
+    ) -> Poll<T> {
+        let polled = self.wakes.poll(cx, |cx| {
+            if self.wakes.take() || !self.is_pending { poll(cx) } else { Poll::Pending }
+        });
+        self.is_pending = polled.is_pending();
+        polled
     }
 }
 

@@ -275,7 +275,8 @@ pub fn quiet(duration: Duration) -> Spec {
 ///
 /// Components, tasks and timers go on meanwhile, and their events wait for the next step. The step
 /// fails as `Stuck` past its [`within`](crate::IntoSpec::within). With none, it has the timeout in
-/// real time, so that it may sleep for as long as it likes on a paused clock.
+/// real time. On a paused clock that counts only while the clock stands still, so it may sleep for
+/// as long as it likes.
 ///
 /// ```
 /// # include!(concat!(env!("CARGO_MANIFEST_DIR"), "/docs/ping_pong.rs"));

@@ -11,6 +11,7 @@ use super::feed::StreamFeed;
 use crate::base::{Event, Line, Payload, lock};
 use crate::context::TestContext;
 use crate::report::{Failure, Report};
+use crate::scheduler::WakeGate;
 use crate::spec::Spec;
 use crate::world::Feed;
 
@@ -23,6 +24,7 @@ pub(super) enum SessionOutput {
 
 pub(super) struct StreamSession {
     feed: Arc<StreamFeed>,
+    gate: WakeGate,
     /// In a lock only to make the combinators `Sync`.
     phase: Mutex<SessionPhase>,
 }
@@ -40,7 +42,8 @@ impl StreamSession {
     pub(super) fn new<T: Event>(spec: Spec, is_monitor: bool, line: Line) -> Self {
         let context = Box::new(TestContext::new());
         let feed = StreamFeed::new::<T>(&context.world, is_monitor);
-        Self { feed, phase: Mutex::new(SessionPhase::Unpolled(context, spec, line)) }
+        let phase = Mutex::new(SessionPhase::Unpolled(context, spec, line));
+        Self { feed, gate: WakeGate::default(), phase }
     }
 
     /// Has no effect after the first poll.
@@ -74,9 +77,10 @@ impl StreamSession {
                     start(context, spec, Arc::clone(feed), line)
                 }
                 SessionPhase::Running(mut check) => {
+                    let next = |cx: &mut Context<'_>| stream.as_mut().poll_next(cx);
                     if feed.is_wanted()
                         && let Poll::Ready(item) =
-                            feed.wakes().poll(cx, |cx| stream.as_mut().poll_next(cx))
+                            feed.wakes().poll(cx, |cx| self.gate.poll(cx, next))
                     {
                         feed.supply(item.map(|item| Box::new(item) as Payload));
                     }

@@ -1,5 +1,6 @@
 //! Everything that runs under one context, and the proxy in which its events wait for the spec.
 
+mod agenda;
 mod feed;
 mod part;
 mod proxy;
@@ -9,10 +10,11 @@ mod whole;
 
 pub use settings::Limit;
 
+pub(crate) use agenda::{Agenda, AgendaEntry, AgendaItem, Due, PacedOutput, ReadOutcome};
 pub(crate) use feed::Feed;
 pub(crate) use part::{Part, TaskSite};
 pub(crate) use proxy::{
-    Held, Proxy, Queued, Recall, Reports, Router, StoppedReader, insert_in_place,
+    Held, Proxy, Queued, Recall, Reports, Router, StopKey, StoppedReader, insert_in_place,
 };
 pub(crate) use settings::Settings;
 pub(crate) use target::{Target, Validity};

@@ -1,8 +1,8 @@
 //! The parts of a test that are no component and no task.
 
 use std::sync::Arc;
-use std::task::{Context, Poll};
 
+use super::agenda::PacedOutput;
 use crate::base::PortInfo;
 use crate::component::{Endpoint, Fault};
 use crate::report::Diagnosis;
@@ -38,6 +38,12 @@ pub(crate) trait Part: Send + Sync {
         false
     }
 
+    /// Whether it is an input, an output or a handle. A test may have thousands, and they need not
+    /// be told of each step.
+    fn is_plain(&self) -> bool {
+        false
+    }
+
     fn begin_check(&self) {}
 
     /// What the slots hold after a step.
@@ -51,12 +57,9 @@ pub(crate) trait Part: Send + Sync {
         None
     }
 
-    /// While this is on, it is read only by `poll_one`.
-    fn set_on_demand(self: Arc<Self>, _is_on: bool) {}
-
-    /// Ready when it has put an event into the proxy.
-    fn poll_one(self: Arc<Self>, _cx: &mut Context<'_>) -> Poll<()> {
-        Poll::Pending
+    /// Itself, if it is an output.
+    fn into_output(self: Arc<Self>) -> Option<Arc<dyn PacedOutput>> {
+        None
     }
 
     /// Lets the code come to its end.

@@ -14,6 +14,7 @@ mod calls;
 mod hooks;
 mod inputs;
 mod order;
+mod paced_order;
 mod panics;
 mod reports;
 mod settling;

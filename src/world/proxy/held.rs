@@ -82,6 +82,18 @@ impl Held {
         self.position.is_multiple_of(2)
     }
 
+    /// Whether it comes after an event that was sent just before the one with this serial number.
+    /// A fault does not come after a closing that it may have caused.
+    pub(crate) fn follows(&self, serial: u64, is_closing: bool) -> bool {
+        let has_caused = |place: &FaultPlace| is_closing && place.closings_since <= serial;
+        self.position > 2 * serial && !self.fault_place.as_deref().is_some_and(has_caused)
+    }
+
+    /// The serial number of the first event that was not sent before it.
+    pub(crate) fn sent_before(&self) -> u64 {
+        self.position / 2
+    }
+
     /// The port that it has left.
     pub(crate) fn sender(&self) -> &Arc<PortInfo> {
         self.crossing.origin.as_ref().map_or(self.place(), |(_, sender)| sender)

@@ -9,5 +9,5 @@ mod stream;
 pub(crate) use held::{FaultPlace, Held};
 pub(crate) use placement::{Queued, insert_in_place};
 pub(crate) use routers::Router;
-pub(crate) use stopped::StoppedReader;
+pub(crate) use stopped::{StopKey, StoppedReader};
 pub(crate) use stream::{Proxy, Recall, Reports};
