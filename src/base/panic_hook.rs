@@ -69,6 +69,8 @@ thread_local! {
     static WATCHES: RefCell<Vec<Weak<Watch>>> = const { RefCell::new(Vec::new()) };
     /// A user's hook may call one of ours from inside another of ours.
     static IS_IN_HOOK: Cell<bool> = const { Cell::new(false) };
+    /// Whether a panic on this thread is the answer to a question, which no hook is to see.
+    static IS_QUIET: Cell<bool> = const { Cell::new(false) };
     /// Whether this thread has the lock of `INSTALLED`, and is setting a hook.
     static IS_INSTALLING: Cell<bool> = const { Cell::new(false) };
     /// Whether a check on this thread has looked at the hook while another thread had a watch.
@@ -180,6 +182,24 @@ pub(super) fn claim(message: &str) {
     }
 }
 
+/// Whether `code` panics, for what tokio tells in no other way. Nothing is printed, and no hook of
+/// the user's is called. `None` if a panic cannot be risked.
+pub(crate) fn panics_quietly(code: impl FnOnce() + panic::UnwindSafe) -> Option<bool> {
+    if cfg!(not(panic = "unwind")) || thread::panicking() {
+        return None;
+    }
+    // Held to the end, so that no other thread of ours takes the hook out meanwhile.
+    let mut installed = lock(&INSTALLED);
+    // The test may have put a hook in front of ours that ends the process.
+    if !installed.ensure_hook() && !HAS_LOOKED_IN_COMPANY.replace(true) {
+        installed.put_ours_in_front();
+    }
+    IS_QUIET.set(true);
+    let has_panicked = panic::catch_unwind(code).is_err();
+    IS_QUIET.set(false);
+    Some(has_panicked)
+}
+
 pub(super) fn text_of(payload: &(dyn Any + Send)) -> String {
     let text = payload.downcast_ref::<String>().map(String::as_str);
     let text = text.or_else(|| payload.downcast_ref::<&str>().copied());
@@ -236,6 +256,9 @@ impl Installed {
             let (earlier, comeback) = (hook, Comeback);
             hook = Box::new(move |info| {
                 let _kept = &comeback;
+                if IS_QUIET.get() {
+                    return;
+                }
                 let is_nested = IS_IN_HOOK.replace(true);
                 if !is_nested {
                     record(info);

@@ -3,7 +3,7 @@
 use std::fmt::{self, Debug, Write};
 
 use super::catch;
-use super::tokio_guesses::hide_oneshot_state;
+use super::tokio_guesses::hide_channel_state;
 
 /// How many bytes from the beginning of an event's text are kept for the trace.
 pub(crate) const BRIEF_TEXT: usize = 1024;
@@ -47,7 +47,7 @@ fn write_bounded(
     text.clear();
     let max_bytes = head_bytes.max(LONGEST_TEXT);
     let written = catch(|| Bounded { text, max_bytes }.write_fmt(value));
-    hide_oneshot_state(text);
+    hide_channel_state(text);
     match written {
         Ok(Ok(())) => {}
         Ok(Err(_)) => {
@@ -114,6 +114,22 @@ pub(crate) fn escaped(text: &str) -> String {
 pub(crate) fn clipped(text: &str, max_bytes: usize) -> String {
     let text = escaped(text);
     if text.len() > max_bytes { head_of(&text, max_bytes) } else { text }
+}
+
+/// The pieces of a text without its memory addresses, which differ from run to run.
+pub(crate) fn between_addresses(text: &str) -> Vec<&str> {
+    let is_address = |digits: &str| {
+        let is_aligned = |number: usize| number.is_multiple_of(align_of::<usize>());
+        digits.len() >= 6 && usize::from_str_radix(digits, 16).is_ok_and(is_aligned)
+    };
+    let mut pieces: Vec<_> = text.split("0x").collect();
+    for piece in &mut pieces[1..] {
+        let rest = piece.trim_start_matches(|c: char| c.is_ascii_hexdigit());
+        if is_address(&piece[..piece.len() - rest.len()]) {
+            *piece = rest;
+        }
+    }
+    pieces
 }
 
 /// "1 event", "2 events".

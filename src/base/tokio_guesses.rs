@@ -8,17 +8,44 @@ pub(crate) fn is_outside_type(type_name: &str) -> bool {
     ["tokio::net::", "tokio::process::"].iter().any(|module| type_name.contains(module))
 }
 
-/// Shortens the `Debug` text of each `oneshot::Sender` to `Sender { .. }`. Its state is over a
-/// hundred characters of nothing, in most messages of plain code.
-pub(super) fn hide_oneshot_state(text: &mut String) {
-    const OPENING: &str = "{ inner: Some(Inner { state: State { is_complete: ";
-    const CLOSING: &str = " } }) }";
-    while text.len() > OPENING.len()
-        && let Some(start) = text.find(OPENING)
-        && let Some(length) = text[start..].find(CLOSING)
-    {
-        text.replace_range(start..start + length + CLOSING.len(), "{ .. }");
+/// How the state of a channel begins in the `Debug` text of its ends.
+const CHANNEL_STATES: [&str; 3] = [
+    "{ inner: Some(Inner { state: State { is_complete: ",
+    "{ chan: Tx { inner: Chan { ",
+    "{ chan: Rx { inner: Chan { ",
+];
+
+/// Shortens the `Debug` text of each end of a `oneshot` or an `mpsc`, as to `Sender { .. }`.
+/// Their state is hundreds of characters that say nothing, and differs from run to run.
+pub(super) fn hide_channel_state(text: &mut String) {
+    const HIDDEN: &str = "{ .. }";
+    for opening in CHANNEL_STATES {
+        let mut from = 0;
+        while text.len() > opening.len()
+            && let Some(start) = text[from..].find(opening).map(|index| from + index)
+            && let Some(length) = length_of_braces(&text[start..])
+        {
+            text.replace_range(start..start + length, HIDDEN);
+            from = start + HIDDEN.len();
+        }
     }
+}
+
+/// The length up to the brace that closes the first, as tokio's features add fields to its types.
+fn length_of_braces(text: &str) -> Option<usize> {
+    let (mut bytes, mut depth, mut is_in_string) = (text.bytes().enumerate(), 0, false);
+    while let Some((index, byte)) = bytes.next() {
+        match byte {
+            b'\\' => _ = bytes.next(),
+            b'"' => is_in_string = !is_in_string,
+            _ if is_in_string => {}
+            b'{' => depth += 1,
+            b'}' if depth == 1 => return Some(index + 1),
+            b'}' => depth -= 1,
+            _ => {}
+        }
+    }
+    None
 }
 
 #[cfg(test)]
@@ -104,11 +131,34 @@ mod tests {
         assert!(!is_outside_type(type_name::<tokio::io::DuplexStream>()));
     }
 
+    fn shown(mut text: String) -> String {
+        hide_channel_state(&mut text);
+        text
+    }
+
     #[test]
-    fn a_oneshot_sender_is_shown_without_its_state() {
-        let [(first, _), (second, _)] = [(); 2].map(|()| oneshot::channel::<()>());
-        let mut text = format!("{:?}", (first, 7, second));
-        hide_oneshot_state(&mut text);
-        assert_eq!(text, "(Sender { .. }, 7, Sender { .. })");
+    fn the_ends_of_channels_are_shown_without_their_state() {
+        let ends = (oneshot::channel::<()>(), 7, mpsc::channel::<()>(1));
+        let pair = "(Sender { .. }, Receiver { .. })";
+        assert_eq!(shown(format!("{ends:?}")), format!("({pair}, 7, {pair})"));
+        let ends = shown(format!("{:?}", mpsc::unbounded_channel::<()>()));
+        assert_eq!(ends, "(UnboundedSender { .. }, UnboundedReceiver { .. })");
+    }
+
+    /// With `tokio_unstable` and the `tracing` feature, a span follows the state.
+    #[test]
+    fn a_further_field_of_a_sender_does_not_hide_the_fields_after_it() {
+        let sender = r#"Sender { inner: Some(Inner { state: State { is_complete: false } }),
+            resource_span: Span { name: "runtime.resource", file: "/a}\"{b/oneshot.rs" } }"#;
+        let text =
+            format!("Get {{ reply: {sender}, key: K {{ a: Some(B {{ c: C {{ d: 1 }} }}) }} }}");
+        let expected = "Get { reply: Sender { .. }, key: K { a: Some(B { c: C { d: 1 } }) } }";
+        assert_eq!(shown(text), expected);
+    }
+
+    #[test]
+    fn a_state_that_is_cut_off_stays() {
+        let text = "Sender { chan: Tx { inner: Chan { tx: Tx { block_tail";
+        assert_eq!(shown(text.to_owned()), text);
     }
 }

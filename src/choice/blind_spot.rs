@@ -25,7 +25,8 @@ pub enum BlindSpot {
     Continuations,
     /// Plain tasks were runnable together.
     PlainTasks,
-    /// The code spawned tasks of its own, which only tokio schedules.
+    /// The code spawned tasks of its own, which only tokio schedules. It is always listed on
+    /// several threads and inside a `LocalSet`, where nothing tells whether it did.
     OwnTasks,
     /// Tasks that the code spawned outlived their run.
     SurvivingTasks,

@@ -23,10 +23,6 @@ impl TestContext {
     ///
     /// If the events do not fit the spec, or for any other [`FailureKind`](crate::FailureKind).
     /// After a failure or a cancelled check, a further check is `InvalidSpec`.
-    ///
-    /// # Panics
-    ///
-    /// If it has to wait on a runtime that was built without its timer.
     #[track_caller]
     pub fn check(&mut self) -> impl Future<Output = Result<Report, Failure>> + Send + '_ {
         let line = Location::caller();

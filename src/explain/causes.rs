@@ -73,6 +73,10 @@ pub(crate) fn overrun(
             return limit(Limit::Queued, &what, settings, line);
         }
         Overrun::Crashed(crash) => return fault(&Fault::of_drop(crash.clone()), line),
+        Overrun::NoTimers => {
+            return invalid("the check has to wait, and its runtime has no timers", line)
+                .hinting("call `enable_time()` on the runtime's builder");
+        }
         Overrun::Rally => {
             let turns = plural(settings.rally_limit(), "turn");
             let headline =

@@ -13,6 +13,7 @@ use super::session::{Request, Session};
 use crate::base::{WallLimit, catch_async};
 use crate::context::TestContext;
 use crate::report::{Diagnosis, Failure, FailureKind};
+use crate::scheduler::noting_spawns;
 
 type Running<'a> = LocalBoxFuture<'a, Result<Exploration, Failure>>;
 
@@ -84,14 +85,21 @@ async fn serve(
             Request::Finish(result) => return result,
         };
         let allowed = context.settings.timeouts(context.world.rules()).real_timeout;
-        match WallLimit::new(allowed).guard(catch_async(build(&mut context))).await {
-            Ok(built) => built.map_err(|panic| session.panicked(panic))?,
+        let building = noting_spawns(catch_async(build(&mut context)));
+        let has_spawned = match WallLimit::new(allowed).guard(building).await {
+            Ok((built, has_spawned)) => {
+                built.map(|()| has_spawned).map_err(|panic| session.panicked(panic))?
+            }
             Err(_) => {
                 let headline =
                     format!("the closure of `explore_async` did not finish in {allowed:?}");
                 let diagnosis = Diagnosis::new(FailureKind::Stuck, headline, session.options.line);
                 return Err(Failure::without_events(diagnosis).published());
             }
+        };
+        if has_spawned && let Some(plan) = &mut context.plan {
+            // Older tasks may have ended meanwhile, so any that is alive could be the code's.
+            plan.other_tasks = 0;
         }
         session.hand_in(context);
     }

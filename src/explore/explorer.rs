@@ -13,6 +13,7 @@ use super::search::Search;
 use crate::choice::{BlindSpot, Choice, ChoiceKind, Departure, Log, MessageId, Mismatch, Version};
 use crate::explain::mismatch;
 use crate::report::{Failure, Report};
+use crate::scheduler::could_miss_spawns;
 
 pub(super) async fn run(options: Options, handover: Handover) -> Result<Exploration, Failure> {
     let options = options.with_environment()?;
@@ -141,6 +142,9 @@ impl Explorer {
         {
             self.has_gaps = true;
             self.blind_spots.insert(BlindSpot::RunsDiffer);
+        }
+        if !self.has_own_tasks() && could_miss_spawns() {
+            self.blind_spots.insert(BlindSpot::OwnTasks);
         }
         if self.runner.survivors.exist() {
             self.blind_spots.insert(BlindSpot::SurvivingTasks);

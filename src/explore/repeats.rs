@@ -6,6 +6,7 @@ use super::reporting::{self, Found};
 use super::rng::Rng;
 use super::runner::Runner;
 use super::script::Script;
+use crate::base::between_addresses;
 use crate::choice::Log;
 use crate::report::{Failure, Trace, TraceEntry};
 
@@ -64,7 +65,7 @@ impl OrdersToRepeat {
 
 fn is_alike(one: &Trace, other: &Trace) -> bool {
     fn words(entry: &TraceEntry) -> impl PartialEq {
-        (entry.component(), entry.direction(), entry.brief_event(), entry.fate())
+        (entry.component(), entry.direction(), between_addresses(entry.brief_event()), entry.fate())
     }
     one.left_out() == other.left_out() && one.iter().map(words).eq(other.iter().map(words))
 }

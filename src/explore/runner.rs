@@ -6,12 +6,12 @@ use super::progress::ProgressLine;
 use super::script::Script;
 use super::survivors::Survivors;
 use crate::base::yield_in_place;
-use crate::choice::{Policy, Schedule};
+use crate::choice::{BlindSpot, Policy, Schedule};
 use crate::context::{Outcome, TestContext};
 use crate::explain;
 use crate::explored::Plan;
 use crate::report::{Diagnosis, Failure};
-use crate::scheduler::live_tasks;
+use crate::scheduler::{live_tasks, noting_spawns};
 
 /// After this many runs in a row, the rest of the runtime gets a turn.
 const RUNS_PER_YIELD: usize = 16;
@@ -84,7 +84,7 @@ impl Runner {
         let Options { rules, may_await, line, .. } = self.options;
         self.runs += 1;
         if self.runs == 1 && live_tasks() > 0 {
-            // One that is about to end would hide a task that the code spawns.
+            // One that is about to end would hide a task that outlives the run.
             tokio::task::yield_now().await;
         } else if self.runs.is_multiple_of(RUNS_PER_YIELD) {
             yield_in_place().await;
@@ -106,7 +106,8 @@ impl Runner {
         {
             (plan.keeps_text, self.has_spared_words) = (false, true);
         }
-        let (verdict, log) = context.run_check(None, line).await;
+        let ((verdict, mut log), has_spawned) = noting_spawns(context.run_check(None, line)).await;
+        log.blind_spots.extend(has_spawned.then_some(BlindSpot::OwnTasks));
         self.note_sometimes(context.never_true());
         let verdict = match (verdict, context.world.close().first()) {
             (Ok(report), Some(dropping)) => {

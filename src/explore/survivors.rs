@@ -6,12 +6,12 @@
 
 use std::time::Duration;
 
-use tokio::time::{Instant, sleep};
+use tokio::time::Instant;
 
 use crate::base::{PanicWatch, WallLimit};
 use crate::context::outlast_own_tasks;
 use crate::report::{Failure, FailureKind, Report};
-use crate::scheduler::{is_clock_paused, live_tasks};
+use crate::scheduler::{is_clock_paused, live_tasks, try_sleep_until};
 use crate::world::Settings;
 
 /// How long they get to end, on a paused clock and on a real one.
@@ -80,8 +80,11 @@ impl Survivors {
 async fn wait_for_count(count: usize) {
     let ends = Instant::now() + if is_clock_paused() { PAUSED_WAIT } else { REAL_WAIT };
     let mut nap = Duration::from_millis(1);
-    while live_tasks() > count && Instant::now() < ends {
-        sleep(nap.min(ends - Instant::now())).await;
+    while live_tasks() > count
+        && Instant::now() < ends
+        && let Ok(sleep) = try_sleep_until(ends.min(Instant::now() + nap))
+    {
+        sleep.await;
         nap += nap / 4;
     }
 }

@@ -58,7 +58,7 @@ impl TurnChoice {
     ) -> CheckResult<'s, Option<bool>> {
         let scheduler = &check.setup.world.scheduler;
         let has_delivered = mem::take(&mut self.has_delivered);
-        let mut turns = scheduler.turns_to_pick();
+        let mut turns = scheduler.turns_to_pick(usize::MAX);
         // Letting another event pass a task that this one has woken would repeat each order of the two.
         let is_due = has_delivered && !turns.is_empty();
         if self.standing == Standing::Aside {
@@ -70,9 +70,9 @@ impl TurnChoice {
             if has_delivered {
                 self.standing = Standing::InLine;
             }
-            turns = scheduler.turns_to_pick();
+            turns = scheduler.turns_to_pick(usize::MAX);
         }
-        if turns.is_empty() {
+        if scheduler.count_turns_to_pick() == 0 {
             return Ok(None);
         }
         let is_due = mem::take(&mut self.standing) == Standing::Due || is_due;

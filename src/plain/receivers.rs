@@ -7,7 +7,7 @@ use futures::stream::BoxStream;
 use futures::{FutureExt, Stream, StreamExt, stream};
 use tokio::sync::{broadcast, mpsc, oneshot, watch};
 
-use crate::base::{Event, Payload, plural};
+use crate::base::{Event, OrderedWatch, Payload, plural};
 use crate::component::Kind;
 use crate::spec::Closed;
 
@@ -203,10 +203,7 @@ fn broadcasts<T: Event + Clone>(receiver: broadcast::Receiver<T>) -> BoxStream<'
 }
 
 fn changes<T: Event + Clone + Sync>(receiver: watch::Receiver<T>) -> BoxStream<'static, Read> {
-    let next = |mut receiver: watch::Receiver<T>| async move {
-        let has_changed = receiver.changed().await.is_ok();
-        let value = has_changed.then(|| receiver.borrow_and_update().clone());
-        Some((Read::of(value), receiver))
-    };
-    stream::unfold(receiver, next).boxed()
+    let next =
+        |mut watch: OrderedWatch<T>| async move { Some((Read::of(watch.next().await), watch)) };
+    stream::unfold(OrderedWatch::new(receiver), next).boxed()
 }

@@ -65,7 +65,7 @@ impl Observer {
         activity.touched |= task.place.footprint();
         if task.is_plain() {
             activity.touched = activity.touched.with_plain_turn();
-            activity.has_rival_tasks |= others.runnable().any(|other| other.is_plain());
+            activity.has_rival_tasks |= others.runnable_plain_count() > 0;
         }
     }
 

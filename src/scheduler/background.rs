@@ -9,12 +9,13 @@ use std::sync::{Arc, Mutex};
 use std::task::{Context, Poll};
 use std::time::{Duration, Instant};
 
-use tokio::runtime::{Handle, RuntimeFlavor};
+use tokio::runtime::Handle;
 use tokio::task::AbortHandle;
-use tokio::time::{Sleep, sleep_until};
+use tokio::time::Sleep;
 
 use super::polling::{Owner, Poller};
 use super::state::SharedState;
+use super::tokio_facts::{has_threads, spawn_helper, try_sleep_until};
 use super::turns::Turns;
 use crate::base::lock;
 
@@ -23,10 +24,6 @@ const LINGER_TIME: Duration = Duration::from_micros(200);
 
 /// How long a check watches it take the turns, before the check goes to sleep.
 const SPIN_TIME: Duration = Duration::from_millis(1);
-
-pub(super) fn has_threads(runtime: &Handle) -> bool {
-    runtime.runtime_flavor() != RuntimeFlavor::CurrentThread
-}
 
 /// It has a lock of its own, as a runtime that is shutting down drops what it is given at once.
 #[derive(Default)]
@@ -45,7 +42,7 @@ impl Background {
             && let Ok(runtime) = Handle::try_current()
         {
             let work = run(Arc::clone(shared), has_threads(&runtime));
-            *task = Some(runtime.spawn(work).abort_handle());
+            *task = Some(spawn_helper(&runtime, work));
         }
     }
 
@@ -91,7 +88,8 @@ fn poll_for_turns(
         }
         state.polling.register(Poller::Background, cx.waker());
         drop(state);
-        sleep.set(wakes.map(sleep_until));
+        // If the runtime has no timers, the next check that has to wait says so.
+        sleep.set(wakes.and_then(|instant| try_sleep_until(instant).ok()));
         if sleep.as_mut().as_pin_mut().is_none_or(|sleep| sleep.poll(cx).is_pending()) {
             return Poll::Pending;
         }

@@ -8,13 +8,13 @@ use std::time::{Duration, Instant};
 use tokio::runtime::Handle;
 use tokio::task::yield_now;
 
-use super::background::{has_threads, wait_for_background};
+use super::background::wait_for_background;
 use super::handle::Scheduler;
 use super::polling::{Owner, Poller};
+use super::run_queue::Hold;
 use super::state::{Overrun, SharedState, State, Stepping, notify};
 use super::step_wait::{Allowance, StepWait, Until};
-use super::task::TaskState;
-use super::tokio_facts::{Yields, is_clock_paused};
+use super::tokio_facts::{NoTimers, Yields, has_threads, is_clock_paused};
 use super::turns::Turns;
 use super::untracked::Untracked;
 use super::wake_watch::WakeWatch;
@@ -263,7 +263,7 @@ impl<'s> Control<'s> {
                 || needs_control(shared, cx, |it| it.has_turns() || it.queue.has_runnable())
         };
         if allowance.test_time.is_none_or(|limit| self.waited() < limit) {
-            return Ok(self.pass_time(allowance, outside, is_woken).await?);
+            return self.pass_time(allowance, outside, is_woken).await;
         }
         let goes_on = self.wait_at_deadline(allowance, outside, is_woken).await?;
         Ok(if goes_on { Waited::Woken } else { Waited::Enough })
@@ -279,7 +279,7 @@ impl<'s> Control<'s> {
         {
             let mut state = self.scheduler.shared().lock();
             if is_behind(&state, outside) {
-                state.queue.release(TaskState::Postponed);
+                state.queue.release(Hold::Postponed);
                 return Ok(true);
             }
             // A strict check sees the panic of a `spawn_local` task, which nothing tells it of.
@@ -313,7 +313,7 @@ impl<'s> Control<'s> {
         allowance: Allowance,
         outside: Outside<'_>,
         mut is_woken: impl FnMut(&mut Context<'_>) -> bool,
-    ) -> Result<Waited, TimeUp> {
+    ) -> Result<Waited, Overrun> {
         let (shared, began) = (self.scheduler.shared(), Instant::now());
         let (lap, is_behind) = {
             let mut state = shared.lock();
@@ -328,24 +328,24 @@ impl<'s> Control<'s> {
                 (Threads::NoRuntime, Some(end)) => {
                     self.alarm.poll_until(end.into_std(), cx).is_ready()
                 }
-                _ => lap.poll_end(sleep.as_mut(), is_woken, cx),
+                _ => lap.poll_end(sleep.as_mut(), is_woken, cx)?,
             };
             match allowance.real_time {
-                _ if is_woken || is_reached => Poll::Ready(()),
-                Some(left) => self.alarm.poll_until(began + left, cx),
+                _ if is_woken || is_reached => Poll::Ready(Ok(())),
+                Some(left) => self.alarm.poll_until(began + left, cx).map(Ok),
                 None => Poll::Pending,
             }
         });
-        self.time_limit.guard(woken).await?;
+        self.time_limit.guard(woken).await?.map_err(|NoTimers| Overrun::NoTimers)?;
 
         let end = {
             let mut state = shared.lock();
             let end = state.time.stop(&lap, is_reached, is_behind);
             self.now = state.time.now();
-            state.queue.release(TaskState::Postponed);
+            state.queue.release(Hold::Postponed);
             if state.stepping().gates_wakes && !end.is_between_ticks && (end.has_moved || is_behind)
             {
-                state.queue.hold_woken(TaskState::Gated);
+                state.queue.hold_woken(Hold::Gated);
             }
             end
         };
@@ -355,7 +355,7 @@ impl<'s> Control<'s> {
                 yield_now().await;
             }
             self.time_limit.guard(self.untracked.settle(|_| false)).await?;
-            shared.lock().queue.hold_woken(TaskState::Postponed);
+            shared.lock().queue.hold_woken(Hold::Postponed);
         }
         if is_reached || is_clock_paused() {
             self.exact_time = self.now;
@@ -404,7 +404,7 @@ impl Drop for Control<'_> {
     fn drop(&mut self) {
         let mut state = self.scheduler.shared().lock();
         state.polling.set_owner(Owner::Background);
-        state.queue.release(TaskState::Postponed);
+        state.queue.release(Hold::Postponed);
         state.set_stepping(Stepping::default());
         state.resume();
         state.observer = None;
@@ -420,7 +420,7 @@ impl Drop for Control<'_> {
 
 /// Whether tasks or events wait for a time that tokio's clock has reached, and test time has not.
 fn is_behind(state: &State, outside: Outside<'_>) -> bool {
-    outside.has_postponed_events || state.queue.first_held(TaskState::Postponed).is_some()
+    outside.has_postponed_events || state.queue.first_held(Hold::Postponed).is_some()
 }
 
 /// Whether there is work, a new timer or a halt. If not, the next of them wakes `cx`.

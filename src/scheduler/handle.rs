@@ -9,13 +9,14 @@ use tokio::runtime::Handle;
 use tokio::time::Instant;
 
 use super::activity::{Activity, Observer};
-use super::background::{Background, has_threads};
+use super::background::Background;
 use super::parallel::ParallelTasks;
 use super::polling::Owner;
-use super::run_queue::Start;
+use super::run_queue::{Hold, Start};
 use super::state::{Overrun, SharedState, State, Stepping, notify};
-use super::task::{DropPanic, Role, TaskState, TrackedTask};
+use super::task::{DropPanic, Role, TrackedTask};
 use super::timers::Timer;
+use super::tokio_facts::has_threads;
 use super::work::Work;
 use crate::base::{Footprint, PortInfo, Rules, catch};
 
@@ -112,13 +113,13 @@ impl Scheduler {
     pub(crate) fn start_waiting_tasks(&self) {
         match &self.parallel {
             Some(tasks) => tasks.take_unstarted().into_iter().for_each(|it| tasks.spawn(it)),
-            None => self.state().queue.release(TaskState::WithCheck),
+            None => self.state().queue.release(Hold::WithCheck),
         }
     }
 
     /// Lets the tasks that come after all others start.
     pub(crate) fn start_last_tasks(&self) {
-        self.state().queue.release(TaskState::Last);
+        self.state().queue.release(Hold::Last);
     }
 
     /// Drops the tasks of a `System` that were never started.
@@ -314,14 +315,21 @@ impl Scheduler {
         pauses
     }
 
-    /// The numbers of the plain tasks that wait to be picked, the plain choice first.
-    pub(crate) fn turns_to_pick(&self) -> Vec<u32> {
+    /// How many plain tasks wait to be picked.
+    pub(crate) fn count_turns_to_pick(&self) -> usize {
+        let state = self.state();
+        if state.awaits_pick() { state.queue.runnable_plain_count() } else { 0 }
+    }
+
+    /// The numbers of the first `most` of them, the plain choice first. Listing and picking one of
+    /// these costs the same however many others wait.
+    pub(crate) fn turns_to_pick(&self, most: usize) -> Vec<u32> {
         let mut state = self.state();
         if !state.awaits_pick() {
             return Vec::new();
         }
         state.queue.sort_newest();
-        state.queue.runnable().filter(|task| task.is_plain()).map(|task| task.number).collect()
+        state.queue.runnable_plain().take(most).map(|task| task.number).collect()
     }
 
     /// Gives the next turn to this plain task, and says what it is called.

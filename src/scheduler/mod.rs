@@ -16,6 +16,7 @@ mod run_queue;
 mod state;
 mod step_wait;
 mod task;
+mod task_list;
 mod task_table;
 mod timekeeper;
 mod timers;
@@ -33,7 +34,8 @@ pub(crate) use state::{Overrun, Stepping};
 pub(crate) use step_wait::Until;
 pub(crate) use task::{DropPanic, Role};
 pub(crate) use timers::Timer;
-pub(crate) use tokio_facts::is_clock_paused;
-pub(crate) use untracked::live_tasks;
+pub(crate) use tokio_facts::{
+    could_miss_spawns, is_clock_paused, live_tasks, noting_spawns, try_sleep_until,
+};
 pub(crate) use wake_watch::{WakeGate, WakeWatch};
 pub(crate) use work::{IdleWatch, Work};

@@ -1,9 +1,9 @@
 //! The order in which tasks get their turns. Stored schedules depend on it.
 
-use std::collections::VecDeque;
 use std::sync::Arc;
 
-use super::task::{Role, TaskState, TrackedTask};
+use super::task::{TaskState, TrackedTask};
+use super::task_list::TaskList;
 
 /// When a new task gets its first turn.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -20,15 +20,32 @@ pub(crate) enum Start {
     BeforeCheck,
 }
 
-/// A task's state says whether it is here, and in which list. No task is here twice.
+/// Why a task is kept from running.
+#[derive(Clone, Copy)]
+pub(super) enum Hold {
+    /// It starts with the next check.
+    WithCheck,
+    /// It starts after those.
+    Last,
+    /// It was woken for a test time that has not come yet.
+    Postponed,
+    /// It was woken by time, and an exploration has not let it through yet.
+    Gated,
+    /// It is a woken plain task that waits for an event to go first.
+    WokenAside,
+    /// The same for a starting one.
+    StartingAside,
+}
+
+/// A task is here once if its state is `Queued`, and otherwise not at all.
 #[derive(Default)]
 pub(super) struct RunQueue {
     /// The runnable tasks are in these three, in the order of their turns.
-    woken: VecDeque<Arc<TrackedTask>>,
-    starting: VecDeque<Arc<TrackedTask>>,
-    before_check: VecDeque<Arc<TrackedTask>>,
-    /// The tasks that are kept from running, in the order in which they came.
-    held: Vec<Arc<TrackedTask>>,
+    woken: TaskList,
+    starting: TaskList,
+    before_check: TaskList,
+    /// A list for each `Hold`.
+    held: [TaskList; 6],
     /// How many of the woken tasks `sort_newest` has seen.
     sorted: usize,
     /// The plain task that may have its turn, for when turns are picked.
@@ -38,26 +55,16 @@ pub(super) struct RunQueue {
 impl RunQueue {
     /// Does nothing to a task that is here already.
     pub(super) fn add(&mut self, task: &Arc<TrackedTask>, start: Start) {
-        let state = match start {
-            Start::Now => TaskState::Woken,
-            Start::WhenIdle => TaskState::Starting,
-            Start::WithCheck => TaskState::WithCheck,
-            Start::Last => TaskState::Last,
-            Start::BeforeCheck => TaskState::BeforeCheck,
+        let list = match start {
+            Start::Now => &mut self.woken,
+            Start::WhenIdle => &mut self.starting,
+            Start::WithCheck => &mut self.held[Hold::WithCheck as usize],
+            Start::Last => &mut self.held[Hold::Last as usize],
+            Start::BeforeCheck => &mut self.before_check,
         };
         if task.state() == TaskState::Waiting {
-            self.push(Arc::clone(task), state);
-        }
-    }
-
-    fn push(&mut self, task: Arc<TrackedTask>, state: TaskState) {
-        task.set_state(state);
-        match state {
-            TaskState::Woken => self.woken.push_back(task),
-            TaskState::Starting => self.starting.push_back(task),
-            TaskState::BeforeCheck => self.before_check.push_back(task),
-            TaskState::Waiting | TaskState::Gone => unreachable!("such a task is in no list"),
-            _ => self.held.push(task),
+            task.set_state(TaskState::Queued);
+            list.push_back(Arc::clone(task));
         }
     }
 
@@ -66,13 +73,9 @@ impl RunQueue {
         debug_assert!(self.sorted <= self.woken.len());
         self.picked.take_if(|id| self.woken.front().is_some_and(|next| next.id == *id));
         self.sorted = self.sorted.saturating_sub(1);
-        let (list, state) = match (self.woken.is_empty(), self.starting.is_empty()) {
-            (false, _) => (&mut self.woken, TaskState::Woken),
-            (true, false) => (&mut self.starting, TaskState::Starting),
-            (true, true) => (&mut self.before_check, TaskState::BeforeCheck),
-        };
-        let task = list.pop_front()?;
-        debug_assert_eq!(task.state(), state);
+        let lists = [&mut self.woken, &mut self.starting, &mut self.before_check];
+        let task = lists.into_iter().find_map(TaskList::pop_front)?;
+        debug_assert_eq!(task.state(), TaskState::Queued);
         task.set_state(TaskState::Waiting);
         Some(task)
     }
@@ -90,7 +93,15 @@ impl RunQueue {
 
     /// The tasks that are runnable in a check, in the order of their turns.
     pub(super) fn runnable(&self) -> impl Iterator<Item = &Arc<TrackedTask>> {
-        self.woken.iter().chain(&self.starting)
+        self.woken.iter().chain(self.starting.iter())
+    }
+
+    pub(super) fn runnable_plain(&self) -> impl Iterator<Item = &Arc<TrackedTask>> {
+        self.woken.plain().chain(self.starting.plain())
+    }
+
+    pub(super) fn runnable_plain_count(&self) -> usize {
+        self.woken.plain_count() + self.starting.plain_count()
     }
 
     /// How many woken tasks wait. Those that a turn wakes come after them.
@@ -99,32 +110,35 @@ impl RunQueue {
     }
 
     pub(super) fn has_unstarted_plain(&self) -> bool {
-        self.starting.iter().any(|task| task.is_plain())
+        self.starting.plain_count() > 0
+    }
+
+    fn next_if_plain(&self) -> Option<&Arc<TrackedTask>> {
+        self.woken.front().or(self.starting.front()).filter(|next| next.is_plain())
     }
 
     /// Whether the next turn is a plain task's, and another one has yet to start.
     pub(super) fn is_next_ahead_of_unstarted(&self) -> bool {
-        let mut unstarted = self.starting.iter().skip(usize::from(self.woken.is_empty()));
-        self.runnable().next().is_some_and(|next| next.is_plain())
-            && unstarted.any(|task| task.is_plain())
+        self.next_if_plain().is_some()
+            && self.starting.plain_count() > usize::from(self.woken.is_empty())
     }
 
     pub(super) fn is_next_unpicked(&self) -> bool {
-        self.runnable().next().is_some_and(|next| next.is_plain() && self.picked != Some(next.id))
+        self.next_if_plain().is_some_and(|next| self.picked != Some(next.id))
     }
 
     /// Gives the next turn to the runnable plain task with this number.
-    pub(super) fn pick(&mut self, number: u32) -> &Arc<TrackedTask> {
-        let take = |list: &mut VecDeque<Arc<TrackedTask>>| {
-            list.remove(list.iter().position(|it| it.is_plain() && it.number == number)?)
-        };
-        let task = take(&mut self.woken).or_else(|| take(&mut self.starting));
+    pub(super) fn pick(&mut self, number: u32) -> Arc<TrackedTask> {
+        let task = self.woken.remove_plain(number).or_else(|| self.starting.remove_plain(number));
         let task = task.expect("only a runnable task is picked");
-        task.set_state(TaskState::Woken);
+        self.put_first(Arc::clone(&task));
+        task
+    }
+
+    fn put_first(&mut self, task: Arc<TrackedTask>) {
         self.picked = Some(task.id);
         self.woken.push_front(task);
         self.sorted = self.woken.len();
-        &self.woken[0]
     }
 
     /// Gives the next turn to a task that has only run out of tokio's budget. Its turn woke the
@@ -133,104 +147,99 @@ impl RunQueue {
     /// Those that may be reading what it sends go first, as on tokio, or a `broadcast` would lag.
     pub(super) fn resume(&mut self, task: Arc<TrackedTask>, index: usize) {
         debug_assert_eq!(task.state(), TaskState::Waiting);
-        let goes_first = |(at, other): &(usize, Arc<TrackedTask>)| match other.role {
-            Role::Output { can_lag } => can_lag,
-            _ => task.is_plain() && other.is_plain() && *at >= index,
-        };
-        let (first, rest): (Vec<_>, Vec<_>) =
-            self.woken.drain(..).enumerate().partition(goes_first);
-        task.set_state(TaskState::Woken);
-        self.picked = Some(task.id);
-        self.woken.extend(first.into_iter().chain([(0, task)]).chain(rest).map(|(_, it)| it));
+        let (newer, mut first) = (self.woken.split_off(index), TaskList::default());
+        if self.woken.has_lossy_output() {
+            for other in self.woken.split_off(0) {
+                let list = if other.role.can_lag() { &mut first } else { &mut self.woken };
+                list.push_back(other);
+            }
+        }
+        for other in newer {
+            let goes_first = other.role.can_lag() || (task.is_plain() && other.is_plain());
+            let list = if goes_first { &mut first } else { &mut self.woken };
+            list.push_back(other);
+        }
+        task.set_state(TaskState::Queued);
+        self.put_first(task);
+        self.woken.prepend(&mut first);
         self.sorted = self.woken.len();
     }
 
     /// Puts the woken tasks from this index on in the order of creation.
     pub(super) fn sort_from(&mut self, index: usize) {
         if self.woken.len() > index + 1 {
-            self.woken.make_contiguous()[index..].sort_by_key(|task| task.id);
+            let mut newest = self.woken.split_off(index);
+            newest.sort_by_key(|task| task.id);
+            self.woken.extend(newest);
         }
     }
 
     /// Puts the plain tasks that were woken since the last call in the order of creation.
     pub(super) fn sort_newest(&mut self) {
         let from = std::mem::replace(&mut self.sorted, self.woken.len());
-        if self.woken.len() > from + 1 {
-            let mut plain: Vec<_> =
-                self.woken.range(from..).filter(|it| it.is_plain()).cloned().collect();
+        if self.woken.len() > from + 1 && self.woken.plain_count() > 1 {
+            let mut newest = self.woken.split_off(from);
+            let mut plain: Vec<_> = newest.iter().filter(|it| it.is_plain()).cloned().collect();
             plain.sort_by_key(|task| task.id);
-            let places = self.woken.range_mut(from..).filter(|it| it.is_plain());
-            places.zip(plain).for_each(|(place, task)| *place = task);
+            for (place, task) in newest.iter_mut().filter(|it| it.is_plain()).zip(plain) {
+                *place = task;
+            }
+            self.woken.extend(newest);
         }
     }
 
     /// Stops waiting for an idle moment, which a task that only yields would never leave.
     pub(super) fn start_all(&mut self) {
-        for task in self.starting.drain(..).chain(self.before_check.drain(..)) {
-            task.set_state(TaskState::Woken);
-            self.woken.push_back(task);
-        }
+        self.woken.append(&mut self.starting);
+        self.woken.append(&mut self.before_check);
         self.sorted = self.woken.len();
     }
 
-    pub(super) fn take_before_check(&mut self) -> VecDeque<Arc<TrackedTask>> {
-        self.before_check.iter().for_each(|task| task.set_state(TaskState::Gone));
-        std::mem::take(&mut self.before_check)
+    pub(super) fn take_before_check(&mut self) -> Vec<Arc<TrackedTask>> {
+        let tasks = self.before_check.split_off(0);
+        for task in &tasks {
+            task.set_state(TaskState::Gone);
+        }
+        tasks
     }
 
-    /// The first of the held tasks in this state.
-    pub(super) fn first_held(&self, state: TaskState) -> Option<&Arc<TrackedTask>> {
-        self.held.iter().find(|task| task.state() == state)
+    pub(super) fn first_held(&self, hold: Hold) -> Option<&Arc<TrackedTask>> {
+        self.held[hold as usize].front()
     }
 
     /// Holds all woken tasks, as `Postponed` or `Gated`.
-    pub(super) fn hold_woken(&mut self, state: TaskState) {
-        debug_assert!(matches!(state, TaskState::Postponed | TaskState::Gated));
-        while let Some(task) = self.woken.pop_front() {
-            self.push(task, state);
-        }
+    pub(super) fn hold_woken(&mut self, hold: Hold) {
+        debug_assert!(matches!(hold, Hold::Postponed | Hold::Gated));
+        self.held[hold as usize].append(&mut self.woken);
         self.sorted = 0;
     }
 
     /// Holds all runnable plain tasks, and gives the one that is first in line.
     pub(super) fn set_plain_aside(&mut self) -> Option<&Arc<TrackedTask>> {
-        let lists = [&mut self.woken, &mut self.starting];
-        for (list, state) in
-            lists.into_iter().zip([TaskState::WokenAside, TaskState::StartingAside])
-        {
-            for task in list.iter().filter(|task| task.is_plain()) {
-                task.set_state(state);
-                self.held.push(Arc::clone(task));
-            }
-            list.retain(|task| !task.is_plain());
-        }
+        self.held[Hold::WokenAside as usize].append(&mut self.woken.take_plain());
+        self.held[Hold::StartingAside as usize].append(&mut self.starting.take_plain());
         self.sorted = self.woken.len();
-        self.first_held(TaskState::WokenAside).or(self.first_held(TaskState::StartingAside))
+        self.first_held(Hold::WokenAside).or(self.first_held(Hold::StartingAside))
     }
 
     pub(super) fn bring_plain_back(&mut self) {
-        self.release(TaskState::WokenAside);
-        self.release(TaskState::StartingAside);
+        self.release(Hold::WokenAside);
+        self.release(Hold::StartingAside);
     }
 
-    /// Makes the tasks that are held in this state runnable. Those that have been passed over go to
-    /// the front, and the others to the back.
-    pub(super) fn release(&mut self, held: TaskState) {
-        use TaskState::*;
-        let (list, state) = match held {
-            Gated | Postponed | WokenAside => (&mut self.woken, Woken),
-            WithCheck | Last | StartingAside => (&mut self.starting, Starting),
-            Waiting | Woken | Starting | BeforeCheck | Gone => unreachable!("no such task is held"),
-        };
-        let before = list.len();
-        let released = self.held.extract_if(.., |task| task.state() == held);
-        list.extend(released.inspect(|task| task.set_state(state)));
-        let count = list.len() - before;
-        if matches!(held, Postponed | WokenAside | StartingAside) {
-            list.rotate_right(count);
-        }
-        if held == WokenAside {
-            self.sorted += count;
+    /// Makes the tasks that are held for this reason runnable. Those that have been passed over go
+    /// to the front, and the others to the back.
+    pub(super) fn release(&mut self, hold: Hold) {
+        let held = &mut self.held[hold as usize];
+        match hold {
+            Hold::WithCheck | Hold::Last => self.starting.append(held),
+            Hold::Gated => self.woken.append(held),
+            Hold::Postponed => self.woken.prepend(held),
+            Hold::StartingAside => self.starting.prepend(held),
+            Hold::WokenAside => {
+                self.sorted += held.len();
+                self.woken.prepend(held);
+            }
         }
     }
 }

@@ -5,7 +5,7 @@ use std::sync::{Arc, Mutex, MutexGuard};
 
 use super::activity::{Activity, Observer, StoppedAt};
 use super::polling::Polling;
-use super::run_queue::{RunQueue, Start};
+use super::run_queue::{Hold, RunQueue, Start};
 use super::task::{DropPanic, Queue, TaskState, TrackedTask};
 use super::task_table::TaskTable;
 use super::timekeeper::Timekeeper;
@@ -21,6 +21,8 @@ pub(crate) enum Overrun {
     /// A panic has ended a task, which nothing can make up for.
     Crashed(DropPanic),
     TimeUp,
+    /// A check has to wait, and its runtime was built without timers.
+    NoTimers,
 }
 
 impl From<TimeUp> for Overrun {
@@ -145,13 +147,13 @@ impl State {
     pub(super) fn set_stepping(&mut self, stepping: Stepping) -> Stepping {
         self.queue.bring_plain_back();
         if !stepping.gates_wakes {
-            self.queue.release(TaskState::Gated);
+            self.queue.release(Hold::Gated);
         }
         std::mem::replace(&mut self.stepping, stepping)
     }
 
     pub(super) fn has_gated_task(&self) -> bool {
-        self.queue.first_held(TaskState::Gated).is_some()
+        self.queue.first_held(Hold::Gated).is_some()
     }
 
     pub(super) fn has_wakes(&self) -> bool {
@@ -160,7 +162,7 @@ impl State {
 
     pub(super) fn wake_next(&mut self) {
         self.may_ring = !self.has_gated_task();
-        self.queue.release(TaskState::Gated);
+        self.queue.release(Hold::Gated);
     }
 
     pub(super) fn take_activity(&mut self) -> Activity {

@@ -46,6 +46,10 @@ impl Role {
         self.work().is_none() && !matches!(self, Self::ReadAhead)
     }
 
+    pub(super) fn can_lag(&self) -> bool {
+        matches!(self, Self::Output { can_lag: true })
+    }
+
     /// Whether it runs the user's plain code.
     pub(crate) fn is_plain(&self) -> bool {
         matches!(self, Self::Plain | Self::Call(_))
@@ -65,45 +69,15 @@ pub(crate) struct DropPanic {
 pub(super) enum TaskState {
     /// It waits for a wake-up, or is having its turn. In any other state a wake-up does nothing.
     Waiting,
-    Woken,
-    /// Runnable once no task is woken.
-    Starting,
-    /// Runnable once no task is woken or starting, and dropped when a check begins.
-    BeforeCheck,
-    /// It starts with the next check.
-    WithCheck,
-    /// It starts after those.
-    Last,
-    /// Woken for a test time that has not come yet.
-    Postponed,
-    /// Woken by time, and not yet let through by an exploration.
-    Gated,
-    /// A woken plain task that waits for an event to go first.
-    WokenAside,
-    /// The same for a starting one.
-    StartingAside,
+    /// It is in one of the run queue's lists.
+    Queued,
     /// It gets no more turns. An ended task comes here only after it has been woken once more and
     /// has had an empty turn, as stored schedules count that turn.
     Gone,
 }
 
 impl TaskState {
-    const ALL: [Self; 11] = {
-        use TaskState::*;
-        [
-            Waiting,
-            Woken,
-            Starting,
-            BeforeCheck,
-            WithCheck,
-            Last,
-            Postponed,
-            Gated,
-            WokenAside,
-            StartingAside,
-            Gone,
-        ]
-    };
+    const ALL: [Self; 3] = [Self::Waiting, Self::Queued, Self::Gone];
 }
 
 /// How a turn has ended.

@@ -5,11 +5,11 @@ use std::task::Context;
 use std::time::Duration;
 
 use tokio::task::coop::unconstrained;
-use tokio::time::{Instant, Sleep, sleep_until};
+use tokio::time::{Instant, Sleep};
 
 use super::clock::{Clock, ClockMoment};
 use super::timers::{Timer, TimerQueue};
-use super::tokio_facts::is_clock_paused;
+use super::tokio_facts::{NoTimers, is_clock_paused, try_sleep_until};
 
 #[derive(Default)]
 pub(super) struct Timekeeper {
@@ -175,19 +175,19 @@ impl Lap {
         mut sleep: Pin<&mut Option<Sleep>>,
         is_woken: bool,
         cx: &mut Context<'_>,
-    ) -> bool {
-        let Some((target, instant)) = self.target else { return false };
+    ) -> Result<bool, NoTimers> {
+        let Some((target, instant)) = self.target else { return Ok(false) };
         let has_come = Instant::now() >= instant;
         if has_come && (matches!(target, WaitTarget::Timer(_)) || !is_clock_paused()) {
-            return true;
+            return Ok(true);
         } else if is_woken && !has_come {
-            return false;
+            return Ok(false);
         }
         if sleep.is_none() {
-            sleep.set(Some(sleep_until(instant)));
+            sleep.set(Some(try_sleep_until(instant)?));
         }
         // Outside tokio's budget, which what was polled before may have spent.
-        sleep.as_pin_mut().is_some_and(|sleep| pin!(unconstrained(sleep)).poll(cx).is_ready())
+        Ok(sleep.as_pin_mut().is_some_and(|sleep| pin!(unconstrained(sleep)).poll(cx).is_ready()))
     }
 }
 

@@ -7,7 +7,7 @@ use super::run_queue::Start;
 use super::state::{Effort, Overrun, SharedState, State};
 use super::task::{Role, TaskState, TrackedTask, Turn};
 use super::timers::Timer;
-use super::tokio_facts::{Deferred, Spender, Yields};
+use super::tokio_facts::{Budgets, Deferred, Yields};
 
 /// After this many turns in a row, tokio's other tasks get one.
 const TURNS_PER_YIELD: u32 = 64;
@@ -20,24 +20,25 @@ enum NextTurn {
     /// With the number of tasks that were woken before its turn.
     Task(Arc<TrackedTask>, usize),
     Timer((u64, ClockMoment, Timer)),
-    /// The next task gives way if it spends tokio's budget, so it must have all of it.
-    RenewBudget,
+    /// While plain tasks have yet to start, a strict check lets untracked ones go first. That is
+    /// part of the plain order.
+    Untracked,
 }
 
 /// The turns from when a poller begins until nothing is left for it.
 pub(super) struct Turns<'s> {
     shared: &'s SharedState,
     effort: Effort,
-    spender: Spender,
+    budgets: Budgets,
     /// The worker that the last turn left with nothing to do. Noting that later saves a lock.
     idled: Option<u64>,
-    has_whole_budget: bool,
+    has_just_yielded: bool,
 }
 
 impl<'s> Turns<'s> {
     pub(super) fn new(shared: &'s SharedState) -> Self {
-        let (effort, spender) = Default::default();
-        Self { shared, effort, spender, idled: None, has_whole_budget: false }
+        let (effort, budgets) = (Effort::default(), Budgets::new());
+        Self { shared, effort, budgets, idled: None, has_just_yielded: false }
     }
 
     /// Runs tasks and due timers until none is left, or the scheduler halts.
@@ -48,9 +49,9 @@ impl<'s> Turns<'s> {
         let (mut deferred, mut turns) = (Deferred::new(on_threads), 0);
         while let Some(next) = self.next() {
             let suspended = match next {
-                NextTurn::RenewBudget => {
+                NextTurn::Untracked => {
                     deferred.flush().await;
-                    (turns, self.has_whole_budget) = (0, true);
+                    (turns, self.has_just_yielded) = (0, true);
                     continue;
                 }
                 NextTurn::Timer(timer) => {
@@ -67,8 +68,8 @@ impl<'s> Turns<'s> {
             };
             turns += 1;
             let needs_flush = suspended.is_some() && !yields.is_some_and(Yields::follows_mark);
-            self.has_whole_budget = needs_flush || turns == TURNS_PER_YIELD;
-            if self.has_whole_budget {
+            self.has_just_yielded = needs_flush || turns == TURNS_PER_YIELD;
+            if self.has_just_yielded {
                 turns = 0;
                 deferred.flush().await;
             }
@@ -115,10 +116,10 @@ impl<'s> Turns<'s> {
         } else if state.admit_timer() {
             return state.time.pop_due_timer().map(NextTurn::Timer);
         } else if state.rules.is_strict()
-            && !self.has_whole_budget
+            && !self.has_just_yielded
             && state.queue.is_next_ahead_of_unstarted()
         {
-            return Some(NextTurn::RenewBudget);
+            return Some(NextTurn::Untracked);
         }
         let task = state.queue.pop()?;
         if !matches!(task.role, Role::Worker(_)) {
@@ -132,7 +133,7 @@ impl<'s> Turns<'s> {
 
     /// Gives the task back if it has suspended.
     fn give_turn(&mut self, task: Arc<TrackedTask>, woken: usize) -> Option<Arc<TrackedTask>> {
-        let (shared, turn) = (self.shared, task.take_turn());
+        let (shared, turn) = (self.shared, self.budgets.with_whole(|| task.take_turn()));
         if matches!(task.role, Role::Input { sorts_woken: true, .. }) {
             shared.lock().queue.sort_from(woken);
         }
@@ -153,7 +154,7 @@ impl<'s> Turns<'s> {
 
     fn suspend(&mut self, task: &Arc<TrackedTask>, woken: usize) {
         self.effort.suspensions += 1;
-        let keeps_turn = self.spender.keeps_turn(task.id);
+        let keeps_turn = self.budgets.keeps_turn(task.id);
         let mut state = self.shared.lock();
         if state.is_closed() {
             return;

@@ -8,11 +8,6 @@ use tokio::runtime::{Handle, RuntimeMetrics};
 
 use super::tokio_facts::Probe;
 
-/// How many tasks the current runtime has, the scheduler's included.
-pub(crate) fn live_tasks() -> usize {
-    Handle::try_current().map_or(0, |runtime| runtime.metrics().num_alive_tasks())
-}
-
 pub(super) struct Untracked {
     /// `None` unless the runtime has one thread. Otherwise it knows of no tasks.
     runtime: Option<(Handle, RuntimeMetrics)>,
@@ -30,7 +25,7 @@ impl Untracked {
     }
 
     pub(super) fn count(&self) -> usize {
-        let own = usize::from(self.has_background) + usize::from(self.probe.is_some());
+        let own = usize::from(self.has_background) + self.probe.as_ref().map_or(0, Probe::tasks);
         self.runtime.as_ref().map_or(0, |(_, it)| it.num_alive_tasks().saturating_sub(own))
     }
 

@@ -3,6 +3,7 @@
 #[path = "../support/mod.rs"]
 mod support;
 
+mod addresses;
 mod blind_spots;
 mod brute_force;
 mod budget;
@@ -18,6 +19,7 @@ mod isolation;
 mod losses;
 mod nondeterminism;
 mod orders;
+mod own_tasks;
 mod pipes;
 mod plain_order;
 mod protocols;

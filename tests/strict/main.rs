@@ -10,6 +10,7 @@ mod support;
 
 mod fixtures;
 
+mod budget;
 mod calls;
 mod hooks;
 mod inputs;
@@ -17,6 +18,7 @@ mod order;
 mod paced_order;
 mod panics;
 mod reports;
+mod runtimes;
 mod settling;
 mod shutdown;
 mod slow_consumer;
@@ -24,3 +26,4 @@ mod streams;
 mod tasks;
 mod tokio_facts;
 mod verdict;
+mod watches;

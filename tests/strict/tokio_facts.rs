@@ -8,10 +8,11 @@ use std::sync::atomic::{AtomicU32, Ordering::SeqCst};
 use std::task::{Context, Poll, Wake, Waker};
 use std::time::Duration;
 
-use tokio::runtime::Builder;
+use futures::FutureExt;
+use tokio::runtime::{Builder, Handle};
 use tokio::sync::mpsc;
-use tokio::task::coop::{consume_budget, has_budget_remaining};
-use tokio::task::yield_now;
+use tokio::task::coop::{consume_budget, has_budget_remaining, poll_proceed, unconstrained};
+use tokio::task::{LocalSet, spawn_local, yield_now};
 use tokio::time::{Instant, sleep, timeout};
 
 use crate::support::ms;
@@ -160,6 +161,44 @@ mod budget {
         yield_now().await;
         assert!(has_budget_remaining());
         assert!(!Counter::new().is_pending(receiver.recv()));
+    }
+
+    fn spend_all() -> usize {
+        (0..10_000).take_while(|_| !Counter::new().is_pending(consume_budget())).count()
+    }
+
+    #[tokio::test]
+    async fn a_guard_from_a_local_task_gives_a_whole_budget_inside_unconstrained() {
+        let (whole, set) = (spend_all(), LocalSet::new());
+        let task = set.spawn_local(poll_fn(poll_proceed));
+        assert!(set.now_or_never().is_some());
+        let turn = async {
+            drop(task.await.unwrap());
+            spend_all()
+        };
+        assert_eq!(unconstrained(turn).now_or_never(), Some(whole));
+        assert!(!has_budget_remaining());
+    }
+}
+
+mod spawns {
+    use super::*;
+
+    #[tokio::test]
+    async fn an_aborted_task_counts_until_the_thread_is_free() {
+        let metrics = Handle::current().metrics();
+        tokio::spawn(async {}).abort();
+        assert_eq!(metrics.num_alive_tasks(), 1);
+        yield_now().await;
+        assert_eq!(metrics.num_alive_tasks(), 0);
+    }
+
+    #[tokio::test]
+    async fn a_local_task_is_not_counted() {
+        let set = LocalSet::new();
+        let _entered = set.enter();
+        spawn_local(async {});
+        assert_eq!(Handle::current().metrics().num_alive_tasks(), 0);
     }
 }
 

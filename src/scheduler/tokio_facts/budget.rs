@@ -1,30 +1,88 @@
 //! Tokio's cooperative budget.
 //!
-//! All tracked tasks share the budget of the tokio task that polls them, until that one yields. So
-//! a task can be suspended only because others have spent it, and that must not change the order.
+//! Tokio gives each poll of a task a whole budget, and all that the task polls shares it. Tracked
+//! tasks are polled by one task, and each of their turns needs a whole budget of its own.
+//!
+//! Yielding before each turn would renew it, but costs a look at the runtime's timers and sockets.
+//! Instead, the guard that `poll_proceed` gives is used as a voucher: dropping it sets the thread's
+//! budget to what that was when the guard was made.
 
-use tokio::task::coop::has_budget_remaining;
+use std::cell::RefCell;
+use std::future::poll_fn;
+use std::task::Poll;
+
+use futures::FutureExt;
+use tokio::runtime::Handle;
+use tokio::task::LocalSet;
+use tokio::task::coop::{RestoreOnPending, has_budget_remaining, poll_proceed, unconstrained};
 
 /// A task that spends this many budgets in a row is an endless loop, and goes to the back.
 const BUDGETS_PER_TURN: u32 = 64;
 
-/// The task that last ran out of budget, and how often in a row it did.
-#[derive(Default)]
-pub(crate) struct Spender {
-    task: u64,
-    budgets: u32,
+thread_local! {
+    static VOUCHERS: RefCell<Vec<RestoreOnPending>> = const { RefCell::new(Vec::new()) };
 }
 
-impl Spender {
+/// Gives out budgets, and knows who keeps spending them.
+pub(crate) struct Budgets {
+    /// Outside a runtime no code has a budget.
+    has_runtime: bool,
+    is_spent: bool,
+    /// The task that last ran out of budget, and how often in a row it did.
+    spender: u64,
+    in_a_row: u32,
+}
+
+impl Budgets {
+    pub(crate) fn new() -> Self {
+        let has_runtime = Handle::try_current().is_ok();
+        Self { has_runtime, is_spent: false, spender: 0, in_a_row: 0 }
+    }
+
+    /// Runs a turn on a whole budget, and leaves the caller's own as it was.
+    pub(crate) fn with_whole<T>(&mut self, mut turn: impl FnMut() -> T) -> T {
+        if !self.has_runtime {
+            return turn();
+        }
+        let turn = poll_fn(|_| {
+            drop(take_voucher());
+            let outcome = turn();
+            self.is_spent = !has_budget_remaining();
+            Poll::Ready(outcome)
+        });
+        // `unconstrained` is here only to put the caller's budget back.
+        unconstrained(turn).now_or_never().expect("it is ready at its first poll")
+    }
+
     /// Whether the task that has just suspended did so for lack of budget, and may go on.
     pub(crate) fn keeps_turn(&mut self, task: u64) -> bool {
-        let budgets = if self.task == task { self.budgets } else { 0 };
-        let keeps_turn = budgets < BUDGETS_PER_TURN && !has_budget_remaining();
+        let in_a_row = if self.spender == task { self.in_a_row } else { 0 };
+        let keeps_turn = in_a_row < BUDGETS_PER_TURN && self.is_spent;
         if keeps_turn {
-            *self = Self { task, budgets: budgets + 1 };
-        } else if self.task == task {
-            self.budgets = 0;
+            (self.spender, self.in_a_row) = (task, in_a_row + 1);
+        } else if self.spender == task {
+            self.in_a_row = 0;
         }
         keeps_turn
     }
+}
+
+fn take_voucher() -> Option<RestoreOnPending> {
+    VOUCHERS.with_borrow_mut(Vec::pop).or_else(|| {
+        make_vouchers();
+        VOUCHERS.with_borrow_mut(Vec::pop)
+    })
+}
+
+/// One poll of a `LocalSet` polls its task some sixty times, each time with a whole budget.
+fn make_vouchers() {
+    let set = LocalSet::new();
+    set.spawn_local(poll_fn(|cx| {
+        if let Poll::Ready(voucher) = poll_proceed(cx) {
+            VOUCHERS.with_borrow_mut(|vouchers| vouchers.push(voucher));
+        }
+        cx.waker().wake_by_ref();
+        Poll::<()>::Pending
+    }));
+    set.now_or_never();
 }

@@ -2,7 +2,7 @@
 //!
 //! A steady share proves nothing, as a chain of tasks leaves the probe a steady half. But three
 //! probes would then get three quarters. So a share that two extra probes do not change is the whole
-//! interval, less the polls of tasks that yield.
+//! interval, less the polls of tasks that yield. Tokio's default is likely, and gets a shorter trial.
 
 use std::time::{Duration, Instant};
 
@@ -26,10 +26,32 @@ pub(super) struct Interval {
     has_yielders: bool,
     /// How many counts in a row have been full at their first look.
     quick_counts: u32,
-    has_been_filled: bool,
+    trial: Trial,
     /// The looks of the current count.
     looks: u64,
     steady: Option<Steady>,
+}
+
+/// How far `Interval::polls` has been tested. The default has to be the share at three looks in a
+/// row, of which only the second has extra probes.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Trial {
+    NotBegun,
+    WithExtras,
+    AloneAgain,
+    Passed,
+}
+
+impl Trial {
+    /// After a look at which the probes had the expected share.
+    fn next(self, share: &Share) -> Self {
+        match self {
+            Self::NotBegun if !share.had_extras => Self::WithExtras,
+            Self::WithExtras if share.had_extras && !share.had_yields => Self::AloneAgain,
+            Self::AloneAgain if !share.had_yields => Self::Passed,
+            _ => Self::NotBegun,
+        }
+    }
 }
 
 /// The probes' polls between two looks.
@@ -62,7 +84,7 @@ impl Default for Interval {
             at_least: 1,
             has_yielders: false,
             quick_counts: 0,
-            has_been_filled: false,
+            trial: Trial::NotBegun,
             looks: 0,
             steady: None,
         }
@@ -81,27 +103,44 @@ impl Interval {
 
     /// Its length, if that is certain and this many counts in a row were full at once.
     pub(super) fn confirmed(&self, quick_counts: u32) -> Option<u64> {
-        let is_certain = self.has_been_filled && !self.has_yielders && !self.is_one();
+        let is_certain = self.trial == Trial::Passed && !self.has_yielders && !self.is_one();
         (is_certain && self.quick_counts >= quick_counts).then_some(self.polls)
     }
 
     pub(super) fn begin_count(&mut self) {
         (self.looks, self.steady) = (0, None);
+        if self.trial != Trial::Passed {
+            self.trial = Trial::NotBegun;
+        }
     }
 
     pub(super) fn wants_extras(&self) -> bool {
-        self.looks / LOOKS_PER_PHASE % 2 == 1
+        match self.trial {
+            Trial::WithExtras => true,
+            Trial::AloneAgain => false,
+            Trial::NotBegun | Trial::Passed => self.looks / LOOKS_PER_PHASE % 2 == 1,
+        }
     }
 
     /// Whether that is all that the probe can get.
     pub(super) fn is_filled_by(&mut self, share: Share) -> bool {
         self.at_least = self.at_least.max(share.polls);
-        let is_full = (share.polls == self.polls && !share.had_extras) || self.learn(&share);
+        let is_full = self.confirm(&share) || self.learn(&share);
         self.quick_counts =
             if is_full && self.looks == 0 { self.quick_counts.saturating_add(1) } else { 0 };
-        self.has_been_filled |= is_full;
         self.looks += 1;
         is_full
+    }
+
+    /// True if `share` is the interval that it has assumed, and that has passed its trial.
+    fn confirm(&mut self, share: &Share) -> bool {
+        let is_expected = share.polls == self.polls;
+        if self.trial == Trial::Passed {
+            return is_expected && !share.had_extras;
+        }
+        let is_possible = is_expected && self.polls >= self.at_least;
+        self.trial = if is_possible { self.trial.next(share) } else { Trial::NotBegun };
+        self.trial == Trial::Passed
     }
 
     /// True if it has taken `share` as the interval.
@@ -114,7 +153,7 @@ impl Interval {
         steady.looks += 1;
         let is_learnt = is_whole || steady.is_endless();
         if is_learnt {
-            (self.polls, self.has_yielders) = (share, !is_whole);
+            (self.polls, self.has_yielders, self.trial) = (share, !is_whole, Trial::Passed);
         }
         is_learnt
     }

@@ -4,21 +4,25 @@
 //! At each look it wakes what `yield_now` has put off. So a *probe* task that wakes itself, and gets
 //! every poll between two looks, shows that nothing else is runnable. It also keeps a paused clock
 //! from advancing.
+//!
+//! That holds for the thread's own queue. Tasks that another thread has woken wait in the *global
+//! queue*, which gets few polls while the probe runs. So that one has to be empty before and after.
 
 use std::cell::Cell;
 use std::future::poll_fn;
 use std::pin::Pin;
 use std::sync::atomic::Ordering::Relaxed;
-use std::sync::atomic::{AtomicBool, AtomicU64};
+use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize};
 use std::sync::{Arc, Mutex};
 use std::task::{Context, Poll, Wake};
 
 use futures::task::AtomicWaker;
-use tokio::runtime::Handle;
+use tokio::runtime::{Handle, RuntimeMetrics};
 use tokio::task::{self, AbortHandle, yield_now};
 
 use super::deferred::defer;
 use super::interval::{Interval, Share};
+use super::spawns::spawn_helper;
 use super::time::is_clock_paused;
 use super::yields::Yields;
 use crate::base::lock;
@@ -35,11 +39,15 @@ const ENDLESS: u64 = u64::MAX;
 thread_local! {
     /// The polls of all probes, so that those of two checks do not wait for each other.
     static POLLS: Cell<u64> = const { Cell::new(0) };
+    /// How often something else has yielded between two polls of probes that watch for that.
+    static YIELDS: Cell<u64> = const { Cell::new(0) };
+    static MARKS: Yields = Yields::new();
 }
 
 pub(crate) struct Probe {
     shared: Arc<ProbeState>,
     task: AbortHandle,
+    metrics: RuntimeMetrics,
     counts_before_quick_checks: u32,
 }
 
@@ -51,18 +59,27 @@ struct ProbeState {
     awaits_look: AtomicBool,
     /// Whether a count has come out short, so that `Interval` needs to know of yields.
     watches_yields: AtomicBool,
+    /// For the quick check.
     yields: Yields,
-    /// Whether an extra probe has had a poll since the last look.
-    had_extras: AtomicBool,
+    extras: ExtraCounts,
     count: Mutex<Count>,
     task: AtomicWaker,
     waiter: AtomicWaker,
 }
 
 #[derive(Default)]
+struct ExtraCounts {
+    /// How many extra probes are alive, which they are for a while after their abort.
+    alive: AtomicUsize,
+    /// Whether one has had a poll since the last look.
+    had_poll: AtomicBool,
+}
+
+#[derive(Default)]
 struct Count {
-    /// The value of `POLLS` at tokio's last look.
+    /// The values of `POLLS` and `YIELDS` at tokio's last look.
     polls_at_look: u64,
+    yields_at_look: u64,
     interval: Interval,
     /// Further tasks that wake themselves, while `interval` wants them.
     extras: Vec<AbortHandle>,
@@ -76,16 +93,25 @@ impl Probe {
             awaits_look: false.into(),
             watches_yields: false.into(),
             yields: Yields::new(),
-            had_extras: false.into(),
+            extras: ExtraCounts::default(),
             count: Mutex::default(),
             task: AtomicWaker::new(),
             waiter: AtomicWaker::new(),
         });
         let own = Arc::clone(&shared);
-        let task = runtime.spawn(poll_fn(move |cx| own.take_poll(cx))).abort_handle();
+        let task = spawn_helper(runtime, poll_fn(move |cx| own.take_poll(cx)));
         let counts_before_quick_checks =
             if is_clock_paused() { 0 } else { COUNTS_BEFORE_QUICK_CHECKS };
-        Self { shared, task, counts_before_quick_checks }
+        Self { shared, task, metrics: runtime.metrics(), counts_before_quick_checks }
+    }
+
+    /// How many of the runtime's tasks are its own.
+    pub(crate) fn tasks(&self) -> usize {
+        1 + self.shared.extras.alive.load(Relaxed)
+    }
+
+    fn is_global_queue_empty(&self) -> bool {
+        self.metrics.global_queue_depth() == 0
     }
 
     /// Yields once. True if that was enough for the other tasks, which it cannot always tell.
@@ -96,7 +122,8 @@ impl Probe {
         let shared = &*self.shared;
         let interval = lock(&shared.count).interval.confirmed(self.counts_before_quick_checks);
         // Only the future of `block_on` is polled right after a look.
-        let Some(interval) = interval.filter(|_| task::try_id().is_none()) else {
+        let can_tell = task::try_id().is_none() && self.is_global_queue_empty();
+        let Some(interval) = interval.filter(|_| can_tell) else {
             yield_now().await;
             return false;
         };
@@ -111,11 +138,25 @@ impl Probe {
             Poll::Pending
         })
         .await;
-        shared.yields.were_none() && shared.polls_left.load(Relaxed) == 0
+        shared.yields.were_none()
+            && shared.polls_left.load(Relaxed) == 0
+            && self.is_global_queue_empty()
     }
 
     /// Resolves when no other task is runnable. Dropping the future stops the probe.
     pub(crate) async fn until_alone(&self) {
+        loop {
+            while !self.is_global_queue_empty() {
+                yield_now().await;
+            }
+            self.until_alone_on_thread().await;
+            if self.is_global_queue_empty() {
+                return;
+            }
+        }
+    }
+
+    async fn until_alone_on_thread(&self) {
         let shared = &*self.shared;
         loop {
             let _polls = Polls::new(shared, ENDLESS);
@@ -172,7 +213,7 @@ impl<'p> Polls<'p> {
         if polls == ENDLESS {
             let mut count = lock(&shared.count);
             // What it counts up to the next look is too little, unless it is a whole interval.
-            count.polls_at_look = POLLS.get();
+            (count.polls_at_look, count.yields_at_look) = (POLLS.get(), YIELDS.get());
             count.interval.begin_count();
         }
         shared.yields.forget();
@@ -210,12 +251,16 @@ impl ProbeState {
 
     fn count_poll(self: &Arc<Self>) {
         POLLS.set(POLLS.get() + 1);
+        let watches_yields = self.watches_yields.load(Relaxed);
+        if watches_yields && MARKS.with(|marks| marks.has_mark() && !marks.follows_mark()) {
+            YIELDS.set(YIELDS.get() + 1);
+        }
         if !self.awaits_look.load(Relaxed) && self.polls_left.load(Relaxed) > 0 {
             self.awaits_look.store(true, Relaxed);
             defer(&Arc::clone(self).into());
         }
-        if self.watches_yields.load(Relaxed) {
-            self.yields.mark();
+        if watches_yields {
+            MARKS.with(Yields::mark);
         }
     }
 }
@@ -229,8 +274,8 @@ impl Wake for ProbeState {
         if self.polls_left.load(Relaxed) == 0 || count.interval.is_one() {
             return;
         }
-        let had_extras = self.had_extras.swap(false, Relaxed);
-        let had_yields = !self.yields.were_none();
+        let had_extras = self.extras.had_poll.swap(false, Relaxed);
+        let had_yields = std::mem::replace(&mut count.yields_at_look, YIELDS.get()) != YIELDS.get();
         if count.interval.is_filled_by(Share { polls: share, had_extras, had_yields }) {
             self.polls_left.store(0, Relaxed);
             drop(count);
@@ -241,7 +286,7 @@ impl Wake for ProbeState {
             count.extras.drain(..).for_each(|task| task.abort());
         } else if count.extras.is_empty() {
             drop(count);
-            let spawn = || self.runtime.spawn(ExtraProbe(Arc::clone(&self))).abort_handle();
+            let spawn = || spawn_helper(&self.runtime, ExtraProbe::new(&self));
             lock(&self.count).extras = vec![spawn(), spawn()];
         }
     }
@@ -250,8 +295,13 @@ impl Wake for ProbeState {
 struct ExtraProbe(Arc<ProbeState>);
 
 impl ExtraProbe {
+    fn new(shared: &Arc<ProbeState>) -> Self {
+        shared.extras.alive.fetch_add(1, Relaxed);
+        Self(Arc::clone(shared))
+    }
+
     fn count_poll(&self) {
-        self.0.had_extras.store(true, Relaxed);
+        self.0.extras.had_poll.store(true, Relaxed);
         self.0.count_poll();
     }
 }
@@ -270,5 +320,6 @@ impl Drop for ExtraProbe {
     /// Being aborted takes a poll too.
     fn drop(&mut self) {
         self.count_poll();
+        self.0.extras.alive.fetch_sub(1, Relaxed);
     }
 }

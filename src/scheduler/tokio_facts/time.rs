@@ -2,7 +2,9 @@
 
 use std::time::Duration;
 
-use tokio::time::Instant;
+use tokio::time::{Instant, Sleep, sleep_until};
+
+use crate::base::catch;
 
 /// Tokio rounds each deadline up to a multiple of this.
 pub(crate) const TICK: Duration = Duration::from_millis(1);
@@ -12,6 +14,14 @@ pub(crate) fn is_clock_paused() -> bool {
     let (before, wall) = (Instant::now(), std::time::Instant::now());
     while std::time::Instant::now() == wall {}
     Instant::now() == before
+}
+
+/// The runtime was built without `enable_time`.
+pub(crate) struct NoTimers;
+
+/// Tokio tells only by a panic that a runtime has no timers.
+pub(crate) fn try_sleep_until(instant: Instant) -> Result<Sleep, NoTimers> {
+    catch(|| sleep_until(instant)).map_err(|_| NoTimers)
 }
 
 /// Whether a suspended task with this many wakers may be in a `timeout`. Each timer, channel or

@@ -40,6 +40,11 @@ impl Yields {
         Arc::strong_count(&self.wakes) == copies
     }
 
+    /// Whether there has been a mark since the last look.
+    pub(super) fn has_mark(&self) -> bool {
+        Arc::strong_count(&self.wakes) > 2
+    }
+
     /// For the marks up to the last look, which it then forgets.
     pub(super) fn were_none(&self) -> bool {
         let wakes = self.wakes.0.load(Relaxed);
