@@ -17,7 +17,7 @@ use crate::base::{FOREVER, Line, Payload};
 use crate::component::{Cell, Kind};
 use crate::matcher::{DueAction, Halt, Response};
 use crate::report::{Direction, Fate, Happening};
-use crate::scheduler::{IdleWatch, Until, WakeGate, live_tasks};
+use crate::scheduler::{IdleWatch, Until, WakeGate};
 use crate::spec::{Action, Command, Deed, Dispatch, Panic, Purpose, Watched};
 use crate::world::Held;
 
@@ -277,7 +277,7 @@ async fn run<'s>(
     let (captures, began) = (matcher.captures().clone(), waiter.now());
     let within = Some(matcher.patience(Duration::MAX)).filter(|limit| *limit <= FOREVER);
     let limit = RunLimit::new(within, waiter.timeouts());
-    let (mut gate, mut busy, mut has_spawned) = (WakeGate::default(), Duration::ZERO, false);
+    let (mut gate, mut busy) = (WakeGate::default(), Duration::ZERO);
     driver.note(News::RunBegins);
     let mut waited = Awaited::Woken;
     let outcome: Result<(), Panic> = loop {
@@ -289,9 +289,9 @@ async fn run<'s>(
         }
         let until = limit.until(busy);
         let mut poll = |cx: &mut Context<'_>| {
-            let (tasks_before, poll_began) = (live_tasks(), Instant::now());
+            let poll_began = Instant::now();
             let poll = captures.call(ROLE, line, || future.as_mut().poll(cx));
-            has_spawned |= live_tasks() > tasks_before;
+
             busy += poll_began.elapsed();
             poll?.map(Ok)
         };
@@ -301,7 +301,7 @@ async fn run<'s>(
             return Err(Problem::Unfinished(line, exceeded).into());
         }
     };
-    driver.note(News::RunEnded { took: driver.check.waiter.now() - began, has_spawned });
+    driver.note(News::RunEnded(driver.check.waiter.now() - began));
     outcome?;
     driver.check.record_step(None, &"run", Fate::Performed, Some(line));
     Ok(())

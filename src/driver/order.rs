@@ -90,10 +90,8 @@ pub(crate) enum News<'a> {
     /// The check has now lasted for this test time, which is the same in every run.
     TimePassed(Duration),
     RunBegins,
-    RunEnded {
-        took: Duration,
-        has_spawned: bool,
-    },
+    /// After this test time.
+    RunEnded(Duration),
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]

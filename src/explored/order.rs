@@ -545,11 +545,11 @@ impl<'s> Order<'s> for ExploredOrder<'s> {
                 self.world.scheduler.set_stepping(Stepping { picks_turns, ..Stepping::default() });
                 self.world.runtime.hold_continuations(false);
             }
-            News::RunEnded { took, has_spawned } => {
+            News::RunEnded(took) => {
                 let could_restart = !self.allowed.restarts.is_empty()
                     && self.run.steps.may_choose(ChoiceKind::Restart);
                 self.run.coverage.note_gap_if(could_restart && !took.is_zero());
-                self.run.coverage.note_if(has_spawned, BlindSpot::OwnTasks);
+
                 self.take_charge();
             }
         }

@@ -58,23 +58,24 @@ impl TurnChoice {
     ) -> CheckResult<'s, Option<bool>> {
         let scheduler = &check.setup.world.scheduler;
         let has_delivered = mem::take(&mut self.has_delivered);
-        let mut turns = scheduler.turns_to_pick(usize::MAX);
+        let mut count = scheduler.count_turns_to_pick();
         // Letting another event pass a task that this one has woken would repeat each order of the two.
-        let is_due = has_delivered && !turns.is_empty();
+        let is_due = has_delivered && count > 0;
         if self.standing == Standing::Aside {
             if !has_delivered && could_deliver(rival, admission, check, run)? {
                 scheduler.set_turns_aside();
-                return Ok(Some(!turns.is_empty()));
+                return Ok(Some(count > 0));
             }
             self.bring_back(check, run);
             if has_delivered {
                 self.standing = Standing::InLine;
             }
-            turns = scheduler.turns_to_pick(usize::MAX);
+            count = scheduler.count_turns_to_pick();
         }
-        if scheduler.count_turns_to_pick() == 0 {
+        if count == 0 {
             return Ok(None);
         }
+        let turns = scheduler.turns_to_pick(run.steps.chooser().breadth(count));
         let is_due = mem::take(&mut self.standing) == Standing::Due || is_due;
         let may_wait =
             rival == Rival::Call || (!is_due && could_deliver(rival, admission, check, run)?);
