@@ -2,6 +2,7 @@
 
 #![allow(dead_code, reason = "each benchmark uses a part")]
 
+pub mod branches;
 pub mod crowds;
 pub mod growth;
 pub mod outputs;

@@ -14,7 +14,7 @@ use crate::world::Target;
 ///
 /// [`always`](TestContext::always), [`sometimes`](TestContext::sometimes) and
 /// [`eventually`](Self::eventually) look at it once its components have started, and then after each
-/// handler, crash and restart that changes a view.
+/// handler, task, crash and restart that changes a view.
 #[derive(Clone)]
 #[must_use = "a condition does nothing until it is given to `tc.always`, or made a step by `.holds()`"]
 pub struct Condition(pub(super) Predicate);

@@ -1,17 +1,17 @@
-//! Looking at conditions after each handler of the components that they are about.
+//! Looking at conditions whenever a view of their components changes.
 
 use std::fmt;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex, Once, Weak};
 
 use super::views::AnyViews;
-use crate::base::{Footprint, Line, PortInfo, lock};
-use crate::component::{Cell, Fault, Instance};
+use crate::base::{FastSet, Footprint, Line, PortInfo, lock};
+use crate::component::{Actor, Cell, Fault, Instance};
 use crate::explain::{panicked, with_views};
 use crate::report::{Diagnosis, FailureKind, invalid};
 use crate::scheduler::Scheduler;
 use crate::spec::{Captures, Panic, Watched};
-use crate::world::{Part, Proxy};
+use crate::world::{Part, Proxy, Viewed};
 
 /// Among more views than this, a report points to the one that has changed.
 const MOST_AT_A_GLANCE: usize = 8;
@@ -25,11 +25,49 @@ pub(super) struct ViewGroup {
     line: Line,
     /// Until a monitor needs them, no handler pays for the views.
     watching: Once,
-    monitors: Mutex<Vec<Weak<Monitor>>>,
-    /// Those of `always`, which nothing else keeps.
-    invariants: Mutex<Vec<Arc<Monitor>>>,
+    monitors: Mutex<Monitors>,
     /// Whether a condition may have changed its value though no view has.
     is_stale: AtomicBool,
+}
+
+#[derive(Default)]
+struct Monitors {
+    /// Those that have no verdict yet. An `eventually` is among them only during its step.
+    looking: Vec<Weak<Monitor>>,
+    /// Those of `always`, which nothing else keeps.
+    invariants: Vec<Arc<Monitor>>,
+    /// What the slots hold.
+    captures: Captures,
+}
+
+/// The component whose view has changed, and whether its handler or its crash did that.
+#[derive(Clone, Copy)]
+struct ViewChange {
+    component: usize,
+    is_by_handler: bool,
+}
+
+/// A monitor that stops looking, with the panic of its condition if there was one.
+type Decided = (Arc<Monitor>, Option<Panic>);
+
+impl Monitors {
+    fn test(&self) -> Vec<Decided> {
+        let decide = |monitor: Arc<Monitor>| match (monitor.purpose, monitor.test(&self.captures)) {
+            (_, Err(panic)) => Some((monitor, Some(panic))),
+            (MonitorUse::Always(_), Ok(true)) => {
+                monitor.has_held.store(true, Ordering::Relaxed);
+                None
+            }
+            (MonitorUse::Always(_), Ok(false)) | (_, Ok(true)) => Some((monitor, None)),
+            (_, Ok(false)) => None,
+        };
+        self.looking.iter().filter_map(Weak::upgrade).filter_map(decide).collect()
+    }
+
+    fn remove(&mut self, decided: &[Decided]) {
+        let decided: FastSet<_> = decided.iter().map(|(it, _)| Arc::as_ptr(it)).collect();
+        self.looking.retain(|it| it.strong_count() > 0 && !decided.contains(&it.as_ptr()));
+    }
 }
 
 impl ViewGroup {
@@ -40,30 +78,18 @@ impl ViewGroup {
         line: Line,
     ) -> Arc<Self> {
         let (proxy, scheduler) = (Arc::downgrade(proxy), Arc::clone(scheduler));
-        let (watching, monitors, invariants) = (Once::new(), Mutex::default(), Mutex::default());
-        let is_stale = false.into();
-        Arc::new(Self {
-            cells,
-            views,
-            proxy,
-            scheduler,
-            line,
-            watching,
-            monitors,
-            invariants,
-            is_stale,
-        })
+        let (watching, monitors, is_stale) = (Once::new(), Mutex::default(), false.into());
+        Arc::new(Self { cells, views, proxy, scheduler, line, watching, monitors, is_stale })
     }
 
-    fn add(self: &Arc<Self>, monitor: &Arc<Monitor>) {
-        let mut monitors = lock(&self.monitors);
-        monitors.retain(|it| it.strong_count() > 0);
-        monitors.push(Arc::downgrade(monitor));
+    fn watch(self: &Arc<Self>) {
         self.watching.call_once(|| {
             for (index, cell) in self.cells.iter().enumerate() {
                 let this = Arc::downgrade(self);
-                cell.watch(Arc::new(move |state| {
-                    this.upgrade().iter().for_each(|it| it.update(index, state))
+                cell.watch(Arc::new(move |actor| {
+                    if let Some(this) = this.upgrade() {
+                        this.update(index, actor);
+                    }
                 }));
             }
         });
@@ -76,24 +102,55 @@ impl ViewGroup {
         Captures::default().call("the closure of `states`", self.line, refresh)
     }
 
-    fn refresh_all(&self) -> Result<bool, Panic> {
-        (0..self.cells.len()).try_fold(false, |changed, it| Ok(self.refresh(it, None)? | changed))
+    /// Gives the last view that has changed.
+    fn refresh_all(&self) -> Result<Option<ViewChange>, Panic> {
+        let mut change = None;
+        for component in 0..self.cells.len() {
+            if self.refresh(component, None)? {
+                change = Some(ViewChange { component, is_by_handler: false });
+            }
+        }
+        Ok(change)
     }
 
-    fn update(&self, component: usize, state: Option<&Instance>) {
+    fn update(&self, component: usize, actor: Actor<'_>) {
+        let (state, is_by_handler) = match actor {
+            Actor::Handler(state) => (state, true),
+            Actor::Future => (None, false),
+        };
         match self.refresh(component, state) {
-            Ok(false) if !self.is_stale.load(Ordering::Relaxed) => {}
-            Ok(_) => self.tell_monitors(Some(component)),
-            Err(panic) => self.fail(panicked(FailureKind::Panicked, panic)),
+            Ok(false) if !is_by_handler || !self.is_stale.load(Ordering::Relaxed) => {}
+            Ok(_) => _ = self.tell_monitors(Some(ViewChange { component, is_by_handler })),
+            Err(panic) => self.fail_with(panic),
         }
     }
 
-    fn tell_monitors(&self, changed: Option<usize>) {
+    /// True if that has failed the check or ended an `eventually`.
+    fn tell_monitors(&self, change: Option<ViewChange>) -> bool {
         self.scheduler.note_touched(Footprint::SPEC);
         self.is_stale.store(false, Ordering::Relaxed);
-        if self.views.is_complete() {
-            lock(&self.monitors).iter().filter_map(Weak::upgrade).for_each(|it| it.notice(changed));
+        if !self.views.is_complete() {
+            return false;
         }
+        let monitors = &mut *lock(&self.monitors);
+        let mut decided = monitors.test();
+        if decided.is_empty() {
+            return false;
+        }
+        // A task may have changed other views too, and no verdict may rest on an old one.
+        match self.refresh_all() {
+            Ok(None) => {}
+            Ok(Some(_)) => decided = monitors.test(),
+            Err(panic) => self.fail_with(panic),
+        }
+        monitors.remove(&decided);
+        let ends_wait =
+            |(it, panic): &Decided| it.purpose != MonitorUse::Sometimes || panic.is_some();
+        let ends_wait = decided.iter().any(ends_wait);
+        for (monitor, panic) in decided {
+            monitor.conclude(panic, change);
+        }
+        ends_wait
     }
 
     /// The view of a component that is restarting is of the state that it has given up.
@@ -109,6 +166,10 @@ impl ViewGroup {
         }
     }
 
+    fn fail_with(&self, panic: Panic) {
+        self.fail(panicked(FailureKind::Panicked, panic));
+    }
+
     /// Its name and its view.
     fn describe(&self, component: usize) -> (String, String) {
         let cell = &self.cells[component];
@@ -122,10 +183,14 @@ impl ViewGroup {
         (format!("{}{remark}", cell.info), view.unwrap_or_else(|| missing.to_owned()))
     }
 
-    /// For a failure that the latest change of this component's view has brought about.
-    fn blame(&self, component: usize, failure: Diagnosis) -> Diagnosis {
-        let Cell { info, mailbox, .. } = &*self.cells[component];
-        let when = if mailbox.is_down() { "as it crashed".to_owned() } else { mailbox.activity() };
+    /// For a failure that this change has brought about.
+    fn blame(&self, change: ViewChange, failure: Diagnosis) -> Diagnosis {
+        let Cell { info, mailbox, .. } = &*self.cells[change.component];
+        let when = match change.is_by_handler {
+            true if mailbox.is_down() => "as it crashed".to_owned(),
+            true => mailbox.activity(),
+            false => "outside its handlers".to_owned(),
+        };
         let failure = failure.noting([format!("{info} broke it {when}")]);
         Diagnosis { culprit: Some(Arc::clone(info)), ..failure }
     }
@@ -151,15 +216,15 @@ impl Part for ViewGroup {
     /// The components may have started in an earlier check.
     fn begin_check(&self) {
         match self.watching.is_completed().then(|| self.refresh_all()) {
-            Some(Ok(_)) => self.tell_monitors(None),
-            Some(Err(panic)) => self.fail(panicked(FailureKind::Panicked, panic)),
+            Some(Ok(_)) => _ = self.tell_monitors(None),
+            Some(Err(panic)) => self.fail_with(panic),
             None => {}
         }
     }
 
     fn show_captures(&self, captures: &Captures) {
-        for monitor in lock(&self.monitors).iter().filter_map(Weak::upgrade) {
-            let seen = &mut lock(&monitor.state).captures;
+        if self.watching.is_completed() {
+            let seen = &mut lock(&self.monitors).captures;
             self.is_stale.fetch_or(!seen.same_as(captures), Ordering::Relaxed);
             *seen = captures.clone();
         }
@@ -172,8 +237,40 @@ impl Part for ViewGroup {
         }
     }
 
+    fn as_viewed(&self) -> Option<&dyn Viewed> {
+        self.watching.is_completed().then_some(self)
+    }
+
     fn close(&self) -> Option<Fault> {
-        Fault::of_dropping(std::mem::take(&mut *lock(&self.invariants)), self.place())
+        let invariants = std::mem::take(&mut lock(&self.monitors).invariants);
+        Fault::of_dropping(invariants, self.place())
+    }
+}
+
+impl Viewed for ViewGroup {
+    fn view_count(&self) -> usize {
+        self.cells.len()
+    }
+
+    fn is_awaited(&self) -> bool {
+        // It is the last to have begun looking.
+        let last = lock(&self.monitors).looking.last().and_then(Weak::upgrade);
+        last.is_some_and(|it| it.purpose == MonitorUse::Eventually)
+    }
+
+    fn review(&self) -> bool {
+        if lock(&self.monitors).looking.is_empty() {
+            return false;
+        }
+        match self.refresh_all() {
+            Ok(change) => change.is_some() && self.tell_monitors(change),
+            Err(panic) => {
+                self.fail_with(panic);
+                // Or each further look would panic again, and end another wait.
+                lock(&self.monitors).looking.clear();
+                true
+            }
+        }
     }
 }
 
@@ -208,30 +305,30 @@ pub(super) enum MonitorUse {
 pub(super) struct Monitor {
     predicate: Predicate,
     purpose: MonitorUse,
-    state: Mutex<MonitorState>,
-}
-
-#[derive(Default)]
-struct MonitorState {
-    is_looking: bool,
-    has_held: bool,
-    /// What the slots hold.
-    captures: Captures,
+    has_held: AtomicBool,
+    this: Weak<Self>,
 }
 
 impl Monitor {
     pub(super) fn new(predicate: Predicate, purpose: MonitorUse) -> Arc<Self> {
-        let is_looking = matches!(purpose, MonitorUse::Always(_) | MonitorUse::Sometimes);
-        let state = Mutex::new(MonitorState { is_looking, ..MonitorState::default() });
-        let this = Arc::new(Self { predicate, purpose, state });
+        let has_held = false.into();
+        let this =
+            Arc::new_cyclic(|this| Self { predicate, purpose, has_held, this: this.clone() });
         let group = &this.predicate.group;
         if purpose != MonitorUse::Holds {
-            group.add(&this);
+            group.watch();
+        }
+        if let MonitorUse::Always(_) | MonitorUse::Sometimes = purpose {
+            this.begin_looking();
         }
         if let MonitorUse::Always(_) = purpose {
-            lock(&group.invariants).push(Arc::clone(&this));
+            lock(&group.monitors).invariants.push(Arc::clone(&this));
         }
         this
+    }
+
+    fn begin_looking(&self) {
+        lock(&self.predicate.group.monitors).looking.push(self.this.clone());
     }
 
     fn test(&self, captures: &Captures) -> Result<bool, Panic> {
@@ -240,31 +337,25 @@ impl Monitor {
         Ok(is_true && (self.purpose != MonitorUse::Eventually || group.is_current()))
     }
 
-    /// The views have changed, or only the one of the component `changed`.
-    fn notice(&self, changed: Option<usize>) {
-        let state = &mut *lock(&self.state);
-        if !state.is_looking {
-            return;
-        }
-        let failure = match (self.purpose, self.test(&state.captures)) {
-            (MonitorUse::Always(_), Ok(true)) => return state.has_held = true,
-            (MonitorUse::Always(line), Ok(false)) => {
+    /// Its condition has panicked, or else has become false for `always` and true for the others.
+    fn conclude(&self, panic: Option<Panic>, change: Option<ViewChange>) {
+        let failure = match (self.purpose, panic) {
+            (MonitorUse::Always(line), None) => {
                 let headline = format!("{self} must always be true, and is false");
                 Diagnosis::new(FailureKind::Inspection, headline, line)
             }
-            (MonitorUse::Always(_), Err(panic)) => panicked(FailureKind::Inspection, panic),
-            (_, Ok(is_true)) => return (state.has_held, state.is_looking) = (is_true, !is_true),
-            (_, Err(panic)) => panicked(FailureKind::Panicked, panic),
+            (MonitorUse::Always(_), Some(panic)) => panicked(FailureKind::Inspection, panic),
+            (_, None) => return self.has_held.store(true, Ordering::Relaxed),
+            (_, Some(panic)) => panicked(FailureKind::Panicked, panic),
         };
-        state.is_looking = false;
         let group = &self.predicate.group;
         // What has never been true was broken by nobody.
-        let failure = match changed.filter(|_| state.has_held) {
-            Some(component) => group.blame(component, failure),
+        let failure = match change.filter(|_| self.has_held()) {
+            Some(change) => group.blame(change, failure),
             None => failure,
         };
-        let culprit = changed.filter(|_| group.cells.len() > MOST_AT_A_GLANCE);
-        let note = culprit.map(|it| group.describe(it));
+        let culprit = change.filter(|_| group.cells.len() > MOST_AT_A_GLANCE);
+        let note = culprit.map(|it| group.describe(it.component));
         let note = note.map(|(name, view)| format!("the last view to change was {name}: {view}"));
         group.fail(with_views(failure, self.views()).noting(note));
     }
@@ -277,17 +368,19 @@ impl Watched for Monitor {
 
     fn look(&self, captures: &Captures) -> Result<bool, Panic> {
         let group = &self.predicate.group;
-        if group.refresh_all()? && group.watching.is_completed() {
+        if group.refresh_all()?.is_some() && group.watching.is_completed() {
             group.tell_monitors(None);
         }
         let has_held = self.test(captures)?;
-        let is_looking = !has_held && self.purpose == MonitorUse::Eventually;
-        *lock(&self.state) = MonitorState { is_looking, has_held, captures: captures.clone() };
+        self.has_held.store(has_held, Ordering::Relaxed);
+        if !has_held && self.purpose == MonitorUse::Eventually {
+            self.begin_looking();
+        }
         Ok(has_held)
     }
 
     fn has_held(&self) -> bool {
-        lock(&self.state).has_held
+        self.has_held.load(Ordering::Relaxed)
     }
 
     fn views(&self) -> Vec<(String, String)> {

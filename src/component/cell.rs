@@ -35,9 +35,16 @@ pub(crate) struct Cell {
     pub(super) is_changing_hands: AtomicBool,
 }
 
-/// Looks at a component's state after each handler, its children's too. It is given the state if
-/// that is locked.
-pub(crate) type Watcher = Arc<dyn Fn(Option<&Instance>) + Send + Sync>;
+/// Looks at a component's state after each handler and each turn of a future, its children's too.
+pub(crate) type Watcher = Arc<dyn Fn(Actor<'_>) + Send + Sync>;
+
+/// What may just have changed a component's state.
+#[derive(Clone, Copy)]
+pub(crate) enum Actor<'i> {
+    /// A handler or a crash, with the state if that is still locked.
+    Handler(Option<&'i Instance>),
+    Future,
+}
 
 /// The references that form cycles, which `dispose` cuts.
 #[derive(Default)]
@@ -110,8 +117,14 @@ impl Cell {
     }
 
     /// For a moment at which the caller does not hold its state.
-    pub(super) fn tell_watchers(&self) {
-        self.watchers.get().iter().flat_map(|all| all.iter()).for_each(|watcher| watcher(None));
+    pub(super) fn tell_watchers(&self, actor: Actor<'_>) {
+        self.watchers.get().iter().flat_map(|all| all.iter()).for_each(|watcher| watcher(actor));
+    }
+
+    /// A view may read what a child shares with its parent, such as a disk.
+    pub(super) fn tell_watchers_above(&self, actor: Actor<'_>) {
+        let ancestors = std::iter::successors(self.parent.as_ref(), |it| it.parent.as_ref());
+        ancestors.for_each(|ancestor| ancestor.tell_watchers(actor));
     }
 
     pub(super) fn start_child_later(&self, child: Arc<Self>, task: BoxFuture<'static, ()>) {

@@ -4,7 +4,7 @@ use std::future::pending;
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
 
-use super::cell::Cell;
+use super::cell::{Actor, Cell};
 use super::context::Hosted;
 use super::fault::Fault;
 use super::handlers::Component;
@@ -41,6 +41,10 @@ impl Cell {
         let mut panics: Vec<_> = self.family().iter().filter_map(|it| it.kill().err()).collect();
         self.is_changing_hands.store(false, Ordering::Release);
         self.later.cancel_all();
+        // A cancelled future lives until its next turn, which may come after the new `on_start`.
+        let scheduler = &self.mailbox.runtime.scheduler;
+        let futures = scheduler.futures_of(self.info.owner.party);
+        panics.extend(futures.into_iter().filter_map(|task| scheduler.kill(task).err()));
         self.mailbox.is_down.store(true, Ordering::Release);
         let unhandled = Fault::of_dropping(self.mailbox.close(), &self.info);
         self.mailbox.work.abandon();
@@ -68,7 +72,7 @@ impl<C: Component> ComponentRef<C> {
         self.cell.launch(Box::pin(keeper), Start::Now);
         // Even one that was still starting shows the state that it left.
         self.cell.has_started.store(true, Ordering::Release);
-        self.cell.tell_watchers();
+        self.cell.tell_watchers(Actor::Handler(None));
         Ok(())
     }
 

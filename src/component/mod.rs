@@ -35,7 +35,7 @@ pub use reference::ComponentRef;
 pub use scheduled::Scheduled;
 
 pub(crate) use boundary::{Crossing, Endpoint, EventSink, Kind, Recipients};
-pub(crate) use cell::Cell;
+pub(crate) use cell::{Actor, Cell};
 pub(crate) use channel::{Filters, connect, listen};
 pub(crate) use crash::CrashError;
 pub(crate) use idle::until_idle;

@@ -9,7 +9,7 @@ use std::task::Poll;
 use futures::future::BoxFuture;
 
 use super::boundary::Endpoint;
-use super::cell::{Cell, Watcher};
+use super::cell::{Actor, Cell, Watcher};
 use super::context::Hosted;
 use super::fault::Fault;
 use super::handlers::{Component, Handled, Supervision};
@@ -218,13 +218,10 @@ impl ComponentTask {
 
     fn tell_watchers(&mut self) {
         for watcher in self.watchers.refreshed(&self.cell.watchers).into_iter().flatten() {
-            watcher(self.state.held());
+            watcher(Actor::Handler(self.state.held()));
         }
-        // A view may read what a child shares with its parent, such as a disk.
-        let mut above = self.cell.parent.as_ref();
-        while let Some(cell) = above.filter(|_| self.is_lock_step) {
-            cell.tell_watchers();
-            above = cell.parent.as_ref();
+        if self.is_lock_step && self.cell.parent.is_some() {
+            self.cell.tell_watchers_above(Actor::Handler(None));
         }
     }
 

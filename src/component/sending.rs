@@ -2,11 +2,14 @@
 
 use std::any::{TypeId, type_name};
 use std::fmt::Debug;
+use std::future::poll_fn;
 use std::panic::Location;
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::cell::{Cell, PortKey};
+use futures::future::BoxFuture;
+
+use super::cell::{Actor, Cell, PortKey};
 use super::context::{Context, Hosted};
 use super::handlers::{Component, PortType, Provide, Receive, Require};
 use super::links::Cached;
@@ -136,11 +139,28 @@ impl<C: Component> Context<C> {
     where
         C: Receive<M>,
     {
-        let future = Box::pin(async { Box::new(future.await) as Payload });
+        let mut future: BoxFuture<'static, Payload> =
+            Box::pin(async { Box::new(future.await) as Payload });
+        if self.registry.runtime.scheduler.is_lock_step() {
+            future = watched(Arc::clone(&self.cell), future);
+        }
         let task = self.cell.later.spawn(receiver::<C, M>(), future, Location::caller());
         self.leave_if_halted();
         task
     }
+}
+
+/// A view may read what the future shares with its component.
+fn watched(
+    cell: Arc<Cell>,
+    mut future: BoxFuture<'static, Payload>,
+) -> BoxFuture<'static, Payload> {
+    Box::pin(poll_fn(move |cx| {
+        let poll = future.as_mut().poll(cx);
+        cell.tell_watchers(Actor::Future);
+        cell.tell_watchers_above(Actor::Future);
+        poll
+    }))
 }
 
 fn receiver<C: Receive<M>, M: Event>() -> Handler {

@@ -26,7 +26,7 @@ pub(super) async fn act<'s>(driver: &mut Driver<'_, 's>) -> CheckResult<'s> {
     if driver.give_way(Juncture::Action)? {
         Box::pin(driver.settle(false)).await?;
     }
-    let task = driver.check.matcher.begin_task()?;
+    let task = driver.check.matcher.begin_task(driver.check.waiter.waited())?;
     driver.run_hooks()?;
     driver.begin_step(None);
     while is_direct(task) && driver.give_way(Juncture::DirectAction)? {
@@ -58,8 +58,9 @@ pub(super) async fn act<'s>(driver: &mut Driver<'_, 's>) -> CheckResult<'s> {
             }
         }
     }
+    let took = driver.check.time_of_action();
     driver.begin_step(None);
-    Ok(driver.check.matcher.finish_task()?)
+    Ok(driver.check.matcher.finish_task(took)?)
 }
 
 /// Whether it reaches into the code, with no event that the spec sees.
@@ -226,8 +227,12 @@ async fn eventually<'s>(
         driver.note(News::OwnStep);
         let Check { matcher, waiter, .. } = &*driver.check;
         let left = matcher.patience(waiter.timeout()).saturating_sub(waiter.now() - began);
-        let goes_on = driver.await_possible_event(Until::TestTime(waiter.waited() + left)).await?;
-        if !goes_on && driver.release_late() != LateEvents::Released {
+        let until = Until::TestTime(waiter.waited() + left);
+        let goes_on = driver.await_possible_event(until).await?
+            || driver.release_late() == LateEvents::Released
+            || (driver.check.waiter.awaits_untracked() && driver.wait_for_event(until).await?)
+            || driver.check.waiter.review_views();
+        if !goes_on {
             driver.check.record_step(None, action, Fate::Failed, Some(action.line));
             return Err(
                 Problem::NeverHeld(action, condition, driver.check.waiter.now() - began).into()

@@ -95,12 +95,21 @@ impl<'s> Check<'s> {
     /// An event that has waited in the queue since before the last step is timed from the sending
     /// of that step's event. A real clock is too coarse to tell that it was sent before.
     pub(crate) fn timing(&self, held: &Held, waited: Duration) -> Timing {
-        match held.came_at().filter(|sent| *sent < self.waiter.step_began() && is_clock_paused()) {
-            Some(sent) => {
-                Timing { waited, since_step: self.last_sent.and_then(|it| sent.checked_sub(it)) }
-            }
-            None => Timing::after(waited),
-        }
+        let sent_earlier = |sent: &Duration| *sent < self.waiter.step_began() && is_clock_paused();
+        let since_step = match held.came_at().filter(sent_earlier) {
+            Some(sent) => self.last_sent.and_then(|it| sent.checked_sub(it)),
+            None => Some(waited),
+        };
+        let age = held.came_at().map_or(Duration::ZERO, |it| self.waiter.now().saturating_sub(it));
+        Timing { waited, since_step, age }
+    }
+
+    /// How much of the current action counts against the `.within`s of other branches. A bare stream
+    /// or a paced output is not read meanwhile, so its items could not have come in time.
+    pub(super) fn time_of_action(&self) -> Duration {
+        let leaves_unread = || self.setup.feed.is_some() || self.waiter.paces_any();
+        let waited = self.waiter.waited();
+        if waited.is_zero() || leaves_unread() { Duration::ZERO } else { waited }
     }
 
     /// Calls one of the test's closures, which `role` names.

@@ -36,7 +36,9 @@ pub(crate) async fn drive<'s>(
             },
             Next::Nothing => {
                 // Boxed, so that the far more common steps have a small future.
-                if let Some(captures) = Box::pin(meet_silence(driver)).await? {
+                if let Some(captures) = Box::pin(meet_silence(driver)).await?
+                    && !driver.check.waiter.review_views()
+                {
                     return Ok(captures);
                 }
             }

@@ -12,6 +12,7 @@ mod problem;
 mod run_limit;
 mod silence;
 mod stepper;
+mod view_watch;
 mod waiter;
 
 pub(crate) use check::{Check, Setup};

@@ -8,6 +8,7 @@ use std::time::Duration;
 
 use super::last_progress::LastProgress;
 use super::paced::PacedOutputs;
+use super::view_watch::ViewWatch;
 use crate::base::{FOREVER, PortInfo, lock};
 use crate::component::{Crossing, Timeouts};
 use crate::scheduler::{Control, Outside, Overrun, Until, Waited, WakeWatch};
@@ -29,6 +30,7 @@ pub(crate) struct Waiter<'s> {
     /// Sees the wake-ups of the users' code that the check polls itself.
     wakes: Option<WakeWatch>,
     last_progress: LastProgress,
+    views: ViewWatch<'s>,
 }
 
 impl<'s> Waiter<'s> {
@@ -55,6 +57,7 @@ impl<'s> Waiter<'s> {
             wakes: feed.map(|feed| feed.wakes().clone()).or_else(paced_wakes),
             paced: paced.map(Arc::new),
             last_progress: LastProgress::default(),
+            views: ViewWatch::of(world),
         }
     }
 
@@ -173,13 +176,25 @@ impl<'s> Waiter<'s> {
     /// Runs the tasks until none can.
     pub(super) async fn settle(&mut self) -> Result<(), Overrun> {
         self.excuse_consumer(self.timeouts.time_limit);
+        self.views.note_tasks(&self.control);
         self.control.settle().await?;
+        self.views.review(&self.control);
         self.world.collect_panics();
         if !self.postponed.is_empty() {
             // Plain code keeps its order of sending. Only components act between two ticks.
             self.postpone(|held| held.sender().owner.is_plain());
         }
         Ok(())
+    }
+
+    /// Takes all views again, before a verdict. True if that fails the check or ends an `eventually`.
+    pub(super) fn review_views(&self) -> bool {
+        self.views.review_all()
+    }
+
+    /// Whether an untracked task could make the condition of the current `eventually` true.
+    pub(super) fn awaits_untracked(&self) -> bool {
+        self.views.awaits_untracked(&self.control)
     }
 
     /// A monitor runs only when its consumer polls it, so it has the time limit for each wait.
@@ -268,14 +283,18 @@ impl<'s> Waiter<'s> {
             self.timeouts.time_limit
         });
         world.proxy.stamp(before);
+        let has_source = has_source || self.awaits_untracked();
+        let mut looks = self.views.during_wait(until, &self.control);
         let outside =
             Outside { has_source, wakes: self.wakes.as_ref(), has_postponed_events: had_postponed };
         let also = |cx: &mut Context<'_>| {
             let has_ended = open_feed.is_some_and(|feed| !feed.is_open());
-            if has_ended || is_ready(cx) { Poll::Ready(()) } else { Poll::Pending }
+            let is_decided = looks.as_mut().is_some_and(|it| it.poll(cx).is_ready());
+            if has_ended || is_decided || is_ready(cx) { Poll::Ready(()) } else { Poll::Pending }
         };
 
         let waited = self.control.wait(until, outside, also).await?;
+        drop(looks);
         if waited == Waited::BetweenTicks || had_postponed {
             world.collect_panics();
             if world.proxy.serial() > serial {

@@ -116,10 +116,8 @@ pub(super) fn with_unexpected_hints(
     prospects: &[Prospect<'_>],
 ) -> Diagnosis {
     let event = held.observed();
-    if let Some((line, limit)) =
-        check.matcher.near_misses().expired_taker(event, check.waiter.waited())
-    {
-        let waited = check.waiter.waited();
+    let timing = check.timing(held, check.waiter.waited());
+    if let Some((line, limit, waited)) = check.matcher.near_misses().expired_taker(event, timing) {
         return diagnosis.noting([format!(
             "the step at {line} fits it, but allows {limit:?}, and it came after {waited:?}"
         )]);

@@ -26,6 +26,12 @@ pub(super) fn after_overdue(check: &Check<'_>, held: &Held) -> Option<String> {
 /// How long the check has waited for a missing event, and what set that time.
 pub(super) fn describe_wait(check: &Check<'_>) -> String {
     let waited = check.waiter.waited();
+    if let Some((line, limit)) = check.matcher.near_misses().overdue_in_branch(waited) {
+        return format!(
+            "the step at {line} waited for {limit:?} from the last step of its own branch; \
+             `.within` changes that"
+        );
+    }
     match check.matcher.last_window() {
         Some(window) => format!("it was due {window}, and had not come {}", after(waited)),
         // Without the tick by which the check has waited out the last instant.

@@ -8,6 +8,10 @@ const WORK_PER_READING: usize = 100;
 /// The readings inside the branches of an `interleave` may be this many times the limit.
 const STRANDS_PER_READING: usize = 4;
 
+/// The `interleave`s that one step copies may have this many branches between them, for each reading
+/// that the limit allows. A copy is cheap, but comparing it with the others is not.
+const COPIED_BRANCHES_PER_READING: usize = 75;
+
 /// One step may allocate this many bytes for each reading that the limit allows.
 const BYTES_PER_READING: usize = 600;
 
@@ -26,6 +30,7 @@ const LEAST_FOR_MEMORY: usize = 100_000;
 pub(super) struct WorkBudget {
     max_readings: usize,
     work: usize,
+    copied_branches: usize,
     bytes: usize,
     program_bytes: usize,
     /// What the readings held at the last census.
@@ -43,6 +48,7 @@ impl WorkBudget {
         Self {
             max_readings,
             work: 0,
+            copied_branches: 0,
             bytes: 0,
             program_bytes,
             held_bytes: 0,
@@ -54,7 +60,7 @@ impl WorkBudget {
     #[inline]
     pub(super) fn renew(&mut self) {
         self.bytes_since_census += self.bytes;
-        (self.work, self.bytes) = (0, 0);
+        (self.work, self.copied_branches, self.bytes) = (0, 0, 0);
     }
 
     /// A large count is never left to go stale, as it would take room from later steps.
@@ -98,6 +104,11 @@ impl WorkBudget {
     pub(super) fn spend_work(&mut self, work: usize) -> Result<(), Halt> {
         self.work += work;
         self.check_readings(self.work / WORK_PER_READING)
+    }
+
+    pub(super) fn spend_branches(&mut self, count: usize) -> Result<(), Halt> {
+        self.copied_branches += count;
+        self.check_room(self.copied_branches, COPIED_BRANCHES_PER_READING)
     }
 
     pub(super) fn spend_bytes(&mut self, bytes: usize) -> Result<(), Halt> {

@@ -13,15 +13,8 @@ pub(super) fn bytes_held(readings: &[Reading]) -> usize {
     while let Some(readings) = pending.pop() {
         for reading in readings {
             census.add_own_parts(reading);
-            let Some(it) = reading.interleaving.as_ref().filter(|it| census.is_new(it)) else {
-                continue;
-            };
-            census.bytes += size_of::<Interleaving>() + size_of_val(it.branches.as_slice());
-            for branch in &it.branches {
-                if census.is_new(branch) {
-                    census.bytes += size_of::<Branch>();
-                    pending.push(&branch.readings);
-                }
+            if let Some(interleaving) = &reading.interleaving {
+                census.add_branches(interleaving, &mut pending);
             }
         }
     }
@@ -38,6 +31,22 @@ struct Census {
 impl Census {
     fn is_new<T>(&mut self, part: &Arc<T>) -> bool {
         Arc::strong_count(part) == 1 || self.shared.insert(Arc::as_ptr(part).addr())
+    }
+
+    /// Leaves the readings in them to `pending`.
+    fn add_branches<'r>(&mut self, tree: &'r Arc<Interleaving>, pending: &mut Vec<&'r [Reading]>) {
+        if !self.is_new(tree) {
+            return;
+        }
+        self.bytes += tree.own_bytes();
+        let (branches, trees) = tree.children();
+        for branch in branches {
+            if self.is_new(branch) {
+                self.bytes += size_of::<Branch>();
+                pending.push(&branch.readings);
+            }
+        }
+        trees.iter().for_each(|it| self.add_branches(it, pending));
     }
 
     fn add_own_parts(&mut self, reading: &Reading) {

@@ -89,6 +89,9 @@ impl Closure {
             if position >= reading.optional_until as usize {
                 reading.optional_until = 0;
             }
+            if let Op::Join = op {
+                reading.last_step = None;
+            }
             let rests = reading.must_release()
                 || match op {
                     Op::Jump | Op::Fork(_) | Op::Enter(_) => false,

@@ -72,7 +72,19 @@ struct Open<'s> {
     children_done: usize,
     /// The distance to each branch so far.
     offsets: Vec<u32>,
+    timed_branches: Vec<u32>,
     summary: Summary<'s>,
+}
+
+impl<'s> Open<'s> {
+    /// Adds the child that has just been compiled.
+    fn add(&mut self, child: Summary<'s>) {
+        let shape = &self.spec.0.shape;
+        self.summary.add(shape, child);
+        if child.has_within && matches!(shape, Shape::Interleave(_)) {
+            self.timed_branches.push(self.children_done as u32 - 1);
+        }
+    }
 }
 
 /// A shared node that has been compiled, so that a further use only copies its words.
@@ -168,7 +180,8 @@ impl<'s> Compiler<'s> {
             first_region: self.program.scopes.region_count(),
             children_done: 0,
             offsets: Vec::new(),
-            summary: Summary::of(&node.shape),
+            timed_branches: Vec::new(),
+            summary: Summary::of(node),
         };
         let op = match &node.shape {
             Shape::Step(step) => Op::Expect(step),
@@ -204,7 +217,7 @@ impl<'s> Compiler<'s> {
         if has_regions && original.length > 0 {
             self.program.scopes.copy(start, original, parent.first_region);
         }
-        parent.summary.add(&parent.spec.0.shape, summary);
+        parent.add(summary);
     }
 
     /// Begins a node that has other nodes inside.
@@ -277,7 +290,8 @@ impl<'s> Compiler<'s> {
             self.program.code[gap] = branch_end(end - gap);
         }
         offsets.push((end - open.start) as u32);
-        let branching = Branching { offsets, can_be_empty: open.summary.can_be_empty };
+        let timed = std::mem::take(&mut open.timed_branches);
+        let branching = Branching::new(offsets, open.summary.can_be_empty, timed);
         self.program.code[open.start] = self.define(op(Box::new(branching)), &open.spec.0);
     }
 
@@ -304,7 +318,7 @@ impl<'s> Compiler<'s> {
             self.mark_batch(start);
         }
         let Some(parent) = self.open.last_mut() else { return };
-        parent.summary.add(&parent.spec.0.shape, summary);
+        parent.add(summary);
         if is_shared(spec) {
             let original =
                 Original { start, length: self.program.code.len() - start, first_region };

@@ -1,7 +1,7 @@
 //! Finding the constraint that each reading applies to an event which it cannot take.
 
 use super::Halt;
-use super::interleave::{Stepper, split};
+use super::interleave::{Focus, Stepper, split};
 use super::reading::Reading;
 use super::ways::{Taker, Way};
 use super::windows::Mistimed;
@@ -84,7 +84,7 @@ pub(super) fn find_fallbacks<'s>(
                 fallbacks.push(Fallback { root, part: None, applied });
             }
         } else if !overruled.contains(&reading.position) {
-            let parts = split(stepper, reading, |strand| {
+            let parts = split(stepper, reading, Focus::Blocks, |strand| {
                 first_fit(strand.reading, if strand.depth == 0 { lasting } else { &[] })
             })?;
             let of = |(applied, part)| Fallback { root, part: Some(Box::new(part)), applied };

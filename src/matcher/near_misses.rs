@@ -7,6 +7,7 @@ use super::interleave::{Strand, strands};
 use super::program::{Op, Program};
 use super::reading::Reading;
 use super::ways::Trial;
+use super::windows::Timing;
 use crate::base::{FastSet, Line};
 use crate::spec::{Comparators, Constraint, Observed, Rule, Step, Times};
 
@@ -18,6 +19,8 @@ pub(crate) struct NearMisses<'m, 's> {
     program: &'m Program<'s>,
     comparators: &'s Comparators,
     readings: &'m [Reading],
+    /// The matcher's clock.
+    clock: Duration,
 }
 
 impl<'m, 's> NearMisses<'m, 's> {
@@ -25,8 +28,9 @@ impl<'m, 's> NearMisses<'m, 's> {
         program: &'m Program<'s>,
         comparators: &'s Comparators,
         readings: &'m [Reading],
+        clock: Duration,
     ) -> Self {
-        Self { program, comparators, readings }
+        Self { program, comparators, readings, clock }
     }
 
     fn strands(&self) -> impl Iterator<Item = Strand<'m>> {
@@ -65,16 +69,30 @@ impl<'m, 's> NearMisses<'m, 's> {
         steps.find(|step| self.would_take(step, event)).map(|step| step.line)
     }
 
-    /// A current step that would take the event, had its `within` not run out.
+    /// A current step that would take the event, had its `within` not run out. It comes with that
+    /// limit, and with how long it has waited.
     pub(crate) fn expired_taker(
         &self,
         event: Observed<'_>,
-        waited: Duration,
-    ) -> Option<(Line, Duration)> {
-        self.strands().map(|strand| strand.reading.position).find_map(|position| {
+        timing: Timing,
+    ) -> Option<(Line, Duration, Duration)> {
+        self.strands().find_map(|strand| {
+            let (position, waited) = (strand.reading.position, timing.wait_of(&strand, self.clock));
             let limit = self.program.within(position).filter(|limit| waited > *limit)?;
             let mut steps = self.program.steps_at(position).iter();
-            Some((steps.find(|step| self.would_take(step, event))?.line, limit))
+            Some((steps.find(|step| self.would_take(step, event))?.line, limit, waited))
+        })
+    }
+
+    /// A step that its branch cannot do without, and whose `within` has run out while other
+    /// branches took steps. It comes with that limit.
+    pub(crate) fn overdue_in_branch(&self, waited: Duration) -> Option<(Line, Duration)> {
+        self.strands().find_map(|strand| {
+            let position = strand.reading.position;
+            let (began, limit) = (strand.timed_from?, self.program.within(position)?);
+            let expiry = self.readings[strand.root].inside().sum().deadlines.expiry?;
+            let is_overdue = began.after(limit) == expiry && expiry.time() <= self.clock + waited;
+            (is_overdue && began.time() < self.clock).then(|| (self.program.line(position), limit))
         })
     }
 

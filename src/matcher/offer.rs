@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::blocks::Leavers;
 use super::fallback::{Fallback, find_fallbacks};
-use super::interleave::{self, StepKind, Stepper, strands};
+use super::interleave::{self, Focus, StepKind, Stepper, Strand, strands_in};
 use super::reading::{Batch, Reading};
 use super::ways::{Taker, Trial, Way};
 use super::windows::Timing;
@@ -53,7 +53,8 @@ impl<'s> Matcher<'s> {
         let Some((_, first)) = self.ways.first() else {
             return self.fall_back(event);
         };
-        let line = first.line;
+        let (line, focus) = (first.line, Focus::Port(event.port));
+        self.clock = self.clock.saturating_add(timing.waited);
         let mut taking = self.decide_taking()?;
         let fallbacks = match taking {
             Taking::Deliver if self.readings.len() > 1 => self.fallbacks(event)?,
@@ -61,9 +62,9 @@ impl<'s> Matcher<'s> {
         };
         match &mut taking {
             Taking::Answer { response, batched: true } => {
-                response.holders = self.advance(fallbacks, StepKind::Batched)?;
+                response.holders = self.advance(fallbacks, focus, StepKind::Batched)?;
             }
-            _ => drop(self.advance(fallbacks, StepKind::Plain)?),
+            _ => drop(self.advance(fallbacks, focus, StepKind::Plain)?),
         }
         Ok(Verdict::Taken(line, taking))
     }
@@ -71,10 +72,12 @@ impl<'s> Matcher<'s> {
     pub(super) fn find_ways(&mut self, event: Observed<'_>, timing: Timing) -> Result<(), Halt> {
         self.ways.clear();
         let is_interleaving = self.is_interleaving();
-        let Self { program, comparators, readings, closure, ways, is_in_task, .. } = self;
-        let mut try_strand = |root: usize, number: usize, reading: &Reading| {
+        let Self { program, comparators, readings, closure, ways, is_in_task, clock, .. } = self;
+        let mut try_strand = |(number, strand): (usize, Strand<'_>)| {
+            let Strand { root, reading, .. } = strand;
+            let is_late = |limit| timing.wait_of(&strand, *clock) > limit;
             // `within` does not limit what comes during a task, and `after` replaces it.
-            if !program.is_in_time(reading, timing.waited)
+            if program.within(reading.position).is_some_and(is_late)
                 && !*is_in_task
                 && !readings[root].is_timed()
             {
@@ -92,10 +95,12 @@ impl<'s> Matcher<'s> {
             Ok::<_, Halt>(())
         };
         if is_interleaving {
-            let mut free = strands(program, readings).enumerate().filter(|(_, it)| !it.is_blocked);
-            free.try_for_each(|(number, strand)| try_strand(strand.root, number, strand.reading))?;
+            let strands = strands_in(program, readings, Focus::Port(event.port)).enumerate();
+            strands.filter(|(_, it)| !it.is_blocked).try_for_each(try_strand)?;
         } else {
-            readings.iter().enumerate().try_for_each(|(root, it)| try_strand(root, root, it))?;
+            for (root, reading) in readings.iter().enumerate() {
+                try_strand((root, Strand::outermost(root, reading)))?;
+            }
         }
         if self.program.has_windows {
             self.mistimed.set_aside(
@@ -141,7 +146,7 @@ impl<'s> Matcher<'s> {
 
     pub(super) fn fallbacks(&mut self, event: Observed<'_>) -> Result<Vec<Fallback<'s>>, Halt> {
         let Self { program, comparators, readings, closure, ways, mistimed, .. } = self;
-        let stepper = &mut Stepper { program, closure };
+        let stepper = &mut Stepper { program, closure, now: self.clock };
         find_fallbacks(stepper, readings, ways, mistimed, comparators, event)
     }
 
@@ -152,7 +157,7 @@ impl<'s> Matcher<'s> {
             if self.is_unmoved_by(&fallbacks) {
                 self.closure.budget.renew();
             } else {
-                self.advance(fallbacks, StepKind::Plain)?;
+                self.advance(fallbacks, Focus::Port(event.port), StepKind::Plain)?;
             }
             return Ok(Verdict::Tolerated(constraint));
         }
@@ -160,7 +165,8 @@ impl<'s> Matcher<'s> {
         let able: Vec<Reading> = (fallbacks.iter().filter(|it| it.applied.is_none()))
             .map(|it| it.part.as_deref().unwrap_or(&self.readings[it.root]))
             .filter(|reading| {
-                strands(program, std::slice::from_ref(reading)).any(|it| it.task(program).is_some())
+                strands_in(program, std::slice::from_ref(reading), Focus::ALL_TASKS)
+                    .any(|it| it.task(program).is_some())
             })
             .cloned()
             .collect();
@@ -186,6 +192,7 @@ impl<'s> Matcher<'s> {
     fn advance(
         &mut self,
         mut fallbacks: Vec<Fallback<'s>>,
+        focus: Focus<'_>,
         kind: StepKind,
     ) -> Result<Vec<usize>, Halt> {
         let is_interleaving = self.is_interleaving();
@@ -199,9 +206,10 @@ impl<'s> Matcher<'s> {
         }
         let (mut next, holders) = if is_interleaving {
             let moves = ways.drain(..).map(|(taker, way)| (taker.number, way));
-            let mut stepper = Stepper { program: &self.program, closure: &mut self.closure };
+            let Self { program, closure, entered, .. } = self;
+            let stepper = &mut Stepper { program, closure, now: self.clock };
             let stepped =
-                interleave::step(&mut stepper, &old, moves, Way::follow, kind, &mut self.entered)?;
+                interleave::step(stepper, &old, focus, moves, Way::follow, kind, entered)?;
             (stepped.readings, stepped.holders)
         } else {
             (self.take_each(&mut old, &mut ways, kind), Vec::new())

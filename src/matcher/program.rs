@@ -9,6 +9,7 @@ use std::sync::OnceLock;
 use std::time::Duration;
 
 use super::batches::Batches;
+use super::port_index::PortIndex;
 use super::scopes::Scopes;
 use crate::base::Line;
 use crate::spec::{Action, Block, Constraint, Exchange, Filter, Node, Step};
@@ -35,12 +36,28 @@ pub(super) enum Op<'s> {
 /// The branches that follow a `Fork` or an `Interleave`.
 pub(super) struct Branching {
     /// The distance to each branch, and last to what comes after them all.
-    pub(super) offsets: Vec<u32>,
+    offsets: Vec<u32>,
     /// Whether a reading can get past it with no step.
     pub(super) can_be_empty: bool,
+    /// The branches of an `Interleave` that have a `.within` inside, in order.
+    timed: Box<[u32]>,
+    ports: OnceLock<Box<PortIndex>>,
 }
 
 impl Branching {
+    pub(super) fn new(offsets: Vec<u32>, can_be_empty: bool, timed: Vec<u32>) -> Self {
+        Self { offsets, can_be_empty, timed: timed.into(), ports: OnceLock::new() }
+    }
+
+    pub(super) fn is_timed(&self, index: usize) -> bool {
+        self.timed.binary_search(&(index as u32)).is_ok()
+    }
+
+    /// How many branches end at or before the position `at`.
+    pub(super) fn count_before(&self, position: usize, at: usize) -> usize {
+        self.offsets[1..].partition_point(|end| position + *end as usize <= at)
+    }
+
     pub(super) fn count(&self) -> usize {
         self.offsets.len() - 1
     }
@@ -166,6 +183,21 @@ impl<'s> Program<'s> {
         }
     }
 
+    /// The index of the `Interleave` at this position.
+    pub(super) fn ports_at(&self, position: usize) -> &PortIndex {
+        let branching = self.branching_at(position);
+        branching.ports.get_or_init(|| {
+            let mut index = Box::<PortIndex>::default();
+            for branch in 0..branching.count() {
+                for op in branching.branch(position, branch).map(|at| self.op(at)) {
+                    let steps = self.steps_of(op).iter().map(|step| &step.filter);
+                    steps.chain(exchange_filters(op)).for_each(|it| index.add(branch, it));
+                }
+            }
+            index
+        })
+    }
+
     /// The node of a single statement. `scopes` has only the nodes that contain others.
     fn statement_at(&self, position: usize) -> Option<&'s Node> {
         let Instruction { op, node } = self.instruction(position)?;
@@ -179,8 +211,18 @@ impl<'s> Program<'s> {
         if !self.has_within {
             return None;
         }
-        let own = self.statement_at(position).and_then(|node| node.within);
-        own.or_else(|| self.scopes.within(position))
+        self.timing_node(position)?.within
+    }
+
+    /// The same, if it is inside a branch of the `Interleave` at `outer`, and not around that.
+    pub(super) fn within_in_branch(&self, position: usize, outer: usize) -> Option<Duration> {
+        let node = self.timing_node(position)?;
+        node.within.filter(|_| !self.timing_node(outer).is_some_and(|it| std::ptr::eq(it, node)))
+    }
+
+    fn timing_node(&self, position: usize) -> Option<&'s Node> {
+        let own = self.statement_at(position).filter(|node| node.within.is_some());
+        own.or_else(|| self.scopes.timing_node(position))
     }
 
     /// The names around this position, outermost first.
@@ -218,12 +260,17 @@ impl<'s> Program<'s> {
 
     /// Every pattern, wherever it is used.
     pub(crate) fn filters(&self) -> impl Iterator<Item = &'s Filter> {
-        let exchanges = self.instructions.iter().filter_map(|instruction| match instruction.op {
-            Op::Exchange(exchange) => Some([&exchange.requests, &exchange.responses]),
-            _ => None,
-        });
+        let exchanges = self.instructions.iter().flat_map(|it| exchange_filters(&it.op));
         let headers = self.blocks.iter().flat_map(|it| &it.block.constraints);
         let constraints = headers.chain(self.lasting.iter().copied()).map(|it| &it.filter);
-        self.steps().map(|step| &step.filter).chain(exchanges.flatten()).chain(constraints)
+        self.steps().map(|step| &step.filter).chain(exchanges).chain(constraints)
     }
+}
+
+fn exchange_filters<'s>(op: &Op<'s>) -> impl Iterator<Item = &'s Filter> + use<'s> {
+    let filters = match op {
+        Op::Exchange(exchange) => Some([&exchange.requests, &exchange.responses]),
+        _ => None,
+    };
+    filters.into_iter().flatten()
 }

@@ -7,6 +7,8 @@ use smallvec::SmallVec;
 use super::chain::Chain;
 use super::counts::Counts;
 use super::progress::Progress;
+use super::sum_tree::{SumTree, Summed};
+use super::totals::{Stamp, Totals};
 use crate::base::StableHash;
 use crate::spec::Captures;
 
@@ -59,6 +61,8 @@ pub(super) struct Reading {
     /// Of the `interleave` at `position`.
     pub(super) interleaving: Option<Arc<Interleaving>>,
     pub(super) batch: Batch,
+    /// When its branch took its last step. `None` unless that has a `.within` and has not ended.
+    pub(super) last_step: Option<Stamp>,
     /// Inside a branch these are out of date, and the outermost reading's count.
     pub(super) captures: Captures,
 }
@@ -68,27 +72,32 @@ pub(super) struct Reading {
 /// It stands for every combination of one reading from each branch, so that independent branches
 /// cost their sum. The one exception is the combination in which all have ended: that has left the
 /// `interleave`, and is a reading of its own for as long as it lives.
-pub(super) struct Interleaving {
-    pub(super) branches: Vec<Arc<Branch>>,
-    /// The sum of the branches' hashes.
-    pub(super) hash: u64,
-    /// How many readings are inside, at any depth.
-    pub(super) strands: usize,
-    /// Whether every combination has a branch at an action.
-    pub(super) always_acts: bool,
-}
+pub(super) type Interleaving = SumTree<Branch>;
 
 /// The readings of one branch.
 pub(super) struct Branch {
     pub(super) readings: Vec<Reading>,
-    /// Independent of the order of the readings.
-    pub(super) hash: u64,
-    pub(super) strands: usize,
-    /// Whether some reading stands at the end of the branch, and whether all do.
-    pub(super) can_end: bool,
-    pub(super) has_ended: bool,
-    /// Whether every reading that has not ended stands at an action.
-    pub(super) always_acts: bool,
+    pub(super) totals: Totals,
+}
+
+impl Branch {
+    /// Whether some reading stands at the end of the branch.
+    pub(super) fn can_end(&self) -> bool {
+        self.totals.required == 0
+    }
+
+    /// Whether all do.
+    pub(super) fn has_ended(&self) -> bool {
+        self.totals.running == 0
+    }
+}
+
+impl Summed for Branch {
+    type Sum = Totals;
+
+    fn sum(&self) -> &Totals {
+        &self.totals
+    }
 }
 
 impl Reading {
@@ -135,13 +144,21 @@ impl Reading {
         }
     }
 
-    pub(super) fn branches(&self) -> &[Arc<Branch>] {
-        self.interleaving.as_ref().map_or(&[], |it| &it.branches)
+    /// The branches of a reading that is known to have some.
+    pub(super) fn inside(&self) -> &Arc<Interleaving> {
+        self.interleaving.as_ref().expect("the reading is inside an `interleave`")
+    }
+
+    pub(super) fn branches(
+        &self,
+    ) -> impl DoubleEndedIterator<Item = &Arc<Branch>> + ExactSizeIterator {
+        let count = self.interleaving.as_ref().map_or(0, |it| it.len());
+        (0..count).map(|index| self.inside().get(index))
     }
 
     /// How many readings are inside its branches.
     pub(super) fn strands(&self) -> usize {
-        self.interleaving.as_ref().map_or(0, |it| it.strands)
+        self.interleaving.as_ref().map_or(0, |it| it.sum().strands)
     }
 
     fn own_shape_hash(&self) -> StableHash {
@@ -150,11 +167,12 @@ impl Reading {
             hash.with(group.leave as u64).with(group.progress.hash())
         };
         let depths = u64::from(self.timed_depth) << 32 | u64::from(self.stepped);
+        let start = self.last_step.map_or(start, |it| start.with(it.bits()));
         self.groups.iter().fold(start.with(depths), with_group)
     }
 
     fn branches_hash(&self) -> u64 {
-        self.interleaving.as_ref().map_or(0, |it| it.hash)
+        self.interleaving.as_ref().map_or(0, |it| it.sum().hash)
     }
 
     /// The *shape* of a reading is all of it but the counts of its own frames and its captures.
@@ -178,14 +196,14 @@ impl Reading {
     fn has_own_shape_of(&self, other: &Self) -> bool {
         let is_like = |a: &Group, b: &Group| a.leave == b.leave && a.progress.is_like(&b.progress);
         (self.position, self.batch, self.stepped) == (other.position, other.batch, other.stepped)
-            && self.timed_depth == other.timed_depth
+            && (self.timed_depth, self.last_step) == (other.timed_depth, other.last_step)
             && self.progress.is_like(&other.progress)
             && self.groups.all_pairs(&other.groups, is_like)
             && self.branches().len() == other.branches().len()
     }
 
     pub(super) fn has_shape_of(&self, other: &Self) -> bool {
-        self.has_own_shape_of(other) && are_equal(self.branches().iter().zip(other.branches()))
+        self.has_own_shape_of(other) && are_equal(self.branches().zip(other.branches()))
     }
 
     /// Captures are not compared.
@@ -212,14 +230,14 @@ pub(super) fn are_equal<'r>(
     };
     let mut pending: Vec<_> = pairs.filter(|(a, b)| !Arc::ptr_eq(a, b)).collect();
     while let Some((a, b)) = pending.pop() {
-        if (a.hash, a.readings.len()) != (b.hash, b.readings.len()) {
+        if (a.totals.hash, a.readings.len()) != (b.totals.hash, b.readings.len()) {
             return false;
         }
         for (a, b) in sorted(a).into_iter().zip(sorted(b)) {
             if !a.equals_outside_branches(b) {
                 return false;
             }
-            let inner = a.branches().iter().zip(b.branches());
+            let inner = a.branches().zip(b.branches());
             pending.extend(inner.filter(|(a, b)| !Arc::ptr_eq(a, b)));
         }
     }
@@ -231,8 +249,10 @@ impl Drop for Branch {
     fn drop(&mut self) {
         let inner = |reading: &mut Reading| Arc::into_inner(reading.interleaving.take()?);
         let mut orphans: Vec<_> = self.readings.iter_mut().filter_map(inner).collect();
+        let mut branches = Vec::new();
         while let Some(orphan) = orphans.pop() {
-            for mut branch in orphan.branches.into_iter().filter_map(Arc::into_inner) {
+            orphan.dismantle(&mut branches);
+            for mut branch in branches.drain(..) {
                 orphans.extend(branch.readings.iter_mut().filter_map(inner));
             }
         }
@@ -261,15 +281,8 @@ mod tests {
             done: Counts { low: done, high: done },
             iteration: 1,
         });
-        let (hash, strands, always_acts) = (0, 1, false);
-        let (readings, can_end, has_ended) = (vec![reading], false, false);
-        let branch = Branch { readings, hash, strands, can_end, has_ended, always_acts };
-        Some(Arc::new(Interleaving {
-            branches: vec![Arc::new(branch)],
-            hash,
-            strands,
-            always_acts,
-        }))
+        let branch = Branch { readings: vec![reading], totals: Totals::default() };
+        Some(Arc::new(Interleaving::new(&[Arc::new(branch)])))
     }
 
     fn plain() -> Reading {
@@ -284,13 +297,14 @@ mod tests {
     #[test]
     fn each_part_of_a_shape_tells_two_readings_apart() {
         assert!(plain().has_shape_of(&plain()));
-        let changes: [fn(&mut Reading); 12] = [
+        let changes: [fn(&mut Reading); 13] = [
             |it| it.position = 1,
             |it| it.batch = Batch::Due,
             |it| it.progress = with_request(2),
             |it| it.progress = Progress::Untouched,
             |it| it.stepped = 1,
             |it| it.timed_depth = 1,
+            |it| it.last_step = Some(Stamp::at(Default::default())),
             |it| drop(it.groups.pop()),
             |it| it.groups.top_mut().unwrap().leave = 8,
             |it| it.groups.top_mut().unwrap().progress = with_request(2),

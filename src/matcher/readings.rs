@@ -7,11 +7,13 @@ use super::blocks::Entered;
 use super::budget::WorkBudget;
 use super::census::bytes_held;
 use super::closure::Closure;
-use super::interleave::{self, Choice, Stepper, Strand, strands};
+use super::interleave::{self, Choice, Focus, Stepper, Strand, strands, strands_in};
 use super::near_misses::NearMisses;
 use super::program::Program;
 use super::prospects::{Prospect, prospects};
 use super::reading::Reading;
+use super::standing::DueAction;
+use super::totals::Deadlines;
 use super::ways::{Taker, Way};
 use super::windows::Mistimed;
 use crate::spec::{Captures, Comparators, Observed, Panic, Window};
@@ -30,6 +32,8 @@ pub(crate) struct Matcher<'s> {
     pub(super) mistimed: Mistimed,
     /// Whether a task has begun and not finished.
     pub(super) is_in_task: bool,
+    /// The time of the last step, as the sum of the waits that the driver has told it of.
+    pub(super) clock: Duration,
 }
 
 pub(super) struct Acting<'s> {
@@ -58,6 +62,7 @@ impl<'s> Matcher<'s> {
             ways: Vec::new(),
             mistimed: Mistimed::default(),
             is_in_task: false,
+            clock: Duration::ZERO,
         };
         matcher.settle()?;
         Ok(matcher)
@@ -66,7 +71,8 @@ impl<'s> Matcher<'s> {
     /// Ends a step by bringing the readings to rest.
     pub(super) fn settle(&mut self) -> Result<(), Halt> {
         if self.program.has_interleave {
-            let mut stepper = Stepper { program: &self.program, closure: &mut self.closure };
+            let (program, closure) = (&self.program, &mut self.closure);
+            let mut stepper = Stepper { program, closure, now: self.clock };
             interleave::settle(&mut stepper, &mut self.readings)?;
         } else {
             self.closure.settle(&self.program, &mut self.readings)?;
@@ -80,7 +86,7 @@ impl<'s> Matcher<'s> {
     }
 
     pub(super) fn stepper(&mut self) -> Stepper<'_, 's> {
-        Stepper { program: &self.program, closure: &mut self.closure }
+        Stepper { program: &self.program, closure: &mut self.closure, now: self.clock }
     }
 
     /// Whether any reading is inside an `interleave`. If none is, each is its own only strand.
@@ -92,6 +98,12 @@ impl<'s> Matcher<'s> {
     /// Every reading, and every reading in every branch.
     pub(super) fn strands(&self) -> impl Iterator<Item = Strand<'_>> {
         strands(&self.program, &self.readings)
+    }
+
+    /// The actions at which they stand.
+    pub(super) fn tasks(&self) -> impl Iterator<Item = DueAction<'s>> {
+        let strands = strands_in(&self.program, &self.readings, Focus::ALL_TASKS);
+        strands.filter_map(|strand| strand.task(&self.program))
     }
 
     /// The captures of the best reading that stands at the end, if any does.
@@ -114,18 +126,36 @@ impl<'s> Matcher<'s> {
         if !program.has_within && !program.has_windows {
             return default;
         }
-        let is_waiting = |strand: &Strand<'_>| match (&self.acting, strand.reading) {
-            (Some(acting), _) => acting.choice.includes(program, strand),
-            (None, it) if it.interleaving.is_some() => it.must_release() || it.groups.len() > 0,
-            (None, it) => strand.depth == 0 || !program.is_at_end(it),
-        };
         let limit = |strand: Strand<'_>| {
             let window = program.window(&self.readings[strand.root]);
             let window = window.filter(|_| strand.task(program).is_none());
-            window.map(Window::deadline).or_else(|| program.within(strand.reading.position))
+            let limit = window.map(Window::deadline);
+            limit.or_else(|| program.within(strand.reading.position)).unwrap_or(default)
         };
-        let waits = self.strands().filter(is_waiting).map(limit);
-        waits.map(|limit| limit.unwrap_or(default)).max().unwrap_or(default)
+        if let Some(Acting { choice, .. }) = &self.acting {
+            let strands = strands_in(program, &self.readings, choice.focus());
+            let acting = strands.filter(|it| choice.includes(program, it));
+            return acting.map(limit).max().unwrap_or(default);
+        }
+        let of_reading = |(root, reading): (usize, &Reading)| match &reading.interleaving {
+            None => limit(Strand::outermost(root, reading)),
+            // The window is for the first event, whichever branch takes it.
+            Some(_) if reading.is_timed() => {
+                let strands = strands_in(program, std::slice::from_ref(reading), Focus::All);
+                let waiting = strands.filter(|it| program.waits_itself(it.reading));
+                waiting.map(|it| limit(Strand { root, ..it })).max().unwrap_or(default)
+            }
+            Some(branches) => match branches.sum().deadlines {
+                Deadlines { expiry: Some(it), .. } if it.time() < self.clock => Duration::ZERO,
+                Deadlines { latest, has_untimed, .. } => {
+                    let waits = has_untimed || program.waits_itself(reading);
+                    let own = waits.then(|| limit(Strand::outermost(root, reading)));
+                    let timed = latest.map(|it| it.time().saturating_sub(self.clock));
+                    own.max(timed).unwrap_or(default)
+                }
+            },
+        };
+        self.readings.iter().enumerate().map(of_reading).max().unwrap_or(default)
     }
 
     /// The window that this event missed, if it was the last one offered and a step fitted it.
@@ -146,7 +176,7 @@ impl<'s> Matcher<'s> {
     }
 
     pub(crate) fn near_misses(&self) -> NearMisses<'_, 's> {
-        NearMisses::new(&self.program, self.comparators, &self.readings)
+        NearMisses::new(&self.program, self.comparators, &self.readings, self.clock)
     }
 
     pub(crate) fn has_hooks(&self) -> bool {

@@ -1,7 +1,5 @@
 //! Which `.named` and `.within` enclose a position.
 
-use std::time::Duration;
-
 use crate::spec::Node;
 
 /// The positions of a part that was compiled earlier, and the first region made for it.
@@ -107,11 +105,12 @@ impl<'s> Scopes<'s> {
         }
     }
 
-    pub(super) fn within(&self, position: usize) -> Option<Duration> {
+    /// The innermost node with a `within` around a position.
+    pub(super) fn timing_node(&self, position: usize) -> Option<&'s Node> {
         let timed = self
             .layers(position)
             .filter_map(|(region, first)| self.regions[region].timed.filter(|it| *it >= first));
-        self.node(timed.last()?)?.within
+        self.node(timed.last()?)
     }
 
     /// The nodes with a name or a `within` around a position, outermost first.

@@ -1,7 +1,6 @@
 //! What a reading stands at, and when its event is due.
 
 use std::fmt;
-use std::time::Duration;
 
 use super::program::{Op, Program};
 use super::reading::Reading;
@@ -48,7 +47,7 @@ impl<'s> Program<'s> {
     /// Whether it has a task, or else a branch with one in every combination.
     pub(super) fn always_acts(&self, reading: &Reading) -> bool {
         self.task_of(reading).is_some()
-            || reading.interleaving.as_ref().is_some_and(|it| it.always_acts)
+            || reading.interleaving.as_ref().is_some_and(|it| it.sum().always_acts())
     }
 
     /// Whether it stands at the end of the spec, or of its branch.
@@ -63,9 +62,12 @@ impl<'s> Program<'s> {
             && !reading.must_release()
     }
 
-    #[inline]
-    pub(super) fn is_in_time(&self, reading: &Reading, waited: Duration) -> bool {
-        self.within(reading.position).is_none_or(|limit| waited <= limit)
+    /// Whether it waits for anything itself, beside its branches.
+    pub(super) fn waits_itself(&self, reading: &Reading) -> bool {
+        match reading.interleaving {
+            Some(_) => reading.must_release() || reading.groups.len() > 0,
+            None => !self.is_at_end(reading),
+        }
     }
 
     /// The windows that the reading has yet to meet, innermost first, each with its block's depth.

@@ -1,6 +1,6 @@
 //! What the compiler has to know about a part of a spec, worked out from the parts inside it.
 
-use crate::spec::{Action, Block, Effect, Shape, Step};
+use crate::spec::{Action, Block, Effect, Node, Shape, Step};
 
 #[derive(Clone, Copy)]
 pub(super) struct Summary<'s> {
@@ -11,6 +11,7 @@ pub(super) struct Summary<'s> {
     pub(super) has_answer: bool,
     /// Whether some step in it can take an event.
     pub(super) has_event: bool,
+    pub(super) has_within: bool,
     /// How many blocks and `interleave`s are nested in it, itself included.
     pub(super) depth: usize,
 }
@@ -20,8 +21,9 @@ pub(super) fn is_answer(step: &Step) -> bool {
 }
 
 impl<'s> Summary<'s> {
-    /// Of a node with this shape, before any of its children is added.
-    pub(super) fn of(shape: &'s Shape) -> Self {
+    /// Of a node, before any of its children is added.
+    pub(super) fn of(node: &'s Node) -> Self {
+        let (shape, has_within) = (&node.shape, node.within.is_some());
         let is_answer = |shape: &Shape| matches!(shape, Shape::Step(step) if is_answer(step));
         let (can_be_empty, has_answer) = match shape {
             Shape::Step(_) | Shape::Action(_) | Shape::Choice(_) => (false, is_answer(shape)),
@@ -37,7 +39,7 @@ impl<'s> Summary<'s> {
         };
         let has_event = !can_be_empty
             && matches!(shape, Shape::Step(_) | Shape::Exchange(_) | Shape::Unordered(_));
-        Self { first_action, can_be_empty, has_answer, has_event, depth: 0 }
+        Self { first_action, can_be_empty, has_answer, has_event, has_within, depth: 0 }
     }
 
     /// Adds the next child of a node with this shape.
@@ -51,6 +53,7 @@ impl<'s> Summary<'s> {
         }
         self.has_answer |= child.has_answer;
         self.has_event |= child.has_event;
+        self.has_within |= child.has_within;
         self.depth = self.depth.max(child.depth);
     }
 

@@ -19,7 +19,7 @@ const PAIRING_BYTES: usize = 300;
 pub(super) struct Taker {
     /// The index of its outermost reading.
     pub(super) root: usize,
-    /// Its number among all strands.
+    /// Its number among the strands that may take an event at this port.
     pub(super) number: usize,
     pub(super) position: usize,
 }

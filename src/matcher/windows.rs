@@ -2,6 +2,7 @@
 
 use std::time::Duration;
 
+use super::interleave::Strand;
 use super::program::Program;
 use super::reading::Reading;
 use super::ways::{Taker, Way};
@@ -14,11 +15,21 @@ pub(crate) struct Timing {
     pub(crate) waited: Duration,
     /// How long after the last step it was sent, which `after` limits. `None` if it was sent before.
     pub(crate) since_step: Option<Duration>,
+    /// How long ago it came. It may have waited behind another branch's action.
+    pub(crate) age: Duration,
 }
 
 impl Timing {
     pub(crate) fn after(waited: Duration) -> Self {
-        Self { waited, since_step: Some(waited) }
+        Self { waited, since_step: Some(waited), age: Duration::ZERO }
+    }
+
+    /// How long a strand has waited for the event. `clock` is the time of the last step of any.
+    #[inline]
+    pub(super) fn wait_of(self, strand: &Strand<'_>, clock: Duration) -> Duration {
+        let Some(began) = strand.timed_from else { return self.waited };
+        let until_now = (clock - began.time().min(clock)).saturating_add(self.waited);
+        until_now.saturating_sub(self.age).max(self.waited)
     }
 }
 

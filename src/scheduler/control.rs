@@ -16,7 +16,7 @@ use super::state::{Overrun, SharedState, State, Stepping, notify};
 use super::step_wait::{Allowance, StepWait, Until};
 use super::tokio_facts::{NoTimers, Yields, has_threads, is_clock_paused};
 use super::turns::Turns;
-use super::untracked::Untracked;
+use super::untracked::{Untracked, live_tasks};
 use super::wake_watch::WakeWatch;
 use crate::base::{Alarm, FOREVER, Rules, TimeUp, WallLimit, yield_in_place};
 
@@ -139,6 +139,14 @@ impl<'s> Control<'s> {
     /// How many tasks the runtime has beside the scheduler's. Zero if it has several threads.
     pub(crate) fn untracked_tasks(&self) -> usize {
         self.untracked.count()
+    }
+
+    /// Whether there are any, also on several threads.
+    pub(crate) fn has_untracked_tasks(&self) -> bool {
+        match self.threads {
+            Threads::Several { .. } => live_tasks() > usize::from(self.scheduler.has_background()),
+            Threads::One | Threads::NoRuntime => self.untracked.count() > 0,
+        }
     }
 
     /// The most of them that it has seen at once since the last call, the present included.

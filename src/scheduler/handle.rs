@@ -109,6 +109,13 @@ impl Scheduler {
         task.map_or(Ok(()), |task| task.discard())
     }
 
+    /// The tasks of the futures that a party's components have spawned, for `kill`.
+    pub(crate) fn futures_of(&self, party: u32) -> Vec<u64> {
+        let state = self.state();
+        let futures = state.tasks.iter().filter(|it| matches!(it.role, Role::Spawned(_)));
+        futures.filter(|it| it.place.owner.party == party).map(|it| it.id).collect()
+    }
+
     /// Starts the tasks that wait for a check, or for the start of a `System`.
     pub(crate) fn start_waiting_tasks(&self) {
         match &self.parallel {

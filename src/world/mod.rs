@@ -12,7 +12,7 @@ pub use settings::Limit;
 
 pub(crate) use agenda::{Agenda, AgendaEntry, AgendaItem, Due, PacedOutput, ReadOutcome};
 pub(crate) use feed::Feed;
-pub(crate) use part::{Part, TaskSite};
+pub(crate) use part::{Part, TaskSite, Viewed};
 pub(crate) use proxy::{
     Held, Proxy, Queued, Recall, Reports, Router, StopKey, StoppedReader, insert_in_place,
 };

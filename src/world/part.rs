@@ -52,6 +52,10 @@ pub(crate) trait Part: Send + Sync {
     /// For when the tasks have settled after that.
     fn look_again(&self) {}
 
+    fn as_viewed(&self) -> Option<&dyn Viewed> {
+        None
+    }
+
     /// Why the context cannot be checked as it is.
     fn misuse(&self) -> Option<Box<Diagnosis>> {
         None
@@ -69,6 +73,17 @@ pub(crate) trait Part: Send + Sync {
     fn close(&self) -> Option<Fault> {
         None
     }
+}
+
+/// Components whose views conditions depend on. Any task may change what such a view reads.
+pub(crate) trait Viewed: Sync {
+    fn view_count(&self) -> usize;
+
+    /// Whether an `eventually` step waits for them.
+    fn is_awaited(&self) -> bool;
+
+    /// Takes every view again. True if that has failed the check or ended an `eventually`.
+    fn review(&self) -> bool;
 }
 
 /// Where the end or the fault of something that is no component is seen.

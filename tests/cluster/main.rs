@@ -15,3 +15,5 @@ mod misuse;
 mod network;
 mod partitions;
 mod plain_tasks;
+mod restarted_futures;
+mod shared_state;

@@ -232,7 +232,7 @@ async fn an_inspect_in_a_branch_handles_tolerated_events_but_leaves_those_of_oth
 }
 
 #[tokio::test(start_paused = true)]
-async fn each_wait_starts_at_the_last_step_of_any_branch() {
+async fn each_wait_starts_at_the_last_step_of_its_own_branch() {
     let check = async |pauses: [(u64, char); 2]| {
         let items = futures::stream::iter(pauses).then(|(pause, letter)| async move {
             tokio::time::sleep(ms(pause)).await;
@@ -241,8 +241,10 @@ async fn each_wait_starts_at_the_last_step_of_any_branch() {
         let spec = interleave((expect(item('a')).within(ms(10)), expect(item('b')).within(ms(50))));
         Box::pin(items).satisfies(spec).await
     };
-    check([(50, 'b'), (10, 'a')]).await.unwrap();
-    check([(10, 'a'), (50, 'b')]).await.unwrap();
+    check([(5, 'b'), (5, 'a')]).await.unwrap();
+    check([(10, 'a'), (40, 'b')]).await.unwrap();
+    assert_fails(check([(50, 'b'), (10, 'a')]).await, Missing, &["waited for 10ms"]);
+    assert_fails(check([(10, 'a'), (41, 'b')]).await, Missing, &["waited for 50ms"]);
     assert_fails(check([(11, 'a'), (0, 'b')]).await, Unexpected, &["allows 10ms"]);
     assert_fails(check([(50, 'b'), (11, 'a')]).await, Missing, &["waited for 10ms"]);
 }

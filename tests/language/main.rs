@@ -12,6 +12,8 @@ mod conformance;
 mod exchanges;
 mod interleave;
 mod interleave_cost;
+mod interleave_time;
+mod interleave_wide;
 mod letters;
 mod model;
 mod paper;

@@ -4,6 +4,7 @@
 
 use std::collections::BTreeMap;
 
+use super::last_steps::keep_latest;
 use super::stepper::Stepper;
 use crate::base::FastMap;
 use crate::matcher::Halt;
@@ -26,7 +27,7 @@ pub(super) fn merge(
     let mut is_merged = vec![false; readings.len()];
     for indices in by_position {
         // `split` narrows the branches from the left, so its parts rejoin from the right.
-        for branch in (0..readings[indices[0]].branches().len()).rev() {
+        for branch in (0..readings[indices[0]].inside().len()).rev() {
             for (first, others) in alike_but_for(branch, readings, indices, &mut is_merged) {
                 readings[first] = unite(stepper, branch, readings, first, &others)?;
             }
@@ -46,12 +47,12 @@ fn unite(
 ) -> Result<Reading, Halt> {
     let all = [first].into_iter().chain(others.iter().copied());
     let mut united: Vec<Reading> =
-        all.flat_map(|index| &readings[index].branches()[branch].readings).cloned().collect();
+        all.flat_map(|index| &readings[index].inside().get(branch).readings).cloned().collect();
+    keep_latest(&mut united);
     stepper.closure.settle(stepper.program, &mut united)?;
-    let mut branches = readings[first].branches().to_vec();
-    branches[branch] = stepper.branch(united)?;
-    let merged = stepper.with_branches(&readings[first], branches)?;
-    Ok(merged.expect("a branch that had not ended has only gained readings"))
+    let mut merged = stepper.copy(&readings[first])?;
+    stepper.replace_branch(&mut merged, branch, united)?;
+    Ok(merged)
 }
 
 /// Each reading that later ones equal outside `branch`, with those, which it marks as merged.
@@ -62,7 +63,7 @@ fn alike_but_for(
     is_merged: &mut [bool],
 ) -> BTreeMap<usize, Vec<usize>> {
     let mut alike: BTreeMap<usize, Vec<usize>> = BTreeMap::new();
-    let hash_at = |index: usize| readings[index].branches()[branch].hash;
+    let hash_at = |index: usize| readings[index].inside().get(branch).totals.hash;
     if indices.iter().all(|index| hash_at(*index) == hash_at(indices[0])) {
         return alike;
     }
@@ -72,10 +73,10 @@ fn alike_but_for(
         let Some(interleaving) = reading.interleaving.as_ref().filter(|_| !is_merged[index]) else {
             continue;
         };
-        let others = interleaving.hash.wrapping_sub(hash_at(index));
+        let others = interleaving.sum().hash.wrapping_sub(hash_at(index));
         let hash = reading.hash_outside_branches().with(others).finish();
         let first = *first_with_hash.entry(hash).or_insert(index);
-        let pairs = readings[first].branches().iter().zip(reading.branches()).enumerate();
+        let pairs = readings[first].branches().zip(reading.branches()).enumerate();
         if first != index
             && readings[first].equals_outside_branches(reading)
             && readings[first].captures.same_as(&reading.captures)

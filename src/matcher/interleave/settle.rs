@@ -3,12 +3,15 @@
 use std::collections::btree_map::{BTreeMap, Entry};
 use std::sync::Arc;
 
+use super::focus::Focus;
+use super::last_steps::level;
 use super::merge::merge;
 use super::split::split;
 use super::stepper::Stepper;
 use crate::matcher::Halt;
 use crate::matcher::program::Program;
 use crate::matcher::reading::{Batch, Branch, Interleaving, Reading};
+use crate::matcher::totals::Stamp;
 use crate::spec::Captures;
 
 /// The branches with which the `interleave` at each position begins. `None` if all end at once.
@@ -37,6 +40,7 @@ pub(in crate::matcher) fn settle(
     if close_batches(stepper, readings)? || has_opened {
         stepper.closure.settle(stepper.program, readings)?;
     }
+    level(stepper, readings)?;
     merge(stepper, readings)?;
     stepper.closure.budget.check_strands(readings.iter().map(Reading::strands).sum())
 }
@@ -48,10 +52,13 @@ fn open(stepper: &mut Stepper<'_, '_>, readings: &mut Vec<Reading>) -> Result<bo
     if wanted.is_empty() {
         return Ok(false);
     }
+    // A tolerated event can open an `interleave`, and is no step of the branch around that.
+    let opening = readings.iter().filter(|it| program.must_open(it));
+    let began = opening.filter_map(|it| it.last_step).max().unwrap_or(Stamp::at(stepper.now));
     let mut found: BTreeMap<usize, Vec<Vec<Reading>>> = BTreeMap::new();
     while let Some(position) = wanted.pop() {
         if let Entry::Vacant(entry) = found.entry(position) {
-            let branches = first_readings(stepper, position, &readings[0].captures)?;
+            let branches = first_readings(stepper, position, &readings[0].captures, began)?;
             wanted.extend(branches.iter().flat_map(|it| unopened(program, it)));
             entry.insert(branches);
         }
@@ -61,10 +68,10 @@ fn open(stepper: &mut Stepper<'_, '_>, readings: &mut Vec<Reading>) -> Result<bo
     for (position, branches) in found.into_iter().rev() {
         let build = |mut readings| {
             fill_in(program, &mut readings, &beginnings);
-            stepper.branch(readings)
+            stepper.branch(position, readings)
         };
-        let branches = branches.into_iter().map(build).collect::<Result<_, _>>()?;
-        beginnings.insert(position, stepper.interleaving(branches)?);
+        let branches: Vec<_> = branches.into_iter().map(build).collect::<Result<_, _>>()?;
+        beginnings.insert(position, stepper.interleaving(&branches)?);
     }
     fill_in(program, readings, &beginnings);
     Ok(true)
@@ -74,11 +81,13 @@ fn first_readings(
     stepper: &mut Stepper<'_, '_>,
     position: usize,
     captures: &Captures,
+    began: Stamp,
 ) -> Result<Vec<Vec<Reading>>, Halt> {
     let mut branches = Vec::new();
-    for start in stepper.program.branching_at(position).starts(position) {
-        let captures = captures.clone();
-        let mut readings = vec![Reading { position: start, captures, ..Reading::default() }];
+    let branching = stepper.program.branching_at(position);
+    for (index, position) in branching.starts(position).enumerate() {
+        let (captures, last_step) = (captures.clone(), branching.is_timed(index).then_some(began));
+        let mut readings = vec![Reading { position, captures, last_step, ..Reading::default() }];
         stepper.closure.settle(stepper.program, &mut readings)?;
         readings.shrink_to_fit();
         stepper
@@ -104,7 +113,7 @@ fn close_batches(stepper: &mut Stepper<'_, '_>, readings: &mut Vec<Reading>) -> 
             continue;
         }
         // Where an answer follows the `interleave`, every branch that has not ended leads to it.
-        let parts = split(stepper, &reading, |strand| {
+        let parts = split(stepper, &reading, Focus::All, |strand| {
             let it = strand.reading;
             Ok((it.interleaving.is_none() && batches.is_open(it.position)).then_some(()))
         })?;

@@ -3,10 +3,11 @@
 use super::settle::settle;
 use super::stepper::Stepper;
 use super::strands::Results;
-use super::{Strand, strands};
+use super::{Focus, Strand, strands_in};
 use crate::matcher::Halt;
 use crate::matcher::blocks::Entered;
 use crate::matcher::reading::{Batch, Reading};
+use crate::matcher::totals::Stamp;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(in crate::matcher) enum StepKind {
@@ -35,20 +36,22 @@ pub(in crate::matcher) struct Stepped {
     pub(in crate::matcher) holders: Vec<usize>,
 }
 
-/// `moves` are in order, each with the number of its strand. `apply` makes one, and says inside
-/// how many of the strand's blocks.
+/// `moves` are in order, each with the number of its strand among those in focus. `apply` makes one,
+/// and says inside how many of the strand's blocks.
 pub(in crate::matcher) fn step<'s, M>(
     stepper: &mut Stepper<'_, 's>,
     roots: &[Reading],
+    focus: Focus<'_>,
     moves: impl Iterator<Item = (usize, M)>,
     apply: impl Fn(M, &mut Reading) -> usize,
     kind: StepKind,
     entered: &mut Entered<'s>,
 ) -> Result<Stepped, Halt> {
-    let (program, mut moves) = (stepper.program, moves.peekable());
+    let (program, now, mut moves) = (stepper.program, stepper.now, moves.peekable());
     let (mut results, mut holders) = (Results::<Moved>::new(), Vec::new());
-    for (number, strand) in strands(program, roots).enumerate() {
+    for (number, strand) in strands_in(program, roots, focus).enumerate() {
         let mut record = |mut reading: Reading, depth: usize, mut outer_batch: Option<u32>| {
+            reading.last_step = reading.last_step.map(|_| Stamp::at(now));
             if kind != StepKind::Release {
                 entered.commit(program, &mut reading, depth);
             }
@@ -68,7 +71,7 @@ pub(in crate::matcher) fn step<'s, M>(
                 && a.reading.captures.same_as(&b.reading.captures)
         });
         for moved in alike {
-            for reading in replace_branch(stepper, &strand, moved)? {
+            for reading in after_step(stepper, &strand, moved)? {
                 let depth = reading.frames.len();
                 results.push(&strand, record(reading, depth, moved[0].1.outer_batch));
             }
@@ -97,19 +100,18 @@ pub(in crate::matcher) fn step<'s, M>(
 
 /// The strand with these readings in one branch: still inside the `interleave`, past it, or
 /// both.
-fn replace_branch(
+fn after_step(
     stepper: &mut Stepper<'_, '_>,
     strand: &Strand<'_>,
     moved: &[(usize, Moved)],
 ) -> Result<impl Iterator<Item = Reading> + use<>, Halt> {
     let (branch, Moved { reading: first, .. }) = &moved[0];
-    let outer =
-        Reading { captures: first.captures.clone(), optional_until: 0, ..strand.reading.clone() };
+    let captures = first.captures.clone();
+    let mut outer = Reading { captures, optional_until: 0, ..stepper.copy(strand.reading)? };
     let mut readings = moved.iter().map(|(_, it)| it.reading.clone()).collect();
     settle(stepper, &mut readings)?;
-    let mut branches = outer.branches().to_vec();
-    branches[*branch] = stepper.branch(readings)?;
-    let can_end = branches.iter().all(|it| it.can_end);
-    let inside = stepper.with_branches(&outer, branches)?;
-    Ok(inside.into_iter().chain(can_end.then(|| stepper.after_interleave(outer))))
+    stepper.replace_branch(&mut outer, *branch, readings)?;
+    let totals = *outer.inside().sum();
+    let past = (totals.required == 0).then(|| stepper.after_interleave(outer.clone()));
+    Ok((totals.running > 0).then_some(outer).into_iter().chain(past))
 }

@@ -1,8 +1,10 @@
 //! Walking over every reading in every branch.
 
+use super::focus::Focus;
 use crate::matcher::program::Program;
 use crate::matcher::reading::Reading;
 use crate::matcher::standing::DueAction;
+use crate::matcher::totals::Stamp;
 
 /// A reading, and its place in the tree.
 #[derive(Clone, Copy)]
@@ -18,11 +20,33 @@ pub(in crate::matcher) struct Strand<'r> {
     pub(in crate::matcher) start: usize,
     /// Whether a reading around it has to release its batch before this one may take a step.
     pub(in crate::matcher) is_blocked: bool,
+    /// From when its `.within` counts, if that is written in a branch: that branch's last step.
+    pub(in crate::matcher) timed_from: Option<Stamp>,
 }
 
-impl Strand<'_> {
+impl<'r> Strand<'r> {
+    pub(in crate::matcher) fn outermost(root: usize, reading: &'r Reading) -> Self {
+        Self { reading, root, depth: 0, branch: 0, start: 0, is_blocked: false, timed_from: None }
+    }
+
     pub(in crate::matcher) fn task<'s>(&self, program: &Program<'s>) -> Option<DueAction<'s>> {
         program.task_of(self.reading).filter(|_| !self.is_blocked)
+    }
+
+    /// The strand of a reading in one of its branches.
+    fn inner(&self, program: &Program<'_>, branch: usize, reading: &'r Reading) -> Self {
+        let position = self.reading.position;
+        let has_own_limit =
+            |_: &Stamp| program.within_in_branch(reading.position, position).is_some();
+        Self {
+            reading,
+            root: self.root,
+            depth: self.depth + 1,
+            branch,
+            start: program.branching_at(position).branch(position, branch).start,
+            is_blocked: self.is_blocked || self.reading.must_release(),
+            timed_from: reading.last_step.filter(has_own_limit).or(self.timed_from),
+        }
     }
 }
 
@@ -31,27 +55,30 @@ pub(in crate::matcher) fn strands<'r>(
     program: &'r Program<'_>,
     roots: &'r [Reading],
 ) -> impl Iterator<Item = Strand<'r>> {
+    strands_in(program, roots, Focus::All)
+}
+
+/// The same, without the branches that are out of focus.
+pub(in crate::matcher) fn strands_in<'r>(
+    program: &'r Program<'_>,
+    roots: &'r [Reading],
+    focus: Focus<'r>,
+) -> impl Iterator<Item = Strand<'r>> {
     let mut roots = roots.iter().enumerate();
-    // Each with whether the strands in its branches are already above it.
-    let mut pending: Vec<(Strand<'r>, bool)> = Vec::new();
+    // Each with the index of its first branch that the walk has not entered.
+    let mut pending: Vec<(Strand<'r>, usize)> = Vec::new();
     std::iter::from_fn(move || {
         loop {
-            let (outer, is_expanded) = pending.pop().or_else(|| {
+            let (outer, first) = pending.pop().or_else(|| {
                 let (root, reading) = roots.next()?;
-                let (depth, branch, start) = (0, 0, 0);
-                Some((Strand { reading, root, depth, branch, start, is_blocked: false }, false))
+                Some((Strand::outermost(root, reading), 0))
             })?;
-            if is_expanded || outer.reading.interleaving.is_none() {
+            let Some(branch) = focus.find(program, outer.reading, first) else {
                 return Some(outer);
-            }
-            pending.push((outer, true));
-            let (position, depth) = (outer.reading.position, outer.depth + 1);
-            let is_blocked = outer.is_blocked || outer.reading.must_release();
-            for (branch, it) in outer.reading.branches().iter().enumerate().rev() {
-                let start = program.branching_at(position).branch(position, branch).start;
-                let inner = |reading| Strand { reading, depth, branch, start, is_blocked, ..outer };
-                pending.extend(it.readings.iter().rev().map(|reading| (inner(reading), false)));
-            }
+            };
+            pending.push((outer, branch + 1));
+            let readings = outer.reading.inside().get(branch).readings.iter().rev();
+            pending.extend(readings.map(|reading| (outer.inner(program, branch, reading), 0)));
         }
     })
 }

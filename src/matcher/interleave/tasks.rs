@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::strands::Results;
-use super::{Strand, strands};
+use super::{Focus, Strand, strands, strands_in};
 use crate::matcher::program::Program;
 use crate::matcher::reading::Reading;
 use crate::matcher::standing::DueAction;
@@ -19,10 +19,28 @@ pub(in crate::matcher) struct Choice<'s> {
 struct Candidate {
     positions: Range<usize>,
     readings: Vec<Reading>,
-    has_tried_branches: bool,
+    /// The first of their branches that has not been tried.
+    untried: usize,
+}
+
+impl Candidate {
+    fn of_branch(program: &Program<'_>, outer: &[Reading], branch: usize) -> Self {
+        let position = outer[0].position;
+        let inside = outer.iter().flat_map(|it| &it.inside().get(branch).readings);
+        Self {
+            positions: program.branching_at(position).branch(position, branch),
+            readings: inside.filter(|it| !program.is_at_end(it)).cloned().collect(),
+            untried: 0,
+        }
+    }
 }
 
 impl<'s> Choice<'s> {
+    /// The branches that may perform it.
+    pub(in crate::matcher) fn focus(&self) -> Focus<'static> {
+        Focus::Tasks { start: self.positions.start, end: self.positions.end }
+    }
+
     pub(in crate::matcher) fn includes(&self, program: &Program<'s>, strand: &Strand<'_>) -> bool {
         self.positions.contains(&strand.reading.position)
             && strand.task(program).is_some_and(|task| task.is(self.task))
@@ -38,21 +56,18 @@ impl<'s> Choice<'s> {
             return None;
         }
         let (positions, readings) = (0..program.code.len(), readings.to_vec());
-        let mut pending = vec![Candidate { positions, readings, has_tried_branches: false }];
+        let mut pending = vec![Candidate { positions, readings, untried: 0 }];
         while let Some(candidate) = pending.pop() {
-            let Candidate { positions, readings, has_tried_branches } = &candidate;
-            if *has_tried_branches {
-                if let Some(common) = Self::common(program, readings, positions) {
-                    return Some(common);
-                }
-            } else if are_in_one_interleave(readings) {
-                let branches = due_branches(program, readings);
-                pending.push(Candidate { has_tried_branches: true, ..candidate });
-                pending.extend(branches.into_iter().rev());
-            } else {
+            let Candidate { positions, readings, untried } = &candidate;
+            if !are_in_one_interleave(readings) {
                 let first = || Self::first(program, readings);
                 let choice = Self::common(program, readings, positions).or_else(first)?;
                 return Some(Self { positions: positions.clone(), ..choice });
+            } else if let Some(branch) = due_branch(readings, *untried) {
+                let inner = Candidate::of_branch(program, readings, branch);
+                pending.extend([Candidate { untried: branch + 1, ..candidate }, inner]);
+            } else if let Some(common) = Self::common(program, readings, positions) {
+                return Some(common);
             }
         }
         None
@@ -60,7 +75,7 @@ impl<'s> Choice<'s> {
 
     /// The task that comes first in the spec.
     pub(in crate::matcher) fn first(program: &Program<'s>, readings: &[Reading]) -> Option<Self> {
-        let tasks = strands(program, readings)
+        let tasks = strands_in(program, readings, Focus::ALL_TASKS)
             .filter_map(|it| Some((it.reading.position, it.task(program)?)));
         let (_, task) = tasks.min_by_key(|(position, _)| *position)?;
         Some(Self { task, positions: 0..program.code.len() })
@@ -68,7 +83,8 @@ impl<'s> Choice<'s> {
 
     /// A task at which every combination stands, in whichever branch.
     fn common(program: &Program<'s>, readings: &[Reading], at: &Range<usize>) -> Option<Self> {
-        let tasks = strands(program, readings.get(..1)?).filter_map(|it| it.task(program));
+        let tasks = strands_in(program, readings.get(..1)?, Focus::ALL_TASKS)
+            .filter_map(|it| it.task(program));
         tasks
             .map(|task| Self { task, positions: at.clone() })
             .find(|choice| readings.iter().all(|it| choice.is_in_every_combination(program, it)))
@@ -94,25 +110,15 @@ fn are_in_one_interleave(readings: &[Reading]) -> bool {
         && readings.iter().all(|it| is_inside(it) && it.position == readings[0].position)
 }
 
-/// The branches that stand at an action in every combination of these readings, from the left.
-fn due_branches(program: &Program<'_>, readings: &[Reading]) -> Vec<Candidate> {
-    let position = readings[0].position;
-    let branching = program.branching_at(position);
-    let mut is_due = vec![true; branching.count()];
-    for reading in readings {
+/// The first branch, from `start` on, that stands at an action in every combination of these
+/// readings.
+fn due_branch(readings: &[Reading], start: usize) -> Option<usize> {
+    let is_due = |reading: &Reading, index: usize| {
+        let (all, branch) = (reading.inside().sum(), reading.inside().get(index));
         // The last branch to run is at its end only in the combination that has left.
-        let is_last = reading.branches().iter().filter(|it| !it.has_ended).count() == 1;
-        for (is_due, branch) in is_due.iter_mut().zip(reading.branches()) {
-            *is_due &= branch.always_acts && !branch.has_ended && (is_last || !branch.can_end);
-        }
-    }
-    let candidate = |branch: usize| {
-        let inside = readings.iter().flat_map(|it| &it.branches()[branch].readings);
-        Candidate {
-            positions: branching.branch(position, branch),
-            readings: inside.filter(|it| !program.is_at_end(it)).cloned().collect(),
-            has_tried_branches: false,
-        }
+        branch.totals.acting > 0 && (all.running == 1 || !branch.can_end())
     };
-    (0..branching.count()).filter(|branch| is_due[*branch]).map(candidate).collect()
+    let acting_from = |start| readings[0].inside().find(start, |it| it.acting > 0);
+    std::iter::successors(acting_from(start), |index| acting_from(index + 1))
+        .find(|index| readings.iter().all(|it| is_due(it, *index)))
 }

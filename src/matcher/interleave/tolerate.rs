@@ -1,8 +1,9 @@
 //! After a tolerated event, each branch may still leave an optional iteration that it has not begun.
 
+use super::focus::Focus;
 use super::settle::settle;
 use super::stepper::Stepper;
-use super::strands::{Results, strands};
+use super::strands::{Results, strands_in};
 use crate::matcher::Halt;
 use crate::matcher::blocks::Leavers;
 use crate::matcher::reading::Reading;
@@ -22,7 +23,7 @@ pub(in crate::matcher) fn tolerate(
     root: &Reading,
 ) -> Result<Vec<Reading>, Halt> {
     let mut results = Results::new();
-    for strand in strands(stepper.program, std::slice::from_ref(root)) {
+    for strand in strands_in(stepper.program, std::slice::from_ref(root), Focus::Blocks) {
         let inner = results.take_inside(&strand);
         if inner.iter().all(|(_, (change, _))| *change == BranchChange::None) {
             results.push(&strand, (BranchChange::None, strand.reading.clone()));
@@ -48,7 +49,7 @@ fn widen(
     reading: &Reading,
     inner: &[(usize, (BranchChange, Reading))],
 ) -> Result<(Reading, bool), Halt> {
-    let mut branches = reading.branches().to_vec();
+    let mut wider = stepper.copy(reading)?;
     // Branches that were all at their ends already do not count: that reading had left.
     let mut has_reached_end = false;
     for results in inner.chunk_by(|a, b| a.0 == b.0) {
@@ -63,9 +64,8 @@ fn widen(
         }
         let mut readings = results.iter().map(|(_, (_, it))| it.clone()).collect();
         settle(stepper, &mut readings)?;
-        branches[results[0].0] = stepper.branch(readings)?;
+        stepper.replace_branch(&mut wider, results[0].0, readings)?;
     }
-    let has_left = has_reached_end && branches.iter().all(|it| it.can_end);
-    let inside = stepper.with_branches(reading, branches)?;
-    Ok((inside.expect("a branch that had not ended has only gained readings"), has_left))
+    let has_left = has_reached_end && wider.inside().sum().required == 0;
+    Ok((wider, has_left))
 }

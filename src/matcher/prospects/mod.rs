@@ -109,7 +109,7 @@ impl<'r, 's> ProspectList<'r, 's> {
             }
             pending.push((place, true));
             let is_in_optional = self.is_optional(own_wait(place, reading));
-            for (index, branch) in reading.branches().iter().enumerate().rev() {
+            for (index, branch) in reading.branches().enumerate().rev() {
                 for reading in branch.readings.iter().rev().filter(|it| !self.program.is_at_end(it))
                 {
                     pending.push((self.places.len(), false));
@@ -171,7 +171,7 @@ impl<'r, 's> ProspectList<'r, 's> {
                 let all = || (place, vec![true; reading.branches().len()]);
                 let (_, have_ended) = interleaves.entry(reading.position).or_insert_with(all);
                 let branches = have_ended.iter_mut().zip(reading.branches());
-                branches.for_each(|(has_ended, branch)| *has_ended &= branch.has_ended);
+                branches.for_each(|(has_ended, branch)| *has_ended &= branch.has_ended());
             }
         }
         for (position, (place, have_ended)) in interleaves {
