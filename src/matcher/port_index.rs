@@ -25,6 +25,10 @@ impl PortIndex {
 
     /// The first branch, from `start` on, that may take an event at this port.
     pub(super) fn find(&self, start: usize, port: &PortInfo) -> Option<usize> {
+        // On a bare stream every branch may, which needs no search.
+        if self.any_port.get(start) == Some(&start) {
+            return Some(start);
+        }
         let first = |all: &Vec<usize>| all.get(all.partition_point(|it| *it < start)).copied();
         let lists = self.by_address.get(&address(port)).into_iter().chain([&self.any_port]);
         lists.filter_map(first).min()

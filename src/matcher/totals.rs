@@ -63,17 +63,21 @@ pub(super) struct Deadlines {
 impl Deadlines {
     /// For strands that all have to go on.
     pub(super) fn and(self, other: Self) -> Self {
-        let expiry = self.expiry.into_iter().chain(other.expiry).min();
-        Self { expiry, ..self.or(other) }
+        let expiry = match (self.expiry, other.expiry) {
+            (Some(a), Some(b)) => Some(a.min(b)),
+            (only, None) | (None, only) => only,
+        };
+        self.joined(other, expiry)
     }
 
     /// For strands of which one has to go on.
     pub(super) fn or(self, other: Self) -> Self {
-        Self {
-            latest: self.latest.max(other.latest),
-            has_untimed: self.has_untimed || other.has_untimed,
-            expiry: self.expiry.zip(other.expiry).map(|(a, b)| a.max(b)),
-        }
+        self.joined(other, self.expiry.zip(other.expiry).map(|(a, b)| a.max(b)))
+    }
+
+    fn joined(self, other: Self, expiry: Option<Stamp>) -> Self {
+        let has_untimed = self.has_untimed || other.has_untimed;
+        Self { latest: self.latest.max(other.latest), has_untimed, expiry }
     }
 }
 
