@@ -66,10 +66,18 @@ impl<'s> ViewWatch<'s> {
         self.groups.iter().fold(false, |is_decided, group| group.review() | is_decided)
     }
 
-    /// For one wait, if untracked tasks may change a view during it.
-    pub(super) fn during_wait(&self, until: Until, control: &Control<'_>) -> Option<Looks<'_>> {
-        if self.groups.is_empty() || !control.has_untracked_tasks() {
+    /// For one wait, if a view may change during it: by an untracked task, or if the check
+    /// `polls_code` of the user's itself.
+    pub(super) fn during_wait(
+        &self,
+        until: Until,
+        polls_code: bool,
+        control: &Control<'_>,
+    ) -> Option<Looks<'_>> {
+        if self.groups.is_empty() {
             return None;
+        } else if !control.has_untracked_tasks() {
+            return polls_code.then(|| Looks { watch: self, ticks: None });
         }
         // With no deadline, a timer would make a paused clock run on for ever.
         let may_tick =

@@ -284,13 +284,14 @@ impl<'s> Waiter<'s> {
         });
         world.proxy.stamp(before);
         let has_source = has_source || self.awaits_untracked();
-        let mut looks = self.views.during_wait(until, &self.control);
+        let mut looks = self.views.during_wait(until, self.wakes.is_some(), &self.control);
         let outside =
             Outside { has_source, wakes: self.wakes.as_ref(), has_postponed_events: had_postponed };
         let also = |cx: &mut Context<'_>| {
             let has_ended = open_feed.is_some_and(|feed| !feed.is_open());
+            let is_over = has_ended || is_ready(cx);
             let is_decided = looks.as_mut().is_some_and(|it| it.poll(cx).is_ready());
-            if has_ended || is_decided || is_ready(cx) { Poll::Ready(()) } else { Poll::Pending }
+            if is_over || is_decided { Poll::Ready(()) } else { Poll::Pending }
         };
 
         let waited = self.control.wait(until, outside, also).await?;

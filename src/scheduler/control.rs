@@ -16,7 +16,7 @@ use super::state::{Overrun, SharedState, State, Stepping, notify};
 use super::step_wait::{Allowance, StepWait, Until};
 use super::tokio_facts::{NoTimers, Yields, has_threads, is_clock_paused};
 use super::turns::Turns;
-use super::untracked::{Untracked, live_tasks};
+use super::untracked::Untracked;
 use super::wake_watch::WakeWatch;
 use crate::base::{Alarm, FOREVER, Rules, TimeUp, WallLimit, yield_in_place};
 
@@ -144,7 +144,10 @@ impl<'s> Control<'s> {
     /// Whether there are any, also on several threads.
     pub(crate) fn has_untracked_tasks(&self) -> bool {
         match self.threads {
-            Threads::Several { .. } => live_tasks() > usize::from(self.scheduler.has_background()),
+            Threads::Several { .. } => {
+                let alive = Handle::try_current().map_or(0, |it| it.metrics().num_alive_tasks());
+                alive > usize::from(self.scheduler.has_background())
+            }
             Threads::One | Threads::NoRuntime => self.untracked.count() > 0,
         }
     }

@@ -132,6 +132,15 @@ async fn each_turn_of_a_components_own_future_is_seen() {
 }
 
 #[tokio::test(start_paused = true)]
+async fn so_is_each_turn_of_a_run_step() {
+    let (mut tc, gauge) = (TestContext::strict(), Gauge::default());
+    let states = view(&mut tc, [gauge.clone()]);
+    tc.always(states.satisfy(|all| all == [0]));
+    tc.body(run(move || write(Arc::clone(&gauge.value), BLIP)));
+    assert_fails(tc.check().await, FailureKind::Inspection, &[]);
+}
+
+#[tokio::test(start_paused = true)]
 async fn no_verdict_rests_on_one_new_view_and_one_old() {
     let mut tc = TestContext::strict();
     let first = Gauge { own_script: BLIP, ..Gauge::default() };
