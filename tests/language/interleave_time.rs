@@ -96,8 +96,10 @@ async fn timed_branches_that_fit_the_same_events_do_not_run_away() {
     letters(&[(1, 'a'); 200]).satisfies(loops).with_limit(Limit::Readings, 16).await.unwrap();
 }
 
-/// Whether some merge takes the script. A branch is its steps, each a limit and a letter, and the
-/// time since its last step.
+/// Each is a limit in milliseconds, and a letter.
+type Steps = Vec<(u64, char)>;
+
+/// Whether some merge takes the script. A branch is its steps, and the time since its last.
 fn some_merge_fits(branches: &[(Script<'_>, u64)], script: Script<'_>) -> bool {
     let Some((&(pause, letter), rest)) = script.split_first() else {
         return branches.iter().all(|(steps, _)| steps.is_empty());
@@ -119,15 +121,13 @@ fn overlapping_branches_agree_with_trying_every_merge() {
     });
     let (rng_seed, runtime) = (RngSeed::Fixed(1), paused_runtime());
     let config = ProptestConfig { rng_seed, failure_persistence: None, ..Default::default() };
-    let agrees =
-        |(branches, order, pauses): ([Vec<(u64, char)>; 3], Vec<(u64, char)>, Vec<u64>)| {
-            let script: Vec<_> = pauses.into_iter().zip(order.iter().map(|it| it.1)).collect();
-            let step = |(limit, letter): &(u64, char)| the(*letter).within(ms(*limit));
-            let spec =
-                interleave(branches.each_ref().map(|it| it.iter().map(step).collect::<Spec>()));
-            let expected = some_merge_fits(&branches.each_ref().map(|it| (&it[..], 0)), &script);
-            prop_assert_eq!(runtime.block_on(passes(&spec, &script)), expected);
-            Ok(())
-        };
+    let agrees = |(branches, order, pauses): ([Steps; 3], Steps, Vec<u64>)| {
+        let script: Vec<_> = pauses.into_iter().zip(order.iter().map(|it| it.1)).collect();
+        let step = |(limit, letter): &(u64, char)| the(*letter).within(ms(*limit));
+        let spec = interleave(branches.each_ref().map(|it| it.iter().map(step).collect::<Spec>()));
+        let expected = some_merge_fits(&branches.each_ref().map(|it| (&it[..], 0)), &script);
+        prop_assert_eq!(runtime.block_on(passes(&spec, &script)), expected);
+        Ok(())
+    };
     TestRunner::new(config).run(&cases, agrees).unwrap();
 }
