@@ -10,7 +10,7 @@ use futures::FutureExt;
 use tokio::runtime::Runtime;
 use workloads::rounds::Spawner;
 use workloads::support::{paused_runtime, threaded_runtime};
-use workloads::{Work, branches, crowds, growth, outputs, rounds};
+use workloads::{Work, branches, crowds, explored, growth, outputs, rounds};
 
 /// Work and baseline take turns this many times, so that a busy moment hits both.
 const PAIRS: usize = 21;
@@ -113,6 +113,10 @@ fn rows() -> Vec<Row> {
     rows.extend(
         branches::STEPS.map(|it| Row { runtime: paused_runtime, ..tenfold(it, 300, 15.0) }),
     );
+    rows.extend(explored::RUNS.map(|(name, work, size)| Row {
+        runtime: paused_runtime,
+        ..tenfold((name, work), size, 15.0)
+    }));
     rows
 }
 

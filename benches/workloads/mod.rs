@@ -4,6 +4,7 @@
 
 pub mod branches;
 pub mod crowds;
+pub mod explored;
 pub mod growth;
 pub mod outputs;
 pub mod rounds;

@@ -10,7 +10,7 @@ use std::collections::BTreeSet;
 
 use kompics_testing::prelude::*;
 use proptest::prelude::*;
-use proptest::test_runner::{Config, RngAlgorithm, TestRng, TestRunner};
+use proptest::test_runner::{Config, RngAlgorithm, TestError, TestRng, TestRunner};
 
 use self::model::{Loss, Message, Outcome, World};
 use self::real::Run;
@@ -18,6 +18,9 @@ use crate::support::{ms, paused_runtime};
 
 /// Worlds with more outcomes are left out, to keep the test quick.
 const MOST_OUTCOMES: usize = 120;
+
+/// Multiplies each test's number of cases. Raise it for a deeper look.
+const EFFORT: u32 = 1;
 
 /// With `peers`, the later nodes may be peers. Node 0 is always under test.
 fn worlds(peers: bool) -> impl Strategy<Value = World> {
@@ -46,22 +49,26 @@ fn worlds(peers: bool) -> impl Strategy<Value = World> {
     })
 }
 
-/// `PROPTEST_CASES` sets another number of cases, for a deeper look.
 fn for_random<S: Strategy>(
     cases: u32,
     inputs: S,
     check: impl Fn(S::Value) -> Result<(), TestCaseError>,
 ) {
     let config = Config {
-        cases: std::env::var("PROPTEST_CASES").map_or(cases, |it| it.parse().unwrap()),
+        cases: cases * EFFORT,
         max_global_rejects: u32::MAX,
         max_shrink_iters: 200,
+        max_shrink_time: 10_000,
         failure_persistence: None,
         ..Config::default()
     };
     let rng = TestRng::deterministic_rng(RngAlgorithm::ChaCha);
     let verdict = TestRunner::new_with_rng(config, rng).run(&inputs, check);
-    verdict.unwrap_or_else(|error| panic!("{error}"));
+    match verdict {
+        Ok(()) => {}
+        Err(TestError::Fail(reason, case)) => panic!("{reason}\nsmallest failing case: {case:?}"),
+        Err(TestError::Abort(reason)) => panic!("{reason}"),
+    }
 }
 
 fn for_random_worlds(cases: u32, peers: bool, check: impl Fn(&World, &BTreeSet<Outcome>, u64)) {

@@ -1,61 +1,37 @@
 //! Each choice, with and without `assume_isolated`, against a plain enumeration.
 
+mod case;
+mod components;
 mod model;
+mod pipes;
 mod real;
+mod replays;
 mod specs;
-mod worlds;
+mod stages;
 
 use std::collections::BTreeSet;
 
+use kompics_testing::BlindSpot;
 use kompics_testing::prelude::*;
 use proptest::prelude::*;
 
-use self::model::{History, Way, World};
-use self::real::{Run, Wiring};
-use self::worlds::{Has, worlds};
+use self::case::{Case, Has, cases};
+use self::model::History;
+use self::real::{Ports, Run, Wiring};
 use super::for_random;
-use crate::support::{ms, paused_runtime};
+use crate::support::ms;
 
-/// Worlds with more ways to their end are left out, to keep the tests quick.
-const MOST_WAYS: usize = 150;
-const PLENTY: usize = 50 * MOST_WAYS;
+/// Enough runs to cover any world that the model enumerates.
+const PLENTY: usize = 7_500;
 
 /// What each node has seen, which is all that isolated nodes can tell.
 fn by_node(histories: &BTreeSet<History>) -> BTreeSet<History> {
-    let sorted = |history: &History| {
-        let mut history = history.clone();
-        history.sort_by_key(|(node, _)| *node);
-        history
-    };
-    histories.iter().map(sorted).collect()
+    histories.iter().cloned().map(sorted_by_node).collect()
 }
 
-fn explored(
-    world: &World,
-    is_isolated: bool,
-    seed: u64,
-    build: impl FnMut(&mut TestContext),
-) -> Result<Exploration, Failure> {
-    let exploring = explore(PLENTY, build).seed(seed);
-    let exploring = if is_isolated { exploring.assume_isolated() } else { exploring };
-    paused_runtime().block_on(if is_strict(world) { exploring.strict() } else { exploring })
-}
-
-fn is_strict(world: &World) -> bool {
-    world.messages.iter().any(|it| it.way == Way::Spawned)
-}
-
-fn histories(world: &World, wiring: Wiring, is_isolated: bool, seed: u64) -> BTreeSet<History> {
-    let mut runs = Vec::new();
-    let exploration = explored(world, is_isolated, seed, |tc| {
-        let run = Run::new(world);
-        run.build(tc, wiring);
-        tc.allow(anything()).body(());
-        runs.push(run);
-    });
-    let exploration = exploration.unwrap();
-    assert!(exploration.is_exhaustive(), "isolated: {is_isolated}, {exploration}");
-    runs.iter().map(Run::history).collect()
+fn sorted_by_node(mut history: History) -> History {
+    history.sort_by_key(|(node, _)| *node);
+    history
 }
 
 #[track_caller]
@@ -65,12 +41,38 @@ fn assert_same(tried: &BTreeSet<History>, possible: &BTreeSet<History>) {
     assert!(impossible.is_empty(), "impossible: {:?}", impossible.first());
 }
 
-fn assert_covers(cases: u32, choices: &'static [Has], most_messages: usize) {
-    for_random(cases, (worlds(choices, most_messages), any::<u64>()), |((world, wiring), seed)| {
-        let possible = world.histories(MOST_WAYS).unwrap_or_default();
+/// Asserts that the full search and the reduced one are exhaustive, and try what is `possible`.
+fn assert_tries_exactly(
+    case: &Case,
+    possible: &BTreeSet<History>,
+    body: impl Fn(&dyn Ports) -> Spec,
+) {
+    for is_isolated in [false, true] {
+        let mut runs = Vec::new();
+        let verdict = case.explore(PLENTY, is_isolated, |tc| {
+            let run = Run::new(&case.world);
+            let ports = case.build(tc, &run);
+            tc.body(body(&*ports));
+            runs.push(run);
+        });
+        let exploration = verdict.unwrap_or_else(|failure| panic!("{failure}"));
+        let differs = exploration.blind_spots().contains(&BlindSpot::RunsDiffer);
+        assert!(exploration.is_exhaustive() && !differs, "isolated: {is_isolated}, {exploration}");
+        let tried = runs.iter().map(Run::history).collect();
+        // The model does not know when a task takes its turn.
+        if is_isolated || matches!(case.wiring, Wiring::Pipes { .. }) {
+            assert_same(&by_node(&tried), &by_node(possible));
+        } else {
+            assert_same(&tried, possible);
+        }
+    }
+}
+
+fn assert_covers(count: u32, features: &'static [Has], most_messages: usize) {
+    for_random(count, cases(features, most_messages), |case| {
+        let possible = case.possible();
         prop_assume!(possible.len() > 1);
-        assert_same(&histories(&world, wiring, false, seed), &possible);
-        assert_same(&by_node(&histories(&world, wiring, true, seed)), &by_node(&possible));
+        assert_tries_exactly(&case, &possible, |_| seq(()));
         Ok(())
     });
 }
@@ -117,7 +119,7 @@ fn partitions() {
 
 #[test]
 fn mishaps_together() {
-    assert_covers(20, &[Has::Losses, Has::Copies, Has::Reordering, Has::Delays, Has::Timers], 4);
+    assert_covers(20, &[Has::Mishaps, Has::Timers], 4);
 }
 
 #[test]
@@ -126,31 +128,60 @@ fn faults_together() {
 }
 
 #[test]
+fn losses_at_either_end() {
+    assert_covers(12, &[Has::BothEnds, Has::Losses], 5);
+}
+
+#[test]
+fn copies_at_either_end() {
+    assert_covers(12, &[Has::BothEnds, Has::Copies, Has::Alarms], 4);
+}
+
+#[test]
+fn reordering_at_either_end() {
+    assert_covers(12, &[Has::BothEnds, Has::Reordering], 5);
+}
+
+#[test]
+fn delays_at_either_end() {
+    assert_covers(12, &[Has::BothEnds, Has::Delays, Has::Timers], 5);
+}
+
+#[test]
+fn mishaps_together_at_either_end() {
+    assert_covers(12, &[Has::BothEnds, Has::Mishaps, Has::Timers], 4);
+}
+
+#[test]
+fn copies_on_pipes() {
+    assert_covers(8, &[Has::Pipes, Has::Copies, Has::Alarms], 3);
+}
+
+#[test]
+fn mishaps_together_on_pipes() {
+    assert_covers(8, &[Has::Pipes, Has::Mishaps, Has::Alarms], 3);
+}
+
+#[test]
 fn any_one_bad_history_is_found_shrunk_and_replayed_from_its_text() {
-    let all = &[Has::Losses, Has::Copies, Has::Reordering, Has::Delays, Has::Timers];
     let inputs = prop_oneof![
-        worlds(all, 4).boxed(),
-        worlds(&[Has::Restarts, Has::Partitions, Has::Timers], 3).boxed(),
-        worlds(&[Has::Continuations, Has::Restarts], 4).boxed(),
+        cases(&[Has::Mishaps, Has::Timers], 4).boxed(),
+        cases(&[Has::Mishaps, Has::Timers, Has::BothEnds], 4).boxed(),
+        cases(&[Has::Restarts, Has::Partitions, Has::Timers], 3).boxed(),
+        cases(&[Has::Continuations, Has::Restarts], 4).boxed(),
     ];
-    for_random(25, (inputs, any::<u64>()), |((world, wiring), seed)| {
-        let possible = world.histories(MOST_WAYS).unwrap_or_default();
+    for_random(30, inputs, |case| {
+        let possible = case.possible();
         prop_assume!(possible.len() > 1);
-        let bad = possible.iter().nth(seed as usize % possible.len()).unwrap();
+        let bad = possible.iter().nth(case.seed as usize % possible.len()).unwrap();
         let build = |tc: &mut TestContext| {
-            let (this, bad) = (Run::new(&world), bad.clone());
-            let nodes = this.build(tc, wiring);
-            let judge = inspect(&nodes[0], move |_| this.history() != bad);
-            tc.allow(anything())
-                .body((quiet(ms(500)), seq((quiet(ms(500)), judge)).in_plain_order()));
+            let (run, bad) = (Run::new(&case.world), bad.clone());
+            let judge = case.build(tc, &run).inspect(Box::new(move || run.history() != bad));
+            tc.body((quiet(ms(500)), seq((quiet(ms(500)), judge)).in_plain_order()));
         };
-        let found = explored(&world, false, seed, build).unwrap_err();
-        let again = paused_runtime().block_on(async {
-            let mut tc = if is_strict(&world) { TestContext::strict() } else { TestContext::new() };
-            build(tc.replay(found.schedule().to_string().parse().unwrap()));
-            tc.check().await.unwrap_err()
-        });
-        assert_eq!([found.kind(), again.kind()], [FailureKind::Inspection; 2], "{found}\n{again}");
+        let found = case.explore(PLENTY, false, build).unwrap_err();
+        assert_eq!(found.kind(), FailureKind::Inspection, "{found}");
+        case.assert_replays(&found, build);
         Ok(())
     });
 }

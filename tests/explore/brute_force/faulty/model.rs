@@ -8,23 +8,37 @@ pub const DELAY_MS: u64 = 25;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Way {
-    To(usize),
-    Timer { ms: u64 },
+    Request,
+    /// Replies have channels of their own.
+    Reply,
+    Timer {
+        ms: u64,
+    },
     Spawned,
 }
 
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
+/// The kind of pattern that names a fault. It matters only to a loss, which `Sends` makes for all
+/// recipients at once.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum End {
+    Sends,
+    Receives,
+}
+
+#[derive(Clone, Copy, Debug, Default)]
 pub struct May {
-    pub lose: bool,
-    pub duplicate: bool,
-    pub reorder: bool,
-    pub delay: bool,
+    pub lose: Option<End>,
+    pub duplicate: Option<End>,
+    pub reorder: Option<End>,
+    pub delay: Option<End>,
 }
 
 /// A message is known by its index in the world.
 #[derive(Clone, Debug)]
 pub struct Message {
     pub from: usize,
+    /// Only a broadcast has several recipients.
+    pub to: Vec<usize>,
     pub way: Way,
     /// The message whose receipt sends this one. With none, it is sent at each start.
     pub cause: Option<usize>,
@@ -34,9 +48,27 @@ pub struct Message {
 }
 
 impl Message {
-    pub fn to(&self) -> usize {
-        if let Way::To(node) = self.way { node } else { self.from }
+    pub fn travels(&self) -> bool {
+        matches!(self.way, Way::Request | Way::Reply)
     }
+}
+
+/// A part of the spec, which lasts until nothing more can happen.
+#[derive(Clone, Debug, Default)]
+pub struct Stage {
+    pub is_plain: bool,
+    /// The messages that it emits first.
+    pub opening: Vec<usize>,
+    pub cues: Vec<Cue>,
+}
+
+/// The spec emits a message when it sees another arrive. No two cues of a stage share an arrival.
+#[derive(Clone, Debug)]
+pub struct Cue {
+    /// Any of these, each as a node and a message.
+    pub arrivals: Vec<(usize, usize)>,
+    pub emits: usize,
+    pub repeats: bool,
 }
 
 /// Each bound is 1, but that of the copies.
@@ -47,6 +79,8 @@ pub struct World {
     pub max_duplicates: usize,
     pub restartable: Vec<usize>,
     pub may_partition: bool,
+    /// There is at least one.
+    pub stages: Vec<Stage>,
 }
 
 /// A node, and the message that it has received, or none for a restart.
@@ -55,6 +89,7 @@ pub type History = Vec<(usize, Option<usize>)>;
 #[derive(Clone, Copy, Default)]
 struct Flight {
     id: usize,
+    to: usize,
     is_alone: bool,
     /// A delayed message or a copy, for which time does not wait.
     may_linger: bool,
@@ -68,7 +103,7 @@ struct Flight {
 struct State {
     now: u64,
     /// Sent, and not yet lost or put in flight.
-    leaving: Vec<usize>,
+    leaving: Vec<Flight>,
     flights: Vec<Flight>,
     /// When each is due, and its message, in the order of creation.
     timers: Vec<(u64, usize)>,
@@ -79,10 +114,17 @@ struct State {
     has_delayed: bool,
     has_restarted: bool,
     has_split: bool,
+    stage: usize,
+    used_cues: BTreeSet<usize>,
     history: History,
 }
 
 impl World {
+    /// The messages that cross a channel.
+    pub fn travelling(&self) -> Vec<usize> {
+        (0..self.messages.len()).filter(|id| self.messages[*id].travels()).collect()
+    }
+
     pub fn reaction(&self, node: usize, cause: Option<usize>, history: &History) -> Vec<usize> {
         let is_sent = |it: &Message| {
             it.from == node && it.cause == cause && !history.contains(&(node, Some(it.unless)))
@@ -94,7 +136,7 @@ impl World {
     pub fn histories(&self, most: usize) -> Option<BTreeSet<History>> {
         let mut start = State::default();
         (0..self.nodes).for_each(|node| self.react(&mut start, node, None));
-        let (mut open, mut histories, mut ways) = (vec![start], BTreeSet::new(), 0);
+        let (mut open, mut histories, mut ways) = (vec![self.enter(start, 0)], BTreeSet::new(), 0);
         while let Some(state) = open.pop() {
             if !state.leaving.is_empty() {
                 open.extend(self.fates(state));
@@ -102,7 +144,11 @@ impl World {
             }
             open.extend(self.faults(&state));
             open.extend(self.steps(&state));
-            if state.flights.is_empty() && state.timers.is_empty() {
+            let is_silent = state.flights.is_empty() && state.timers.is_empty();
+            let next_stage = state.stage + 1;
+            if is_silent && next_stage < self.stages.len() {
+                open.push(self.enter(state, next_stage));
+            } else if is_silent {
                 histories.insert(state.history);
                 ways += 1;
             }
@@ -115,50 +161,74 @@ impl World {
 
     fn react(&self, state: &mut State, node: usize, cause: Option<usize>) {
         for id in self.reaction(node, cause, &state.history) {
-            match self.messages[id].way {
-                Way::To(_) if self.is_cut(state.split, id) => {}
-                Way::To(_) => state.leaving.push(id),
+            self.send(state, id);
+        }
+    }
+
+    fn send(&self, state: &mut State, id: usize) {
+        let message = &self.messages[id];
+        for to in message.to.iter().copied() {
+            let flight = Flight { id, to, ..Flight::default() };
+            match message.way {
+                Way::Request | Way::Reply if self.is_cut(state.split, &flight) => {}
+                Way::Request | Way::Reply => state.leaving.push(flight),
                 Way::Timer { ms } => state.timers.push((state.now + ms, id)),
-                Way::Spawned => {
-                    state.flights.push(Flight { id, is_alone: true, ..Flight::default() })
-                }
+                Way::Spawned => state.flights.push(Flight { is_alone: true, ..flight }),
             }
         }
     }
 
-    fn receive(&self, mut state: State, id: usize) -> State {
-        let node = self.messages[id].to();
+    fn receive(&self, mut state: State, node: usize, id: usize) -> State {
         state.history.push((node, Some(id)));
         self.react(&mut state, node, Some(id));
+        for (index, cue) in self.stages[state.stage].cues.iter().enumerate() {
+            if cue.arrivals.contains(&(node, id)) && (state.used_cues.insert(index) || cue.repeats)
+            {
+                self.send(&mut state, cue.emits);
+            }
+        }
         state
     }
 
-    fn is_cut(&self, split: usize, id: usize) -> bool {
-        let message = &self.messages[id];
-        split >> message.from & 1 != split >> message.to() & 1
+    fn enter(&self, mut state: State, stage: usize) -> State {
+        (state.stage, state.used_cues) = (stage, BTreeSet::new());
+        for id in &self.stages[stage].opening {
+            self.send(&mut state, *id);
+        }
+        state
+    }
+
+    fn is_cut(&self, split: usize, flight: &Flight) -> bool {
+        split >> self.messages[flight.id].from & 1 != split >> flight.to & 1
     }
 
     fn fates(&self, mut state: State) -> Vec<State> {
-        let id = state.leaving.remove(0);
-        let (may, mut next) = (self.messages[id].may, Vec::new());
-        if may.lose && !state.has_lost {
-            next.push(State { has_lost: true, ..state.clone() });
+        let flight = state.leaving.remove(0);
+        let (message, mut next) = (&self.messages[flight.id], Vec::new());
+        let may = if self.stages[state.stage].is_plain { May::default() } else { message.may };
+        let also_lost = match may.lose {
+            Some(End::Sends) if flight.to == message.to[0] => Some(message.to.len() - 1),
+            Some(End::Receives) => Some(0),
+            _ => None,
+        };
+        if let Some(count) = also_lost.filter(|_| !state.has_lost) {
+            let leaving = state.leaving[count..].to_vec();
+            next.push(State { has_lost: true, leaving, ..state.clone() });
         }
-        let may_copy = may.duplicate && state.duplicates < self.max_duplicates;
+        let may_copy = may.duplicate.is_some() && state.duplicates < self.max_duplicates;
         for has_copy in [false, true].into_iter().filter(|it| !it || may_copy) {
-            let may_delay = may.delay && !state.has_delayed;
+            let may_delay = may.delay.is_some() && !state.has_delayed;
             for is_late in [false, true].into_iter().filter(|it| !it || may_delay) {
                 let mut state = state.clone();
                 state.duplicates += usize::from(has_copy);
                 state.has_delayed |= is_late;
-                let (is_alone, deadline) = (may.reorder, is_late.then_some(state.now + DELAY_MS));
                 state.flights.push(Flight {
-                    id,
-                    is_alone,
+                    is_alone: may.reorder.is_some(),
                     may_linger: is_late,
                     is_fresh: is_late,
-                    deadline,
+                    deadline: is_late.then_some(state.now + DELAY_MS),
                     has_copy,
+                    ..flight
                 });
                 next.push(state);
             }
@@ -166,10 +236,13 @@ impl World {
         next
     }
 
-    fn is_free(&self, flights: &[Flight], index: usize) -> bool {
-        let channel = |it: &Flight| (self.messages[it.id].from, self.messages[it.id].to());
-        let blocks = |it: &Flight| !it.is_alone && channel(it) == channel(&flights[index]);
-        flights[index].is_alone || !flights[..index].iter().any(blocks)
+    fn is_free(&self, state: &State, index: usize) -> bool {
+        if self.stages[state.stage].is_plain {
+            return index == 0;
+        }
+        let channel = |it: &Flight| (self.messages[it.id].from, self.messages[it.id].way, it.to);
+        let blocks = |it: &Flight| !it.is_alone && channel(it) == channel(&state.flights[index]);
+        state.flights[index].is_alone || !state.flights[..index].iter().any(blocks)
     }
 
     /// The timers of one instant ring before any message that is not late, and time passes only when
@@ -179,19 +252,21 @@ impl World {
         let wake = state.timers.iter().map(|(due, _)| *due).chain(deadlines).min();
         let is_waking = wake == Some(state.now);
         let (mut next, mut has_due) = (Vec::new(), false);
-        for index in (0..state.flights.len()).filter(|it| self.is_free(&state.flights, *it)) {
+        for index in (0..state.flights.len()).filter(|it| self.is_free(state, *it)) {
             let mut state = state.clone();
-            let Flight { id, may_linger, is_fresh, has_copy, .. } = state.flights.remove(index);
+            let Flight { id, to, may_linger, is_fresh, has_copy, .. } = state.flights.remove(index);
             has_due |= !may_linger;
-            let copy = Flight { id, is_alone: true, may_linger: true, ..Flight::default() };
+            let copy = Flight { id, to, is_alone: true, may_linger: true, ..Flight::default() };
             state.flights.extend(has_copy.then_some(copy));
-            next.extend((!is_fresh && (may_linger || !is_waking)).then(|| self.receive(state, id)));
+            next.extend(
+                (!is_fresh && (may_linger || !is_waking)).then(|| self.receive(state, to, id)),
+            );
         }
         let mut state = state.clone();
         state.flights.iter_mut().for_each(|it| it.is_fresh = false);
         if let Some(index) = state.timers.iter().position(|(due, _)| *due == state.now) {
             let (_, id) = state.timers.remove(index);
-            next.push(self.receive(state, id));
+            next.push(self.receive(state, self.messages[id].from, id));
         } else if let Some(it) = state.flights.iter_mut().find(|it| it.deadline == Some(state.now))
         {
             (it.may_linger, it.deadline) = (false, None);
@@ -206,9 +281,7 @@ impl World {
         let mut next = Vec::new();
         for node in self.restartable.iter().copied().filter(|_| !state.has_restarted) {
             let mut state = State { has_restarted: true, ..state.clone() };
-            let is_own = |id: usize| {
-                self.messages[id].from == node && !matches!(self.messages[id].way, Way::To(_))
-            };
+            let is_own = |id: usize| self.messages[id].from == node && !self.messages[id].travels();
             state.timers.retain(|(_, id)| !is_own(*id));
             state.flights.retain(|it| !is_own(it.id));
             state.history.push((node, None));
@@ -220,7 +293,7 @@ impl World {
         }
         for split in (1..1 << (self.nodes - 1)).filter(|_| self.may_partition && !state.has_split) {
             let mut state = State { split, has_split: true, ..state.clone() };
-            state.flights.retain(|it| !self.is_cut(split, it.id));
+            state.flights.retain(|it| !self.is_cut(split, it));
             next.push(state);
         }
         next

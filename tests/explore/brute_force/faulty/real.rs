@@ -1,23 +1,30 @@
-//! A scripted system with timers and faults, as components.
+//! What a scripted system has in common, whether components or plain tasks play it.
 
-use std::collections::BTreeSet;
 use std::sync::{Arc, Mutex};
 
 use kompics_testing::prelude::*;
 
-use super::model::{DELAY_MS, History, May, Way, World};
+use super::model::{DELAY_MS, End, History, World};
 use crate::support::ms;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Wiring {
     Network,
-    Channels,
+    /// The peer is the last node. A stand-in is one more recipient of all that a port sends.
+    Channels {
+        has_peer: bool,
+        has_stand_ins: bool,
+    },
+    /// With `closes`, a task closes its pipes once it has nothing more to send.
+    Pipes {
+        closes: bool,
+    },
 }
 
 /// One run of a world.
 #[derive(Clone)]
 pub struct Run {
-    world: Arc<World>,
+    pub world: Arc<World>,
     history: Arc<Mutex<History>>,
 }
 
@@ -30,114 +37,48 @@ impl Run {
         self.history.lock().unwrap().clone()
     }
 
-    pub fn build(&self, tc: &mut TestContext, wiring: Wiring) -> Vec<ComponentRef<Node>> {
-        let add = |index| tc.under_test(Node { index, run: self.clone(), received: Vec::new() });
-        let nodes: Vec<_> = (0..self.world.nodes).map(add).collect();
-        match wiring {
-            Wiring::Network => self.join(tc, &nodes),
-            Wiring::Channels => self.connect(tc, &nodes),
-        }
-        for (index, node) in nodes.iter().enumerate() {
-            let arrivals = |is_allowed: fn(May) -> bool| {
-                let world = Arc::clone(&self.world);
-                let fits = move |id: &usize| is_allowed(world.messages[*id].may);
-                let pattern = match wiring {
-                    Wiring::Network => node.required::<Net>().receives_if(fits),
-                    Wiring::Channels => node.provided::<Net>().receives_if(fits),
-                };
-                let mut incoming = self.world.messages.iter().filter(|it| it.way == Way::To(index));
-                incoming.any(|it| is_allowed(it.may)).then_some(pattern)
-            };
-            arrivals(|may| may.lose).map(|it| tc.may_drop(it));
-            arrivals(|may| may.duplicate).map(|it| tc.may_duplicate(it));
-            arrivals(|may| may.reorder).map(|it| tc.may_reorder(it));
-            arrivals(|may| may.delay).map(|it| tc.may_delay(it, ms(DELAY_MS)));
-        }
-        for index in self.world.restartable.iter().copied() {
-            tc.may_restart(&nodes[index], move |old| {
-                old.run.history.lock().unwrap().push((index, None));
-                Node { index, run: old.run.clone(), received: Vec::new() }
-            });
-        }
-        tc.set_max_duplicates(self.world.max_duplicates).set_quiet_period(ms(1_000));
-        nodes
+    /// Writes down that `node` has received `cause`, and gives what it sends for that.
+    pub fn react(&self, node: usize, cause: Option<usize>) -> Vec<usize> {
+        let mut history = self.history.lock().unwrap();
+        history.extend(cause.map(|id| (node, Some(id))));
+        self.world.reaction(node, cause, &history)
     }
 
-    fn join(&self, tc: &mut TestContext, nodes: &[ComponentRef<Node>]) {
-        let world = Arc::clone(&self.world);
-        let net = tc.network(move |id: &usize| world.messages[*id].to());
-        for (address, node) in nodes.iter().enumerate() {
-            net.join(address, &node.required::<Net>());
-        }
-        if self.world.may_partition {
-            tc.may_partition(&net);
-        }
-    }
-
-    fn connect(&self, tc: &mut TestContext, nodes: &[ComponentRef<Node>]) {
-        let sent = self.world.messages.iter().filter(|it| matches!(it.way, Way::To(_)));
-        for (from, to) in sent.map(|it| (it.from, it.to())).collect::<BTreeSet<_>>() {
-            let world = Arc::clone(&self.world);
-            let is_addressed = move |id: &usize| world.messages[*id].to() == to;
-            let (inbox, outbox) = (nodes[to].provided::<Net>(), nodes[from].required());
-            tc.connect_filtered(&inbox, &outbox, is_addressed, |_| false);
-        }
+    pub fn note_restart(&self, node: usize) {
+        self.history.lock().unwrap().push((node, None));
     }
 }
 
-pub struct Net;
-
-impl PortType for Net {
-    type Request = usize;
-    type Indication = usize;
+/// How a spec names the messages of a world. Where one end cannot be seen, the other stands for it.
+pub trait Ports {
+    fn sending(&self, id: usize) -> Pattern<usize>;
+    fn arrival(&self, node: usize, id: usize) -> Pattern<usize>;
+    /// A pattern that no event matches.
+    fn nothing(&self) -> Pattern<usize>;
+    fn emit(&self, id: usize) -> Spec;
+    fn inspect(&self, holds: Box<dyn Fn() -> bool + Send + Sync>) -> Spec;
 }
 
-pub struct Node {
-    index: usize,
-    run: Run,
-    pub received: Vec<usize>,
-}
-
-impl Node {
-    fn react(&mut self, cause: Option<usize>, ctx: &mut Context<Self>) -> Handled {
-        let (world, mut history) = (&self.run.world, self.run.history.lock().unwrap());
-        history.extend(cause.map(|id| (self.index, Some(id))));
-        self.received.extend(cause);
-        for id in world.reaction(self.index, cause, &history) {
-            match world.messages[id].way {
-                Way::To(_) => ctx.request::<Net>(id),
-                Way::Timer { ms: delay } => drop(ctx.after(ms(delay), id)),
-                Way::Spawned => drop(ctx.spawn(async move { id })),
-            }
+/// Allows every event, and the faults of each message.
+pub fn allow_faults(tc: &mut TestContext, world: &World, ports: &dyn Ports) {
+    for (id, message) in world.messages.iter().enumerate().filter(|(_, it)| it.travels()) {
+        let patterns = |end| match end {
+            None => Vec::new(),
+            Some(End::Sends) => vec![ports.sending(id)],
+            Some(End::Receives) => message.to.iter().map(|to| ports.arrival(*to, id)).collect(),
+        };
+        for pattern in patterns(message.may.lose) {
+            tc.may_drop(pattern);
         }
-        Ok(())
+        for pattern in patterns(message.may.duplicate) {
+            tc.may_duplicate(pattern);
+        }
+        for pattern in patterns(message.may.reorder) {
+            tc.may_reorder(pattern);
+        }
+        for pattern in patterns(message.may.delay) {
+            tc.may_delay(pattern, ms(DELAY_MS));
+        }
     }
-}
-
-#[async_trait]
-impl Component for Node {
-    async fn on_start(&mut self, ctx: &mut Context<Self>) -> Handled {
-        self.react(None, ctx)
-    }
-}
-
-#[async_trait]
-impl Provide<Net> for Node {
-    async fn handle(&mut self, id: usize, ctx: &mut Context<Self>) -> Handled {
-        self.react(Some(id), ctx)
-    }
-}
-
-#[async_trait]
-impl Require<Net> for Node {
-    async fn handle(&mut self, id: usize, ctx: &mut Context<Self>) -> Handled {
-        self.react(Some(id), ctx)
-    }
-}
-
-#[async_trait]
-impl Receive<usize> for Node {
-    async fn receive(&mut self, id: usize, ctx: &mut Context<Self>) -> Handled {
-        self.react(Some(id), ctx)
-    }
+    tc.set_max_duplicates(world.max_duplicates).set_quiet_period(ms(1_000)).allow(anything());
 }
