@@ -98,7 +98,8 @@ impl<'s> Outlook<'s> {
         let mut ends_plainly = self.ends_plainly;
         let is_plain = |reading: &Reading| {
             let program = &matcher.program;
-            let is_after_plain = program.is_at_end(reading)
+            let is_after_plain = matches!(program.op(reading.position), Op::Accept)
+                && program.is_at_end(reading)
                 && *ends_plainly.get_or_insert_with(|| ends_in_plain_order(program));
             is_after_plain
                 || reading
