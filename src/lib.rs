@@ -2,6 +2,7 @@
 #![forbid(unsafe_code)]
 #![deny(missing_docs, missing_debug_implementations)]
 
+mod awaits;
 mod base;
 mod choice;
 mod cluster;
@@ -15,12 +16,15 @@ mod matcher;
 mod plain;
 mod report;
 mod scheduler;
+#[cfg(feature = "simulate")]
+mod simulate;
 mod spec;
 mod stream;
 mod system;
 mod world;
 
 pub use async_trait::async_trait;
+pub use awaits::{Cancellable, Choppy, Tracked, cancellable, choose, choppy, spawn, tracked};
 pub use choice::{BlindSpot, ParseScheduleError, Schedule};
 pub use cluster::{Condition, Network, States};
 pub use component::{
@@ -34,6 +38,8 @@ pub use plain::{
     Task, ask, close,
 };
 pub use report::{Direction, Failure, FailureKind, Fate, Report, Trace, TraceEntry, TraceIter};
+#[cfg(feature = "simulate")]
+pub use simulate::{Simulate, TestOutput, simulate};
 pub use spec::{
     AnyEvent, Branches, Closed, Delay, Inspection, IntoSpec, Members, Pattern, Slot, Spec, Times,
     answer, answer_on, anything, consume, either, emit, emit_with, end_of_stream, exchange, expect,

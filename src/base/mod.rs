@@ -20,6 +20,8 @@ pub(crate) use event::{Event, Payload, downcast, view};
 pub(crate) use footprint::Footprint;
 pub(crate) use hash::StableHash;
 pub(crate) use identity::{Identity, PortInfo};
+#[cfg(feature = "simulate")]
+pub(crate) use panic_hook::panic_text;
 pub(crate) use panic_hook::{PanicWatch, SeenPanic, panics_quietly};
 pub(crate) use panics::{catch, catch_async};
 pub(crate) use rules::Rules;

@@ -31,6 +31,8 @@ pub(crate) struct PanicWatch(Arc<Watch>);
 struct Watch {
     seen: Mutex<Vec<SeenPanic>>,
     has_seen: AtomicBool,
+    /// Whether the panics that it sees are kept from the other hooks, and so from being printed.
+    is_silent: AtomicBool,
     owner: Mutex<WatchOwner>,
     position: Box<dyn Fn() -> u64 + Send + Sync>,
     waker: AtomicWaker,
@@ -91,6 +93,7 @@ impl PanicWatch {
         let this = Self(Arc::new(Watch {
             seen: Mutex::default(),
             has_seen: false.into(),
+            is_silent: false.into(),
             owner: Mutex::new(WatchOwner::current(Phase::BetweenChecks)),
             position: Box::new(position),
             waker: AtomicWaker::new(),
@@ -137,6 +140,12 @@ impl PanicWatch {
         if current_watch().is_some() {
             lock(&INSTALLED).ensure_hook();
         }
+    }
+
+    /// For a caller that reports the panics itself.
+    #[cfg(feature = "simulate")]
+    pub(crate) fn silence(&self) {
+        self.0.is_silent.store(true, Ordering::Relaxed);
     }
 
     /// Wakes this task at the next panic.
@@ -200,7 +209,7 @@ pub(crate) fn panics_quietly(code: impl FnOnce() + panic::UnwindSafe) -> Option<
     Some(has_panicked)
 }
 
-pub(super) fn text_of(payload: &(dyn Any + Send)) -> String {
+pub(crate) fn panic_text(payload: &(dyn Any + Send)) -> String {
     let text = payload.downcast_ref::<String>().map(String::as_str);
     let text = text.or_else(|| payload.downcast_ref::<&str>().copied());
     text.unwrap_or("(the panic's payload is not text)").to_owned()
@@ -211,7 +220,7 @@ fn record(info: &PanicHookInfo<'_>) {
     let WatchOwner { phase, task, .. } = *lock(&watch.owner);
     if phase == Phase::Checking || task::try_id() != task {
         let location = info.location().map(ToString::to_string).unwrap_or_default();
-        let (message, position) = (text_of(info.payload()), (watch.position)());
+        let (message, position) = (panic_text(info.payload()), (watch.position)());
         lock(&watch.seen).push(SeenPanic { message, location, position });
         watch.has_seen.store(true, Ordering::Release);
         watch.waker.wake();
@@ -263,7 +272,9 @@ impl Installed {
                 if !is_nested {
                     record(info);
                 }
-                earlier(info);
+                if !current_watch().is_some_and(|it| it.is_silent.load(Ordering::Relaxed)) {
+                    earlier(info);
+                }
                 IS_IN_HOOK.set(is_nested);
             });
             self.address = (&raw const *hook).addr();

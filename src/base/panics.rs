@@ -5,7 +5,7 @@ use std::future::poll_fn;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::pin::pin;
 
-use super::panic_hook::{claim, text_of};
+use super::panic_hook::{claim, panic_text};
 
 /// Calls `code`, and gives the message of its panic as the error.
 pub(crate) fn catch<T>(code: impl FnOnce() -> T) -> Result<T, String> {
@@ -20,7 +20,7 @@ pub(crate) async fn catch_async<T>(future: impl Future<Output = T>) -> Result<T,
 
 /// For a panic that the library has caught, and that is therefore nobody else's to report.
 fn panic_message(panic: Box<dyn Any + Send>) -> String {
-    let message = text_of(&*panic);
+    let message = panic_text(&*panic);
     claim(&message);
     message
 }

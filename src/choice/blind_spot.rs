@@ -32,6 +32,8 @@ pub enum BlindSpot {
     SurvivingTasks,
     /// The same order did not always go the same way.
     RunsDiffer,
+    /// A turn went on past an await that was ready, or a call began only when all tasks had rested.
+    ReadyAwaits,
 }
 
 impl fmt::Display for BlindSpot {
@@ -52,6 +54,10 @@ impl fmt::Display for BlindSpot {
             Self::SurvivingTasks => {
                 "tasks that the code spawned outlived their run; start them with `tc.spawn`, or \
                  end them when their channels close"
+            }
+            Self::ReadyAwaits => {
+                "a task could have been overtaken at an await that was ready, or by the next call; \
+                 `tc.may_preempt()` tries that in a strict exploration"
             }
             Self::RunsDiffer => {
                 "runs of one order differ from each other; add `biased;` to each `select!`, and \

@@ -21,6 +21,14 @@ impl Budget {
         self.of(choice.kind()) > 0
     }
 
+    /// What is left, after as many choices as `spent` lacks of being unlimited.
+    pub(crate) fn less(mut self, spent: &Self) -> Self {
+        for (left, unspent) in self.0.iter_mut().zip(spent.0) {
+            *left = left.saturating_sub(u32::MAX - unspent);
+        }
+        self
+    }
+
     pub(crate) fn spend(&mut self, choice: Choice) {
         let left = &mut self.0[choice.kind() as usize];
         *left = left.saturating_sub(1);

@@ -3,9 +3,12 @@
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
-use super::log::{Log, StepRecord};
-use super::names::{Choice, MessageId, PointId};
-use super::policy::{Mismatch, Offer, Pick, Point, Policy, Site, Surroundings};
+use super::kind::{ChoiceKind, Version};
+use super::log::{Arrival, Log, StepRecord};
+use super::message_id::MessageId;
+use super::names::{Choice, PointId};
+use super::policy::{Mismatch, Offer, Pick, Point, Policy, Site, Stretch, Surroundings};
+use super::question::{Answer, FewOffers, Question, yes_or_no};
 use crate::base::{Footprint, lock};
 
 /// With more rivals than this for one step, no search could try all their orders.
@@ -54,6 +57,60 @@ impl Chooser {
         match lock(&self.0).pick(Site::Sending(message), offers, around) {
             Pick::Take(index) => offers[index].choice,
             Pick::LetOut(_) | Pick::Mismatch(_) => Choice::Proceed,
+        }
+    }
+
+    /// Answers a question from inside a poll.
+    pub(crate) fn choose(&self, question: Question) -> u64 {
+        let choices = &mut *lock(&self.0);
+        let wanted = choices.policy.dictate(question.id, question.count);
+        let before = choices.log.arrivals.len();
+        let value = question.answer(wanted, |id, offers, wanted| {
+            let index = wanted.unwrap_or_else(|| choices.pick_in_poll(id, &offers));
+            choices.log_in_poll(id, offers, index);
+            index
+        });
+        if choices.log.arrivals.len() > before {
+            choices.note_answer(Answer { question, value });
+        }
+        value
+    }
+
+    /// Whether something of this kind happens.
+    pub(crate) fn decide(&self, kind: ChoiceKind, id: MessageId) -> bool {
+        self.choose(Question { kind, id, count: 2, line: None }) > 0
+    }
+
+    /// For choices that can be put into effect only before it is known whether they come up: of
+    /// the `count` that are numbered from `first` on, how many go by before one is taken. Each
+    /// that does come up has to be `record`ed.
+    pub(crate) fn foresee(&self, kind: ChoiceKind, first: MessageId, count: u32) -> Option<u32> {
+        let Choices { policy, log, .. } = &*lock(&self.0);
+        let numbers = first.number..first.number.saturating_add(count);
+        let stretch = Stretch {
+            kind,
+            channel: first.channel,
+            numbers,
+            steps: log.steps.len() as u32,
+            budget: log.budget,
+        };
+        policy.foresee(&stretch).map(|number| number - first.number)
+    }
+
+    /// Logs a choice that has been foreseen, or passed.
+    pub(crate) fn record(&self, kind: ChoiceKind, id: MessageId, is_taken: bool) {
+        let (choices, offers, index) =
+            (&mut *lock(&self.0), yes_or_no(kind), usize::from(is_taken));
+        // With one offer, the policy only learns what has happened.
+        if !is_taken || choices.policy.dictate(id, 2).is_none() {
+            choices.pick_in_poll(id, &offers[index..=index]);
+        }
+        choices.log_in_poll(id, offers, index);
+        if is_taken {
+            choices.note_answer(Answer {
+                question: Question { kind, id, count: 2, line: None },
+                value: 1,
+            });
         }
     }
 
@@ -107,6 +164,40 @@ impl Chooser {
 }
 
 impl Choices {
+    fn pick_in_poll(&mut self, id: MessageId, offers: &[Offer]) -> usize {
+        match self.pick(Site::Sending(id), offers, Surroundings::default()) {
+            Pick::Take(index) => index,
+            Pick::LetOut(_) | Pick::Mismatch(_) => 0,
+        }
+    }
+
+    fn log_in_poll(&mut self, id: MessageId, offers: FewOffers, index: usize) {
+        let (log, taken) = (&mut self.log, offers[index].choice);
+        let steps = log.steps.len() as u32;
+        log.end_opening();
+        log.version = Version::V3;
+        // An outgoing event that has gone early may have brought it ahead of its cause.
+        log.is_open_ended |= !log.let_outs.is_empty();
+        log.arrivals.push(Arrival {
+            message: id,
+            epoch: steps,
+            steps_before: steps,
+            is_due: false,
+            is_alone: false,
+            is_closing: false,
+            offers,
+            taken,
+            answer: None,
+        });
+    }
+
+    fn note_answer(&mut self, answer: Answer) {
+        let is_worth_keeping = answer.value > 0 || answer.question.line.is_some();
+        if let Some(last) = self.log.arrivals.last_mut().filter(|_| is_worth_keeping) {
+            last.answer = Some(Box::new(answer));
+        }
+    }
+
     fn pick(&mut self, site: Site, offers: &[Offer], around: Surroundings) -> Pick {
         let last = self.log.steps.last().filter(|_| !around.is_after_barrier);
         self.policy.pick(&Point {

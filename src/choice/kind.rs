@@ -1,5 +1,8 @@
 //! The table of the kinds of choice. A new kind is a new row.
 
+use super::message_id::MessageId;
+use crate::base::StableHash;
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(crate) enum ChoiceKind {
     Proceed,
@@ -12,6 +15,12 @@ pub(crate) enum ChoiceKind {
     Restart,
     Partition,
     Heal,
+    Value,
+    Preemption,
+    Cancel,
+    Cut,
+    Break,
+    Seed,
 }
 
 /// A version of a schedule's text.
@@ -37,6 +46,10 @@ pub(crate) enum Sampling {
     PlannedForMessage,
     /// The run plans a few of them, each for a step at which earlier runs were offered one.
     PlannedForStep,
+    /// The run plans at most one for each future or connection that earlier runs have had.
+    PlannedForEach,
+    /// Each value is as likely.
+    Uniform,
     /// It is planned when the fault that it ends is made.
     Recovery,
 }
@@ -79,8 +92,17 @@ const USUAL: KindRow = KindRow {
     shrinking: Shrinking::Renumber,
 };
 
+/// What the rows of the choices that are made inside a poll say. One departure spells them all.
+const IN_POLL: KindRow = KindRow {
+    letter: "k",
+    since: Version::V3,
+    refusal: "is for a choice that the code did not come to, or that had fewer options",
+    sampling: Sampling::Uniform,
+    ..USUAL
+};
+
 impl ChoiceKind {
-    pub(crate) const ALL: [Self; 10] = [
+    pub(crate) const ALL: [Self; 16] = [
         Self::Proceed,
         Self::Loss,
         Self::Duplicate,
@@ -91,6 +113,12 @@ impl ChoiceKind {
         Self::Restart,
         Self::Partition,
         Self::Heal,
+        Self::Value,
+        Self::Preemption,
+        Self::Cancel,
+        Self::Cut,
+        Self::Break,
+        Self::Seed,
     ];
 
     pub(crate) const fn row(self) -> &'static KindRow {
@@ -149,16 +177,50 @@ impl ChoiceKind {
             Self::Heal => {
                 &KindRow { letter: "e", story: "heals", sampling: Sampling::Recovery, ..USUAL }
             }
+            Self::Value => &KindRow { story: "takes option", ..IN_POLL },
+            Self::Preemption => &KindRow {
+                bound: 2,
+                story: "is preempted",
+                sampling: Sampling::PlannedForMessage,
+                ..IN_POLL
+            },
+            Self::Cancel => {
+                &KindRow { story: "is cancelled", sampling: Sampling::PlannedForEach, ..IN_POLL }
+            }
+            Self::Cut => &KindRow { story: "is cut to", sampling: Sampling::Odds, ..IN_POLL },
+            Self::Break => &KindRow {
+                story: "breaks the connection after",
+                sampling: Sampling::PlannedForEach,
+                ..IN_POLL
+            },
+            Self::Seed => &KindRow { story: "`select!` picks its branches by the seed", ..IN_POLL },
+        }
+    }
+
+    /// Whether code makes it from inside a poll.
+    pub(crate) fn is_in_poll(self) -> bool {
+        self.row().letter == IN_POLL.letter
+    }
+
+    /// The name of a choice of this kind: the one with this number, of the chooser with this key.
+    /// Stored schedules hold these names, so a kind's place in `ALL` must never change.
+    pub(crate) fn name(self, key: u32, number: u32) -> MessageId {
+        MessageId {
+            number,
+            channel: StableHash::new().with(key.into()).with(self as u64).finish() as u32,
         }
     }
 
     pub(super) fn with_letter(letter: &str) -> Option<Self> {
-        Self::ALL.into_iter().find(|kind| kind.row().letter == letter)
+        Self::ALL.into_iter().find(|kind| kind.row().letter == letter && !kind.is_in_poll())
     }
 
     /// Whether a random run plans where to make it.
     pub(crate) fn is_planned(self) -> bool {
-        matches!(self.row().sampling, Sampling::PlannedForMessage | Sampling::PlannedForStep)
+        matches!(
+            self.row().sampling,
+            Sampling::PlannedForMessage | Sampling::PlannedForStep | Sampling::PlannedForEach
+        )
     }
 }
 
@@ -170,7 +232,10 @@ mod tests {
     fn each_kind_has_its_own_index_and_letter() {
         for (index, kind) in ChoiceKind::ALL.into_iter().enumerate() {
             assert_eq!(kind as usize, index);
-            assert_eq!(ChoiceKind::with_letter(kind.row().letter), Some(kind));
+            assert_eq!(
+                ChoiceKind::with_letter(kind.row().letter),
+                Some(kind).filter(|it| !it.is_in_poll())
+            );
         }
     }
 }

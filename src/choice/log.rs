@@ -8,8 +8,10 @@ use smallvec::SmallVec;
 use super::blind_spot::BlindSpot;
 use super::budget::Budget;
 use super::kind::Version;
-use super::names::{Choice, MessageId, PointId};
+use super::message_id::MessageId;
+use super::names::{Choice, PointId};
 use super::policy::{Mismatch, Offer, Surroundings};
+use super::question::Answer;
 use super::schedule::Departure;
 use crate::base::{Footprint, Rules};
 
@@ -82,7 +84,7 @@ impl StepRecord {
     }
 }
 
-/// A message whose place or fate is a choice.
+/// A message whose place or fate is a choice, or a choice that is made inside a poll.
 pub(crate) struct Arrival {
     pub(crate) message: MessageId,
     /// How many steps its causes needed.
@@ -97,6 +99,14 @@ pub(crate) struct Arrival {
     /// The fates that it was offered, if there were several, and the one that it met.
     pub(crate) offers: SmallVec<[Offer; 4]>,
     pub(crate) taken: Choice,
+    /// For the last of the choices that answer a question from inside a poll.
+    pub(crate) answer: Option<Box<Answer>>,
+}
+
+impl Arrival {
+    pub(crate) fn is_in_poll(&self) -> bool {
+        self.offers.last().is_some_and(|it| it.choice.kind().is_in_poll())
+    }
 }
 
 impl Log {
@@ -111,6 +121,10 @@ impl Log {
 
     pub(crate) fn offers_at(&self, step: &StepRecord) -> &[Offer] {
         &self.offers[step.offers.start as usize..step.offers.end as usize]
+    }
+
+    pub(crate) fn answers(&self) -> impl Iterator<Item = &Answer> {
+        self.arrivals.iter().filter_map(|it| it.answer.as_deref())
     }
 
     pub(crate) fn has_let_out_visibly(&self) -> bool {
@@ -139,6 +153,10 @@ impl Log {
     /// The messages that no choice can have affected. One that travels alone may be a copy.
     pub(crate) fn opening(&self) -> impl Iterator<Item = MessageId> {
         let count = self.opening.unwrap_or(usize::MAX);
-        self.arrivals.iter().take(count).filter(|it| !it.is_alone).map(|it| it.message)
+        self.arrivals
+            .iter()
+            .take(count)
+            .filter(|it| !it.is_alone && !it.is_in_poll())
+            .map(|it| it.message)
     }
 }

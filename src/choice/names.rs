@@ -3,16 +3,7 @@
 use std::time::Duration;
 
 use super::kind::ChoiceKind;
-
-/// A hash that names one direction of one channel, or the outgoing side of one port.
-pub(crate) type ChannelKey = u32;
-
-/// The event with this number on this channel. Numbers start at zero.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub(crate) struct MessageId {
-    pub(crate) number: u32,
-    pub(crate) channel: ChannelKey,
-}
+use super::message_id::MessageId;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(crate) enum Choice {
@@ -31,6 +22,8 @@ pub(crate) enum Choice {
         split: u32,
     },
     Heal(u32),
+    /// One digit of a value that code has asked for.
+    Digit(u8),
 }
 
 impl Choice {
@@ -43,6 +36,7 @@ impl Choice {
             Self::Restart(_) => ChoiceKind::Restart,
             Self::Partition { .. } => ChoiceKind::Partition,
             Self::Heal(_) => ChoiceKind::Heal,
+            Self::Digit(_) => ChoiceKind::Value,
         }
     }
 }

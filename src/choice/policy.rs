@@ -1,7 +1,11 @@
 //! The one place where a run's choices are made.
 
+use std::ops::Range;
+
 use super::budget::Budget;
-use super::names::{Choice, MessageId, PointId};
+use super::kind::ChoiceKind;
+use super::message_id::{ChannelKey, MessageId};
+use super::names::{Choice, PointId};
 use super::schedule::Departure;
 use crate::base::{Footprint, Rules};
 
@@ -81,6 +85,26 @@ impl Point<'_> {
     }
 }
 
+/// Choices of one kind and one chooser that may come up next, each between yes and no.
+pub(crate) struct Stretch {
+    pub(crate) kind: ChoiceKind,
+    pub(crate) channel: ChannelKey,
+    pub(crate) numbers: Range<u32>,
+    /// How many steps have been taken.
+    pub(crate) steps: u32,
+    pub(crate) budget: Budget,
+}
+
+impl Stretch {
+    /// The lowest number of those among `names` that are in it.
+    pub(crate) fn first_of(&self, names: impl Iterator<Item = MessageId>) -> Option<u32> {
+        names
+            .filter(|it| it.channel == self.channel && self.numbers.contains(&it.number))
+            .map(|it| it.number)
+            .min()
+    }
+}
+
 pub(crate) enum Pick {
     /// The offer with this index.
     Take(usize),
@@ -91,6 +115,14 @@ pub(crate) enum Pick {
 
 pub(crate) trait Policy: Send {
     fn pick(&mut self, point: &Point<'_>) -> Pick;
+
+    /// The value below `count` that it has for a whole question, unless it picks digit by digit.
+    fn dictate(&mut self, _question: MessageId, _count: u64) -> Option<u64> {
+        None
+    }
+
+    /// The number of the first of these choices that it would take.
+    fn foresee(&self, stretch: &Stretch) -> Option<u32>;
 
     /// Whether it has to be shown every offer, however many there are.
     fn needs_all_offers(&self) -> bool;

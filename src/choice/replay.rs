@@ -1,7 +1,8 @@
 //! The policy that runs a schedule. With an empty one, that is the plain order.
 
-use super::names::{Choice, MessageId};
-use super::policy::{Mismatch, Pick, Point, Policy, Site};
+use super::message_id::MessageId;
+use super::names::Choice;
+use super::policy::{Mismatch, Pick, Point, Policy, Site, Stretch};
 use super::schedule::{Departure, Schedule};
 use crate::base::FastMap;
 
@@ -10,6 +11,8 @@ pub(crate) struct Replay {
     is_used: Vec<bool>,
     /// For each message that waits, the index of its departure and how many may still pass it.
     waits: FastMap<MessageId, (usize, u32)>,
+    /// For each question that has an answer, the index of its departure and its value.
+    answers: FastMap<MessageId, (usize, u64)>,
     /// The index of the next departure that is for a point.
     next_at: usize,
     /// Whether a departure for a point may come later, or never, as when others have been left out.
@@ -23,10 +26,16 @@ impl Replay {
             Departure::Wait(message, count) => Some((message, (index, count))),
             _ => None,
         };
+        let answer = |(index, it): (usize, &Departure)| match *it {
+            Departure::Answer(question, value) => Some((question, (index, value))),
+            _ => None,
+        };
         Self {
+            answers: departures.iter().enumerate().filter_map(answer).collect(),
             is_used: vec![false; departures.len()],
             waits: departures.iter().enumerate().filter_map(wait).collect(),
-            next_at: departures.partition_point(|it| !matches!(it, Departure::At(..))),
+            next_at: departures
+                .partition_point(|it| !matches!(it, Departure::At(..) | Departure::Answer(..))),
             is_lenient: false,
             schedule,
         }
@@ -116,6 +125,21 @@ impl Policy for Replay {
             Some(_) => self.early_delivery(point).unwrap_or_else(|| self.past_waiting(point)),
             None => Pick::Take(0),
         })
+    }
+
+    fn dictate(&mut self, question: MessageId, count: u64) -> Option<u64> {
+        let Some(&(index, value)) = self.answers.get(&question).filter(|(_, value)| *value < count)
+        else {
+            return Some(0);
+        };
+        self.is_used[index] = true;
+        Some(value)
+    }
+
+    fn foresee(&self, stretch: &Stretch) -> Option<u32> {
+        stretch.first_of(
+            self.answers.iter().filter(|(_, (_, value))| *value == 1).map(|(name, _)| *name),
+        )
     }
 
     fn needs_all_offers(&self) -> bool {

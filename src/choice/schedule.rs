@@ -1,7 +1,8 @@
 //! A schedule and its departures, as data.
 
 use super::kind::{ChoiceKind, Version};
-use super::names::{ChannelKey, Choice, MessageId, PointId};
+use super::message_id::{ChannelKey, MessageId};
+use super::names::{Choice, PointId};
 use crate::base::Rules;
 
 /// One way in which a run differs from the plain order.
@@ -17,6 +18,8 @@ pub(crate) enum Departure {
     /// The message lets this many others go first, and those behind it in its channel wait too.
     Wait(MessageId, u32),
     At(PointId, Choice),
+    /// The choice with this name, which is made inside a poll, has this value. Zero is the plain one.
+    Answer(MessageId, u64),
 }
 
 impl Departure {
@@ -26,6 +29,7 @@ impl Departure {
             Self::Deliver { .. } => Version::V1,
             Self::Fate(kind, _) => kind.row().since,
             Self::Wait(..) => Version::V2,
+            Self::Answer(..) => Version::V3,
             Self::At(_, choice) => choice.kind().row().since,
         }
     }
@@ -83,7 +87,12 @@ impl Schedule {
     pub(crate) fn picks_turns(&self) -> bool {
         let is_turn =
             |it: &Departure| matches!(it, Departure::At(_, Choice::Turn(_) | Choice::Proceed));
-        self.rules.is_strict() && self.departures.iter().any(is_turn)
+        self.rules.is_strict() && (self.departures.iter().any(is_turn) || self.has_answers())
+    }
+
+    /// Whether it has a choice that is made inside a poll, which may be one of the set-up's.
+    pub(crate) fn has_answers(&self) -> bool {
+        self.departures.iter().any(|it| matches!(it, Departure::Answer(..)))
     }
 
     pub(crate) fn rules(&self) -> Rules {

@@ -6,13 +6,21 @@ use super::kind::Version;
 use super::log::Log;
 use super::names::Choice;
 use super::policy::Offer;
+use super::question::Answer;
 use super::schedule::{Departure, Schedule};
 
 impl Log {
     fn fates(&self) -> impl Iterator<Item = Departure> {
-        self.arrivals.iter().filter_map(|arrival| match arrival.taken {
-            Choice::Fate(mishap) => Some(Departure::Fate(mishap, arrival.message)),
-            _ => None,
+        self.arrivals.iter().filter_map(|arrival| {
+            match (arrival.taken, arrival.answer.as_deref()) {
+                (_, Some(Answer { question, value: value @ 1.. })) => {
+                    Some(Departure::Answer(question.id, *value))
+                }
+                (Choice::Fate(kind), _) if !kind.is_in_poll() => {
+                    Some(Departure::Fate(kind, arrival.message))
+                }
+                _ => None,
+            }
         })
     }
 

@@ -9,7 +9,8 @@ use std::str::FromStr;
 use std::time::Duration;
 
 use super::kind::{ChoiceKind, Sampling, Version};
-use super::names::{Choice, MessageId, PointId};
+use super::message_id::MessageId;
+use super::names::{Choice, PointId};
 use super::schedule::{Departure, Schedule};
 use crate::base::{Rules, clipped};
 
@@ -27,6 +28,7 @@ impl fmt::Display for Departure {
         match *self {
             Self::Deliver { number, channel } => write!(f, "d{}", MessageId { number, channel }),
             Self::Fate(kind, message) => write!(f, "{}{message}", kind.row().letter),
+            Self::Answer(question, value) => write!(f, "k{question}.{value}"),
             Self::Wait(message, count) => write!(f, "w{message}.{count}"),
             Self::At(PointId { time, point }, choice) => {
                 write!(f, "t{}", time.as_millis())?;
@@ -36,7 +38,7 @@ impl fmt::Display for Departure {
                 }
                 f.write_str(choice.kind().row().letter)?;
                 match choice {
-                    Choice::Proceed | Choice::Fate(_) => Ok(()),
+                    Choice::Proceed | Choice::Fate(_) | Choice::Digit(_) => Ok(()),
                     Choice::Deliver(message) => write!(f, "{message}"),
                     Choice::Turn(number) | Choice::Restart(number) | Choice::Heal(number) => {
                         write!(f, "{number}")
@@ -132,6 +134,10 @@ fn parse_departure(text: &str) -> Option<Departure> {
             let (message, count) = rest.rsplit_once('.')?;
             Departure::Wait(parse_message(message)?, count.parse().ok().filter(|it| *it > 0)?)
         }
+        "k" => {
+            let (question, value) = rest.rsplit_once('.')?;
+            Departure::Answer(parse_message(question)?, value.parse().ok().filter(|it| *it > 0)?)
+        }
         "t" => {
             let (time, rest) = rest.split_once('.')?;
             let (point, choice) = rest.split_once('.')?;
@@ -168,7 +174,8 @@ fn parse_choice(text: &str) -> Option<Choice> {
 fn comes_before(first: Departure, second: Departure) -> bool {
     match (first, second) {
         (Departure::Deliver { number: a, .. }, Departure::Deliver { number: b, .. }) => a < b,
-        (Departure::Wait(a, _), Departure::Wait(b, _)) => a < b,
+        (Departure::Wait(a, _), Departure::Wait(b, _))
+        | (Departure::Answer(a, _), Departure::Answer(b, _)) => a < b,
         (Departure::At(a, _), Departure::At(b, _)) => a < b,
         _ => first < second,
     }

@@ -2,12 +2,14 @@
 
 use std::any::TypeId;
 use std::fmt::Debug;
+use std::panic::Location;
 use std::time::Duration;
 
 use super::test_context::TestContext;
 use crate::base::{Event, FOREVER, Payload, view};
 use crate::choice::{ChoiceKind, Schedule};
 use crate::explored::{MessageRule, Plan, Treatment};
+use crate::report::invalid;
 use crate::spec::{AnyEvent, Pattern};
 
 /// # Choices for `explore`
@@ -60,6 +62,44 @@ impl TestContext {
         self.may(pattern, Treatment::Delay(most.min(FOREVER)))
     }
 
+    /// Lets a strict [`explore`](crate::explore()) also end a task's turn at an await that is ready,
+    /// and start the next call or deliver the next event while other tasks can still run.
+    ///
+    /// That covers awaits on tokio's locks, channels, timers and `duplex`es. `Notify`, the channels
+    /// of `futures` and atomics are never split. A lock may take its place in the queue before the
+    /// turn ends. So this is every order of one thread, not of several.
+    ///
+    /// ```
+    /// # use kompics_testing::prelude::*;
+    /// # #[tokio::main(flavor = "current_thread", start_paused = true)] async fn main() {
+    /// let loses_an_update = explore(100, |tc| {
+    ///     let counter = tc.may_preempt().handle("counter", tokio::sync::Mutex::new(0));
+    ///     let add = counter.call(async |counter| {
+    ///         let seen = *counter.lock().await;
+    ///         *counter.lock().await = seen + 1;
+    ///     });
+    ///     let total = counter.call(async |counter| *counter.lock().await);
+    ///     tc.body((add.start(), add.start(), repeat(2, expect(add.ends())), total.gives(2)));
+    /// });
+    /// assert!(loses_an_update.strict().await.is_err());
+    /// # }
+    /// ```
+    #[track_caller]
+    pub fn may_preempt(&mut self) -> &mut Self {
+        if !self.world.rules().is_strict() {
+            let misuse = invalid("`may_preempt` needs a strict context", Location::caller());
+            self.misuse.get_or_insert(misuse.hinting("add `.strict()` to `explore`").into());
+        }
+        self.allowed.may_preempt = true;
+        self
+    }
+
+    /// Sets how many preemptions [`may_preempt`](Self::may_preempt) may make in one run. The
+    /// default is 2.
+    pub fn set_max_preemptions(&mut self, count: usize) -> &mut Self {
+        self.set_bound(ChoiceKind::Preemption, count)
+    }
+
     fn may<E>(&mut self, pattern: Pattern<E>, treatment: Treatment) -> &mut Self {
         self.allowed.messages.push(MessageRule { filter: pattern.filter, treatment });
         self
@@ -89,7 +129,7 @@ impl TestContext {
     pub fn replay(&mut self, schedule: Schedule) -> &mut Self {
         match &mut self.plan {
             Some(plan) => plan.switch_to(schedule),
-            None => self.plan = Some(Plan::replay(schedule)),
+            None => self.plan.insert(Plan::replay(schedule)).execution.enter(),
         }
         self
     }

@@ -1,6 +1,8 @@
 //! One check from end to end: compile the spec, drive it in its order, and give the verdict.
 
+use std::future::poll_fn;
 use std::mem;
+use std::pin::pin;
 
 use super::test_context::TestContext;
 use super::validate::validate;
@@ -98,10 +100,19 @@ async fn follow<'s>(
     let mut order = ExploredOrder::new(world, allowed, plan);
     let ended = match plan.replays.as_ref().map(Schedule::rules).filter(|it| *it != world.rules()) {
         Some(other) => Err(Mismatch::Rules(other).into()),
-        None => drive(check, &mut order).await,
+        None => {
+            let mut driving = pin!(drive(check, &mut order));
+            poll_fn(|cx| {
+                plan.execution.enter();
+                driving.as_mut().poll(cx)
+            })
+            .await
+        }
     };
-    let (story, unused) = (order.finish(check), plan.chooser.unused());
-    let mut log = plan.chooser.log(mem::take);
+    let (story, unused) = (order.finish(check), plan.chooser().unused());
+    let mut log = plan.chooser().log(mem::take);
+    let ended =
+        plan.execution.take_misuse().map_or(ended, |it| Err(Problem::Reported(it.into()).into()));
     let ended = ended.and_then(|captures| unused.map_or(Ok(captures), |it| Err(it.into())));
     let ended = ended.map_err(|problem| {
         if let Problem::Mismatch(mismatch) = *problem {

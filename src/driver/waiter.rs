@@ -169,8 +169,13 @@ impl<'s> Waiter<'s> {
     }
 
     /// The way by which the check calls users' code, which may wake any task.
-    pub(super) fn call_user<T>(&mut self, code: impl FnOnce() -> T) -> T {
+    pub(crate) fn call_user<T>(&mut self, code: impl FnOnce() -> T) -> T {
         self.control.call_user(code)
+    }
+
+    /// Whether `settle` leaves the code's own tasks as they are.
+    pub(crate) fn leave_untracked(&mut self, leaves: bool) {
+        self.control.leave_untracked(leaves);
     }
 
     /// Runs the tasks until none can.

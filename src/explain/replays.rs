@@ -1,7 +1,7 @@
 //! Words for a schedule: how it departs from the plain order, and why it does not fit.
 
 use crate::base::{Line, Rules};
-use crate::choice::{Departure, Mismatch};
+use crate::choice::{ChoiceKind, Departure, Mismatch};
 use crate::report::{Diagnosis, FailureKind, Item};
 
 pub(crate) fn mismatch(mismatch: Mismatch, is_replay: bool, line: Line) -> Diagnosis {
@@ -65,6 +65,7 @@ fn describe_unavailable(departure: Departure) -> String {
         Departure::Wait(..) => {
             "is for an event that did not come, or that fewer could overtake".to_owned()
         }
+        Departure::Answer(..) => ChoiceKind::Value.row().refusal.to_owned(),
         Departure::At(_, choice) => choice.kind().row().refusal.to_owned(),
     };
     format!("`{departure}` {reason}")

@@ -4,21 +4,24 @@ use std::collections::BTreeSet;
 
 use super::decisions::Agreement;
 use super::exploration::Exploration;
-use super::handover::Handover;
 use super::options::Options;
 use super::repeats::OrdersToRepeat;
 use super::reporting::{self, Found};
 use super::runner::Runner;
 use super::search::Search;
+use super::stage::Stage;
+use crate::base::plural;
 use crate::choice::{BlindSpot, Choice, ChoiceKind, Departure, Log, MessageId, Mismatch, Version};
 use crate::explain::mismatch;
 use crate::report::{Failure, Report};
-use crate::scheduler::could_miss_spawns;
 
-pub(super) async fn run(options: Options, handover: Handover) -> Result<Exploration, Failure> {
+pub(crate) async fn search(
+    options: Options,
+    stage: Box<dyn Stage>,
+) -> Result<Exploration, Failure> {
     let options = options.with_environment()?;
     let mut explorer = Explorer {
-        runner: Runner::new(options, handover),
+        runner: Runner::new(options, stage),
         search: Search::new(options.max_runs, options.seed, options.assumes_isolation),
         to_repeat: OrdersToRepeat::new(options.seed),
         is_open_ended: false,
@@ -58,7 +61,7 @@ impl Explorer {
             };
             self.take_notes(&log);
             match (verdict, log.mismatch) {
-                (verdict, _) if self.runner.is_replay => return verdict.map(drop),
+                (verdict, _) if self.runner.stage.is_replay() => return verdict.map(drop),
                 (Ok(report), _) => self.learn(report, &log)?,
                 (Err(failure), Some(mismatch)) => {
                     self.skip(mismatch, &log).map_err(|NotDeterministic| spelled(failure, &log))?
@@ -135,7 +138,7 @@ impl Explorer {
     }
 
     async fn conclude(mut self) -> Result<Exploration, Failure> {
-        let (runs, is_replay) = (self.search.runs, self.runner.is_replay);
+        let (runs, is_replay) = (self.search.runs, self.runner.stage.is_replay());
         if !is_replay
             && self.search.runs_left() > 0
             && self.to_repeat.differ(&mut self.runner, runs).await?
@@ -143,17 +146,11 @@ impl Explorer {
             self.has_gaps = true;
             self.blind_spots.insert(BlindSpot::RunsDiffer);
         }
-        if !self.has_own_tasks() && could_miss_spawns() {
-            self.blind_spots.insert(BlindSpot::OwnTasks);
-        }
-        if self.runner.survivors.exist() {
-            self.blind_spots.insert(BlindSpot::SurvivingTasks);
-        }
-        let never_true = self.runner.never_true();
-        if let Some(diagnosis) = never_true.filter(|_| !is_replay) {
-            let note = format!("`explore` looked for it in {}", crate::base::plural(runs, "run"));
-            return Err(Failure::without_events(diagnosis).noting(note));
-        }
+        let blind_spots = self.runner.stage.conclude().map_err(|never_true| {
+            let note = format!("`explore` looked for it in {}", plural(runs, "run"));
+            Failure::without_events(never_true).noting(note)
+        })?;
+        self.blind_spots.extend(blind_spots);
         Ok(Exploration {
             runs,
             runs_with_losses: self.runs_with_losses,

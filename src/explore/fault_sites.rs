@@ -11,6 +11,9 @@ const MOST_OF_A_KIND: usize = 8;
 /// but a fault can also hide a bug, as when it loses the message that would have shown it.
 const WITHOUT_A_KIND: usize = 8;
 
+/// With this many openings of one kind, those of a new run replace them.
+const MOST_KEPT: usize = 4_096;
+
 /// Where a fault could have happened.
 #[derive(Clone, Copy)]
 struct Opening {
@@ -39,8 +42,12 @@ impl FaultSites {
         (self.steps, self.budget) = (log.steps.len().max(plain_steps), log.budget);
         self.has_changing_views |=
             log.steps.iter().skip(1).any(|step| step.around.has_changed_view);
-        for (known, openings) in self.openings.iter_mut().zip(openings_in(log)) {
-            if !openings.is_empty() {
+        let all = ChoiceKind::ALL.into_iter().zip(&mut self.openings).zip(openings_in(log));
+        for ((kind, known), openings) in all.filter(|(_, openings)| !openings.is_empty()) {
+            if kind.row().sampling == Sampling::PlannedForEach {
+                known.truncate(if known.len() < MOST_KEPT { MOST_KEPT } else { 0 });
+                merge(known, openings);
+            } else {
                 *known = openings;
             }
         }
@@ -51,6 +58,14 @@ impl FaultSites {
         let has_focus = rng.one_in(2);
         let (mut focus, mut faults) = (None, Vec::new());
         for (kind, openings) in ChoiceKind::ALL.into_iter().zip(&self.openings) {
+            if kind.row().sampling == Sampling::PlannedForEach {
+                faults.extend(one_for_some(openings, rng).map(|cue| PlannedFault {
+                    kind,
+                    cue,
+                    is_aimed: false,
+                }));
+                continue;
+            }
             let most = self.budget.of(kind).min(MOST_OF_A_KIND);
             if openings.is_empty() || most == 0 || rng.one_in(WITHOUT_A_KIND) {
                 continue;
@@ -79,7 +94,11 @@ fn openings_in(log: &Log) -> [Vec<Opening>; ChoiceKind::ALL.len()] {
     let mut openings: [Vec<Opening>; ChoiceKind::ALL.len()] = Default::default();
     for arrival in &log.arrivals {
         let opening = Opening {
-            cue: Cue::Sending(arrival.message),
+            cue: if arrival.is_in_poll() {
+                Cue::From(arrival.message)
+            } else {
+                Cue::Sending(arrival.message)
+            },
             step: arrival.steps_before,
             channel: Some(arrival.message.channel),
         };
@@ -107,6 +126,24 @@ fn openings_in(log: &Log) -> [Vec<Opening>; ChoiceKind::ALL.len()] {
         }
     }
     openings
+}
+
+/// A cancellation or a break ends what its future or connection would have offered later. So these
+/// openings are kept from all runs, in the order of their names.
+fn merge(known: &mut Vec<Opening>, new: Vec<Opening>) {
+    let name = |it: &Opening| {
+        if let Cue::From(name) = it.cue { Some((name.channel, name.number)) } else { None }
+    };
+    known.extend(new);
+    known.sort_by_key(name);
+    known.dedup_by_key(|it| name(it));
+}
+
+/// One opening each, for about two thirds of a few futures or connections, and for a few of many.
+fn one_for_some(openings: &[Opening], rng: &mut Rng) -> impl Iterator<Item = Cue> {
+    let each: Vec<_> = openings.chunk_by(|a, b| a.channel == b.channel).collect();
+    let odds = each.len().max(3);
+    each.into_iter().filter_map(move |own| (rng.below(odds) < 2).then(|| rng.pick(own).cue))
 }
 
 /// A few or many of the openings on either side of `step`, and at least one.

@@ -1,6 +1,6 @@
 //! The losses, copies, delays, restarts and partitions that one sampled run is still to have.
 
-use crate::choice::{Choice, ChoiceKind, MessageId, PointId, Sampling};
+use crate::choice::{Choice, ChoiceKind, MessageId, PointId, Sampling, Stretch};
 
 /// A place in a run.
 #[derive(Clone, Copy)]
@@ -23,6 +23,8 @@ impl RunPosition {
 pub(super) enum Cue {
     At(RunPosition),
     Sending(MessageId),
+    /// This choice inside a poll, or the next of its chooser, as other orders have other turns.
+    From(MessageId),
     /// The first change of a view from this moment on.
     ViewChange(RunPosition),
     Now,
@@ -63,6 +65,9 @@ impl Faults {
         self.waiting.iter().enumerate().filter(move |(_, fault)| match fault.cue {
             Cue::At(moment) => at.now.has_reached(moment),
             Cue::Sending(message) => at.sent == Some(message),
+            Cue::From(name) => {
+                at.sent.is_some_and(|it| it.channel == name.channel && it.number >= name.number)
+            }
             Cue::ViewChange(_) => false,
             Cue::Now => true,
         })
@@ -71,6 +76,16 @@ impl Faults {
     fn find(&self, choice: Choice, at: Situation) -> Option<(usize, &PlannedFault)> {
         let kind = choice.kind();
         self.due(at).find(|(_, fault)| fault.kind == kind)
+    }
+
+    /// The number of the first of these choices for which a fault is due.
+    pub(super) fn foresee(&self, stretch: &Stretch) -> Option<u32> {
+        stretch.first_of(self.waiting.iter().filter_map(|fault| match fault.cue {
+            Cue::From(name) => {
+                Some(MessageId { number: name.number.max(stretch.numbers.start), ..name })
+            }
+            _ => None,
+        }))
     }
 
     pub(super) fn is_any_due(&self, at: Situation) -> bool {

@@ -36,7 +36,12 @@ impl Handover {
     /// A context that waits to be set up.
     pub(super) fn take_fresh(&self) -> Option<Box<TestContext>> {
         match std::mem::take(&mut *lock(&self.0)) {
-            Parcel::Fresh(context) => Some(context),
+            Parcel::Fresh(context) => {
+                if let Some(plan) = &context.plan {
+                    plan.execution.enter();
+                }
+                Some(context)
+            }
             Parcel::Nothing | Parcel::Built(_) => None,
         }
     }

@@ -1,6 +1,7 @@
 //! Checking a test in many orders.
 
 mod awaiting;
+mod context_stage;
 mod decisions;
 mod entry;
 mod exploration;
@@ -23,6 +24,7 @@ mod search;
 mod session;
 mod shifts;
 mod shrink;
+mod stage;
 mod survivors;
 mod symptom;
 mod tree;
@@ -30,3 +32,10 @@ mod tree;
 pub use awaiting::{ExploreAsync, explore_async};
 pub use entry::{Explore, explore};
 pub use exploration::Exploration;
+
+#[cfg(feature = "simulate")]
+pub(crate) use explorer::search;
+#[cfg(feature = "simulate")]
+pub(crate) use options::Options;
+#[cfg(feature = "simulate")]
+pub(crate) use stage::Stage;

@@ -11,26 +11,36 @@ const SEED: &str = "KOMPICS_TESTING_SEED";
 const RUNS_FACTOR: &str = "KOMPICS_TESTING_RUNS_FACTOR";
 
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Options {
-    pub(super) max_runs: usize,
-    pub(super) seed: u64,
-    pub(super) rules: Rules,
-    pub(super) assumes_isolation: bool,
-    pub(super) may_await: bool,
-    pub(super) line: Line,
+pub(crate) struct Options {
+    /// That of the function which the test has called.
+    pub(crate) name: &'static str,
+    pub(crate) max_runs: usize,
+    pub(crate) seed: u64,
+    pub(crate) rules: Rules,
+    pub(crate) assumes_isolation: bool,
+    pub(crate) may_await: bool,
+    pub(crate) line: Line,
 }
 
 impl Options {
     #[track_caller]
-    pub(super) fn new(max_runs: usize, may_await: bool) -> Self {
+    pub(crate) fn new(max_runs: usize, may_await: bool) -> Self {
         let line = Location::caller();
-        Self { max_runs, seed: 0, rules: Rules::Lenient, assumes_isolation: false, may_await, line }
+        Self {
+            name: "explore",
+            max_runs,
+            seed: 0,
+            rules: Rules::Lenient,
+            assumes_isolation: false,
+            may_await,
+            line,
+        }
     }
 
     pub(super) fn with_environment(self) -> Result<Self, Failure> {
         let refuse = |reason: String| Failure::without_events(invalid(reason, self.line));
         if self.max_runs == 0 {
-            return Err(refuse("`explore` with no runs would check nothing".to_owned()));
+            return Err(refuse(format!("`{}` with no runs would check nothing", self.name)));
         }
         let seed = read(SEED, "a whole number", |_: &u64| true).map_err(refuse)?;
         let is_positive = |it: &f64| it.is_finite() && *it > 0.0;

@@ -42,7 +42,7 @@ pub(super) fn find(
     for steps in log.steps.chunk_by(|_, next| !next.follows_all) {
         if start + steps.len() > from && steps.len() <= LONGEST_STRETCH {
             let footprints = &footprints[start..];
-            let mut stretch = Stretch { steps, footprints, start, alone: &alone, past: Vec::new() };
+            let mut stretch = Segment { steps, footprints, start, alone: &alone, past: Vec::new() };
             for second in 0..steps.len() {
                 for first in stretch.add(second).into_iter().filter(|_| start + second >= from) {
                     found(start + first, &stretch.initials(first, second));
@@ -54,7 +54,7 @@ pub(super) fn find(
 }
 
 /// The steps between two barriers.
-struct Stretch<'l> {
+struct Segment<'l> {
     steps: &'l [StepRecord],
     footprints: &'l [Footprint],
     /// The position of the first.
@@ -64,7 +64,7 @@ struct Stretch<'l> {
     past: Vec<FixedBitSet>,
 }
 
-impl Stretch<'_> {
+impl Segment<'_> {
     /// Works out the past of the next step, and gives the steps that it races with.
     fn add(&mut self, second: usize) -> SmallVec<[usize; 4]> {
         let (mut past, mut rivals) = (FixedBitSet::with_capacity(second), SmallVec::new());

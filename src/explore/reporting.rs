@@ -29,16 +29,20 @@ pub(super) async fn of_plain_order(
     mut failure: Failure,
     log: &Log,
 ) -> Failure {
-    if runner.has_spared_words {
+    if runner.stage.has_spared_words() {
         failure = match runner.in_words(Script::default().alone()).await.0 {
             Err(in_words) => in_words,
             Ok(_) => failure.noting(NOT_DETERMINISTIC.to_owned()),
         };
     }
-    let failure =
-        failure.noting("this is the plain order, which a plain check runs too".to_owned());
+    let failure = failure.noting(match runner.options.name {
+        "explore" => "this is the plain order, which a plain check runs too".to_owned(),
+        _ => "this is the plain order, in which the search has changed nothing".to_owned(),
+    });
     // With none of the later choices, a test may count on its closure being called once.
-    if log.version == Version::V1 || failure.kind() == FailureKind::InvalidSpec {
+    if log.version == Version::V1
+        || matches!(failure.kind(), FailureKind::InvalidSpec | FailureKind::Limit)
+    {
         return failure;
     }
     replay(runner, failure.schedule(), &Symptom::of(&failure)).await.noted_on(failure)
@@ -63,8 +67,10 @@ pub(super) async fn of_later_order(runner: &mut Runner, mut found: Found) -> Res
     let mut replays = replay(runner, &schedule, &symptom).await;
     match replays.failure.take().filter(|_| schedule.departures() > 0) {
         Some(failure) => {
-            let note =
-                format!("the plain order passes; `explore` first failed in run {}", found.run);
+            let note = format!(
+                "the plain order passes; `{}` first failed in run {}",
+                runner.options.name, found.run
+            );
             Err(replays.noted_on(failure.noting(note)))
         }
         None => Err(of_flaky(runner, found).await),

@@ -8,14 +8,15 @@ use super::fault_sites::FaultSites;
 use super::faults::{Faults, RunPosition, Situation};
 use super::rng::Rng;
 use super::script::Picker;
-use crate::choice::{Budget, Choice, MessageId, Offer, Point, Sampling, Site};
+use crate::choice::{Budget, Choice, MessageId, Offer, Point, Sampling, Site, Stretch};
 
 /// One run in this many begins in the plain order. Random priorities leave that order at once, and
 /// so miss a bug that needs an orderly start.
 const PLAIN_START: usize = 4;
 
-/// One in this many continuations waits.
-const HOLD_ODDS: u64 = 4;
+/// One in this many continuations waits, and one in this many reads is cut, for the runs in turn.
+/// Some bugs need several cuts in a row, and some a long stretch without.
+const ODDS: [u64; 4] = [4, 2, 4, 16];
 
 /// What a run thinks of an offer. The highest is taken.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -42,6 +43,7 @@ pub(super) struct Sampler {
     slowdown: Slowdown,
     /// Priorities could starve a message for ever, so from this step on every offer is as likely.
     fair_from: u32,
+    odds: u64,
     faults: Faults,
 }
 
@@ -56,6 +58,7 @@ impl Sampler {
             plain_until,
             slowdown: Slowdown::From(slow_from.max(plain_until)),
             fair_from: (4 * sites.plain_steps.unwrap_or(0) + 200) as u32,
+            odds: ODDS[run % ODDS.len()],
             faults: sites.draw(&mut rng),
             rng,
         }
@@ -95,11 +98,15 @@ impl Sampler {
         let now = || self.rng.about(u64::from(step) << 32 | index as u64).rotate_left(17);
         let is_wanted = match (offer.choice.kind().row().sampling, offer.choice) {
             (_, Choice::Deliver(message)) if offer.is_late => self.ends_wait(message, now()),
+            (Sampling::Uniform, _) => {
+                let digit = sent.map_or(0, |it| self.about(it)) ^ offer_number(offer);
+                return Preference::Wanted(self.rng.about(digit));
+            }
             (Sampling::Priority, _) => return self.rank_in_lane(offer, index, step),
             // Where it is not the plain choice, it keeps the copies in flight.
             (Sampling::Fallback, _) if index > 0 && sent.is_none() => now() % 3 > 0,
             (Sampling::Fallback, _) => return Preference::Default,
-            (Sampling::Odds, _) => sent.is_some_and(|it| self.about(it).is_multiple_of(HOLD_ODDS)),
+            (Sampling::Odds, _) => sent.is_some_and(|it| self.about(it).is_multiple_of(self.odds)),
             (_, fault) => self.faults.wants(fault, at),
         };
         if is_wanted { Preference::Wanted(now()) } else { Preference::Unwanted(now()) }
@@ -134,6 +141,10 @@ fn spread(nth: usize, steps: usize) -> u32 {
     ((u64::from((nth as u32).reverse_bits()) * steps as u64) >> 32) as u32
 }
 
+fn offer_number(offer: Offer) -> u64 {
+    if let Choice::Digit(digit) = offer.choice { digit.into() } else { 0 }
+}
+
 fn sent_at(site: Site) -> Option<MessageId> {
     match site {
         Site::Sending(message) => Some(message),
@@ -153,6 +164,10 @@ fn lane_of(offer: Offer) -> Option<u64> {
 }
 
 impl Picker for Sampler {
+    fn foresee(&self, stretch: &Stretch) -> Option<u32> {
+        self.faults.foresee(stretch)
+    }
+
     fn pick(&mut self, point: &Point<'_>, budget_left: Budget) -> usize {
         let now = RunPosition { step: point.steps, point: Some(point.id) };
         let at =

@@ -2,7 +2,7 @@
 
 use crate::base::FastMap;
 use crate::choice::{
-    Budget, Choice, Departure, Log, MessageId, Mismatch, Pick, Point, Policy, Site,
+    Budget, Choice, Departure, Log, MessageId, Mismatch, Pick, Point, Policy, Site, Stretch,
 };
 
 /// Outgoing events that go early for one step, beyond which they are taken for a flood.
@@ -22,6 +22,11 @@ pub(super) enum Eagerness {
 pub(super) trait Picker: Send {
     /// The index of an offer that `budget_left` allows.
     fn pick(&mut self, point: &Point<'_>, budget_left: Budget) -> usize;
+
+    /// The number of the first of these choices that it would take.
+    fn foresee(&self, _stretch: &Stretch) -> Option<u32> {
+        None
+    }
 }
 
 #[derive(Clone, Default)]
@@ -68,11 +73,19 @@ impl Script {
 
     /// A run that goes on in the plain order.
     pub(super) fn alone(self) -> Box<Follow> {
+        let mut spent = Budget::UNLIMITED;
+        self.fates.values().for_each(|choice| spent.spend(*choice));
+        let taken = self
+            .fates
+            .iter()
+            .filter(|(_, it)| matches!(it, Choice::Fate(kind) if kind.is_in_poll()));
+        let foreseen = taken.map(|(name, _)| *name).collect();
         Box::new(Follow {
             script: self,
             picker: None,
             eagerness: [Eagerness::Never; 2],
-            budget_left: None,
+            spent,
+            foreseen,
             next: 0,
             steps: 0,
             let_out: 0,
@@ -92,8 +105,10 @@ pub(super) struct Follow {
     script: Script,
     picker: Option<Box<dyn Picker>>,
     eagerness: [Eagerness; 2],
-    /// What the script leaves of the bounds on fates.
-    budget_left: Option<Budget>,
+    /// The fates of the script and of the picker so far. The run keeps the bounds on steps.
+    spent: Budget,
+    /// The choices inside polls that the script takes.
+    foreseen: Vec<MessageId>,
     /// The index of the first step of the script that has not been taken.
     next: usize,
     /// How many steps have been picked.
@@ -105,22 +120,14 @@ pub(super) struct Follow {
 impl Follow {
     fn pick_freely(&mut self, point: &Point<'_>) -> usize {
         let Some(picker) = &mut self.picker else { return 0 };
-        // The driver keeps the bounds on steps, and there has been no fate if this is unset.
-        let mut whole = point.budget;
-        let budget_left = self.budget_left.as_mut().unwrap_or(&mut whole);
-        let index = picker.pick(point, *budget_left);
+        let index = picker.pick(point, point.budget.less(&self.spent));
         if matches!(point.site, Site::Sending(_)) {
-            budget_left.spend(point.offers[index].choice);
+            self.spent.spend(point.offers[index].choice);
         }
         index
     }
 
     fn fate(&mut self, point: &Point<'_>, message: MessageId) -> Pick {
-        if self.budget_left.is_none() {
-            let mut budget = point.budget;
-            self.script.fates.values().for_each(|choice| budget.spend(*choice));
-            self.budget_left = Some(budget);
-        }
         let named = self.script.fates.get(&message).map(|choice| point.find(*choice));
         Pick::Take(match named {
             Some(Some(index)) => {
@@ -179,6 +186,15 @@ impl Policy for Follow {
         }
     }
 
+    fn foresee(&self, stretch: &Stretch) -> Option<u32> {
+        let Script { length, fates, .. } = &self.script;
+        let is_free = stretch.steps > *length || (stretch.steps == *length && fates.is_empty());
+        let may_pick = is_free && stretch.budget.less(&self.spent).of(stretch.kind) > 0;
+        stretch
+            .first_of(self.foreseen.iter().copied())
+            .or_else(|| self.picker.as_ref().filter(|_| may_pick)?.foresee(stretch))
+    }
+
     fn needs_all_offers(&self) -> bool {
         self.script.needs_all_offers
     }
@@ -188,6 +204,10 @@ impl Policy for Follow {
             return Some(
                 self.as_departure(*choice).map_or(Mismatch::Diverged, Mismatch::Unavailable),
             );
+        }
+        let is_departure = |it: &Choice| it.kind().is_in_poll() && *it != Choice::Digit(0);
+        if self.script.fates.values().any(is_departure) {
+            return Some(Mismatch::Diverged);
         }
         let fates = self.script.fates.iter().filter_map(|(message, choice)| match choice {
             Choice::Fate(fate) => Some(Departure::Fate(*fate, *message)),

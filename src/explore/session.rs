@@ -7,10 +7,12 @@ use std::task::{Context, Poll};
 
 use futures::future::BoxFuture;
 
+use super::context_stage::ContextStage;
 use super::exploration::Exploration;
 use super::explorer;
 use super::handover::Handover;
 use super::options::Options;
+use crate::awaits::Execution;
 use crate::context::TestContext;
 use crate::report::{Diagnosis, Failure, FailureKind};
 
@@ -31,8 +33,12 @@ impl Session {
     }
 
     pub(super) fn poll_request(&mut self, cx: &mut Context<'_>) -> Poll<Request> {
-        let start =
-            || Box::pin(explorer::run(self.options, self.handover.clone())) as BoxFuture<'_, _>;
+        let start = || {
+            Box::pin(explorer::search(
+                self.options,
+                Box::new(ContextStage::new(self.options, self.handover.clone())),
+            )) as BoxFuture<'_, _>
+        };
         if let Poll::Ready(result) = self.explorer.get_or_insert_with(start).as_mut().poll(cx) {
             return Poll::Ready(Request::Finish(result.map_err(Failure::published)));
         }
@@ -44,6 +50,9 @@ impl Session {
     }
 
     pub(super) fn panicked(&self, message: String) -> Failure {
+        if let Some(misuse) = Execution::current().and_then(|it| it.take_misuse()) {
+            return Failure::without_events(misuse).published();
+        }
         let headline = "the closure of `explore` panicked";
         let diagnosis = Diagnosis::new(FailureKind::Panicked, headline, self.options.line);
         Failure::without_events(diagnosis.saying(message)).published()

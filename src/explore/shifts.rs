@@ -25,7 +25,7 @@ pub(super) fn shifted(departures: &[Departure]) -> impl Iterator<Item = Vec<Depa
         let counter = match departure {
             Departure::Fate(_, it) | Departure::Wait(it, _) => Counter::Message(*it),
             Departure::At(..) => Counter::Point(index),
-            Departure::Deliver { .. } => continue,
+            Departure::Deliver { .. } | Departure::Answer(..) => continue,
         };
         if !counters.contains(&counter) {
             counters.push(counter);
@@ -69,7 +69,7 @@ fn shift(departure: Departure, index: usize, counters: &[Counter], by: i32) -> O
     Some(match departure {
         Departure::Fate(fate, it) => Departure::Fate(fate, message(it)?),
         Departure::Wait(it, others) => Departure::Wait(message(it)?, others),
-        Departure::Deliver { .. } => departure,
+        Departure::Deliver { .. } | Departure::Answer(..) => departure,
         Departure::At(mut id, choice) => {
             id.point = count(id.point, Counter::Point(index))?;
             match choice {

@@ -2,7 +2,7 @@
 //!
 //! An order has two spellings: by the messages that wait, and in version 1 by those that come early.
 //! Each failing run is spelled afresh in both, and the shortest of each is kept. The stages up to
-//! `shorten_waits` work on the first spelling, and the last two on the second.
+//! `lower_amounts` work on the first spelling, and the last two on the second.
 
 use std::collections::VecDeque;
 use std::time::{Duration, Instant};
@@ -29,6 +29,9 @@ const MAX_TIME: Duration = Duration::from_secs(20);
 /// A failure that version 1 can spell in this many departures is printed in version 1.
 const SHORT: usize = 8;
 
+/// How many of the lowest values are tried for an answer, one by one.
+const LOWEST: u64 = 16;
+
 /// How many of the longest waits are tried as the only one.
 const SOLO_WAITS: usize = 32;
 
@@ -50,7 +53,7 @@ pub(super) async fn shrink(runner: &mut Runner, symptom: &Symptom, log: &Log) ->
         }
     }
     shrinker.keep_one_fault().await;
-    shrinker.shorten_waits().await;
+    shrinker.lower_amounts().await;
     if log.version == Version::V1 {
         shrinker.search_nearby().await;
         shrinker.depart_later().await;
@@ -64,7 +67,7 @@ pub(super) async fn shrink(runner: &mut Runner, symptom: &Symptom, log: &Log) ->
 
 /// Whether it changes which messages there are, and not only their order.
 fn is_fault(departure: &Departure) -> bool {
-    matches!(departure, Departure::Fate(..) | Departure::At(..))
+    matches!(departure, Departure::Fate(..) | Departure::At(..) | Departure::Answer(..))
 }
 
 fn faults(schedule: &Schedule) -> usize {
@@ -82,8 +85,21 @@ fn wait_of(departure: &Departure) -> u32 {
     if let Departure::Wait(_, count) = departure { *count } else { 0 }
 }
 
-fn size(schedule: &Schedule) -> (usize, u64) {
-    (schedule.departures(), schedule.as_slice().iter().map(|it| u64::from(wait_of(it))).sum())
+/// How far it departs: the length of a wait, or the value of an answer.
+fn amount(departure: &Departure) -> u64 {
+    if let Departure::Answer(_, value) = departure { *value } else { wait_of(departure).into() }
+}
+
+fn with_amount(departure: Departure, amount: u64) -> Departure {
+    match departure {
+        Departure::Wait(message, _) => Departure::Wait(message, amount as u32),
+        Departure::Answer(question, _) => Departure::Answer(question, amount),
+        other => other,
+    }
+}
+
+fn size(schedule: &Schedule) -> (usize, u128) {
+    (schedule.departures(), schedule.as_slice().iter().map(|it| u128::from(amount(it))).sum())
 }
 
 struct Shrinker<'r> {
@@ -209,20 +225,22 @@ impl Shrinker<'_> {
         }
     }
 
-    /// Bisects the length of each wait, so that a message is only as late as the failure needs.
-    async fn shorten_waits(&mut self) {
-        self.runs = 0;
+    /// Lowers each wait and each answer as far as the failure allows. It bisects, after a look at
+    /// the lowest few, as a value that fails need not be above all that pass.
+    async fn lower_amounts(&mut self) {
+        (self.runs, self.last_runs) = (0, 0);
         for index in 0..self.waits.departures() {
             let mut passes = 0;
-            while let Some(&Departure::Wait(message, fails)) = self.waits.as_slice().get(index)
-                && passes + 1 < fails
+            while let Some(&departure) = self.waits.as_slice().get(index)
+                && passes + 1 < amount(&departure)
                 && self.may_go_on()
             {
                 let (mut departures, before) = (self.waits.as_slice().to_vec(), size(&self.waits));
-                let middle = passes.midpoint(fails);
-                departures[index] = Departure::Wait(message, middle);
+                let is_low = passes < LOWEST && matches!(departure, Departure::Answer(..));
+                let next = if is_low { passes + 1 } else { passes.midpoint(amount(&departure)) };
+                departures[index] = with_amount(departure, next);
                 self.attempt(departures).await;
-                passes = if size(&self.waits) < before { passes } else { middle };
+                passes = if size(&self.waits) < before { passes } else { next };
             }
         }
     }

@@ -10,7 +10,7 @@ pub(super) struct Symptom {
     kind: FailureKind,
     /// `None` for a fault, whose line is only that of the step which was waiting.
     line: Option<Line>,
-    /// That of a condition has its name.
+    /// That of a condition, which has its name, or the part of a panic's that says where it was.
     headline: Option<String>,
     /// How a panic's message begins, before any value.
     message: Option<String>,
@@ -23,7 +23,10 @@ impl Symptom {
         Self {
             kind: *kind,
             line: (*kind != FailureKind::Fault).then_some(*line),
-            headline: (*kind == FailureKind::Inspection).then(|| headline.clone()),
+            headline: match kind {
+                FailureKind::Inspection => Some(headline.clone()),
+                _ => headline.split_once(" panicked at ").map(|(_, location)| location.to_owned()),
+            },
             message: message.as_ref().and_then(|it| it.split(is_value).next()).map(str::to_owned),
         }
     }

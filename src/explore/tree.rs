@@ -3,7 +3,7 @@
 use super::decisions::{Agreement, Decision, Decisions, Digests};
 use super::sampler::Sampler;
 use super::script::Script;
-use crate::choice::{Offer, Site};
+use crate::choice::{ChoiceKind, Offer, Site};
 
 /// With more edges than this, the tree stops growing at its usual pace.
 const CROWDED: usize = 1_500_000;
@@ -107,7 +107,12 @@ impl Tree {
         for fork in self.path.iter().map(|(index, _)| &self.forks[*index]) {
             let mut near = rest.iter().take_while(|it| it.position <= fork.position);
             let Some(index) = near.position(|it| it.site == fork.site) else {
-                agreement = agreement.max(Agreement::Fewer);
+                // A run cannot tell whether the await at which it was cut would have been ready.
+                if !fork.edges.iter().any(|it| {
+                    matches!(it.offer.choice.kind(), ChoiceKind::Preemption | ChoiceKind::Cancel)
+                }) {
+                    agreement = agreement.max(Agreement::Fewer);
+                }
                 continue;
             };
             let known = fork.edges.iter().map(|edge| edge.offer.choice);

@@ -60,6 +60,7 @@ pub(crate) struct Allowed {
     pub(crate) messages: Vec<MessageRule>,
     pub(crate) restarts: Vec<Restartable>,
     pub(crate) partitions: Vec<Arc<dyn Partitionable>>,
+    pub(crate) may_preempt: bool,
     pub(crate) budget: Budget,
 }
 

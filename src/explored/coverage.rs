@@ -9,6 +9,8 @@ use crate::scheduler::Scheduler;
 pub(super) struct Coverage {
     blind_spots: BTreeSet<BlindSpot>,
     has_gaps: bool,
+    /// Whether the spec could have gone on at this instant while a task was runnable.
+    could_lead: bool,
     /// Whether a message has been delivered that a timer could have overtaken.
     has_undelayed: bool,
     /// Whether a plain task has waited in a way that may have had a timeout.
@@ -29,6 +31,15 @@ impl Coverage {
     /// There are orders that the run cannot offer.
     pub(super) fn note_gap_if(&mut self, is_gap: bool) {
         self.has_gaps |= is_gap;
+    }
+
+    pub(super) fn note_runnable(&mut self, could_lead: bool) {
+        self.could_lead |= could_lead;
+    }
+
+    /// The spec starts a call, after all tasks have come to rest.
+    pub(super) fn note_call(&mut self) {
+        self.note_if(self.could_lead, BlindSpot::ReadyAwaits);
     }
 
     pub(super) fn note_waiting(&mut self, may_time_out: bool) {
@@ -62,7 +73,7 @@ impl Coverage {
     }
 
     pub(super) fn note_time_passed(&mut self, scheduler: &Scheduler) {
-        self.delivered_now = None;
+        (self.delivered_now, self.could_lead) = (None, false);
         self.note_if(self.has_undelayed && scheduler.has_runnable(), BlindSpot::Timers);
     }
 

@@ -11,6 +11,7 @@ mod admission;
 mod allowed;
 mod channels;
 mod coverage;
+mod head_start;
 mod in_flight;
 mod late;
 mod message;

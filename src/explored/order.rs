@@ -1,5 +1,6 @@
 //! The order of a search or a replay.
 
+use std::mem;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -7,6 +8,7 @@ use super::admission::Admission;
 use super::allowed::Allowed;
 use super::channels::{Ticket, Transit};
 use super::coverage::Coverage;
+use super::head_start::{HeadStart, Lead};
 use super::in_flight::{Arriving, InFlight};
 use super::message::{Mark, Message, Stage};
 use super::outages;
@@ -16,6 +18,7 @@ use super::run::Run;
 use super::steps::Steps;
 use super::story::Story;
 use super::turns::{Rival, TurnChoice};
+use crate::awaits::StandIns;
 use crate::base::{Footprint, PortInfo};
 use crate::choice::{BlindSpot, Budget, Choice, ChoiceKind, Offer, Pick, Schedule, Version};
 use crate::component::Kind;
@@ -31,6 +34,8 @@ enum LastStep {
     Emitted,
     /// It let an event into a plain channel.
     Piped,
+    /// It has let a `run` step poll a tracked future.
+    Granted,
 }
 
 /// The message that the driver has.
@@ -49,6 +54,11 @@ pub(crate) struct ExploredOrder<'s> {
     run: Run<'s>,
     admission: Admission<'s>,
     turns: TurnChoice,
+    stand_ins: Arc<StandIns>,
+    /// `None` unless the run may preempt.
+    head_start: Option<HeadStart>,
+    /// The time and the number of turns when cancellations were last offered.
+    last_moment: Option<(Duration, u64)>,
     handed_out: Option<HandedOut>,
     last_step: Option<LastStep>,
     other_tasks: usize,
@@ -58,9 +68,9 @@ impl<'s> ExploredOrder<'s> {
     pub(crate) fn new(world: &'s World, allowed: &'s Allowed, plan: &Plan) -> Self {
         let (rules, is_timed) = (world.rules(), allowed.is_timed());
         let is_later = rules.is_strict() || is_timed || allowed.reorders();
-        plan.chooser.log(|log| {
+        plan.chooser().log(|log| {
             (log.rules, log.budget) = (rules, allowed.budget);
-            log.version = if is_later { Version::V2 } else { Version::V1 };
+            log.version = log.version.max(if is_later { Version::V2 } else { Version::V1 });
         });
         let budget = if plan.replays.is_some() { Budget::UNLIMITED } else { allowed.budget };
         let meaning = plan.replays.as_ref().map_or(Version::V3, Schedule::version);
@@ -69,19 +79,24 @@ impl<'s> ExploredOrder<'s> {
             gates_wakes: is_timed,
             restartable: allowed.restartable(),
         };
+        let may_preempt = allowed.may_preempt && rules.is_strict();
         world.scheduler.observe();
         let this = Self {
             world,
             allowed,
             stepping,
             run: Run {
-                steps: Steps::new(plan.chooser.clone(), budget, meaning),
+                execution: Arc::clone(&plan.execution),
+                steps: Steps::new(plan.chooser().clone(), budget, meaning),
                 in_flight: InFlight::new(world),
                 coverage: Coverage::default(),
                 story: Story::new(plan.replays.clone(), is_timed),
             },
             admission: Admission::new(allowed),
             turns: TurnChoice::default(),
+            stand_ins: StandIns::begin(&plan.execution, &world.scheduler, may_preempt),
+            head_start: may_preempt.then(HeadStart::default),
+            last_moment: None,
             handed_out: None,
             last_step: None,
             other_tasks: plan.other_tasks,
@@ -101,7 +116,7 @@ impl<'s> ExploredOrder<'s> {
 
     /// Completes the log, and gives a replay's sentences about its departures.
     pub(crate) fn finish(mut self, check: &Check<'s>) -> Vec<String> {
-        let Run { steps, in_flight, coverage, story } = &mut self.run;
+        let Run { execution, steps, in_flight, coverage, story } = &mut self.run;
         let unfinished = steps.chooser().log(|log| {
             coverage.write_into(log);
             log.unfinished.clone()
@@ -114,7 +129,7 @@ impl<'s> ExploredOrder<'s> {
                 in_flight.queue(),
             );
         }
-        story.take_sentences()
+        [story.take_sentences(), execution.take_story().0].concat()
     }
 
     /// Makes the choices that come up when the tasks rest. True if they have more to do.
@@ -140,6 +155,14 @@ impl<'s> ExploredOrder<'s> {
         if activity.stopped_at == StoppedAt::Pause {
             self.between_steps(check)?;
             return Ok(true);
+        }
+        match self.offer_head_start(check, takes_events) {
+            Lead::Again => return Ok(true),
+            Lead::Spec => return Ok(false),
+            Lead::None => {}
+        }
+        if self.offer_cancellations(check) {
+            return Ok(true);
         } else if let Some(goes_on) = self.choose_turn(check, rival)? {
             return Ok(goes_on);
         }
@@ -160,14 +183,17 @@ impl<'s> ExploredOrder<'s> {
         last_step: Option<LastStep>,
         rival: Rival,
     ) {
-        let Run { steps, coverage, .. } = &mut self.run;
-        let has_own_tasks = check.waiter.most_untracked_tasks() > self.other_tasks;
+        let Run { execution, steps, coverage, .. } = &mut self.run;
+        let (most, hosts) = (check.waiter.most_untracked_tasks(), execution.take_recent_hosts());
+        let has_own_tasks = most > self.other_tasks;
         // If no task read the piped event, nothing tells whose it is.
         let is_opaque = has_own_tasks
             || (last_step == Some(LastStep::Piped) && !activity.touched.has_plain_turn());
         steps.touch(if is_opaque { Footprint::EVERYTHING } else { activity.touched });
         steps.note_work(activity.touched, self.allowed.restartable_in(activity.touched));
-        coverage.note_if(has_own_tasks || activity.has_outside_wake, BlindSpot::OwnTasks);
+        let is_woken_from_outside = activity.has_outside_wake && hosts == 0;
+        coverage
+            .note_if(most > self.other_tasks + hosts || is_woken_from_outside, BlindSpot::OwnTasks);
         coverage.note_waiting(activity.may_time_out);
         if !self.stepping.picks_turns {
             coverage.note_continuations(
@@ -180,6 +206,34 @@ impl<'s> ExploredOrder<'s> {
                 self.admission.note_outside_wake();
             }
         }
+    }
+
+    fn offer_head_start(&mut self, check: &mut Check<'s>, takes_events: bool) -> Lead {
+        let has_event = self.run.in_flight.queue().len() > 0;
+        let Some(head_start) = &mut self.head_start else {
+            let has_turns = self.stepping.picks_turns
+                && has_event
+                && self.world.scheduler.count_turns_to_pick() > 0;
+            self.run
+                .coverage
+                .note_runnable(has_turns || check.waiter.untracked_tasks() > self.other_tasks);
+            return Lead::None;
+        };
+        let has_move = if takes_events { has_event } else { check.matcher.can_start_call() };
+        head_start.at_rest(has_move, self.turns.are_aside(), check, &mut self.run)
+    }
+
+    /// Once after each turn, and each time that time has passed. True if a future is cancelled.
+    fn offer_cancellations(&mut self, check: &mut Check<'s>) -> bool {
+        let moment = Some((check.waiter.now(), self.stand_ins.turns()));
+        let is_open =
+            mem::replace(&mut self.last_moment, moment) != moment && !self.run.is_in_plain_order();
+        let has_cancelled = is_open && self.run.execution.offer_cancellations();
+        if has_cancelled {
+            // That has woken whatever polls the future.
+            check.waiter.call_user(|| self.run.steps.touch(Footprint::EVERYTHING));
+        }
+        has_cancelled
     }
 
     fn choose_turn(
@@ -455,11 +509,31 @@ impl<'s> ExploredOrder<'s> {
 
 impl<'s> Order<'s> for ExploredOrder<'s> {
     fn interpose(&mut self, check: &mut Check<'s>, juncture: Juncture) -> CheckResult<'s, bool> {
+        let keeps_lead = match juncture {
+            Juncture::Action => {
+                check.matcher.can_start_call()
+                    || self.run.steps.outlook().next_actions == NextActions::Emits
+            }
+            Juncture::Inspection => false,
+            _ => true,
+        };
+        if !keeps_lead && self.head_start.as_mut().is_some_and(|it| it.end(check)) {
+            return Ok(true);
+        }
         match juncture {
             Juncture::Rest { takes_events } => self.at_rest(check, takes_events),
             Juncture::RestInRun => {
+                check.waiter.leave_untracked(false);
                 self.run.collect(check);
-                Ok(self.choose_turn(check, Rival::Action)?.is_some())
+                // The future of the `run` may be what polls the one that has just got its turn.
+                if self.run.execution.has_open_grant()
+                    && self.last_step.replace(LastStep::Granted) != Some(LastStep::Granted)
+                {
+                    return Ok(false);
+                }
+                self.last_step = None;
+                Ok(self.offer_cancellations(check)
+                    || self.choose_turn(check, Rival::Action)?.is_some())
             }
             Juncture::ForcedAction => self.before_forced_action(check),
             Juncture::Action if self.run.steps.outlook().next_actions == NextActions::Waits => {
@@ -523,6 +597,7 @@ impl<'s> Order<'s> for ExploredOrder<'s> {
                 self.note_own_step(check);
                 self.run.steps.note_intervention();
                 if starts_call {
+                    self.run.coverage.note_call();
                     self.last_step = Some(LastStep::StartedCall);
                 }
             }
@@ -587,6 +662,7 @@ impl<'s> Order<'s> for ExploredOrder<'s> {
 
 impl Drop for ExploredOrder<'_> {
     fn drop(&mut self) {
+        self.stand_ins.end();
         self.world.runtime.hold_continuations(false);
     }
 }

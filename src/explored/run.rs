@@ -1,12 +1,16 @@
 //! What every kind of choice in a run reads and writes.
 
+use std::sync::Arc;
+
 use super::coverage::Coverage;
 use super::in_flight::{Arriving, InFlight};
 use super::steps::Steps;
 use super::story::Story;
+use crate::awaits::Execution;
 use crate::driver::Check;
 
 pub(super) struct Run<'s> {
+    pub(super) execution: Arc<Execution>,
     pub(super) steps: Steps<'s>,
     pub(super) in_flight: InFlight<'s>,
     pub(super) coverage: Coverage,

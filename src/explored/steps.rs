@@ -202,6 +202,7 @@ impl<'s> Steps<'s> {
             is_closing: message.held.is_closing(),
             offers,
             taken,
+            answer: None,
         };
         self.chooser.log(|log| log.arrivals.push(arrival));
         taken

@@ -44,6 +44,10 @@ pub(super) struct TurnChoice {
 }
 
 impl TurnChoice {
+    pub(super) fn are_aside(&self) -> bool {
+        self.standing == Standing::Aside
+    }
+
     pub(super) fn note_delivery(&mut self) {
         self.has_delivered = true;
     }

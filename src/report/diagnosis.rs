@@ -19,6 +19,8 @@ pub(crate) struct Diagnosis {
     pub(crate) listings: Vec<Listing>,
     pub(crate) notes: Vec<String>,
     pub(crate) hints: Vec<String>,
+    /// Whether it comes from `simulate`, which has no context to replay it on.
+    pub(crate) is_simulated: bool,
 }
 
 /// A titled list, such as that of the statements which could have come next.
@@ -51,6 +53,7 @@ impl Diagnosis {
             listings: Vec::new(),
             notes: Vec::new(),
             hints: Vec::new(),
+            is_simulated: false,
         }
     }
 

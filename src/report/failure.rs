@@ -119,6 +119,13 @@ impl Failure {
         self
     }
 
+    #[cfg(feature = "simulate")]
+    #[must_use]
+    pub(crate) fn of_simulation(mut self) -> Self {
+        self.0.diagnosis.is_simulated = true;
+        self
+    }
+
     pub(crate) fn diagnosis(&self) -> &Diagnosis {
         &self.0.diagnosis
     }

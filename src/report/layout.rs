@@ -81,14 +81,16 @@ pub(super) struct Page {
 
 impl Page {
     pub(super) fn full(diagnosis: &Diagnosis, trace: &Trace, schedule: &Schedule) -> Self {
-        Self::lay_out(diagnosis, &EventTable::of(trace), SizeLimit::ALL).with_replay_line(schedule)
+        Self::lay_out(diagnosis, &EventTable::of(trace), SizeLimit::ALL)
+            .with_replay_line(diagnosis, schedule)
     }
 
     pub(super) fn short(diagnosis: &Diagnosis, trace: &Trace, schedule: &Schedule) -> Self {
         let [roomy @ .., tightest] = SizeLimit::SHRINKING;
         let history = EventTable::of(trace);
-        let lay_out =
-            |allowance| Self::lay_out(diagnosis, &history, allowance).with_replay_line(schedule);
+        let lay_out = |allowance| {
+            Self::lay_out(diagnosis, &history, allowance).with_replay_line(diagnosis, schedule)
+        };
         roomy.into_iter().map(lay_out).find(Self::fits).unwrap_or_else(|| lay_out(tightest))
     }
 
@@ -137,13 +139,18 @@ impl Page {
         page
     }
 
-    fn with_replay_line(mut self, schedule: &Schedule) -> Self {
+    fn with_replay_line(mut self, diagnosis: &Diagnosis, schedule: &Schedule) -> Self {
         if schedule.departures() > 0 {
             // A cut schedule would be useless, so it is whole or not there.
-            let call = format!("    tc.replay(\"{schedule}\".parse().unwrap());");
+            let replay = format!(".replay(\"{schedule}\".parse().unwrap())");
+            let (place, call) = match (diagnosis.is_simulated, schedule.has_answers()) {
+                (true, _) => ("to `simulate`", format!("    {replay}")),
+                (false, true) => ("at the start of the set-up", format!("    tc{replay};")),
+                (false, false) => ("before the check", format!("    tc{replay};")),
+            };
             self.blank();
             if call.len() <= self.allowance.line_bytes.saturating_mul(10) {
-                self.write(Ink::Help, "To run this order again, add before the check:");
+                self.write(Ink::Help, &format!("To run this order again, add {place}:"));
                 self.lines.push((Ink::Plain, call));
             } else {
                 self.write(

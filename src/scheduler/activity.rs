@@ -5,7 +5,7 @@ use std::sync::Arc;
 use tokio::task;
 
 use super::run_queue::RunQueue;
-use super::task::{Role, TrackedTask};
+use super::task::{Role, TrackedTask, TurnWrapper};
 use super::tokio_facts::may_time_out;
 use crate::base::Footprint;
 
@@ -39,11 +39,12 @@ pub(super) struct Observer {
     /// The tokio tasks whose wake-ups are not from outside: the check's, and the last to give a turn.
     check: Option<task::Id>,
     poller: Option<task::Id>,
+    pub(super) wrapper: Option<Arc<dyn TurnWrapper>>,
 }
 
 impl Observer {
     pub(super) fn new() -> Self {
-        Self { activity: Activity::default(), check: task::try_id(), poller: None }
+        Self { activity: Activity::default(), check: task::try_id(), poller: None, wrapper: None }
     }
 
     pub(super) fn take(&mut self) -> Activity {

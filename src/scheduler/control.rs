@@ -164,6 +164,11 @@ impl<'s> Control<'s> {
         code()
     }
 
+    /// While this is on, `settle` does not wait for untracked tasks, and yields to them only if it must.
+    pub(crate) fn leave_untracked(&mut self, leaves: bool) {
+        self.untracked.leave(leaves);
+    }
+
     /// Runs tracked tasks and due timers until none is left, and under strict rules untracked tasks.
     pub(crate) async fn settle(&mut self) -> Result<(), Overrun> {
         self.settles = self.settles.wrapping_add(1);
@@ -190,6 +195,7 @@ impl<'s> Control<'s> {
             settled.and(self.time_limit.check())?;
             if !is_strict
                 || self.untracked.note_count() == 0
+                || self.untracked.are_left()
                 || !Box::pin(self.settle_untracked()).await?
             {
                 return Ok(());
@@ -212,7 +218,8 @@ impl<'s> Control<'s> {
     }
 
     async fn take_turns(&mut self) -> Result<(), TimeUp> {
-        let is_alone = self.rules.is_strict() && self.untracked.count() == 0;
+        let is_alone =
+            self.rules.is_strict() && (self.untracked.count() == 0 || self.untracked.are_left());
         let yields = is_alone.then(|| &*self.yields.get_or_insert_with(Yields::new));
         let mut turns = pin!(Turns::new(self.scheduler.shared()).run(false, yields));
         let mut is_first = true;

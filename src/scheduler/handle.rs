@@ -14,7 +14,7 @@ use super::parallel::ParallelTasks;
 use super::polling::Owner;
 use super::run_queue::{Hold, Start};
 use super::state::{Overrun, SharedState, State, Stepping, notify};
-use super::task::{DropPanic, Role, TrackedTask};
+use super::task::{DropPanic, Role, TrackedTask, TurnWrapper};
 use super::timers::Timer;
 use super::tokio_facts::has_threads;
 use super::work::Work;
@@ -287,6 +287,17 @@ impl Scheduler {
     /// Starts to note what `take_activity` gives.
     pub(crate) fn observe(&self) {
         self.state().observer = Some(Observer::new());
+    }
+
+    /// For as long as the tasks are observed.
+    pub(crate) fn wrap_turns(&self, wrapper: Arc<dyn TurnWrapper>) {
+        if let Some(observer) = &mut self.state().observer {
+            observer.wrapper = Some(wrapper);
+        }
+    }
+
+    pub(crate) fn has_runnable_plain(&self) -> bool {
+        self.state().queue.runnable_plain_count() > 0
     }
 
     /// It also ends a pause.

@@ -32,10 +32,11 @@ pub(crate) use handle::Scheduler;
 pub(crate) use run_queue::Start;
 pub(crate) use state::{Overrun, Stepping};
 pub(crate) use step_wait::Until;
-pub(crate) use task::{DropPanic, Role};
+pub(crate) use task::{DropPanic, Role, TaskName, TurnWrapper};
 pub(crate) use timers::Timer;
 pub(crate) use tokio_facts::{
-    could_miss_spawns, is_clock_paused, live_tasks, noting_spawns, try_sleep_until,
+    SpentBudget, budget_left, could_miss_spawns, is_clock_paused, live_tasks, noting_spawns,
+    spend_budget, try_sleep_until,
 };
 pub(crate) use wake_watch::{WakeGate, WakeWatch};
 pub(crate) use work::{IdleWatch, Work};

@@ -135,6 +135,13 @@ impl RunQueue {
         task
     }
 
+    /// Gives the next turn to the woken task with this index, if there is one and it is plain.
+    pub(super) fn pick_woken(&mut self, index: usize) {
+        if let Some(number) = self.woken.get(index).filter(|it| it.is_plain()).map(|it| it.number) {
+            self.pick(number);
+        }
+    }
+
     fn put_first(&mut self, task: Arc<TrackedTask>) {
         self.picked = Some(task.id);
         self.woken.push_front(task);

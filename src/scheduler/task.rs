@@ -21,6 +21,8 @@ pub(crate) enum Role {
     Plain,
     /// A call on a handle, which was described on this line.
     Call(Line),
+    /// Takes the turns of a tracked future, which another task polls.
+    StandIn,
     /// Sends into a plain channel. A `watch` wakes its receivers at random, so they are sorted.
     Input { work: Arc<Work>, sorts_woken: bool },
     /// Reads a plain channel. One that `can_lag` must not be kept waiting by its sender.
@@ -52,7 +54,7 @@ impl Role {
 
     /// Whether it runs the user's plain code.
     pub(crate) fn is_plain(&self) -> bool {
-        matches!(self, Self::Plain | Self::Call(_))
+        matches!(self, Self::Plain | Self::Call(_) | Self::StandIn)
     }
 }
 
@@ -91,6 +93,21 @@ pub(super) enum Turn {
     Idle,
     /// It waits for something in users' code.
     Suspended,
+}
+
+/// Who a task is.
+#[derive(Clone, Copy)]
+pub(crate) struct TaskName<'t> {
+    pub(crate) place: &'t Arc<PortInfo>,
+    pub(crate) role: &'t Role,
+    /// Among the plain tasks.
+    pub(crate) number: u32,
+}
+
+/// Something that an exploration does around each turn.
+pub(crate) trait TurnWrapper: Send + Sync {
+    /// It has to call `poll` once.
+    fn around(&self, task: &TaskName<'_>, poll: &mut dyn FnMut() -> Poll<()>);
 }
 
 /// Where a woken task goes.
@@ -141,7 +158,24 @@ impl TrackedTask {
         Arc::strong_count(self).saturating_sub(2)
     }
 
-    pub(super) fn take_turn(self: &Arc<Self>) -> Turn {
+    pub(super) fn take_turn(self: &Arc<Self>, wrapper: Option<&dyn TurnWrapper>) -> Turn {
+        let Some(wrapper) = wrapper else { return self.poll() };
+        let mut turn = Turn::Empty;
+        wrapper.around(
+            &TaskName { place: &self.place, role: &self.role, number: self.number },
+            &mut || {
+                turn = self.poll();
+                if matches!(turn, Turn::Idle | Turn::Suspended) {
+                    Poll::Pending
+                } else {
+                    Poll::Ready(())
+                }
+            },
+        );
+        turn
+    }
+
+    fn poll(self: &Arc<Self>) -> Turn {
         let mut slot = lock(&self.future);
         let Some(future) = slot.as_mut() else { return Turn::Empty };
         match catch(|| future.as_mut().poll(&mut Context::from_waker(&waker_ref(self)))) {

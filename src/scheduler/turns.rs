@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::clock::ClockMoment;
 use super::run_queue::Start;
 use super::state::{Effort, Overrun, SharedState, State};
-use super::task::{Role, TaskState, TrackedTask, Turn};
+use super::task::{Role, TaskState, TrackedTask, Turn, TurnWrapper};
 use super::timers::Timer;
 use super::tokio_facts::{Budgets, Deferred, Yields};
 
@@ -33,12 +33,13 @@ pub(super) struct Turns<'s> {
     /// The worker that the last turn left with nothing to do. Noting that later saves a lock.
     idled: Option<u64>,
     has_just_yielded: bool,
+    wrapper: Option<Arc<dyn TurnWrapper>>,
 }
 
 impl<'s> Turns<'s> {
     pub(super) fn new(shared: &'s SharedState) -> Self {
         let (effort, budgets) = (Effort::default(), Budgets::new());
-        Self { shared, effort, budgets, idled: None, has_just_yielded: false }
+        Self { shared, effort, budgets, idled: None, has_just_yielded: false, wrapper: None }
     }
 
     /// Runs tasks and due timers until none is left, or the scheduler halts.
@@ -127,15 +128,23 @@ impl<'s> Turns<'s> {
         }
         if let Some(observer) = &mut state.observer {
             observer.note_turn(&task, &state.queue);
+            if self.wrapper.is_none() {
+                self.wrapper.clone_from(&observer.wrapper);
+            }
         }
         Some(NextTurn::Task(task, state.queue.woken()))
     }
 
     /// Gives the task back if it has suspended.
     fn give_turn(&mut self, task: Arc<TrackedTask>, woken: usize) -> Option<Arc<TrackedTask>> {
-        let (shared, turn) = (self.shared, self.budgets.with_whole(|| task.take_turn()));
+        let (shared, turn) =
+            (self.shared, self.budgets.with_whole(|| task.take_turn(self.wrapper.as_deref())));
         if matches!(task.role, Role::Input { sorts_woken: true, .. }) {
             shared.lock().queue.sort_from(woken);
+        }
+        if matches!(task.role, Role::StandIn) {
+            // The turn is that of the task which polls the future, so there is nothing more to pick.
+            shared.lock().queue.pick_woken(woken);
         }
         match turn {
             Turn::Empty => shared.lock().queue.forget(&task),

@@ -14,6 +14,8 @@ pub(super) struct Untracked {
     has_background: bool,
     probe: Option<Probe>,
     may_be_woken: bool,
+    /// Whether nobody waits for them.
+    are_left: bool,
     /// The most that `note_count` has seen at once.
     most: usize,
 }
@@ -21,7 +23,7 @@ pub(super) struct Untracked {
 impl Untracked {
     pub(super) fn new(runtime: Option<Handle>, has_background: bool) -> Self {
         let runtime = runtime.map(|it| (it.clone(), it.metrics()));
-        Self { runtime, has_background, probe: None, may_be_woken: true, most: 0 }
+        Self { runtime, has_background, probe: None, may_be_woken: true, are_left: false, most: 0 }
     }
 
     pub(super) fn count(&self) -> usize {
@@ -38,6 +40,14 @@ impl Untracked {
 
     pub(super) fn take_most(&mut self) -> usize {
         self.count().max(std::mem::take(&mut self.most))
+    }
+
+    pub(super) fn leave(&mut self, leaves: bool) {
+        self.may_be_woken |= std::mem::replace(&mut self.are_left, leaves) && !leaves;
+    }
+
+    pub(super) fn are_left(&self) -> bool {
+        self.are_left
     }
 
     pub(super) fn note_background(&mut self) {

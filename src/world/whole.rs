@@ -174,6 +174,7 @@ fn describe_task(place: &PortInfo, role: &Role) -> Option<String> {
             format!("the future that {place} spawned at {line} has not finished")
         }
         Role::Plain => format!("the task {place} has not finished"),
+        Role::StandIn => format!("the tracked {place} has not finished"),
         Role::Call(line) => format!("{place}, from {line}, has not returned"),
         Role::Output { .. } => format!("the output {place} is open"),
         Role::Reply(line) => format!("the `ask` at {line} has no reply on {place} yet"),

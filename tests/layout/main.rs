@@ -11,12 +11,12 @@ const LAYERS: &[&[&str]] = &[
     &["component"],
     &["system", "spec"],
     &["matcher", "report"],
-    &["world"],
+    &["world", "awaits"],
     &["driver"],
     &["explored", "explain"],
     &["context"],
     &["plain", "stream", "explore"],
-    &["cluster"],
+    &["cluster", "simulate"],
 ];
 
 fn files_in(folder: &Path) -> Vec<PathBuf> {

@@ -9,7 +9,7 @@
 
 use std::cell::RefCell;
 use std::future::poll_fn;
-use std::task::Poll;
+use std::task::{Context, Poll, Waker};
 
 use futures::FutureExt;
 use tokio::runtime::Handle;
@@ -85,4 +85,37 @@ fn make_vouchers() {
         Poll::<()>::Pending
     }));
     set.now_or_never();
+}
+
+/// More than a whole budget. Code that can spend this much has none.
+const BEYOND_WHOLE: u32 = 256;
+
+/// Puts the budget back when it is dropped.
+pub(crate) struct SpentBudget(
+    #[expect(dead_code, reason = "only its drop matters")] RestoreOnPending,
+);
+
+/// Takes `units` from the current task's budget, or as many as it has. Gives how many that were.
+fn spend(units: u32) -> (u32, Option<SpentBudget>) {
+    let (cx, mut spent, mut first) = (&mut Context::from_waker(Waker::noop()), 0, None);
+    while spent < units
+        && has_budget_remaining()
+        && let Poll::Ready(guard) = poll_proceed(cx)
+    {
+        spent += 1;
+        match first {
+            None => first = Some(SpentBudget(guard)),
+            Some(_) => guard.made_progress(),
+        }
+    }
+    (spent, first)
+}
+
+pub(crate) fn spend_budget(units: u32) -> Option<SpentBudget> {
+    spend(units).1
+}
+
+/// How many more ready awaits the current task gets before it has to yield, if it ever has to.
+pub(crate) fn budget_left() -> Option<u32> {
+    Some(spend(BEYOND_WHOLE).0).filter(|left| *left < BEYOND_WHOLE)
 }

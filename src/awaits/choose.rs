@@ -1,0 +1,64 @@
+//! `choose`.
+
+use std::panic::Location;
+
+use super::execution::Execution;
+use super::turn;
+use crate::base::Line;
+use crate::choice::{ChoiceKind, Question};
+use crate::report::invalid;
+
+/// Gives one of `options`, and lets the search try the others in other runs.
+///
+/// Any task, handler or set-up may call it, under [`simulate`](crate::simulate()) and in any
+/// exploration. The options are never listed, so a large range is fine. A failure shrinks towards
+/// the first option, and outside a search that is the one that it gives.
+///
+/// ```
+/// use kompics_testing::{choose, simulate};
+///
+/// # #[tokio::main(flavor = "current_thread")] async fn main() {
+/// let fits_a_byte = simulate(100, || async { u8::try_from(choose(0..1_000_000)).map(drop) });
+/// assert!(fits_a_byte.await.unwrap_err().to_string().contains("number 256,"));
+/// # }
+/// ```
+///
+/// # Panics
+///
+/// If there are no options. In a search, that is an `InvalidSpec` failure.
+#[track_caller]
+pub fn choose<I: IntoIterator<IntoIter: ExactSizeIterator>>(options: I) -> I::Item {
+    let mut options = options.into_iter();
+    let index = choose_index(options.len(), Location::caller());
+    options.nth(index).expect("`choose` has nothing to choose from")
+}
+
+fn choose_index(count: usize, line: Line) -> usize {
+    let Some(execution) = Execution::current() else { return 0 };
+    if count == 0 {
+        execution.note_misuse(invalid("`choose` has nothing to choose from", line));
+        return 0;
+    }
+    let actor = turn::catch_up();
+    let id = execution.next_choice(turn::current_actor(), ChoiceKind::Value);
+    let index = execution.chooser().choose(Question {
+        kind: ChoiceKind::Value,
+        id,
+        count: count as u64,
+        line: Some(line),
+    });
+    execution.narrating(|narrator| {
+        let words = format!(
+            "`choose` at {line} {} number {index}, counting from 0",
+            ChoiceKind::Value.row().story
+        );
+        narrator.show(
+            actor.as_ref().map(|it| &it.place),
+            &format!("chooses option {index} of {count}, at line {}", line.line()),
+        );
+        if index > 0 {
+            narrator.tell(words);
+        }
+    });
+    index as usize
+}

@@ -1,0 +1,274 @@
+//! `choppy`.
+
+use std::collections::VecDeque;
+use std::io::{self, ErrorKind};
+use std::panic::Location;
+use std::pin::Pin;
+use std::task::{Context, Poll, Waker, ready};
+
+use pin_project::pin_project;
+use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
+use tokio::task::coop::has_budget_remaining;
+
+use super::execution::Execution;
+use super::turn;
+use crate::base::{Line, plural, remember_waker};
+use crate::choice::{ChoiceKind, Question};
+
+/// Lets the search cut the reads and writes of a connection short, as a real network does.
+///
+/// Under [`simulate`](crate::simulate()) and in a strict [`explore`](crate::explore()), each read
+/// or write may be cut to any length from 1 to what is there, or be `Pending` once. Anywhere else,
+/// this only passes the calls on to `io`.
+///
+/// ```
+/// use kompics_testing::{choppy, simulate};
+/// use tokio::io::{AsyncReadExt, AsyncWriteExt, duplex};
+///
+/// # #[tokio::main(flavor = "current_thread")] async fn main() {
+/// let one_read_is_enough = simulate(20, || async {
+///     let (mut client, server) = duplex(64);
+///     client.write_all(b"PING").await.unwrap();
+///     let mut request = [0; 4];
+///     assert_eq!(choppy(server).read(&mut request).await.unwrap(), 4);
+/// });
+/// assert!(one_read_is_enough.await.is_err());
+/// # }
+/// ```
+#[track_caller]
+pub fn choppy<T>(io: T) -> Choppy<T> {
+    let key = Execution::with_turns().map(|it| it.next_child(turn::current_actor()));
+    let wire = Wire {
+        key,
+        line: Location::caller(),
+        health: Health::Reliable,
+        waiting: Default::default(),
+    };
+    Choppy { io, wire, unread: VecDeque::new(), next_read: None, next_write: None }
+}
+
+/// The connection of [`choppy`].
+#[pin_project]
+#[derive(Debug)]
+pub struct Choppy<T> {
+    #[pin]
+    io: T,
+    wire: Wire,
+    /// What a cut has kept back from a read.
+    unread: VecDeque<u8>,
+    /// How much the next call may move, once that has been chosen.
+    next_read: Option<usize>,
+    next_write: Option<usize>,
+}
+
+impl<T> Choppy<T> {
+    /// Also lets the connection fail with `ConnectionReset` after any byte. It then stays broken,
+    /// for reading and for writing.
+    #[must_use]
+    pub fn may_break(mut self) -> Self {
+        self.wire.health = Health::Fragile;
+        self
+    }
+}
+
+/// The choices about one connection.
+#[derive(Debug)]
+struct Wire {
+    key: Option<u32>,
+    line: Line,
+    health: Health,
+    /// The last reader and writer, who have to learn of a break.
+    waiting: [Option<Waker>; 2],
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Health {
+    Reliable,
+    Fragile,
+    /// The bytes before the break have yet to be moved, in this direction.
+    Breaking(Transfer),
+    Broken,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Transfer {
+    Read,
+    Write,
+}
+
+impl Wire {
+    fn check(&mut self, way: Transfer, cx: &Context<'_>) -> io::Result<()> {
+        match self.health {
+            Health::Broken => return Err(ErrorKind::ConnectionReset.into()),
+            Health::Reliable => {}
+            _ => remember_waker(&mut self.waiting[way as usize], cx.waker()),
+        }
+        Ok(())
+    }
+
+    /// How many of `count` bytes the next call moves. It may be `Pending` once, and has woken `cx`
+    /// then. `next` keeps the choice until the bytes have been moved.
+    fn poll_length(
+        &mut self,
+        execution: &Execution,
+        (way, count): (Transfer, usize),
+        next: &mut Option<usize>,
+        cx: &Context<'_>,
+    ) -> Poll<io::Result<usize>> {
+        if next.is_none() {
+            *next = Some(count);
+            if let Some(before) = self.choose_break(execution, way, count) {
+                (self.health, *next) = (Health::Breaking(way), Some(before));
+            } else if count > 0 {
+                // Zero is the whole, and the last value is a `Pending`.
+                match self.ask(execution, ChoiceKind::Cut, count + 1) {
+                    0 => {}
+                    length if length < count => {
+                        self.tell(
+                            execution,
+                            way,
+                            count,
+                            &format!("{} {length}", ChoiceKind::Cut.row().story),
+                        );
+                        *next = Some(length);
+                    }
+                    _ => {
+                        self.tell(execution, way, count, "is `Pending` once");
+                        cx.waker().wake_by_ref();
+                        return Poll::Pending;
+                    }
+                }
+            }
+        }
+        let length = next.unwrap_or(count).min(count);
+        if length == 0 {
+            self.note_moved(way, 0, next);
+        }
+        Poll::Ready(self.check(way, cx).map(|()| length))
+    }
+
+    /// How many of the bytes get through, if the connection breaks in this call.
+    fn choose_break(
+        &mut self,
+        execution: &Execution,
+        way: Transfer,
+        count: usize,
+    ) -> Option<usize> {
+        let is_fragile = self.health == Health::Fragile;
+        let before = is_fragile
+            .then(|| self.ask(execution, ChoiceKind::Break, count.max(1) + 1))?
+            .checked_sub(1)?;
+        self.tell(
+            execution,
+            way,
+            count,
+            &format!("{} {}", ChoiceKind::Break.row().story, plural(before, "byte")),
+        );
+        Some(before)
+    }
+
+    fn note_moved(&mut self, way: Transfer, moved: usize, next: &mut Option<usize>) {
+        let left = next.take().map_or(0, |it| it.saturating_sub(moved));
+        if self.health == Health::Breaking(way) && left > 0 {
+            *next = Some(left);
+        } else if self.health == Health::Breaking(way) {
+            self.health = Health::Broken;
+            self.waiting.iter_mut().filter_map(Option::take).for_each(Waker::wake);
+        }
+    }
+
+    fn ask(&mut self, execution: &Execution, kind: ChoiceKind, count: usize) -> usize {
+        turn::catch_up();
+        let key = *self.key.get_or_insert_with(|| execution.next_child(turn::current_actor()));
+        let id = execution.next_choice(kind.name(key, 0).channel, kind);
+        execution.chooser().choose(Question { kind, id, count: count as u64, line: None }) as usize
+    }
+
+    fn tell(&self, execution: &Execution, way: Transfer, count: usize, fate: &str) {
+        let actor = turn::catch_up();
+        execution.narrating(|narrator| {
+            let call = format!(
+                "a {} of {}",
+                if way == Transfer::Read { "read" } else { "write" },
+                plural(count, "byte")
+            );
+            let by = actor.as_ref().map(|it| format!(" by {}", it.place)).unwrap_or_default();
+            narrator.tell(format!("{call}{by}, on the connection from {}, {fate}", self.line));
+            narrator.show(actor.as_ref().map(|it| &it.place), &format!("{call} {fate}"));
+        });
+    }
+}
+
+impl<T: AsyncRead> AsyncRead for Choppy<T> {
+    fn poll_read(
+        self: Pin<&mut Self>,
+        cx: &mut Context<'_>,
+        buf: &mut ReadBuf<'_>,
+    ) -> Poll<io::Result<()>> {
+        let (this, execution) = (self.project(), Execution::with_turns());
+        this.wire.check(Transfer::Read, cx)?;
+        if this.unread.is_empty() {
+            let start = buf.filled().len();
+            let has_room = buf.remaining() > 0;
+            ready!(this.io.poll_read(cx, buf))?;
+            if execution.is_none() || !has_room {
+                return Poll::Ready(Ok(()));
+            }
+            this.unread.extend(&buf.filled()[start..]);
+            buf.set_filled(start);
+        }
+        let mut length = this.unread.len().min(buf.remaining());
+        if let Some(execution) = execution.filter(|_| buf.remaining() > 0) {
+            length = ready!(this.wire.poll_length(
+                &execution,
+                (Transfer::Read, length),
+                this.next_read,
+                cx
+            ))?;
+            this.wire.note_moved(Transfer::Read, length, this.next_read);
+        }
+        buf.put_slice(&this.unread.make_contiguous()[..length]);
+        this.unread.drain(..length);
+        Poll::Ready(Ok(()))
+    }
+}
+
+impl<T: AsyncWrite> AsyncWrite for Choppy<T> {
+    fn poll_write(
+        self: Pin<&mut Self>,
+        cx: &mut Context<'_>,
+        buf: &[u8],
+    ) -> Poll<io::Result<usize>> {
+        let this = self.project();
+        this.wire.check(Transfer::Write, cx)?;
+        let Some(execution) = Execution::with_turns().filter(|_| !buf.is_empty()) else {
+            return this.io.poll_write(cx, buf);
+        };
+        if !has_budget_remaining() {
+            // The turn ends here, and the choice belongs to the next one.
+            cx.waker().wake_by_ref();
+            return Poll::Pending;
+        }
+        let length = ready!(this.wire.poll_length(
+            &execution,
+            (Transfer::Write, buf.len()),
+            this.next_write,
+            cx
+        ))?;
+        let written = ready!(this.io.poll_write(cx, &buf[..length]))?;
+        this.wire.note_moved(Transfer::Write, written, this.next_write);
+        Poll::Ready(Ok(written))
+    }
+
+    fn poll_flush(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<io::Result<()>> {
+        let this = self.project();
+        this.wire.check(Transfer::Write, cx)?;
+        this.io.poll_flush(cx)
+    }
+
+    fn poll_shutdown(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<io::Result<()>> {
+        let this = self.project();
+        this.wire.check(Transfer::Write, cx)?;
+        this.io.poll_shutdown(cx)
+    }
+}

@@ -1,0 +1,29 @@
+//! Choices that are made inside a poll: values, turns, preemptions, cancellations and short I/O.
+//!
+//! The wrappers here find their run's [`Execution`] through the thread, and ask its chooser. With no
+//! execution they only pass on what they wrap.
+
+mod cancellable;
+mod choose;
+mod choppy;
+mod execution;
+mod gate;
+mod narrator;
+mod stand_in;
+mod tracked;
+mod turn;
+mod turnstile;
+
+pub use cancellable::{Cancellable, cancellable};
+pub use choose::choose;
+pub use choppy::{Choppy, choppy};
+pub use tracked::{Tracked, spawn, tracked};
+
+pub(crate) use execution::Execution;
+pub(crate) use stand_in::StandIns;
+#[cfg(feature = "simulate")]
+pub(crate) use tracked::tracked_body;
+#[cfg(feature = "simulate")]
+pub(crate) use turn::current_actor;
+#[cfg(feature = "simulate")]
+pub(crate) use turnstile::{Entrant, Turnstile};

@@ -1,0 +1,36 @@
+//! The runtimes that the library owns.
+
+use std::io;
+
+use tokio::runtime::{Builder, Runtime};
+
+use crate::awaits::Execution;
+use crate::choice::{ChoiceKind, Question};
+
+/// How many seeds a search tries for a runtime's own random choices.
+const SEEDS: u64 = 1 << 16;
+
+/// A current-thread runtime with a paused clock. It calls `on_idle` when no task can run, before it
+/// lets time pass.
+pub(super) fn paused_runtime(
+    execution: &Execution,
+    on_idle: impl Fn() + Send + Sync + 'static,
+) -> io::Result<Runtime> {
+    let mut builder = Builder::new_current_thread();
+    builder.enable_all().start_paused(true).on_thread_park(on_idle);
+    if cfg!(tokio_unstable) {
+        let id = ChoiceKind::Seed.name(0, 0);
+        let seed = execution.chooser().choose(Question {
+            kind: ChoiceKind::Seed,
+            id,
+            count: SEEDS,
+            line: None,
+        });
+        if seed > 0 {
+            execution.tell(|| format!("{} {seed}", ChoiceKind::Seed.row().story));
+        }
+        #[cfg(tokio_unstable)]
+        builder.rng_seed(tokio::runtime::RngSeed::from_bytes(&seed.to_le_bytes()));
+    }
+    builder.build()
+}
