@@ -90,6 +90,9 @@ mod manual {
     struct Reports;
     #[doc = include_str!("../docs/exploring.md")]
     struct Exploring;
+    #[cfg(feature = "simulate")]
+    #[doc = include_str!("../docs/simulating.md")]
+    struct Simulating;
     #[doc = include_str!("../docs/clusters.md")]
     struct Clusters;
     #[doc = include_str!("../docs/limits.md")]

@@ -22,7 +22,9 @@ pub(crate) use hash::StableHash;
 pub(crate) use identity::{Identity, PortInfo};
 #[cfg(feature = "simulate")]
 pub(crate) use panic_hook::panic_text;
-pub(crate) use panic_hook::{PanicWatch, SeenPanic, panics_quietly};
+pub(crate) use panic_hook::{
+    PanicWatch, SeenPanic, note_panic_locations, panics_quietly, take_panic_location,
+};
 pub(crate) use panics::{catch, catch_async};
 pub(crate) use rules::Rules;
 pub(crate) use sync::{lock, remember_waker, yield_in_place};

@@ -73,6 +73,7 @@ thread_local! {
     static IS_IN_HOOK: Cell<bool> = const { Cell::new(false) };
     /// Whether a panic on this thread is the answer to a question, which no hook is to see.
     static IS_QUIET: Cell<bool> = const { Cell::new(false) };
+    static LAST_LOCATION: Cell<Option<String>> = const { Cell::new(None) };
     /// Whether this thread has the lock of `INSTALLED`, and is setting a hook.
     static IS_INSTALLING: Cell<bool> = const { Cell::new(false) };
     /// Whether a check on this thread has looked at the hook while another thread had a watch.
@@ -200,8 +201,8 @@ pub(crate) fn panics_quietly(code: impl FnOnce() + panic::UnwindSafe) -> Option<
     // Held to the end, so that no other thread of ours takes the hook out meanwhile.
     let mut installed = lock(&INSTALLED);
     // The test may have put a hook in front of ours that ends the process.
-    if !installed.ensure_hook() && !HAS_LOOKED_IN_COMPANY.replace(true) {
-        installed.put_ours_in_front();
+    if !installed.ensure_hook() {
+        installed.look_once_in_company();
     }
     IS_QUIET.set(true);
     let has_panicked = panic::catch_unwind(code).is_err();
@@ -215,7 +216,18 @@ pub(crate) fn panic_text(payload: &(dyn Any + Send)) -> String {
     text.unwrap_or("(the panic's payload is not text)").to_owned()
 }
 
+/// Makes sure that `take_panic_location` learns of panics.
+pub(crate) fn note_panic_locations() {
+    lock(&INSTALLED).ensure_hook();
+}
+
+/// Where this thread's latest panic was, if there has been one since the last call.
+pub(crate) fn take_panic_location() -> Option<String> {
+    LAST_LOCATION.take()
+}
+
 fn record(info: &PanicHookInfo<'_>) {
+    _ = LAST_LOCATION.try_with(|it| it.set(info.location().map(ToString::to_string)));
     let Some(watch) = current_watch() else { return };
     let WatchOwner { phase, task, .. } = *lock(&watch.owner);
     if phase == Phase::Checking || task::try_id() != task {

@@ -34,6 +34,12 @@ pub enum BlindSpot {
     RunsDiffer,
     /// A turn went on past an await that was ready, or a call began only when all tasks had rested.
     ReadyAwaits,
+    /// A `cancel` step drops its future at one place only.
+    CancelSteps,
+    /// A handler waited, in a component that may restart only between its handlers.
+    WaitingHandlers,
+    /// A run failed because a peer or shared state saw an outgoing event ahead of an incoming one.
+    EarlyOutputs,
 }
 
 impl fmt::Display for BlindSpot {
@@ -48,8 +54,8 @@ impl fmt::Display for BlindSpot {
                 "plain tasks were runnable together; `.strict()` varies their turns"
             }
             Self::OwnTasks => {
-                "the code spawned tasks of its own; `.strict()` waits for them, and varies their \
-                 turns if `tc.spawn` starts them"
+                "the code may have spawned tasks that only tokio schedules; start them with \
+                 `kompics_testing::spawn` or `tc.spawn`"
             }
             Self::SurvivingTasks => {
                 "tasks that the code spawned outlived their run; start them with `tc.spawn`, or \
@@ -57,7 +63,19 @@ impl fmt::Display for BlindSpot {
             }
             Self::ReadyAwaits => {
                 "a task could have been overtaken at an await that was ready, or by the next call; \
-                 `tc.may_preempt()` tries that in a strict exploration"
+                 `tc.may_preempt()` tries that"
+            }
+            Self::CancelSteps => {
+                "a `cancel` step came only when the tasks could get no further; `cancellable` tries \
+                 every other moment"
+            }
+            Self::WaitingHandlers => {
+                "no restart was tried while a handler waited; let it end, and wait in a future from \
+                 `ctx.spawn`"
+            }
+            Self::EarlyOutputs => {
+                "a run failed when a peer or shared state saw an outgoing event early, which no \
+                 schedule can repeat; put that peer under test"
             }
             Self::RunsDiffer => {
                 "runs of one order differ from each other; add `biased;` to each `select!`, and \

@@ -80,7 +80,7 @@ impl FromStr for Schedule {
             |part: &str, why: &str| ParseScheduleError(format!("`{}` {why}", clipped(part, 60)));
         let misplaced = || match text.trim().starts_with("v2") {
             true => refuse(text, &format!("{UNKNOWN}: what `v1` can spell begins with `v1:`")),
-            false => refuse(text, &format!("{UNKNOWN}; {KNOWN}")),
+            false => refuse(text, &format!("is not how this release spells that order; {KNOWN}")),
         };
         let (version, list) = match text.trim().split_once(':') {
             Some(("v1", "plain")) => return Ok(Self::default()),

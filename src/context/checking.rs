@@ -49,7 +49,8 @@ impl TestContext {
     ///
     /// `Fault` for a fault since the last check, in `on_stop` or in `Drop`. `Stuck` for a component
     /// that does not stop within the timeout. `Channel` if a plain channel has lost an event since
-    /// the last check. `InvalidSpec` if a body was never checked.
+    /// the last check. `InvalidSpec` if a body was never checked. After
+    /// [`forbid_leaks`](Self::forbid_leaks), also `Stuck` for a task that is still alive.
     #[track_caller]
     pub fn shutdown(&mut self) -> impl Future<Output = Result<(), Failure>> + Send + '_ {
         self.run_shutdown(Location::caller()).boxed()

@@ -7,7 +7,7 @@ use std::pin::pin;
 use super::test_context::TestContext;
 use super::validate::validate;
 use crate::base::{Line, plural};
-use crate::choice::{Log, Mismatch, Schedule};
+use crate::choice::{BlindSpot, Log, Mismatch, Schedule};
 use crate::driver::{Check, PlainOrder, Problem, Refusal, Setup, drive};
 use crate::explain;
 use crate::explain::{Ending, QUEUED_SHOWN};
@@ -15,7 +15,7 @@ use crate::explored::{Allowed, ExploredOrder, Plan};
 use crate::matcher::compile;
 use crate::report::{Diagnosis, Failure, FailureKind, Fate, Report};
 use crate::scheduler::Overrun;
-use crate::spec::{Captures, Spec, Watched};
+use crate::spec::{Action, Captures, Deed, Purpose, Spec, Watched};
 use crate::world::Feed;
 
 /// A verdict, and the choices on the way to it if the check had a plan.
@@ -38,6 +38,11 @@ impl TestContext {
         };
         let program = compile(spec, &self.constraints, settings.bounds()).map_err(explain)?;
         validate(setup, &program, &self.allowed.messages)?;
+        let cancels =
+            |it: &Action| matches!(&it.deed, Deed::Command(it) if it.purpose == Purpose::Cancels);
+        if let Some(plan) = plan.as_ref().filter(|_| program.actions().any(cancels)) {
+            plan.chooser().log(|log| log.blind_spots.insert(BlindSpot::CancelSteps));
+        }
         let keeps_text = plan.as_ref().is_none_or(|plan| plan.keeps_text);
         let mut check =
             Check::new(setup, program, self.captures.clone(), keeps_text).map_err(explain)?;

@@ -3,9 +3,9 @@
 use std::task::Poll;
 
 use crate::base::Line;
-use crate::component::stop_in_order;
+use crate::component::{Timeouts, stop_in_order};
 use crate::explain;
-use crate::report::Diagnosis;
+use crate::report::{Diagnosis, invalid};
 use crate::scheduler::{Control, Overrun, Role, Until, is_clock_paused};
 use crate::world::{Settings, Validity, World};
 
@@ -17,6 +17,9 @@ pub(super) async fn shut_down(
     line: Line,
 ) -> Validity {
     let mut problems = Vec::new();
+    if let Some(line) = settings.forbids_leaks.filter(|_| !world.rules().is_strict()) {
+        problems.push(invalid("`forbid_leaks` needs `TestContext::strict()`", line));
+    }
     // A limit that has halted the tasks has been reported, and the faults since are its doing.
     if !(has_failed && world.scheduler.is_halted()) {
         let serial = world.proxy.serial();
@@ -38,8 +41,9 @@ pub(super) async fn shut_down(
             problems.extend(events.filter_map(|held| explain::of_event(held, line)));
         });
         match stopped {
-            Ok(true) => {}
-            Ok(false) => {
+            Ok(Stopped::All) => {}
+            Ok(Stopped::WithLeaks(leaks)) => problems.push(*leaks),
+            Ok(Stopped::NotInTime) => {
                 let timeout = settings.timeouts(world.rules()).timeout;
                 problems.push(explain::stuck(world, None, "the shutdown", timeout, line));
             }
@@ -58,7 +62,13 @@ pub(super) async fn shut_down(
     Err(first.noting(problems.map(also)).into())
 }
 
-async fn stop_components(world: &World, settings: &Settings) -> Result<bool, Overrun> {
+enum Stopped {
+    All,
+    NotInTime,
+    WithLeaks(Box<Diagnosis>),
+}
+
+async fn stop_components(world: &World, settings: &Settings) -> Result<Stopped, Overrun> {
     let timeouts = settings.timeouts(world.rules());
     let mut control = Control::take(&world.scheduler, timeouts.time_limit);
     world.scheduler.start_last_tasks();
@@ -69,7 +79,36 @@ async fn stop_components(world: &World, settings: &Settings) -> Result<bool, Ove
     }
     let mut roots = world.registry.roots();
     roots.retain(|root| root.mailbox.has_started() && !root.mailbox.is_down());
-    stop_in_order(roots, &mut control, timeouts).await
+    if !stop_in_order(roots, &mut control, timeouts).await? {
+        return Ok(Stopped::NotInTime);
+    }
+    match settings.forbids_leaks {
+        Some(line) => find_leaks(world, timeouts, &mut control, line).await,
+        None => Ok(Stopped::All),
+    }
+}
+
+/// For when the components have stopped, which may have ended tasks of theirs.
+async fn find_leaks(
+    world: &World,
+    timeouts: Timeouts,
+    control: &mut Control<'_>,
+    line: Line,
+) -> Result<Stopped, Overrun> {
+    // The test itself may be a task.
+    let own_tasks = |control: &Control<'_>| {
+        control.untracked_tasks().saturating_sub(tokio::task::try_id().is_some().into())
+    };
+    let has_any =
+        |control: &Control<'_>| own_tasks(control) > 0 || world.scheduler.has_task(Role::is_plain);
+    control.begin_step();
+    control
+        .run_until(|it| has_any(it).then_some(timeouts.on_either_clock()), |_| Poll::Pending)
+        .await?;
+    Ok(match has_any(control) {
+        true => Stopped::WithLeaks(Box::new(explain::leaks(world, own_tasks(control), line))),
+        false => Stopped::All,
+    })
 }
 
 /// Closes the inputs, and waits for the plain tasks up to the timeout. Nothing tells when an

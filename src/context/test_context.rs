@@ -300,6 +300,25 @@ impl TestContext {
         self.configure(|settings| settings.trace_length = entries)
     }
 
+    /// Makes [`shutdown`](Self::shutdown) fail as `Stuck` if a task is still alive after the timeout:
+    /// one from [`spawn`](Self::spawn) or [`task`](Self::task), or any other task of the runtime.
+    /// It needs a [strict](Self::strict) context.
+    ///
+    /// ```
+    /// # use kompics_testing::prelude::*;
+    /// # #[tokio::main(flavor = "current_thread", start_paused = true)] async fn main() {
+    /// let mut tc = TestContext::strict();
+    /// tc.forbid_leaks();
+    /// tokio::spawn(std::future::pending::<()>());
+    /// assert_eq!(tc.shutdown().await.unwrap_err().kind(), FailureKind::Stuck);
+    /// # }
+    /// ```
+    #[track_caller]
+    pub fn forbid_leaks(&mut self) -> &mut Self {
+        let line = Location::caller();
+        self.configure(|settings| settings.forbids_leaks = Some(line))
+    }
+
     /// Components run between checks too, so the runtime gets its part at once.
     pub(crate) fn configure(&mut self, change: impl FnOnce(&mut Settings)) -> &mut Self {
         change(&mut self.settings);

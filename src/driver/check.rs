@@ -105,9 +105,18 @@ impl<'s> Check<'s> {
     }
 
     /// How much of the current action counts against the `.within`s of other branches. A bare stream
-    /// or a paced output is not read meanwhile, so its items could not have come in time.
+    /// or a paced output that they wait for is not read meanwhile, so its items could not have come in time.
     pub(super) fn time_of_action(&self) -> Duration {
-        let leaves_unread = || self.setup.feed.is_some() || self.waiter.paces_any();
+        let is_paced =
+            |it: &Filter| matches!(&it.subject, Subject::Port(port, _) if self.waiter.paces(port));
+        let awaits_paced = || {
+            let prospects = self.matcher.prospects();
+            let mut statements =
+                prospects.iter().flat_map(|it| it.members.iter().chain([&it.statement]));
+            statements.any(|it| it.filter.is_some_and(is_paced))
+        };
+        let leaves_unread =
+            || self.setup.feed.is_some() || (self.waiter.paces_any() && awaits_paced());
         let waited = self.waiter.waited();
         if waited.is_zero() || leaves_unread() { Duration::ZERO } else { waited }
     }

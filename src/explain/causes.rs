@@ -148,3 +148,12 @@ pub(crate) fn with_views(diagnosis: Diagnosis, views: Vec<(String, String)>) -> 
     let item = |(name, value)| Item { text: format!("{name}: "), value, ..Item::default() };
     diagnosis.listing("the components' views", views.into_iter().map(item).collect())
 }
+
+/// `own_tasks` is how many of them only tokio knows.
+pub(crate) fn leaks(world: &World, own_tasks: usize, line: Line) -> Diagnosis {
+    let tracked = world.scheduler.tasks().into_iter().filter(|(_, role)| role.is_plain());
+    let own = (own_tasks > 0).then(|| format!("{} from `tokio::spawn`", plural(own_tasks, "task")));
+    let alive = tracked.map(|(place, _)| place.to_string()).chain(own);
+    Diagnosis::new(FailureKind::Stuck, "the shutdown has left a task alive", line)
+        .listing("still alive", alive.map(|text| Item { text, ..Item::default() }).collect())
+}

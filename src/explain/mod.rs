@@ -8,7 +8,7 @@ mod problems;
 mod replays;
 
 pub(crate) use causes::{
-    fault, for_bare_stream, halt, of_event, overrun, panicked, stuck, with_views,
+    fault, for_bare_stream, halt, leaks, of_event, overrun, panicked, stuck, with_views,
 };
 pub(crate) use problems::{Ending, QUEUED_SHOWN, diagnose};
 pub(crate) use replays::{mismatch, with_story};

@@ -5,13 +5,15 @@ use std::fmt;
 use crate::base::plural;
 use crate::choice::BlindSpot;
 
-/// What [`explore`](crate::explore()) has covered without a failure.
+/// What [`explore`](crate::explore()) or `simulate` has covered without a failure.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Exploration {
     pub(super) runs: usize,
     pub(super) runs_with_losses: usize,
     pub(super) is_exhaustive: bool,
     pub(super) blind_spots: Vec<BlindSpot>,
+    /// What more there is to say about those.
+    pub(super) remarks: Vec<String>,
 }
 
 impl Exploration {
@@ -48,6 +50,7 @@ impl fmt::Display for Exploration {
             (false, _) => "with orders left untried",
         };
         write!(f, "passed in {}, {extent}", plural(self.runs, "run"))?;
-        self.blind_spots.iter().try_for_each(|spot| write!(f, "\n  blind spot: {spot}"))
+        self.blind_spots.iter().try_for_each(|spot| write!(f, "\n  blind spot: {spot}"))?;
+        self.remarks.iter().try_for_each(|remark| write!(f, "\n  note: {remark}"))
     }
 }

@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use super::decisions::Agreement;
 use super::exploration::Exploration;
 use super::options::Options;
-use super::repeats::OrdersToRepeat;
+use super::repeats::{OrdersToRepeat, Thoroughness};
 use super::reporting::{self, Found};
 use super::runner::Runner;
 use super::search::Search;
@@ -70,9 +70,11 @@ impl Explorer {
                     return Err(reporting::of_plain_order(&mut self.runner, failure, &log).await);
                 }
                 (Err(failure), None) => {
+                    let is_hidden = !log.has_let_out_visibly();
                     let found = Found { failure, log, run: self.search.runs };
                     reporting::of_later_order(&mut self.runner, found).await?;
                     // It fails only with outgoing events early, which no schedule can ask for.
+                    self.blind_spots.extend(is_hidden.then_some(BlindSpot::EarlyOutputs));
                     self.has_gaps = true;
                     self.search.skip();
                 }
@@ -92,7 +94,9 @@ impl Explorer {
     }
 
     fn learn(&mut self, report: Report, log: &Log) -> Result<(), Failure> {
-        if log.rules.is_strict() && !log.has_let_out_visibly() {
+        // Released tests that are not strict count on one call of their closure for each run.
+        let may_repeat = log.rules.is_strict() || log.version == Version::V3;
+        if may_repeat && !log.has_let_out_visibly() {
             self.to_repeat.consider(log);
         }
         let agreement = self.search.learn(log);
@@ -139,10 +143,15 @@ impl Explorer {
 
     async fn conclude(mut self) -> Result<Exploration, Failure> {
         let (runs, is_replay) = (self.search.runs, self.runner.stage.is_replay());
-        if !is_replay
-            && self.search.runs_left() > 0
-            && self.to_repeat.differ(&mut self.runner, runs).await?
-        {
+        let options = self.runner.options;
+        let thoroughness = if self.search.runs_left() > 0 {
+            Thoroughness::BEFORE_A_CLAIM
+        } else {
+            Thoroughness::OTHERWISE
+        };
+        let difference =
+            self.to_repeat.find_difference(&mut self.runner, runs, thoroughness).await?;
+        if difference.is_some() {
             self.has_gaps = true;
             self.blind_spots.insert(BlindSpot::RunsDiffer);
         }
@@ -151,7 +160,19 @@ impl Explorer {
             Failure::without_events(never_true).noting(note)
         })?;
         self.blind_spots.extend(blind_spots);
+        let mut remarks = Vec::new();
+        if self.blind_spots.contains(&BlindSpot::RunsDiffer) {
+            remarks.extend(
+                difference.into_iter().chain(options.remedy_for_select().map(str::to_owned)),
+            );
+        }
+        if self.blind_spots.contains(&BlindSpot::OwnTasks) && !options.rules.is_strict() {
+            remarks.push(
+                "only `.strict()` waits for the code's own tasks, and varies turns".to_owned(),
+            );
+        }
         Ok(Exploration {
+            remarks,
             runs,
             runs_with_losses: self.runs_with_losses,
             is_exhaustive: self.search.is_exhaustive() && !self.has_gaps && !is_replay,

@@ -37,6 +37,12 @@ impl Options {
         }
     }
 
+    /// Only `simulate` owns its runtime, and can seed it.
+    pub(super) fn remedy_for_select(self) -> Option<&'static str> {
+        let remedy = "with `RUSTFLAGS=\"--cfg tokio_unstable\"`, the search varies each `select!` and replays it";
+        (self.name == "simulate" && !cfg!(tokio_unstable)).then_some(remedy)
+    }
+
     pub(super) fn with_environment(self) -> Result<Self, Failure> {
         let refuse = |reason: String| Failure::without_events(invalid(reason, self.line));
         if self.max_runs == 0 {

@@ -118,23 +118,28 @@ struct Replays {
     failure: Option<Failure>,
     failed: usize,
     count: usize,
+    remedy: Option<&'static str>,
 }
 
 impl Replays {
     fn noted_on(self, failure: Failure) -> Failure {
-        let Self { failed, count, .. } = self;
+        let Self { failed, count, remedy, .. } = self;
         if failed == count {
             return failure;
         }
-        failure.noting(NOT_DETERMINISTIC.to_owned()).noting(format!(
+        let failure = failure.noting(NOT_DETERMINISTIC.to_owned()).noting(format!(
             "it does not replay every time: {failed} of {count} replays failed in this way; \
              look for a `select!` without `biased;`, or for unseeded randomness"
-        ))
+        ));
+        remedy.into_iter().fold(failure, |failure, remedy| failure.noting(remedy.to_owned()))
     }
 }
 
 async fn replay(runner: &mut Runner, schedule: &Schedule, symptom: &Symptom) -> Replays {
-    let (began, mut replays) = (Instant::now(), Replays { failure: None, failed: 0, count: 0 });
+    let (began, mut replays) = (
+        Instant::now(),
+        Replays { failure: None, failed: 0, count: 0, remedy: runner.options.remedy_for_select() },
+    );
     while replays.count < REPLAYS.0 && began.elapsed() < REPLAYS.1 {
         replays.count += 1;
         if let Some(failure) = runner.replay(schedule).await.0.err().filter(|it| symptom.is_in(it))

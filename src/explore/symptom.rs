@@ -10,23 +10,22 @@ pub(super) struct Symptom {
     kind: FailureKind,
     /// `None` for a fault, whose line is only that of the step which was waiting.
     line: Option<Line>,
-    /// That of a condition, which has its name, or the part of a panic's that says where it was.
+    /// That of a condition has its name.
     headline: Option<String>,
+    panic_location: Option<String>,
     /// How a panic's message begins, before any value.
     message: Option<String>,
 }
 
 impl Symptom {
     pub(super) fn of(failure: &Failure) -> Self {
-        let Diagnosis { kind, line, headline, message, .. } = failure.diagnosis();
+        let Diagnosis { kind, line, headline, message, panic_location, .. } = failure.diagnosis();
         let is_value = |c: char| c.is_ascii_digit() || matches!(c, '\n' | '[' | '{' | '"');
         Self {
             kind: *kind,
             line: (*kind != FailureKind::Fault).then_some(*line),
-            headline: match kind {
-                FailureKind::Inspection => Some(headline.clone()),
-                _ => headline.split_once(" panicked at ").map(|(_, location)| location.to_owned()),
-            },
+            headline: (*kind == FailureKind::Inspection).then(|| headline.clone()),
+            panic_location: panic_location.clone(),
             message: message.as_ref().and_then(|it| it.split(is_value).next()).map(str::to_owned),
         }
     }

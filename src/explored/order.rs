@@ -195,6 +195,11 @@ impl<'s> ExploredOrder<'s> {
         coverage
             .note_if(most > self.other_tasks + hosts || is_woken_from_outside, BlindSpot::OwnTasks);
         coverage.note_waiting(activity.may_time_out);
+        let has_waited = activity.waiting_handlers.conflicts_with(self.stepping.restartable);
+        coverage.note_if(
+            has_waited && activity.stopped_at != StoppedAt::Pause,
+            BlindSpot::WaitingHandlers,
+        );
         if !self.stepping.picks_turns {
             coverage.note_continuations(
                 self.world.runtime.take_passed_continuations(),

@@ -79,7 +79,9 @@ impl TurnChoice {
         if count == 0 {
             return Ok(None);
         }
-        let turns = scheduler.turns_to_pick(run.steps.chooser().breadth(count));
+        let most =
+            if run.is_in_plain_order() { count.min(2) } else { run.steps.chooser().breadth(count) };
+        let turns = scheduler.turns_to_pick(most);
         let is_due = mem::take(&mut self.standing) == Standing::Due || is_due;
         let may_wait =
             rival == Rival::Call || (!is_due && could_deliver(rival, admission, check, run)?);

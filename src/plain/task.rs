@@ -12,7 +12,7 @@ use crate::base::{Payload, PortInfo};
 use crate::component::{Handled, Kind};
 use crate::context::TestContext;
 use crate::scheduler::{Role, Start};
-use crate::spec::{Command, Pattern, Spec, Subject, fault_patterns};
+use crate::spec::{Command, Pattern, Purpose, Spec, Subject, fault_patterns};
 
 /// A handle to a future that [`TestContext::spawn`] runs, for matching its panic. Dropping it
 /// changes nothing.
@@ -63,7 +63,8 @@ macro_rules! ending_methods {
                 runs.cancel();
                 Ok(())
             };
-            Command::new("cancel", Some(&self.runs.place), cancel).into_step()
+            let command = Command::new("cancel", Some(&self.runs.place), cancel);
+            Command { purpose: Purpose::Cancels, ..command }.into_step()
         }
 
         fn end(&self) -> Subject {

@@ -15,6 +15,8 @@ pub(crate) struct Diagnosis {
     pub(crate) culprit: Option<Arc<PortInfo>>,
     /// A panic's or an error's own words, which may have several lines.
     pub(crate) message: Option<String>,
+    /// Where that panic was, if an exploration knows.
+    pub(crate) panic_location: Option<String>,
     pub(crate) diff: Vec<DiffLine>,
     pub(crate) listings: Vec<Listing>,
     pub(crate) notes: Vec<String>,
@@ -49,6 +51,7 @@ impl Diagnosis {
             line,
             culprit: None,
             message: None,
+            panic_location: None,
             diff: Vec::new(),
             listings: Vec::new(),
             notes: Vec::new(),

@@ -126,6 +126,14 @@ impl Failure {
         self
     }
 
+    /// For a failure that has the message of a panic at this location.
+    #[must_use]
+    pub(crate) fn panicked_at(mut self, location: Option<String>) -> Self {
+        let diagnosis = &mut self.0.diagnosis;
+        diagnosis.panic_location = location.filter(|_| diagnosis.message.is_some());
+        self
+    }
+
     pub(crate) fn diagnosis(&self) -> &Diagnosis {
         &self.0.diagnosis
     }

@@ -19,6 +19,8 @@ pub(crate) struct Activity {
     pub(crate) may_time_out: bool,
     /// A task that is not tracked has woken one that is.
     pub(crate) has_outside_wake: bool,
+    /// The components that have waited inside a handler.
+    pub(crate) waiting_handlers: Footprint,
     pub(crate) stopped_at: StoppedAt,
 }
 
@@ -72,6 +74,9 @@ impl Observer {
 
     pub(super) fn note_suspended(&mut self, task: &Arc<TrackedTask>) {
         self.activity.may_time_out |= task.is_plain() && may_time_out(task.wakers());
+        if matches!(task.role, Role::Worker(_)) {
+            self.activity.waiting_handlers |= task.place.footprint();
+        }
         if matches!(task.role, Role::Worker(_) | Role::Spawned(_)) {
             self.note_touched(Footprint::SUSPENSION);
         }

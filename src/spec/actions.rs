@@ -62,6 +62,7 @@ pub(crate) enum Purpose {
     /// It says when the output at its place is read.
     PacesOutput,
     StartsCall,
+    Cancels,
     Other,
 }
 

@@ -3,7 +3,7 @@
 use std::env;
 use std::time::Duration;
 
-use crate::base::{FOREVER, Rules, clipped};
+use crate::base::{FOREVER, Line, Rules, clipped};
 use crate::component::Timeouts;
 use crate::matcher::Bounds;
 use crate::scheduler::is_clock_paused;
@@ -50,6 +50,8 @@ pub(crate) struct Settings {
     pub(crate) timeout: Option<Duration>,
     pub(crate) time_limit: Duration,
     pub(crate) trace_length: usize,
+    /// The line of `forbid_leaks`, if the test has called it.
+    pub(crate) forbids_leaks: Option<Line>,
     /// The error says what is wrong with the variable.
     pub(crate) time_factor: Result<f64, String>,
     /// Indexed by `Limit`.
@@ -64,6 +66,7 @@ impl Settings {
             timeout: None,
             time_limit: Timeouts::default().time_limit,
             trace_length: 256,
+            forbids_leaks: None,
             time_factor: parse_factor(&factor.to_string_lossy()),
             limits: [1_000_000, 1_000_000, 100_000, 1_000, 10_000_000],
         }

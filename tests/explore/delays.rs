@@ -194,6 +194,8 @@ async fn a_delay_takes_away_the_blind_spot_of_a_plain_timeout() {
             });
             tc.body(quiet(ms(200)));
         });
+        // The sender passes a ready await while the watchdog could run.
+        let spots = [spots, &[BlindSpot::ReadyAwaits]].concat();
         assert_eq!(exploring.strict().await.unwrap().blind_spots(), spots);
     }
 }

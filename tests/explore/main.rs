@@ -30,3 +30,4 @@ mod slow_consumer;
 mod steering;
 mod strict;
 mod symptoms;
+mod unvaried;

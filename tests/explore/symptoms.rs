@@ -21,7 +21,9 @@ async fn a_shorter_way_to_another_assertion_is_not_taken() {
                     _ => return true,
                 };
                 first.get_or_init(|| broken);
-                panic!("{broken}: {order:?}")
+                // The messages begin alike, so only their lines tell the two apart.
+                assert!(broken.starts_with("the"), "order {order:?}: {broken}");
+                panic!("order {order:?}: {broken}")
             }));
         });
         let report = exploring.seed(seed).await.unwrap_err().to_plain_text();

@@ -14,6 +14,7 @@ mod budget;
 mod calls;
 mod hooks;
 mod inputs;
+mod leaks;
 mod order;
 mod paced_order;
 mod panics;

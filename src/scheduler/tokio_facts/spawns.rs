@@ -57,7 +57,7 @@ pub(crate) fn could_miss_spawns() -> bool {
         return true;
     }
     let before = live_tasks();
-    let has_spawned = panics_quietly(|| drop(spawn_local(ready(())))) == Some(false);
+    let has_spawned = panics_quietly(|| drop(spawn_local(ready(())))) != Some(true);
     // A `LocalRuntime` does count it.
     has_spawned && live_tasks() == before
 }
