@@ -5,7 +5,7 @@ mod workloads;
 use peak_alloc::PeakAlloc;
 use tokio::runtime::Runtime;
 use workloads::support::paused_runtime;
-use workloads::{Work, explored, growth, searches};
+use workloads::{Work, explored, growth, searches, simulations};
 
 #[global_allocator]
 static HEAP: PeakAlloc = PeakAlloc;
@@ -33,7 +33,7 @@ fn main() {
         print_growth(&format!("{name}, {size}"), paused_runtime, work, size);
     }
     println!("\n| exploration | 100,000 runs |\n| --- | --- |");
-    for (name, work) in searches::ENDLESS {
+    for (name, work) in searches::ENDLESS.into_iter().chain(simulations::ENDLESS) {
         println!("| {name} | {} MB |", peak_bytes(workloads::runtime(), work, 100_000) / 1_000_000);
     }
 }

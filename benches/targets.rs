@@ -10,7 +10,7 @@ use futures::FutureExt;
 use tokio::runtime::Runtime;
 use workloads::rounds::Spawner;
 use workloads::support::{paused_runtime, threaded_runtime};
-use workloads::{Work, branches, crowds, explored, growth, outputs, rounds};
+use workloads::{Work, branches, crowds, explored, growth, outputs, rounds, simulations};
 
 /// Work and baseline take turns this many times, so that a busy moment hits both.
 const PAIRS: usize = 21;
@@ -95,6 +95,13 @@ fn rows() -> Vec<Row> {
             5.0,
         ),
         Row { units: 5 * rounds::ORDERS, ..explore },
+        row(
+            "simulate, each run",
+            |n| simulations::simulated(n).boxed_local(),
+            |n| simulations::on_new_runtimes(n).boxed_local(),
+            2_000,
+            4.0,
+        ),
         system("ping-pong on System"),
         Row { runtime: threaded_runtime, ..system("ping-pong on System, multi-thread") },
     ];
@@ -117,6 +124,7 @@ fn rows() -> Vec<Row> {
         runtime: paused_runtime,
         ..tenfold((name, work), size, 15.0)
     }));
+    rows.extend(simulations::GROWING.map(|work| tenfold(work, 300, 15.0)));
     rows
 }
 

@@ -9,6 +9,7 @@ pub mod growth;
 pub mod outputs;
 pub mod rounds;
 pub mod searches;
+pub mod simulations;
 #[path = "../../tests/support/mod.rs"]
 pub mod support;
 
