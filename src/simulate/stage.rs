@@ -103,8 +103,13 @@ impl Simulation {
         director: &Arc<Director>,
         lineup: &Lineup,
     ) -> Result<Duration, Failed> {
-        let (execution, idler) = (&plan.execution, Arc::clone(director));
-        let runtime = paused_runtime(execution, move || idler.on_idle());
+        // The director's waker holds the runtime, which would never be freed if it held the director.
+        let (execution, idler) = (&plan.execution, Arc::downgrade(director));
+        let runtime = paused_runtime(execution, move || {
+            if let Some(director) = idler.upgrade() {
+                director.on_idle();
+            }
+        });
         let runtime = runtime.map_err(|error| {
             invalid(format!("no runtime could be built: {error}"), self.limits.line)
         })?;
