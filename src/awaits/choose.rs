@@ -39,7 +39,7 @@ fn choose_index(count: usize, line: Line) -> usize {
         execution.note_misuse(invalid("`choose` has nothing to choose from", line));
         return 0;
     }
-    let actor = turn::catch_up();
+    turn::catch_up();
     let id = execution.next_choice(turn::current_actor(), ChoiceKind::Value);
     let index = execution.chooser().choose(Question {
         kind: ChoiceKind::Value,
@@ -47,18 +47,6 @@ fn choose_index(count: usize, line: Line) -> usize {
         count: count as u64,
         line: Some(line),
     });
-    execution.narrating(|narrator| {
-        let words = format!(
-            "`choose` at {line} {} number {index}, counting from 0",
-            ChoiceKind::Value.row().story
-        );
-        narrator.show(
-            actor.as_ref().map(|it| &it.place),
-            &format!("chooses option {index} of {count}, at line {}", line.line()),
-        );
-        if index > 0 {
-            narrator.tell(words);
-        }
-    });
+    execution.narrating(|narrator| narrator.note_value(turn::current_actor(), line, index, count));
     index as usize
 }

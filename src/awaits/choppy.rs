@@ -185,16 +185,14 @@ impl Wire {
     }
 
     fn tell(&self, execution: &Execution, way: Transfer, count: usize, fate: &str) {
-        let actor = turn::catch_up();
+        turn::catch_up();
         execution.narrating(|narrator| {
             let call = format!(
                 "a {} of {}",
                 if way == Transfer::Read { "read" } else { "write" },
                 plural(count, "byte")
             );
-            let by = actor.as_ref().map(|it| format!(" by {}", it.place)).unwrap_or_default();
-            narrator.tell(format!("{call}{by}, on the connection from {}, {fate}", self.line));
-            narrator.show(actor.as_ref().map(|it| &it.place), &format!("{call} {fate}"));
+            narrator.note_transfer(turn::current_actor(), self.line, &call, fate);
         });
     }
 }

@@ -242,16 +242,8 @@ impl Execution {
                 turns.wrapping_mul(NUMBERS_PER_TURN) + FIRST_MOMENT + moment,
             );
             if self.chooser.decide(ChoiceKind::Cancel, id) {
-                let when = match (turns, future.is_ready()) {
-                    (0, _) => "before its first turn".to_owned(),
-                    (_, true) => format!(
-                        "after its turn {turns}, when it has been woken and has not run again"
-                    ),
-                    (_, false) => format!("while it waits, after its turn {turns}"),
-                };
-                self.tell(|| {
-                    format!("{} {} {when}", future.actor().place, ChoiceKind::Cancel.row().story)
-                });
+                let is_woken = future.is_ready();
+                self.narrating(|it| it.note_cancellation(future.actor(), turns, is_woken));
                 self.forget_cancellable(number);
                 future.cancel();
                 return true;

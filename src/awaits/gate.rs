@@ -8,6 +8,7 @@ use std::task::{Context, Poll, Wake, Waker};
 use tokio::task;
 
 use super::execution::{ActorRole, Cancel, Execution};
+use super::timeline::TurnEnd;
 use super::turn;
 use super::turnstile::{Actor, Entrant, Turnstile};
 use crate::base::{Identity, Line, PortInfo, lock, remember_waker};
@@ -99,7 +100,7 @@ impl Gate {
             }
             Position::Cancelled => {
                 self.execution.take_grant();
-                self.show("is cancelled");
+                self.show(TurnEnd::Cancelled);
                 Poll::Ready(Err(Cancelled))
             }
             Position::Granted => self.run(poll, true),
@@ -134,24 +135,26 @@ impl Gate {
         let waker = Waker::from(Arc::clone(self));
         turn::take_turn(&self.execution, &self.actor, self.role, || {
             if is_own_turn {
-                self.execution.narrating(|it| it.show(Some(&self.actor.place), &turn::describe()));
                 self.watch_for_cancellation();
             }
             match poll(&mut Context::from_waker(&waker)) {
                 Poll::Pending if turn::meets_cancellation(self.actor.key) => {
                     Poll::Ready(Err(Cancelled))
                 }
-                Poll::Pending => Poll::Pending,
+                Poll::Pending => {
+                    self.show(TurnEnd::Waits);
+                    Poll::Pending
+                }
                 Poll::Ready(output) => {
-                    self.show("ends");
+                    self.show(TurnEnd::Ends);
                     Poll::Ready(Ok(output))
                 }
             }
         })
     }
 
-    fn show(&self, text: &str) {
-        self.execution.narrating(|narrator| narrator.show(Some(&self.actor.place), text));
+    fn show(&self, end: TurnEnd) {
+        self.execution.narrating(|narrator| narrator.note_turn_end(&self.actor, end));
     }
 
     /// The future has ended or is gone. Wakers that it has left behind do nothing from now on.
@@ -208,8 +211,9 @@ impl Cancel for Gate {
 impl Wake for Gate {
     fn wake(self: Arc<Self>) {
         let has_turns = self.execution.turnstile().is_some();
+        let is_passed_on = IS_GRANTING.get() || !has_turns;
         let mut state = lock(&self.state);
-        let next = if IS_GRANTING.get() || !has_turns {
+        let next = if is_passed_on {
             state.lets_through = true;
             state.outer.clone()
         } else if state.position == Position::Waiting {
@@ -220,6 +224,9 @@ impl Wake for Gate {
         };
         drop(state);
         if let Some(next) = next {
+            if !is_passed_on {
+                self.execution.narrating(|it| it.note_wake(&self.actor, turn::current_actor()));
+            }
             self.watch_for_cancellation();
             next.wake();
         }

@@ -4,12 +4,14 @@
 //! execution they only pass on what they wrap.
 
 mod cancellable;
+mod cast;
 mod choose;
 mod choppy;
 mod execution;
 mod gate;
 mod narrator;
 mod stand_in;
+mod timeline;
 mod tracked;
 mod turn;
 mod turnstile;

@@ -46,16 +46,14 @@ pub(super) fn as_actor<T>(key: u32, code: impl FnOnce() -> T) -> T {
 }
 
 /// Logs the awaits that the current turn has passed, as a choice that is made now comes after them.
-/// Gives the actor whose turn it is.
-pub(super) fn catch_up() -> Option<Actor> {
+pub(super) fn catch_up() {
     TURN.with_borrow_mut(|turn| {
-        let turn = turn.as_mut()?;
+        let Some(turn) = turn else { return };
         if turn.log_awaits() == Some(0) && turn.cut.is_some() {
             // It may or may not have met the await at which it ends, so the log's order is unsure.
             turn.execution.chooser().log(|log| log.is_open_ended = true);
         }
-        Some(turn.actor.clone())
-    })
+    });
 }
 
 /// Polls an actor, whose turn it is unless it only passes the poll on to a future inside it.
@@ -75,11 +73,6 @@ pub(super) fn take_turn<T>(
     let polled = as_actor(actor.key, poll);
     ending.is_pending = polled.is_pending();
     polled
-}
-
-/// "has its turn 2", for a timeline.
-pub(super) fn describe() -> String {
-    TURN.with_borrow(|turn| format!("has its turn {}", turn.as_ref().map_or(0, |it| it.number)))
 }
 
 /// Whether the future with this key has its turn, and has just come to the await at which it is to
@@ -137,7 +130,7 @@ impl RunningTurn {
         role: ActorRole,
     ) -> (Self, Option<SpentBudget>) {
         let (number, was_preempted) = execution.begin_turn(actor.key);
-        execution.narrating(|narrator| narrator.note_turn(&actor));
+        execution.narrating(|narrator| narrator.note_turn(&actor, number));
         let kinds: &[_] = match (execution.may_preempt(), role) {
             (true, ActorRole::Cancellable) => &[ChoiceKind::Preemption, ChoiceKind::Cancel],
             (true, ActorRole::Ordinary) => &[ChoiceKind::Preemption],
@@ -210,15 +203,7 @@ impl RunningTurn {
             chooser.record(ChoiceKind::Preemption, self.name(ChoiceKind::Preemption, index), false);
         }
         chooser.record(kind, self.name(kind, index), true);
-        self.execution.narrating(|narrator| {
-            let what =
-                format!("{} at await {} of its turn {}", kind.row().story, index + 1, self.number);
-            narrator.tell(format!("{} {what}", self.actor.place));
-            narrator.show(Some(&self.actor.place), &what);
-            if kind == ChoiceKind::Preemption {
-                narrator.note_pause(self.actor.key);
-            }
-        });
+        self.execution.narrating(|it| it.note_cut(&self.actor, kind, index, self.number));
         (self.cut, self.budget) = (None, None);
         true
     }

@@ -282,6 +282,7 @@ impl Page {
         let hidden = history.rows.len() - shown.len() + history.forgotten;
         let advice = if history.forgotten > 0 { "; `set_trace_length` keeps more" } else { "" };
         self.title(&match history.is_tangled {
+            _ if history.marked_turns.is_some() => turns_title(history, hidden),
             _ if hidden == 0 => "events".to_owned(),
             false if !history.has_turns() => {
                 format!("last events ({hidden} earlier left out{advice})")
@@ -293,5 +294,15 @@ impl Page {
             // Each cell is cut already, and the last one must not be lost.
             self.lines.push((ink, line.text));
         }
+    }
+}
+
+fn turns_title(history: &EventTable<'_>, hidden: usize) -> String {
+    let has_marks = history.marked_turns.as_ref().is_some_and(|marked| !marked.is_empty());
+    match (has_marks, hidden) {
+        (false, 0) => "turns".to_owned(),
+        (true, 0) => "turns (* marks a departure)".to_owned(),
+        (false, _) => format!("last turns ({} left out)", plural(hidden, "row")),
+        (true, _) => format!("turns (* marks a departure; {} left out)", plural(hidden, "row")),
     }
 }

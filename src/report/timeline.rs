@@ -42,12 +42,22 @@ pub(super) fn lines(
             };
         }
     }
-    let culprits = [false].into_iter().chain(shown.iter().map(|it| history.rows[*it].is_culprit()));
-    let mark = |(text, is_culprit): (&String, bool)| {
-        let marker = if is_culprit { '>' } else { ' ' };
-        TableLine { text: format!("{marker} {}", text.trim_end()), is_culprit }
+    let markers = [' '].into_iter().chain(shown.iter().map(|row| marker(history, *row)));
+    let mark = |(text, marker): (&String, char)| TableLine {
+        text: format!("{marker} {}", text.trim_end()),
+        is_culprit: marker == '>',
     };
-    texts.iter().zip(culprits).map(mark).collect()
+    texts.iter().zip(markers).map(mark).collect()
+}
+
+fn marker(history: &EventTable<'_>, row: usize) -> char {
+    if history.rows[row].is_culprit() {
+        '>'
+    } else if history.marked_turns.as_ref().is_some_and(|marked| marked.contains(&row)) {
+        '*'
+    } else {
+        ' '
+    }
 }
 
 fn columns(history: &EventTable<'_>, shown: &[usize], cell_bytes: usize) -> Vec<Column> {
@@ -56,16 +66,26 @@ fn columns(history: &EventTable<'_>, shown: &[usize], cell_bytes: usize) -> Vec<
         heading,
         cells: rows().map(cell).collect(),
     };
+    // A future's name ends with its line, which must not be lost.
+    let name_bytes = if history.marked_turns.is_some() { cell_bytes } else { cell_bytes / 2 };
     let names = |heading, name: &dyn Fn(&Row<'_>) -> String| {
         let names: Vec<_> = rows().map(name).collect();
         Column {
             heading,
-            cells: excerpts(names.iter().map(String::as_str), iter::empty(), cell_bytes / 2),
+            cells: excerpts(names.iter().map(String::as_str), iter::empty(), name_bytes),
         }
     };
     let time = column("time", &|row| milliseconds(row.time()));
     let port = names("port", &|row| row.entry.port().unwrap_or_default());
     let event = Column { heading: "event", cells: event_texts(history, shown, cell_bytes) };
+    if history.marked_turns.is_some() {
+        let who = names("who", &|row| {
+            row.entry.component().unwrap_or_else(|| "code that is not tracked".to_owned())
+        });
+        // The numbers show where rows are left out.
+        let number = column("#", &|row| (row.entry.number + 1).to_string());
+        return vec![number, time, who, Column { heading: "what", ..event }];
+    }
     let outcome = column("outcome", &|row| outcome(history, row, cell_bytes));
     let mut ports = port.cells.iter().filter(|cell| !cell.is_empty());
     let first_port = ports.next();

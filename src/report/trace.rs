@@ -68,6 +68,21 @@ impl Trace {
         }
     }
 
+    /// One whose entries are the turns of tracked futures.
+    pub(crate) fn of_turns(capacity: usize) -> Self {
+        Self { turns: Some(Box::new(TurnLog::of_simulation())), ..Self::new(capacity) }
+    }
+
+    /// The latest turn departs from the plain order.
+    pub(crate) fn mark_latest(&mut self) {
+        self.turns.get_or_insert_default().marked.get_or_insert_default().push(self.recorded - 1);
+    }
+
+    /// The numbers of the entries that are departures, if its entries are turns.
+    pub(super) fn marked_turns(&self) -> Option<&[usize]> {
+        self.turns.as_ref()?.marked.as_deref()
+    }
+
     /// For a test whose routine events would soon push out all that tells what went wrong.
     pub(crate) fn keep_rare_events(&mut self) {
         self.rare_events = Some(Box::new(RareEvents::new(self.capacity)));

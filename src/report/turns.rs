@@ -24,9 +24,15 @@ pub(super) struct TurnLog {
     tasks: FastMap<u32, (usize, usize)>,
     /// By the address of a call's place.
     starts: FastMap<usize, usize>,
+    /// Set in a simulation, whose turns are the trace's entries: the numbers of the departures.
+    pub(super) marked: Option<Vec<usize>>,
 }
 
 impl TurnLog {
+    pub(super) fn of_simulation() -> Self {
+        Self { marked: Some(Vec::new()), ..Self::default() }
+    }
+
     /// A task that always ran alone tells nothing about the order.
     pub(super) fn of_rivals(&self) -> impl Iterator<Item = &TurnEntry> {
         self.latest.iter().filter(|turn| self.rivals.contains(&turn.task))

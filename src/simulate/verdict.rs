@@ -74,7 +74,10 @@ impl RunLimits {
         );
         Diagnosis::new(FailureKind::Stuck, headline, self.line)
             .listing("still waiting", items(waiting))
-            .hinting("look for a deadlock or a lost wake-up; `.with_timeout` allows a longer wait")
+            .hinting(
+                "look for a deadlock, a lost wake-up, or what a cancelled future never gave back; \
+                 `.with_timeout` allows a longer wait",
+            )
     }
 
     /// `tracked` names those of the `tasks` that it knows.

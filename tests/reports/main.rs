@@ -21,6 +21,8 @@ mod networks;
 mod outline;
 mod pitfalls;
 mod shrinking;
+#[cfg(feature = "simulate")]
+mod simulations;
 mod size;
 mod trace;
 mod turns;

@@ -22,6 +22,8 @@ pub(super) struct EventTable<'t> {
     forgotten_disruptions: usize,
     /// Whether it has several parties or a disruption, so that its last rows may not tell the story.
     pub(super) is_tangled: bool,
+    /// Set if its rows are the turns of a simulation: the indices of those that are departures.
+    pub(super) marked_turns: Option<Vec<usize>>,
 }
 
 impl<'t> EventTable<'t> {
@@ -35,7 +37,11 @@ impl<'t> EventTable<'t> {
         let earlier = &known[..known.len() - trace.len()];
         let forgotten_disruptions = trace.disruptions_left_out
             - earlier.iter().filter(|it| it.disruption.is_some()).count();
-        Self { rows, lanes, forgotten, forgotten_disruptions, is_tangled }
+        let marked_turns = trace.marked_turns().map(|numbers| {
+            let is_marked = |row: &usize| numbers.binary_search(&rows[*row].entry.number).is_ok();
+            (0..rows.len()).filter(is_marked).collect()
+        });
+        Self { rows, lanes, forgotten, forgotten_disruptions, is_tangled, marked_turns }
     }
 
     pub(super) fn has_turns(&self) -> bool {

@@ -17,6 +17,9 @@ impl EventTable<'_> {
     /// The indices of about `count` rows, in order, and of up to as many turns, and disruptions of each
     /// sort.
     pub(in crate::report) fn select(&self, count: usize) -> Vec<usize> {
+        if let Some(marked) = &self.marked_turns {
+            return self.around_marks(marked, count);
+        }
         let (turns, events): (Vec<_>, Vec<_>) =
             (0..self.rows.len()).partition(|row| self.rows[*row].turn.is_some());
         let mut shown = BTreeSet::new();
@@ -32,6 +35,16 @@ impl EventTable<'_> {
         }
         shown.extend(self.around_early_turns(&turns).take(count));
         shown.into_iter().collect()
+    }
+
+    /// The rows that are nearest to a marked one or to the end.
+    fn around_marks(&self, marked: &[usize], count: usize) -> Vec<usize> {
+        let mut rows: Vec<_> = (0..self.rows.len()).rev().collect();
+        let last = rows.first().copied();
+        rows.sort_by_cached_key(|row| marked.iter().chain(&last).map(|it| it.abs_diff(*row)).min());
+        rows.truncate(count);
+        rows.sort_unstable();
+        rows
     }
 
     fn past(&self, events: &[usize], count: usize) -> BTreeSet<usize> {
