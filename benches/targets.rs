@@ -124,7 +124,7 @@ fn rows() -> Vec<Row> {
         runtime: paused_runtime,
         ..tenfold((name, work), size, 15.0)
     }));
-    rows.extend(simulations::GROWING.map(|work| tenfold(work, 300, 15.0)));
+    rows.extend(simulations::GROWING.map(|(name, work, size)| tenfold((name, work), size, 15.0)));
     rows
 }
 

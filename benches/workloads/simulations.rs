@@ -58,9 +58,11 @@ async fn count(tasks: usize, awaits: usize) {
     assert_eq!(counting.await.unwrap().runs(), 10);
 }
 
-pub const GROWING: [(&str, Work); 2] = [
-    ("simulate, tasks", |tasks| Box::pin(count(tasks, 2))),
-    ("simulate, awaits", |awaits| Box::pin(count(3, awaits))),
+/// Each with its smaller size. A task's first 128 awaits fit in one turn and cost less than later
+/// ones, so there have to be many more than that.
+pub const GROWING: [(&str, Work, usize); 2] = [
+    ("simulate, tasks", |tasks| Box::pin(count(tasks, 2)), 300),
+    ("simulate, awaits", |awaits| Box::pin(count(3, awaits)), 1_000),
 ];
 
 /// The size is the number of runs.

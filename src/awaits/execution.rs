@@ -83,6 +83,8 @@ pub(super) trait Cancel: Entrant {
 struct HostTasks {
     /// How many futures each has.
     futures: HashMap<task::Id, usize>,
+    /// Those that have lost their last one since the last count.
+    emptied: Vec<task::Id>,
     /// How many tasks have had some since the last count.
     recent: usize,
     has_had_any: bool,
@@ -260,6 +262,9 @@ impl Execution {
             0
         });
         *futures = if has_more { *futures + 1 } else { futures.saturating_sub(1) };
+        if *futures == 0 {
+            hosts.emptied.push(task);
+        }
     }
 
     pub(crate) fn has_had_hosts(&self) -> bool {
@@ -269,7 +274,11 @@ impl Execution {
     /// How many of tokio's tasks have polled tracked futures since the last call.
     pub(crate) fn take_recent_hosts(&self) -> usize {
         let hosts = &mut lock(&self.state).hosts;
-        hosts.futures.retain(|_, futures| *futures > 0);
+        for task in hosts.emptied.drain(..) {
+            if hosts.futures.get(&task) == Some(&0) {
+                hosts.futures.remove(&task);
+            }
+        }
         mem::replace(&mut hosts.recent, hosts.futures.len())
     }
 }
