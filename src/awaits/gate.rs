@@ -100,6 +100,7 @@ impl Gate {
             }
             Position::Cancelled => {
                 self.execution.take_grant();
+                turn::note_return(self.actor.key);
                 self.show(TurnEnd::Cancelled);
                 Poll::Ready(Err(Cancelled))
             }
@@ -146,6 +147,7 @@ impl Gate {
                     Poll::Pending
                 }
                 Poll::Ready(output) => {
+                    turn::note_return(self.actor.key);
                     self.show(TurnEnd::Ends);
                     Poll::Ready(Ok(output))
                 }

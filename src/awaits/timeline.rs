@@ -91,7 +91,8 @@ impl Timeline {
         let last_end = self.open.as_ref().filter(|row| !row.is_of(Some(actor))).map(|row| row.end);
         match (end, last_end) {
             (TurnEnd::Waits, Some(Some(TurnEnd::Ends | TurnEnd::Cancelled))) => {
-                self.outer = Some(TurnRow { end: Some(end), ..self.new_row(Some(actor)) });
+                let row = TurnRow { end: Some(end), ..self.new_row(Some(actor)) };
+                self.outer.get_or_insert(row);
             }
             (TurnEnd::Waits, Some(_)) => {}
             (TurnEnd::Cancelled, _) => {
@@ -104,6 +105,11 @@ impl Timeline {
             }
             _ => self.row_of(Some(actor)).end = Some(end),
         }
+    }
+
+    /// The future that has gone on in the turn of one inside it, which has ended.
+    pub(super) fn outer(&self) -> Option<&Actor> {
+        self.outer.as_ref()?.actor.as_ref()
     }
 
     pub(super) fn is_at_cancellation(&self) -> bool {

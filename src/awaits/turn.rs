@@ -67,8 +67,7 @@ pub(super) fn take_turn<T>(
         return as_actor(actor.key, poll);
     }
     let (whose, role) = execution.take_grant().unwrap_or_else(|| (actor.clone(), role));
-    let (turn, _budget) = RunningTurn::begin(execution, whose, role);
-    TURN.set(Some(turn));
+    TURN.set(Some(RunningTurn::begin(execution, whose, role)));
     let mut ending = Ending { is_pending: false };
     let polled = as_actor(actor.key, poll);
     ending.is_pending = polled.is_pending();
@@ -84,6 +83,16 @@ pub(super) fn meets_cancellation(key: u32) -> bool {
         };
         turn.as_mut().filter(is_due).is_some_and(RunningTurn::log_cut)
     })
+}
+
+/// The future with this key has returned or is dropped. The code around it goes on in the same
+/// turn, and its awaits are no places to cancel that future.
+pub(super) fn note_return(key: u32) {
+    TURN.with_borrow_mut(|turn| {
+        if let Some(turn) = turn.as_mut().filter(|it| it.actor.key == key) {
+            turn.end_cancellations();
+        }
+    });
 }
 
 /// Ends the thread's turn, also when its poll panics.
@@ -119,16 +128,13 @@ struct RunningTurn {
     /// How many of its awaits have been dealt with.
     logged: u32,
     cut: Option<Cut>,
+    /// Puts tokio's budget back.
+    spent: Option<SpentBudget>,
     had_rivals: bool,
 }
 
 impl RunningTurn {
-    /// The guard puts tokio's budget back.
-    fn begin(
-        execution: &Arc<Execution>,
-        actor: Actor,
-        role: ActorRole,
-    ) -> (Self, Option<SpentBudget>) {
+    fn begin(execution: &Arc<Execution>, actor: Actor, role: ActorRole) -> Self {
         let (number, was_preempted) = execution.begin_turn(actor.key);
         execution.narrating(|narrator| narrator.note_turn(&actor, number));
         let kinds: &[_] = match (execution.may_preempt(), role) {
@@ -143,13 +149,35 @@ impl RunningTurn {
         // The await at which it was preempted has had its choice.
         let logged = u32::from(was_preempted);
         let execution = Arc::clone(execution);
-        let mut this =
-            Self { execution, actor, kinds, number, budget, logged, cut: None, had_rivals: false };
+        let mut this = Self {
+            execution,
+            actor,
+            kinds,
+            number,
+            budget,
+            logged,
+            cut: None,
+            spent: None,
+            had_rivals: false,
+        };
         this.had_rivals = this.has_rivals();
         this.cut = this.foresee_cut();
-        let spent = this.cut.zip(budget).and_then(|(cut, budget)| spend_budget(budget - cut.index));
+        this.spent =
+            this.cut.zip(budget).and_then(|(cut, budget)| spend_budget(budget - cut.index));
         this.budget = this.cut.map(|cut| cut.index).or(budget);
-        (this, spent)
+        this
+    }
+
+    fn end_cancellations(&mut self) {
+        let Some(others) = self.kinds.strip_suffix(&[ChoiceKind::Cancel]) else { return };
+        let left = self.log_awaits();
+        self.kinds = others;
+        if let Some(Cut { index, .. }) = self.cut.take_if(|cut| cut.kind == ChoiceKind::Cancel) {
+            // The budget becomes what it would have been with no cut.
+            self.spent = None;
+            self.budget = budget_left();
+            self.spent = spend_budget(index.saturating_sub(left.unwrap_or(0)));
+        }
     }
 
     fn foresee_cut(&self) -> Option<Cut> {

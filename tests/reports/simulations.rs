@@ -73,3 +73,31 @@ async fn two_starts_of_a_call_have_different_names() {
     let sentence = report.lines().find(|it| it.contains("is overtaken by")).expect(&report);
     assert_eq!(sentence.matches("start 2 of").count(), 1, "{report}");
 }
+
+#[tokio::test]
+async fn awaits_after_a_cancellable_future_are_not_taken_for_its_own() {
+    let exploring = simulate(100, || async {
+        let counter = Mutex::new(0);
+        cancellable(increment(&counter)).await;
+        increment(&counter).await;
+    });
+    let summary = exploring.await.unwrap().to_string();
+    assert!(summary.ends_with("which is every order"), "{summary}");
+}
+
+#[tokio::test]
+async fn a_future_that_has_ended_is_not_said_to_be_preempted() {
+    let verdict = simulate(200, || async {
+        let (counter, is_busy) = (Mutex::new(0), Cell::new(false));
+        let outer = async {
+            tracked(async {}).await;
+            is_busy.set(true);
+            drop(counter.lock().await);
+            is_busy.set(false);
+        };
+        tokio::join!(tracked(outer), tracked(async { assert!(!is_busy.get()) }));
+    });
+    let report = verdict.await.unwrap_err().to_plain_text();
+    let sentence = report.lines().find(|it| it.contains("is overtaken by")).expect(&report);
+    assert!(sentence.starts_with("  * future 1 "), "{report}");
+}
