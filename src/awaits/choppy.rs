@@ -8,7 +8,6 @@ use std::task::{Context, Poll, Waker, ready};
 
 use pin_project::pin_project;
 use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
-use tokio::task::coop::has_budget_remaining;
 
 use super::execution::Execution;
 use super::turn;
@@ -242,11 +241,6 @@ impl<T: AsyncWrite> AsyncWrite for Choppy<T> {
         let Some(execution) = Execution::with_turns().filter(|_| !buf.is_empty()) else {
             return this.io.poll_write(cx, buf);
         };
-        if !has_budget_remaining() {
-            // The turn ends here, and the choice belongs to the next one.
-            cx.waker().wake_by_ref();
-            return Poll::Pending;
-        }
         let length = ready!(this.wire.poll_length(
             &execution,
             (Transfer::Write, buf.len()),

@@ -1,16 +1,17 @@
 //! One run, as the code inside it sees it.
 
 use std::cell::RefCell;
-use std::collections::{BTreeMap, HashMap};
-use std::mem;
+use std::future::poll_fn;
+use std::pin::pin;
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{Arc, Mutex, Weak};
+use std::sync::{Arc, Mutex, MutexGuard, Weak};
 
-use tokio::task;
-
+use super::cancellations::Cancellations;
+use super::host_tasks::HostTasks;
+use super::ledger::Ledger;
 use super::narrator::Narrator;
-use super::turnstile::{Actor, Entrant, Turnstile};
-use crate::base::{FastMap, StableHash, lock};
+use super::turnstile::Turnstile;
+use crate::base::lock;
 use crate::choice::{ChoiceKind, Chooser, MessageId};
 use crate::report::{Diagnosis, Trace};
 
@@ -18,48 +19,20 @@ thread_local! {
     static CURRENT: RefCell<Weak<Execution>> = const { RefCell::new(Weak::new()) };
 }
 
-/// Numbers go up by this much with each turn of an actor. Its awaits count from the turn's number.
-pub(super) const NUMBERS_PER_TURN: u32 = 1_000;
-
-/// The moments at which a future waits count from here, within the numbers of its last turn.
-const FIRST_MOMENT: u32 = 500;
-
-/// After so many moments of one wait, a cancellation is tried again only when the future is woken.
-const MOST_MOMENTS: u32 = 64;
-
 /// A run's chooser, and what the wrappers have to remember between two choices.
 pub(crate) struct Execution {
     chooser: Chooser,
     /// Set while the run's tracked futures take turns.
     turnstile: Mutex<Option<Arc<dyn Turnstile>>>,
     may_preempt: AtomicBool,
-    state: Mutex<ExecutionState>,
+    /// Whether a future has been given a turn, and no turn has begun since.
+    has_open_grant: AtomicBool,
+    ledger: Mutex<Ledger>,
+    cancellations: Cancellations,
+    hosts: Mutex<HostTasks>,
+    misuse: Mutex<Option<Diagnosis>>,
     /// `None` if nobody will read about this run.
     narrator: Mutex<Option<Narrator>>,
-}
-
-#[derive(Default)]
-struct ExecutionState {
-    /// By the actor's key.
-    counts: FastMap<u32, Counts>,
-    /// How many tracked futures there have been.
-    futures: u32,
-    /// The future that has been given a turn, and has not had it yet.
-    granted: Option<(Actor, ActorRole)>,
-    /// The cancellable futures, by their numbers, that have been through few moments of this wait.
-    cancellable: BTreeMap<u32, Weak<dyn Cancel>>,
-    hosts: HostTasks,
-    misuse: Option<Diagnosis>,
-}
-
-#[derive(Clone, Copy, Default)]
-struct Counts {
-    children: u32,
-    choices: u32,
-    turns: u32,
-    /// Since its last turn.
-    moments: u32,
-    was_preempted: bool,
 }
 
 /// What may happen to an actor at its awaits.
@@ -69,31 +42,19 @@ pub(super) enum ActorRole {
     Cancellable,
 }
 
-/// A cancellable future, as its execution sees it.
-pub(super) trait Cancel: Entrant {
-    /// Has it dropped at its next poll.
-    fn cancel(&self);
-
-    /// Whether it only waits for its turn.
-    fn is_ready(&self) -> bool;
-}
-
-/// The tokio tasks that poll tracked futures, and so are no blind spot.
-#[derive(Default)]
-struct HostTasks {
-    /// How many futures each has.
-    futures: HashMap<task::Id, usize>,
-    /// Those that have lost their last one since the last count.
-    emptied: Vec<task::Id>,
-    /// How many tasks have had some since the last count.
-    recent: usize,
-    has_had_any: bool,
-}
-
 impl Execution {
     pub(crate) fn new(chooser: Chooser) -> Arc<Self> {
-        let (turnstile, may_preempt, state, narrator) = Default::default();
-        Arc::new(Self { chooser, turnstile, may_preempt, state, narrator })
+        Arc::new(Self {
+            chooser,
+            turnstile: Mutex::default(),
+            may_preempt: false.into(),
+            has_open_grant: false.into(),
+            ledger: Mutex::default(),
+            cancellations: Cancellations::default(),
+            hosts: Mutex::default(),
+            misuse: Mutex::default(),
+            narrator: Mutex::default(),
+        })
     }
 
     pub(crate) fn current() -> Option<Arc<Self>> {
@@ -112,6 +73,16 @@ impl Execution {
                 *current = Arc::downgrade(self);
             }
         });
+    }
+
+    /// Enters it for each poll of `future`, as other runs may share the thread.
+    pub(crate) async fn around<T>(self: &Arc<Self>, future: impl Future<Output = T>) -> T {
+        let mut future = pin!(future);
+        poll_fn(|cx| {
+            self.enter();
+            future.as_mut().poll(cx)
+        })
+        .await
     }
 
     pub(crate) fn chooser(&self) -> &Chooser {
@@ -159,131 +130,55 @@ impl Execution {
     }
 
     pub(super) fn note_misuse(&self, misuse: Diagnosis) {
-        lock(&self.state).misuse.get_or_insert(misuse);
+        lock(&self.misuse).get_or_insert(misuse);
     }
 
     /// The first misuse, which is the run's verdict whatever has come of it.
     pub(crate) fn take_misuse(&self) -> Option<Diagnosis> {
-        lock(&self.state).misuse.take()
+        lock(&self.misuse).take()
     }
 
-    fn count<T>(&self, key: u32, change: impl FnOnce(&mut Counts) -> T) -> T {
-        change(lock(&self.state).counts.entry(key).or_default())
+    pub(super) fn ledger(&self) -> MutexGuard<'_, Ledger> {
+        lock(&self.ledger)
     }
 
     /// The key of the next future or wrapper that this actor makes.
     pub(super) fn next_child(&self, parent: u32) -> u32 {
-        let number = self.count(parent, |it| count_up(&mut it.children));
-        StableHash::new().with(parent.into()).with(number.into()).finish() as u32
+        self.ledger().next_child(parent)
     }
 
     /// The name of the next choice that this actor, or this wrapper, makes.
     pub(super) fn next_choice(&self, key: u32, kind: ChoiceKind) -> MessageId {
-        kind.name(key, self.count(key, |it| count_up(&mut it.choices)))
+        kind.name(key, self.ledger().next_choice(key))
     }
 
-    /// The number of the next tracked future in reports, from 1.
-    pub(super) fn next_future(&self) -> u32 {
-        count_up(&mut lock(&self.state).futures) + 1
+    pub(super) fn set_open_grant(&self, is_open: bool) {
+        self.has_open_grant.store(is_open, Ordering::Relaxed);
     }
 
-    pub(super) fn note_grant(&self, actor: &Actor, role: ActorRole) {
-        lock(&self.state).granted = Some((actor.clone(), role));
-    }
-
-    pub(super) fn take_grant(&self) -> Option<(Actor, ActorRole)> {
-        lock(&self.state).granted.take()
-    }
-
-    /// Whether a future has been given a turn, and has not been polled since.
     pub(crate) fn has_open_grant(&self) -> bool {
-        lock(&self.state).granted.is_some()
+        self.has_open_grant.load(Ordering::Relaxed)
     }
 
-    /// Gives the number of this actor's new turn, from 1, and whether the last was preempted.
-    pub(super) fn begin_turn(&self, key: u32) -> (u32, bool) {
-        self.count(key, |it| {
-            it.moments = 0;
-            (count_up(&mut it.turns) + 1, mem::take(&mut it.was_preempted))
-        })
-    }
-
-    pub(super) fn note_preempted(&self, key: u32) {
-        self.count(key, |it| it.was_preempted = true);
-    }
-
-    /// Has the coming moments offer to cancel the future with this number.
-    pub(super) fn watch_cancellable(&self, number: u32, future: Weak<dyn Cancel>) {
-        lock(&self.state).cancellable.insert(number, future);
-    }
-
-    pub(super) fn forget_cancellable(&self, number: u32) {
-        lock(&self.state).cancellable.remove(&number);
+    pub(super) fn cancellations(&self) -> &Cancellations {
+        &self.cancellations
     }
 
     /// One moment between two turns, at which any cancellable future may be dropped. True if one is.
     pub(crate) fn offer_cancellations(&self) -> bool {
-        let futures: Vec<_> =
-            lock(&self.state).cancellable.iter().map(|(at, it)| (*at, it.upgrade())).collect();
-        for (number, future) in futures {
-            let counts = future
-                .as_ref()
-                .map(|it| self.count(it.actor().key, |it| (it.turns, count_up(&mut it.moments))));
-            let Some((future, (turns, moment))) =
-                future.zip(counts).filter(|(_, (_, it))| *it < FIRST_MOMENT)
-            else {
-                self.forget_cancellable(number);
-                continue;
-            };
-            if moment + 1 >= MOST_MOMENTS {
-                self.forget_cancellable(number);
-                self.chooser.log(|log| log.has_gaps = true);
-            }
-            let id = ChoiceKind::Cancel.name(
-                future.actor().key,
-                turns.wrapping_mul(NUMBERS_PER_TURN) + FIRST_MOMENT + moment,
-            );
-            if self.chooser.decide(ChoiceKind::Cancel, id) {
-                let is_woken = future.is_ready();
-                self.narrating(|it| it.note_cancellation(future.actor(), turns, is_woken));
-                self.forget_cancellable(number);
-                future.cancel();
-                return true;
-            }
-        }
-        false
+        self.cancellations.offer(self)
     }
 
-    /// This task of tokio's polls one more tracked future, or one less.
-    pub(super) fn note_host(&self, task: task::Id, has_more: bool) {
-        let hosts = &mut lock(&self.state).hosts;
-        let futures = hosts.futures.entry(task).or_insert_with(|| {
-            (hosts.recent, hosts.has_had_any) = (hosts.recent + 1, true);
-            0
-        });
-        *futures = if has_more { *futures + 1 } else { futures.saturating_sub(1) };
-        if *futures == 0 {
-            hosts.emptied.push(task);
-        }
+    pub(super) fn hosts(&self) -> MutexGuard<'_, HostTasks> {
+        lock(&self.hosts)
     }
 
     pub(crate) fn has_had_hosts(&self) -> bool {
-        lock(&self.state).hosts.has_had_any
+        self.hosts().has_had_any()
     }
 
     /// How many of tokio's tasks have polled tracked futures since the last call.
     pub(crate) fn take_recent_hosts(&self) -> usize {
-        let hosts = &mut lock(&self.state).hosts;
-        for task in hosts.emptied.drain(..) {
-            if hosts.futures.get(&task) == Some(&0) {
-                hosts.futures.remove(&task);
-            }
-        }
-        mem::replace(&mut hosts.recent, hosts.futures.len())
+        self.hosts().take_recent()
     }
-}
-
-/// Gives the count from before.
-fn count_up(count: &mut u32) -> u32 {
-    mem::replace(count, count.wrapping_add(1))
 }

@@ -7,7 +7,9 @@ use std::task::{Context, Poll, Wake, Waker};
 
 use tokio::task;
 
-use super::execution::{ActorRole, Cancel, Execution};
+use super::cancellations::Cancel;
+use super::execution::{ActorRole, Execution};
+use super::ledger::TurnKind;
 use super::timeline::TurnEnd;
 use super::turn;
 use super::turnstile::{Actor, Entrant, Turnstile};
@@ -69,7 +71,7 @@ impl Gate {
         line: Line,
     ) -> Arc<Self> {
         let key = execution.next_child(turn::current_actor());
-        let number = if what == BODY { 0 } else { execution.next_future() };
+        let number = if what == BODY { 0 } else { execution.ledger().next_future() };
         let file = line.file().rsplit(['/', '\\']).next().unwrap_or_default();
         let name = match what {
             BODY => BODY.to_owned(),
@@ -99,13 +101,13 @@ impl Gate {
                 Poll::Pending
             }
             Position::Cancelled => {
-                self.execution.take_grant();
-                turn::note_return(self.actor.key);
+                self.execution.set_open_grant(false);
+
                 self.show(TurnEnd::Cancelled);
                 Poll::Ready(Err(Cancelled))
             }
-            Position::Granted => self.run(poll, true),
-            _ if lets_through => self.run(poll, false),
+            Position::Granted => self.run(poll, TurnKind::Own),
+            _ if lets_through => self.run(poll, TurnKind::PassedOn),
             _ => Poll::Pending,
         }
     }
@@ -114,7 +116,7 @@ impl Gate {
         let host =
             task::try_id().filter(|_| !turn::is_in_actor() && turnstile.counts_current_task());
         if let Some(task) = host {
-            self.execution.note_host(task, true);
+            self.execution.hosts().add_future(task);
         }
         self.watch_for_cancellation();
         let bell = turnstile.admit(Arc::<Self>::clone(self));
@@ -124,30 +126,27 @@ impl Gate {
 
     fn watch_for_cancellation(self: &Arc<Self>) {
         if self.role == ActorRole::Cancellable {
-            self.execution.watch_cancellable(self.number, Arc::<Self>::downgrade(self));
+            self.execution.cancellations().watch(self.number, Arc::<Self>::downgrade(self));
         }
     }
 
     fn run<T>(
         self: &Arc<Self>,
         poll: impl FnOnce(&mut Context<'_>) -> Poll<T>,
-        is_own_turn: bool,
+        kind: TurnKind,
     ) -> Poll<Result<T, Cancelled>> {
         let waker = Waker::from(Arc::clone(self));
-        turn::take_turn(&self.execution, &self.actor, self.role, || {
-            if is_own_turn {
+        turn::take_turn(&self.execution, &self.actor, self.role, kind, || {
+            if kind == TurnKind::Own {
                 self.watch_for_cancellation();
             }
             match poll(&mut Context::from_waker(&waker)) {
-                Poll::Pending if turn::meets_cancellation(self.actor.key) => {
-                    Poll::Ready(Err(Cancelled))
-                }
+                Poll::Pending if turn::meets_cancellation() => Poll::Ready(Err(Cancelled)),
                 Poll::Pending => {
                     self.show(TurnEnd::Waits);
                     Poll::Pending
                 }
                 Poll::Ready(output) => {
-                    turn::note_return(self.actor.key);
                     self.show(TurnEnd::Ends);
                     Poll::Ready(Ok(output))
                 }
@@ -164,9 +163,9 @@ impl Gate {
         let closed = GateState { position: Position::Closed, ..GateState::default() };
         let GateState { bell, host, .. } = mem::replace(&mut *lock(&self.state), closed);
         if let Some(task) = host {
-            self.execution.note_host(task, false);
+            self.execution.hosts().remove_future(task);
         }
-        self.execution.forget_cancellable(self.number);
+        self.execution.cancellations().forget(self.number);
         if let Some(turnstile) = bell.and_then(|_| self.execution.turnstile()) {
             turnstile.dismiss(self.actor.key);
         }
@@ -181,7 +180,7 @@ impl Gate {
         state.position = position;
         let outer = state.outer.clone();
         drop(state);
-        self.execution.note_grant(&self.actor, self.role);
+        self.execution.set_open_grant(true);
         let was_granting = IS_GRANTING.replace(true);
         if let Some(outer) = outer {
             outer.wake();

@@ -4,11 +4,14 @@
 //! execution they only pass on what they wrap.
 
 mod cancellable;
+mod cancellations;
 mod cast;
 mod choose;
 mod choppy;
 mod execution;
 mod gate;
+mod host_tasks;
+mod ledger;
 mod narrator;
 mod stand_in;
 mod timeline;

@@ -8,6 +8,7 @@ use std::sync::{Arc, Mutex};
 use std::task::{Poll, Wake, Waker};
 
 use super::execution::{ActorRole, Execution};
+use super::ledger::TurnKind;
 use super::turn;
 use super::turnstile::{Actor, Entrant, Turnstile};
 use crate::base::{StableHash, lock};
@@ -20,8 +21,8 @@ pub(crate) struct StandIns {
     scheduler: Arc<Scheduler>,
     /// By its key: each future, and the number of its stand-in.
     futures: Mutex<BTreeMap<u32, (Arc<dyn Entrant>, u64)>>,
-    /// How many turns the scheduler's tasks have had.
-    turns: AtomicU64,
+    /// Goes up with each turn of the scheduler's tasks, and with each new future.
+    progress: AtomicU64,
 }
 
 impl StandIns {
@@ -33,21 +34,22 @@ impl StandIns {
     ) -> Arc<Self> {
         let (execution, scheduler) = (Arc::clone(execution), Arc::clone(scheduler));
         let this =
-            Arc::new(Self { execution, scheduler, futures: Mutex::default(), turns: 0.into() });
-        this.scheduler.wrap_turns(Arc::<Self>::clone(&this));
+            Arc::new(Self { execution, scheduler, futures: Mutex::default(), progress: 0.into() });
+        this.scheduler.wrap_turns(Some(Arc::<Self>::clone(&this)));
         if this.scheduler.rules().is_strict() {
             this.execution.begin_turns(Arc::<Self>::clone(&this), may_preempt);
         }
         this
     }
 
-    pub(crate) fn turns(&self) -> u64 {
-        self.turns.load(Ordering::Relaxed)
+    pub(crate) fn progress(&self) -> u64 {
+        self.progress.load(Ordering::Relaxed)
     }
 
     /// Sets the futures free, for what follows the check.
     pub(crate) fn end(&self) {
         self.execution.end_turns();
+        self.scheduler.wrap_turns(None);
         for (future, stand_in) in mem::take(&mut *lock(&self.futures)).into_values() {
             // It holds nothing of the user's, so dropping it cannot panic.
             _ = self.scheduler.kill(stand_in);
@@ -58,6 +60,7 @@ impl StandIns {
 
 impl Turnstile for StandIns {
     fn admit(&self, future: Arc<dyn Entrant>) -> Waker {
+        self.progress.fetch_add(1, Ordering::Relaxed);
         let (bell, Actor { key, place }) = (Arc::new(Bell::default()), future.actor().clone());
         let (own_bell, own_future) = (Arc::clone(&bell), Arc::clone(&future));
         let stand_in = poll_fn(move |cx| {
@@ -98,20 +101,33 @@ impl Wake for Bell {
 impl TurnWrapper for StandIns {
     fn around(&self, task: &TaskName<'_>, poll: &mut dyn FnMut() -> Poll<()>) {
         self.execution.enter();
-        self.turns.fetch_add(1, Ordering::Relaxed);
-        let TaskName { place, role, number } = *task;
-        let is_code = matches!(role, Role::Plain | Role::Call(_));
-        // A call may be started many times, and each start is an actor.
-        let rank = if is_code { u64::from(number) } else { 0 };
-        let key = StableHash::new().with(place.owner.party.into()).with(rank).finish() as u32;
-        _ = match is_code && self.scheduler.rules().is_strict() {
-            true => turn::take_turn(
-                &self.execution,
-                &Actor { key, place: Arc::clone(place) },
-                ActorRole::Ordinary,
-                poll,
-            ),
+        self.progress.fetch_add(1, Ordering::Relaxed);
+        let key = key_of(task);
+        _ = match is_code(task) && self.scheduler.rules().is_strict() {
+            true => {
+                let actor = Actor { key, place: Arc::clone(task.place) };
+                let kind = if self.execution.has_open_grant() {
+                    TurnKind::PassedOn
+                } else {
+                    TurnKind::Own
+                };
+                turn::take_turn(&self.execution, &actor, ActorRole::Ordinary, kind, poll)
+            }
             false => turn::as_actor(key, poll),
         };
     }
+
+    fn note_yield(&self, task: &TaskName<'_>) {
+        self.execution.ledger().note_yield(key_of(task));
+    }
+}
+
+fn is_code(task: &TaskName<'_>) -> bool {
+    matches!(task.role, Role::Plain | Role::Call(_))
+}
+
+fn key_of(task: &TaskName<'_>) -> u32 {
+    // A call may be started many times, and each start is an actor.
+    let rank = if is_code(task) { u64::from(task.number) } else { 0 };
+    StableHash::new().with(task.place.owner.party.into()).with(rank).finish() as u32
 }

@@ -8,10 +8,11 @@ use std::cell::{Cell, RefCell};
 use std::sync::Arc;
 use std::task::Poll;
 
-use super::execution::{ActorRole, Execution, NUMBERS_PER_TURN};
+use super::execution::{ActorRole, Execution};
+use super::ledger::{LeftOff, TurnKind, TurnStart};
 use super::turnstile::Actor;
 use crate::choice::{BlindSpot, ChoiceKind, MessageId};
-use crate::scheduler::{SpentBudget, budget_left, spend_budget};
+use crate::scheduler::{SpentBudget, budget_left, spend_budget, with_whole_budget};
 
 /// With more awaits than this in a run, the later ones are not offered, to bound its memory.
 const MOST_AWAITS: usize = 200_000;
@@ -47,62 +48,46 @@ pub(super) fn as_actor<T>(key: u32, code: impl FnOnce() -> T) -> T {
 
 /// Logs the awaits that the current turn has passed, as a choice that is made now comes after them.
 pub(super) fn catch_up() {
-    TURN.with_borrow_mut(|turn| {
-        let Some(turn) = turn else { return };
-        if turn.log_awaits() == Some(0) && turn.cut.is_some() {
-            // It may or may not have met the await at which it ends, so the log's order is unsure.
-            turn.execution.chooser().log(|log| log.is_open_ended = true);
-        }
-    });
+    TURN.with_borrow_mut(|turn| turn.as_mut().map(RunningTurn::catch_up));
 }
 
-/// Polls an actor, whose turn it is unless it only passes the poll on to a future inside it.
+/// Polls an actor. If another is polling it, that one's turn and budget wait meanwhile, so that
+/// each await is counted for the innermost actor only.
 pub(super) fn take_turn<T>(
     execution: &Arc<Execution>,
     actor: &Actor,
     role: ActorRole,
+    kind: TurnKind,
     poll: impl FnOnce() -> Poll<T>,
 ) -> Poll<T> {
-    if TURN.with_borrow(Option::is_some) {
-        return as_actor(actor.key, poll);
-    }
-    let (whose, role) = execution.take_grant().unwrap_or_else(|| (actor.clone(), role));
-    TURN.set(Some(RunningTurn::begin(execution, whose, role)));
-    let mut ending = Ending { is_pending: false };
-    let polled = as_actor(actor.key, poll);
-    ending.is_pending = polled.is_pending();
-    polled
+    let mut outer = TURN.take();
+    let is_outer_counted = outer.as_mut().is_some_and(RunningTurn::catch_up);
+    let turn = || {
+        let (turn, _budget) = RunningTurn::begin(execution, actor.clone(), role, kind);
+        TURN.set(Some(turn));
+        let mut ending = Ending { is_pending: false, outer };
+        let polled = as_actor(actor.key, poll);
+        ending.is_pending = polled.is_pending();
+        polled
+    };
+    if is_outer_counted { with_whole_budget(turn) } else { turn() }
 }
 
-/// Whether the future with this key has its turn, and has just come to the await at which it is to
-/// be cancelled.
-pub(super) fn meets_cancellation(key: u32) -> bool {
-    TURN.with_borrow_mut(|turn| {
-        let is_due = |it: &&mut RunningTurn| {
-            it.actor.key == key && it.cut.is_some_and(|it| it.kind == ChoiceKind::Cancel)
-        };
-        turn.as_mut().filter(is_due).is_some_and(RunningTurn::log_cut)
-    })
-}
-
-/// The future with this key has returned or is dropped. The code around it goes on in the same
-/// turn, and its awaits are no places to cancel that future.
-pub(super) fn note_return(key: u32) {
-    TURN.with_borrow_mut(|turn| {
-        if let Some(turn) = turn.as_mut().filter(|it| it.actor.key == key) {
-            turn.end_cancellations();
-        }
-    });
+/// Whether the actor that is running has just come to the await at which it is to be cancelled.
+pub(super) fn meets_cancellation() -> bool {
+    TURN.with_borrow_mut(|turn| turn.as_mut().is_some_and(|it| it.log_cut(ChoiceKind::Cancel)))
 }
 
 /// Ends the thread's turn, also when its poll panics.
 struct Ending {
     is_pending: bool,
+    /// The turn that goes on afterwards.
+    outer: Option<RunningTurn>,
 }
 
 impl Drop for Ending {
     fn drop(&mut self) {
-        if let Some(turn) = TURN.take() {
+        if let Some(turn) = TURN.replace(self.outer.take()) {
             turn.end(self.is_pending);
         }
     }
@@ -121,22 +106,28 @@ struct RunningTurn {
     actor: Actor,
     /// What could happen at an await.
     kinds: &'static [ChoiceKind],
-    /// From 1.
-    number: u32,
+    start: TurnStart,
     /// What it began with. `None` if its awaits are not counted.
     budget: Option<u32>,
     /// How many of its awaits have been dealt with.
     logged: u32,
     cut: Option<Cut>,
-    /// Puts tokio's budget back.
-    spent: Option<SpentBudget>,
     had_rivals: bool,
 }
 
 impl RunningTurn {
-    fn begin(execution: &Arc<Execution>, actor: Actor, role: ActorRole) -> Self {
-        let (number, was_preempted) = execution.begin_turn(actor.key);
-        execution.narrating(|narrator| narrator.note_turn(&actor, number));
+    /// The guard puts tokio's budget back.
+    fn begin(
+        execution: &Arc<Execution>,
+        actor: Actor,
+        role: ActorRole,
+        kind: TurnKind,
+    ) -> (Self, Option<SpentBudget>) {
+        execution.set_open_grant(false);
+        let start = execution.ledger().next_turn(actor.key, kind);
+        if kind == TurnKind::Own {
+            execution.narrating(|narrator| narrator.note_turn(&actor, start.number));
+        }
         let kinds: &[_] = match (execution.may_preempt(), role) {
             (true, ActorRole::Cancellable) => &[ChoiceKind::Preemption, ChoiceKind::Cancel],
             (true, ActorRole::Ordinary) => &[ChoiceKind::Preemption],
@@ -146,38 +137,15 @@ impl RunningTurn {
         let is_known =
             || execution.chooser().log(|log| log.blind_spots.contains(&BlindSpot::ReadyAwaits));
         let budget = if kinds.is_empty() && is_known() { None } else { budget_left() };
-        // The await at which it was preempted has had its choice.
-        let logged = u32::from(was_preempted);
+        let logged = u32::from(start.left_off == LeftOff::Preempted);
         let execution = Arc::clone(execution);
-        let mut this = Self {
-            execution,
-            actor,
-            kinds,
-            number,
-            budget,
-            logged,
-            cut: None,
-            spent: None,
-            had_rivals: false,
-        };
+        let mut this =
+            Self { execution, actor, kinds, start, budget, logged, cut: None, had_rivals: false };
         this.had_rivals = this.has_rivals();
         this.cut = this.foresee_cut();
-        this.spent =
-            this.cut.zip(budget).and_then(|(cut, budget)| spend_budget(budget - cut.index));
+        let spent = this.cut.zip(budget).and_then(|(cut, budget)| spend_budget(budget - cut.index));
         this.budget = this.cut.map(|cut| cut.index).or(budget);
-        this
-    }
-
-    fn end_cancellations(&mut self) {
-        let Some(others) = self.kinds.strip_suffix(&[ChoiceKind::Cancel]) else { return };
-        let left = self.log_awaits();
-        self.kinds = others;
-        if let Some(Cut { index, .. }) = self.cut.take_if(|cut| cut.kind == ChoiceKind::Cancel) {
-            // The budget becomes what it would have been with no cut.
-            self.spent = None;
-            self.budget = budget_left();
-            self.spent = spend_budget(index.saturating_sub(left.unwrap_or(0)));
-        }
+        (this, spent)
     }
 
     fn foresee_cut(&self) -> Option<Cut> {
@@ -191,11 +159,21 @@ impl RunningTurn {
     }
 
     fn name(&self, kind: ChoiceKind, index: u32) -> MessageId {
-        kind.name(self.actor.key, self.number.wrapping_mul(NUMBERS_PER_TURN).wrapping_add(index))
+        kind.name(self.actor.key, self.start.first_await.wrapping_add(index))
     }
 
     fn has_rivals(&self) -> bool {
         self.had_rivals || self.execution.turnstile().is_some_and(|it| it.has_rivals())
+    }
+
+    /// For before something else is logged. False if its awaits are not counted.
+    fn catch_up(&mut self) -> bool {
+        let left = self.log_awaits();
+        if left == Some(0) && self.cut.is_some() {
+            // It may or may not have met the await at which it ends, so the log's order is unsure.
+            self.execution.chooser().log(|log| log.is_open_ended = true);
+        }
+        left.is_some()
     }
 
     /// Logs the awaits that it has passed since the last call, and gives the budget that is left.
@@ -203,8 +181,8 @@ impl RunningTurn {
         let (budget, left) = self.budget.zip(self.budget.and_then(|_| budget_left()))?;
         let (passed, chooser) = (budget.saturating_sub(left), self.execution.chooser());
         let has_rivals = passed > self.logged && self.has_rivals();
-        // A later turn's first await is the one that the actor has waited at.
-        if has_rivals && !self.execution.may_preempt() && passed > u32::from(self.number > 1) {
+        let waited_at = u32::from(self.start.left_off == LeftOff::Waiting);
+        if has_rivals && !self.execution.may_preempt() && passed > waited_at {
             chooser.log(|log| log.blind_spots.insert(BlindSpot::ReadyAwaits));
         }
         if passed > self.logged && chooser.log(|log| log.arrivals.len()) >= MOST_AWAITS {
@@ -221,9 +199,10 @@ impl RunningTurn {
         Some(left)
     }
 
-    /// For an actor that has just returned `Pending`. True if that was at its cut.
-    fn log_cut(&mut self) -> bool {
-        let Some(Cut { index, kind }) = self.cut.filter(|_| self.log_awaits() == Some(0)) else {
+    /// For an actor that has just returned `Pending`. True if that was at a cut of this kind.
+    fn log_cut(&mut self, kind: ChoiceKind) -> bool {
+        let cut = self.cut.filter(|cut| cut.kind == kind && self.log_awaits() == Some(0));
+        let Some(Cut { index, .. }) = cut else {
             return false;
         };
         let chooser = self.execution.chooser();
@@ -231,7 +210,7 @@ impl RunningTurn {
             chooser.record(ChoiceKind::Preemption, self.name(ChoiceKind::Preemption, index), false);
         }
         chooser.record(kind, self.name(kind, index), true);
-        self.execution.narrating(|it| it.note_cut(&self.actor, kind, index, self.number));
+        self.execution.narrating(|it| it.note_cut(&self.actor, kind, index, self.start.number));
         (self.cut, self.budget) = (None, None);
         true
     }
@@ -240,9 +219,8 @@ impl RunningTurn {
         if let Some(turnstile) = self.execution.turnstile() {
             turnstile.note_turn_end();
         }
-        let is_preemption = self.cut.is_some_and(|cut| cut.kind == ChoiceKind::Preemption);
-        if is_pending && is_preemption && self.log_cut() {
-            self.execution.note_preempted(self.actor.key);
+        if is_pending && self.log_cut(ChoiceKind::Preemption) {
+            self.execution.ledger().note_preempted(self.actor.key);
         }
         self.log_awaits();
     }

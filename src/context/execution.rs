@@ -1,8 +1,6 @@
 //! One check from end to end: compile the spec, drive it in its order, and give the verdict.
 
-use std::future::poll_fn;
 use std::mem;
-use std::pin::pin;
 
 use super::test_context::TestContext;
 use super::validate::validate;
@@ -102,17 +100,10 @@ async fn follow<'s>(
     allowed: &'s Allowed,
 ) -> (Result<Captures, Box<Diagnosis>>, Log) {
     let world = check.setup.world;
-    let mut order = ExploredOrder::new(world, allowed, plan);
+    let mut order = ExploredOrder::new(check, allowed, plan);
     let ended = match plan.replays.as_ref().map(Schedule::rules).filter(|it| *it != world.rules()) {
         Some(other) => Err(Mismatch::Rules(other).into()),
-        None => {
-            let mut driving = pin!(drive(check, &mut order));
-            poll_fn(|cx| {
-                plan.execution.enter();
-                driving.as_mut().poll(cx)
-            })
-            .await
-        }
+        None => plan.execution.around(drive(check, &mut order)).await,
     };
     let (story, unused) = (order.finish(check), plan.chooser().unused());
     let mut log = plan.chooser().log(mem::take);

@@ -178,6 +178,15 @@ impl<'s> Waiter<'s> {
         self.control.leave_untracked(leaves);
     }
 
+    pub(crate) fn has_left_untracked(&self) -> bool {
+        self.control.has_left_untracked()
+    }
+
+    /// The check is about to poll a tracked future itself.
+    pub(crate) fn note_possible_yield(&mut self) {
+        self.control.note_possible_yield();
+    }
+
     /// Runs the tasks until none can.
     pub(super) async fn settle(&mut self) -> Result<(), Overrun> {
         self.excuse_consumer(self.timeouts.time_limit);

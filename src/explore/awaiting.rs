@@ -10,6 +10,7 @@ use futures::future::LocalBoxFuture;
 use super::exploration::Exploration;
 use super::options::{Options, option_setters};
 use super::session::{Request, Session};
+use crate::awaits::Execution;
 use crate::base::{WallLimit, catch_async};
 use crate::context::TestContext;
 use crate::report::{Diagnosis, Failure, FailureKind};
@@ -85,7 +86,8 @@ async fn serve(
             Request::Finish(result) => return result,
         };
         let allowed = context.settings.timeouts(context.world.rules()).real_timeout;
-        let building = noting_spawns(catch_async(build(&mut context)));
+        let execution = Execution::current().expect("a fresh context has entered its execution");
+        let building = execution.around(noting_spawns(catch_async(build(&mut context))));
         let has_spawned = match WallLimit::new(allowed).guard(building).await {
             Ok((built, has_spawned)) => {
                 built.map(|()| has_spawned).map_err(|panic| session.panicked(panic))?

@@ -113,7 +113,10 @@ impl ContextStage {
         self.is_replay |= self.runs == 1 && replays.is_some();
         // The set-up has made choices before it gave the schedule for them.
         if let Some(schedule) = replays.clone().filter(|it| it.has_answers() && !is_foreseen) {
+            let settings = context.settings.clone();
             drop(context);
+            // Tasks that it has spawned would make their choices in the next run.
+            self.survivors.end_run(&settings).await;
             return Box::pin(self.run_once(Plan::replay(schedule))).await;
         }
         // A run with faults is long, and its words would cost as much as several more.

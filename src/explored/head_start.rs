@@ -12,7 +12,6 @@ const SPEC: u32 = 1;
 
 /// With `may_preempt`, the spec may start its next call or deliver its next event ahead of all
 /// runnable tasks. For that, the code's own tasks are not waited for until a rest has decided on it.
-#[derive(Default)]
 pub(super) struct HeadStart {
     phase: HeadStartPhase,
     /// How many there have been on offer.
@@ -41,6 +40,12 @@ pub(super) enum Lead {
 }
 
 impl HeadStart {
+    pub(super) fn new(check: &mut Check<'_>) -> Self {
+        // The first call may overtake the tasks that the set-up has spawned.
+        check.waiter.leave_untracked(true);
+        Self { phase: HeadStartPhase::Undecided, offered: 0 }
+    }
+
     /// `has_move` says that the spec has an event to take or a call to start, and `are_aside`
     /// that the plain tasks wait for an event already.
     pub(super) fn at_rest(

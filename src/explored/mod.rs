@@ -9,14 +9,17 @@
 
 mod admission;
 mod allowed;
+mod alternatives;
 mod channels;
 mod coverage;
+mod deliveries;
 mod head_start;
 mod in_flight;
 mod late;
 mod message;
 mod order;
 mod outages;
+mod own_tasks;
 mod permissions;
 mod plan;
 mod queue;

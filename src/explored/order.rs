@@ -6,23 +6,25 @@ use std::time::Duration;
 
 use super::admission::Admission;
 use super::allowed::Allowed;
-use super::channels::{Ticket, Transit};
+use super::alternatives::Alternatives;
+use super::channels::Ticket;
 use super::coverage::Coverage;
+use super::deliveries::Deliveries;
 use super::head_start::{HeadStart, Lead};
 use super::in_flight::{Arriving, InFlight};
-use super::message::{Mark, Message, Stage};
+use super::message::Message;
 use super::outages;
+use super::own_tasks::OwnTasks;
 use super::plan::Plan;
-use super::queue::Rank;
 use super::run::Run;
 use super::steps::Steps;
 use super::story::Story;
 use super::turns::{Rival, TurnChoice};
 use crate::awaits::StandIns;
 use crate::base::{Footprint, PortInfo};
-use crate::choice::{BlindSpot, Budget, Choice, ChoiceKind, Offer, Pick, Schedule, Version};
+use crate::choice::{BlindSpot, Budget, ChoiceKind, Schedule, Version};
 use crate::component::Kind;
-use crate::driver::{Check, CheckResult, Juncture, LateEvents, News, Next, Order, Problem};
+use crate::driver::{Check, CheckResult, Juncture, LateEvents, News, Next, Order};
 use crate::matcher::NextActions;
 use crate::scheduler::{Activity, Stepping, StoppedAt};
 use crate::world::{Held, World};
@@ -38,14 +40,6 @@ enum LastStep {
     Granted,
 }
 
-/// The message that the driver has.
-struct HandedOut {
-    rank: Rank,
-    mark: Mark,
-    /// That of the first event which is sent after it.
-    next_serial: u64,
-}
-
 pub(crate) struct ExploredOrder<'s> {
     world: &'s World,
     allowed: &'s Allowed,
@@ -57,15 +51,16 @@ pub(crate) struct ExploredOrder<'s> {
     stand_ins: Arc<StandIns>,
     /// `None` unless the run may preempt.
     head_start: Option<HeadStart>,
-    /// The time and the number of turns when cancellations were last offered.
+    /// The time and the tasks' progress when cancellations were last offered.
     last_moment: Option<(Duration, u64)>,
-    handed_out: Option<HandedOut>,
+    deliveries: Deliveries<'s>,
     last_step: Option<LastStep>,
-    other_tasks: usize,
+    own_tasks: OwnTasks,
 }
 
 impl<'s> ExploredOrder<'s> {
-    pub(crate) fn new(world: &'s World, allowed: &'s Allowed, plan: &Plan) -> Self {
+    pub(crate) fn new(check: &mut Check<'s>, allowed: &'s Allowed, plan: &Plan) -> Self {
+        let world = check.setup.world;
         let (rules, is_timed) = (world.rules(), allowed.is_timed());
         let is_later = rules.is_strict() || is_timed || allowed.reorders();
         plan.chooser().log(|log| {
@@ -95,11 +90,11 @@ impl<'s> ExploredOrder<'s> {
             admission: Admission::new(allowed),
             turns: TurnChoice::default(),
             stand_ins: StandIns::begin(&plan.execution, &world.scheduler, may_preempt),
-            head_start: may_preempt.then(HeadStart::default),
+            head_start: may_preempt.then(|| HeadStart::new(check)),
             last_moment: None,
-            handed_out: None,
+            deliveries: Deliveries::new(world, Alternatives::new(allowed)),
             last_step: None,
-            other_tasks: plan.other_tasks,
+            own_tasks: OwnTasks::new(plan.other_tasks),
         };
         this.take_charge();
         this
@@ -156,7 +151,7 @@ impl<'s> ExploredOrder<'s> {
             self.between_steps(check)?;
             return Ok(true);
         }
-        match self.offer_head_start(check, takes_events) {
+        match self.offer_head_start(check, rival) {
             Lead::Again => return Ok(true),
             Lead::Spec => return Ok(false),
             Lead::None => {}
@@ -183,17 +178,13 @@ impl<'s> ExploredOrder<'s> {
         last_step: Option<LastStep>,
         rival: Rival,
     ) {
-        let Run { execution, steps, coverage, .. } = &mut self.run;
-        let (most, hosts) = (check.waiter.most_untracked_tasks(), execution.take_recent_hosts());
-        let has_own_tasks = most > self.other_tasks;
+        let has_own_tasks = self.own_tasks.count(activity.has_outside_wake, check, &mut self.run);
+        let Run { steps, coverage, .. } = &mut self.run;
         // If no task read the piped event, nothing tells whose it is.
         let is_opaque = has_own_tasks
             || (last_step == Some(LastStep::Piped) && !activity.touched.has_plain_turn());
         steps.touch(if is_opaque { Footprint::EVERYTHING } else { activity.touched });
         steps.note_work(activity.touched, self.allowed.restartable_in(activity.touched));
-        let is_woken_from_outside = activity.has_outside_wake && hosts == 0;
-        coverage
-            .note_if(most > self.other_tasks + hosts || is_woken_from_outside, BlindSpot::OwnTasks);
         coverage.note_waiting(activity.may_time_out);
         let has_waited = activity.waiting_handlers.conflicts_with(self.stepping.restartable);
         coverage.note_if(
@@ -213,28 +204,47 @@ impl<'s> ExploredOrder<'s> {
         }
     }
 
-    fn offer_head_start(&mut self, check: &mut Check<'s>, takes_events: bool) -> Lead {
-        let has_event = self.run.in_flight.queue().len() > 0;
-        let Some(head_start) = &mut self.head_start else {
-            let has_turns = self.stepping.picks_turns
-                && has_event
-                && self.world.scheduler.count_turns_to_pick() > 0;
-            self.run
-                .coverage
-                .note_runnable(has_turns || check.waiter.untracked_tasks() > self.other_tasks);
-            return Lead::None;
+    /// Without `may_preempt` it only notes that there could have been one.
+    fn offer_head_start(&mut self, check: &mut Check<'s>, rival: Rival) -> Lead {
+        let has_move = match rival {
+            Rival::Event => self.run.in_flight.queue().len() > 0,
+            Rival::Action | Rival::Call => check.matcher.can_start_call(),
         };
-        let has_move = if takes_events { has_event } else { check.matcher.can_start_call() };
-        head_start.at_rest(has_move, self.turns.are_aside(), check, &mut self.run)
+        if let Some(head_start) = &mut self.head_start {
+            return head_start.at_rest(has_move, self.turns.are_aside(), check, &mut self.run);
+        }
+        // One call races the last one's turn in any strict exploration.
+        let has_turns = self.stepping.picks_turns
+            && has_move
+            && rival != Rival::Call
+            && self.world.scheduler.count_turns_to_pick() > 0;
+        self.run.coverage.note_runnable(has_turns || self.own_tasks.were_seen());
+        Lead::None
+    }
+
+    /// The tasks rest during a `run` step. True if they have more to do.
+    fn at_rest_in_run(&mut self, check: &mut Check<'s>) -> CheckResult<'s, bool> {
+        check.waiter.leave_untracked(false);
+        self.run.collect(check);
+        // The future of the `run` may be what polls the one that has just got its turn.
+        if self.run.execution.has_open_grant()
+            && self.last_step.replace(LastStep::Granted) != Some(LastStep::Granted)
+        {
+            check.waiter.note_possible_yield();
+            return Ok(false);
+        }
+        self.last_step = None;
+        Ok(self.offer_cancellations(check) || self.choose_turn(check, Rival::Action)?.is_some())
     }
 
     /// Once after each turn, and each time that time has passed. True if a future is cancelled.
     fn offer_cancellations(&mut self, check: &mut Check<'s>) -> bool {
-        let moment = Some((check.waiter.now(), self.stand_ins.turns()));
+        let moment = Some((check.waiter.now(), self.stand_ins.progress()));
         let is_open =
             mem::replace(&mut self.last_moment, moment) != moment && !self.run.is_in_plain_order();
         let has_cancelled = is_open && self.run.execution.offer_cancellations();
         if has_cancelled {
+            self.last_moment = None;
             // That has woken whatever polls the future.
             check.waiter.call_user(|| self.run.steps.touch(Footprint::EVERYTHING));
         }
@@ -312,198 +322,23 @@ impl<'s> ExploredOrder<'s> {
         Ok(has_any)
     }
 
-    /// A point at which the plain choice is to act, to wait or to let a timer ring. True if
-    /// something else was picked.
     fn offer_alternatives(
         &mut self,
         check: &mut Check<'s>,
         takes_events: bool,
     ) -> CheckResult<'s, bool> {
-        let offers = self.run.steps.offers();
-        offers.clear();
-        offers.push(Offer::of(Choice::Proceed));
-        self.add_optional_offers(takes_events);
-        let index = self.run.steps.ask_and_take()?;
-        if index > 0 {
-            self.perform(check, index)?;
-        }
-        Ok(index > 0)
-    }
-
-    /// Adds the late messages, restarts and partitions that could come now.
-    fn add_optional_offers(&mut self, takes_events: bool) {
-        if !self.is_timed() || self.run.is_in_plain_order() {
-            return;
-        }
-        if takes_events && self.run.in_flight.has_late() {
-            let late = self.run.in_flight.releasable().map(Choice::Deliver);
-            self.run.steps.offers().extend(late.map(|it| Offer { is_late: true, ..Offer::of(it) }));
-        }
-        outages::add_offers(self.allowed, &mut self.run);
-    }
-
-    /// Does what the optional offer with this index says, whose step has been logged.
-    fn perform(&mut self, check: &mut Check<'s>, index: usize) -> CheckResult<'s> {
-        let run = &mut self.run;
-        match run.steps.offers()[index].choice {
-            Choice::Proceed => {
-                run.in_flight.hold_copies_back();
-                run.tell(check, || "the copy stays in flight".to_owned());
-            }
-            Choice::Deliver(message) => {
-                run.in_flight.deliver_late(message, run.now(check));
-                run.coverage.note_delivery(message.channel);
-                run.story.tell_of_arrival(check.waiter.elapsed(), message);
-            }
-            outage => outages::perform(outage, self.allowed, check, run)?,
-        }
-        Ok(())
-    }
-
-    /// Picks among the queued messages, of which the first is a choice.
-    fn choose_delivery(
-        &mut self,
-        check: &mut Check<'s>,
-        may_wait: bool,
-    ) -> CheckResult<'s, Next<'s>> {
-        let Run { steps, in_flight, .. } = &mut self.run;
-        let queue = in_flight.queue();
-        let has_only_copies = queue.has_only_copies();
-        let is_fixed = steps.is_in_plain_order() && !has_only_copies;
-        let outgoing = queue.first_outgoing().filter(|_| !is_fixed);
-        // Whether the copies can stay in flight depends on what the outgoing events bring.
-        if let Some(index) = outgoing.filter(|_| has_only_copies) {
-            return self.pass_outgoing(index);
-        }
-        let depth = if is_fixed { 1 } else { steps.chooser().breadth(queue.head_count()) };
-        queue.list_deliveries(steps.offers(), depth);
-        // Passing an event of its own port is a choice, and not only early.
-        let overtaker =
-            outgoing.filter(|it| queue.rivals_of(*it).next().is_some() && steps.uses_version_3());
-        let could_wait = || steps.outlook().acts_later || check.waiter.could_bring_event();
-        if overtaker.is_some() || (has_only_copies && may_wait && could_wait()) {
-            steps.offers().push(Offer::of(Choice::Proceed));
-        }
-        self.add_optional_offers(true);
-        let Run { steps, in_flight, story, .. } = &mut self.run;
-        let index = match (steps.ask(outgoing.is_some() && overtaker.is_none()), outgoing) {
-            (Pick::Take(index), _) => index,
-            (Pick::LetOut(purpose), Some(index)) => {
-                steps.let_out(purpose);
-                return Ok(self.hand_out(index));
-            }
-            (Pick::LetOut(_), None) => 0,
-            (Pick::Mismatch(mismatch), _) => return Ok(Next::Stalled(mismatch.into())),
-        };
-        let offer = steps.offers()[index];
-        if offer.due_message().is_some() {
-            steps.pick(index);
-            story.tell_of_overtaking(
-                check.waiter.elapsed(),
-                steps.offers(),
-                index,
-                in_flight.queue(),
-            );
-            return Ok(self.index_of_picked().map_or(Next::Nothing, |index| self.hand_out(index)));
-        }
-        steps.chooser().log(|log| log.unfinished = None);
-        steps.take(index);
-        match overtaker.filter(|_| offer.choice == Choice::Proceed) {
-            Some(overtaker) => Ok(self.hand_out_chosen(overtaker)),
-            None => self.perform(check, index).map(|()| Next::Again),
-        }
-    }
-
-    /// The outgoing event with this index is next, unless a copy or a reordered event of its own
-    /// port goes first.
-    fn pass_outgoing(&mut self, index: usize) -> CheckResult<'s, Next<'s>> {
-        let Run { steps, in_flight, .. } = &mut self.run;
-        let rivals: Vec<_> = in_flight.queue().rivals_of(index).collect();
-        if rivals.is_empty() || steps.is_in_plain_order() || !steps.uses_version_3() {
-            return Ok(self.hand_out(index));
-        }
-        let optional =
-            rivals.iter().map(|it| Offer { is_late: true, ..Offer::of(Choice::Deliver(*it)) });
-        *steps.offers() = [Offer::of(Choice::Proceed)].into_iter().chain(optional).collect();
-        let picked = match steps.ask_and_take() {
-            Ok(picked) => picked.checked_sub(1).map(|it| rivals[it]),
-            Err(mismatch) => return Ok(Next::Stalled(mismatch.into())),
-        };
-        let rival = picked.and_then(|id| in_flight.queue().heads().position(|it| it.is(id)));
-        Ok(self.hand_out_chosen(rival.unwrap_or(index)))
-    }
-
-    /// For a message whose step has been taken already.
-    fn hand_out_chosen(&mut self, index: usize) -> Next<'s> {
-        let next = self.hand_out(index);
-        if let Some(HandedOut { mark, .. }) = &mut self.handed_out {
-            mark.stage = Stage::Chosen;
-        }
-        next
-    }
-
-    /// The messages that the last event has become may meet what its patterns allow.
-    fn bequeath(&mut self, check: &Check<'s>) {
-        let Some(HandedOut { mark: Mark { bequest: bequest @ Some(_), .. }, next_serial, .. }) =
-            self.handed_out
-        else {
-            return;
-        };
-        self.run.collect(check);
-        let heirs = self
-            .run
-            .in_flight
-            .queue_mut()
-            .newest_mut()
-            .take_while(|it| it.held.serial >= next_serial);
-        for heir in heirs.filter(|it| it.held.crossing.kind == Kind::Received) {
-            heir.mark.bequest = bequest;
-        }
-    }
-
-    fn index_of_picked(&self) -> Option<usize> {
-        let picked = self.run.steps.picked()?;
-        self.run.in_flight.queue().heads().position(|it| it.is(picked))
-    }
-
-    fn hand_out(&mut self, index: usize) -> Next<'s> {
-        let Some((rank, Message { held, mark })) = self.run.in_flight.queue_mut().take(index)
-        else {
-            return Next::Nothing;
-        };
-        self.handed_out = Some(HandedOut { rank, mark, next_serial: self.world.proxy.serial() });
-        Next::Event(held)
+        Alternatives::new(self.allowed).offer(check, takes_events, &mut self.run)
     }
 
     fn note_offered(&mut self, check: &Check<'s>, held: &Held) {
-        let Some(HandedOut { mark, .. }) = &mut self.handed_out else { return };
-        let (run, kind, transit) =
-            (&mut self.run, held.crossing.kind, mark.ticket.map(|it| it.transit));
-        if run.steps.offer(mark)
-            && let Some(ticket) = mark.ticket
-        {
-            run.coverage.note_delivery(ticket.id.channel);
-            run.coverage.note_prompt_delivery(
-                ticket.may_be_delayed || kind == Kind::Internal,
-                &self.world.scheduler,
-            );
-        }
-        run.steps.touch(match transit {
-            // A fault has jumped the queue. After all other steps, a copy could have stayed in flight.
-            _ if kind == Kind::Fault => Footprint::EVERYTHING,
-            Some(Transit::LooseCopy) => Footprint::EVERYTHING,
-            None | Some(Transit::Outgoing) if mark.is_seen => Footprint::SPEC,
-            None | Some(Transit::Outgoing) => Footprint::default(),
-            Some(_) if mark.is_seen => Footprint::SPEC | held.place().footprint(),
-            Some(_) => held.place().footprint(),
-        });
+        let Some(mark) = self.deliveries.note_offered(held, &mut self.run) else { return };
         if held.is_incoming() {
             self.turns.note_delivery();
             if held.place().owner.is_plain() {
                 self.last_step = Some(LastStep::Piped);
             }
         }
-        self.admission.note_offered(held, *mark, check, run);
+        self.admission.note_offered(held, mark, check, &mut self.run);
     }
 
     fn note_own_step(&mut self, check: &Check<'s>) {
@@ -527,19 +362,7 @@ impl<'s> Order<'s> for ExploredOrder<'s> {
         }
         match juncture {
             Juncture::Rest { takes_events } => self.at_rest(check, takes_events),
-            Juncture::RestInRun => {
-                check.waiter.leave_untracked(false);
-                self.run.collect(check);
-                // The future of the `run` may be what polls the one that has just got its turn.
-                if self.run.execution.has_open_grant()
-                    && self.last_step.replace(LastStep::Granted) != Some(LastStep::Granted)
-                {
-                    return Ok(false);
-                }
-                self.last_step = None;
-                Ok(self.offer_cancellations(check)
-                    || self.choose_turn(check, Rival::Action)?.is_some())
-            }
+            Juncture::RestInRun => self.at_rest_in_run(check),
             Juncture::ForcedAction => self.before_forced_action(check),
             Juncture::Action if self.run.steps.outlook().next_actions == NextActions::Waits => {
                 Ok(false)
@@ -553,34 +376,11 @@ impl<'s> Order<'s> for ExploredOrder<'s> {
 
     fn next_event(&mut self, check: &mut Check<'s>, may_wait: bool) -> CheckResult<'s, Next<'s>> {
         self.admission.admit_all(check, &mut self.run)?;
-        match self.run.in_flight.queue().front() {
-            None if self.is_timed() && self.run.steps.has_moved_on() => {
-                match self.offer_alternatives(check, true) {
-                    Ok(has_picked) => Ok(if has_picked { Next::Again } else { Next::Nothing }),
-                    Err(problem) if matches!(*problem, Problem::Mismatch(_)) => {
-                        Ok(Next::Stalled(problem))
-                    }
-                    Err(problem) => Err(problem),
-                }
-            }
-            Some(first) if first.awaits_choice() => match self.index_of_picked() {
-                Some(index) => Ok(self.hand_out(index)),
-                None => self.choose_delivery(check, may_wait),
-            },
-            Some(first) if !first.is_chosen() => self.pass_outgoing(0),
-            _ => Ok(self.hand_out(0)),
-        }
+        self.deliveries.next(may_wait, check, &mut self.run)
     }
 
     fn put_back(&mut self, _: &Check<'s>, held: Held) {
-        let queue = self.run.in_flight.queue_mut();
-        match self.handed_out.take() {
-            Some(HandedOut { mark, .. }) if mark.stage == Stage::Chosen => {
-                queue.push_chosen(Message { held, mark })
-            }
-            Some(HandedOut { rank, mark, .. }) => queue.put_back(rank, Message { held, mark }),
-            None => unreachable!("only the last event is put back"),
-        }
+        self.deliveries.put_back(held, &mut self.run);
     }
 
     fn note(&mut self, check: &Check<'s>, news: News<'_>) {
@@ -589,7 +389,7 @@ impl<'s> Order<'s> for ExploredOrder<'s> {
             News::Advanced => self.run.steps.note_progress(),
             News::Withheld => self.run.steps.note_intervention(),
             News::Delivered(recipients) => {
-                self.bequeath(check);
+                self.deliveries.bequeath(check, &mut self.run);
                 // One under test is touched only when the event is delivered to it.
                 for recipient in
                     recipients.iter().filter(|it| !it.owner.observed || it.owner.is_plain())

@@ -14,7 +14,7 @@ use super::polling::{Owner, Poller};
 use super::run_queue::Hold;
 use super::state::{Overrun, SharedState, State, Stepping, notify};
 use super::step_wait::{Allowance, StepWait, Until};
-use super::tokio_facts::{NoTimers, Yields, has_threads, is_clock_paused};
+use super::tokio_facts::{Deferred, NoTimers, Yields, has_threads, is_clock_paused};
 use super::turns::Turns;
 use super::untracked::Untracked;
 use super::wake_watch::WakeWatch;
@@ -169,11 +169,24 @@ impl<'s> Control<'s> {
         self.untracked.leave(leaves);
     }
 
+    pub(crate) fn has_left_untracked(&self) -> bool {
+        self.untracked.are_left()
+    }
+
+    /// The check is about to poll a tracked future itself. If that yields, tokio puts its wake-up
+    /// off, so the next `settle` waits for that.
+    pub(crate) fn note_possible_yield(&mut self) {
+        self.untracked.note_possible_yield();
+    }
+
     /// Runs tracked tasks and due timers until none is left, and under strict rules untracked tasks.
     pub(crate) async fn settle(&mut self) -> Result<(), Overrun> {
         self.settles = self.settles.wrapping_add(1);
         if self.settles.is_multiple_of(SETTLES_PER_YIELD) {
             yield_in_place().await;
+        }
+        if self.untracked.take_possible_yield() {
+            Box::pin(async { Deferred::new(false).flush().await }).await;
         }
         let (shared, is_strict) = (self.scheduler.shared(), self.rules.is_strict());
         let mut rounds = 0;

@@ -290,9 +290,9 @@ impl Scheduler {
     }
 
     /// For as long as the tasks are observed.
-    pub(crate) fn wrap_turns(&self, wrapper: Arc<dyn TurnWrapper>) {
+    pub(crate) fn wrap_turns(&self, wrapper: Option<Arc<dyn TurnWrapper>>) {
         if let Some(observer) = &mut self.state().observer {
-            observer.wrapper = Some(wrapper);
+            observer.wrapper = wrapper;
         }
     }
 

@@ -36,7 +36,7 @@ pub(crate) use task::{DropPanic, Role, TaskName, TurnWrapper};
 pub(crate) use timers::Timer;
 pub(crate) use tokio_facts::{
     SpentBudget, budget_left, could_miss_spawns, is_clock_paused, live_tasks, noting_spawns,
-    spend_budget, try_sleep_until,
+    spend_budget, try_sleep_until, with_whole_budget,
 };
 pub(crate) use wake_watch::{WakeGate, WakeWatch};
 pub(crate) use work::{IdleWatch, Work};

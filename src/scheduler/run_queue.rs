@@ -135,10 +135,13 @@ impl RunQueue {
         task
     }
 
-    /// Gives the next turn to the woken task with this index, if there is one and it is plain.
+    /// Gives the next turn to the woken task with this index, if there is one.
     pub(super) fn pick_woken(&mut self, index: usize) {
-        if let Some(number) = self.woken.get(index).filter(|it| it.is_plain()).map(|it| it.number) {
-            self.pick(number);
+        if index < self.woken.len() {
+            let mut newer = self.woken.split_off(index);
+            let task = newer.remove(0);
+            self.woken.extend(newer);
+            self.put_first(task);
         }
     }
 

@@ -108,6 +108,9 @@ pub(crate) struct TaskName<'t> {
 pub(crate) trait TurnWrapper: Send + Sync {
     /// It has to call `poll` once.
     fn around(&self, task: &TaskName<'_>, poll: &mut dyn FnMut() -> Poll<()>);
+
+    /// The task's last turn has left it runnable.
+    fn note_yield(&self, task: &TaskName<'_>);
 }
 
 /// Where a woken task goes.
@@ -158,20 +161,21 @@ impl TrackedTask {
         Arc::strong_count(self).saturating_sub(2)
     }
 
+    pub(super) fn name(&self) -> TaskName<'_> {
+        TaskName { place: &self.place, role: &self.role, number: self.number }
+    }
+
     pub(super) fn take_turn(self: &Arc<Self>, wrapper: Option<&dyn TurnWrapper>) -> Turn {
         let Some(wrapper) = wrapper else { return self.poll() };
         let mut turn = Turn::Empty;
-        wrapper.around(
-            &TaskName { place: &self.place, role: &self.role, number: self.number },
-            &mut || {
-                turn = self.poll();
-                if matches!(turn, Turn::Idle | Turn::Suspended) {
-                    Poll::Pending
-                } else {
-                    Poll::Ready(())
-                }
-            },
-        );
+        wrapper.around(&self.name(), &mut || {
+            turn = self.poll();
+            if matches!(turn, Turn::Idle | Turn::Suspended) {
+                Poll::Pending
+            } else {
+                Poll::Ready(())
+            }
+        });
         turn
     }
 

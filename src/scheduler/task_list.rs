@@ -30,10 +30,6 @@ impl TaskList {
         self.lossy > 0
     }
 
-    pub(super) fn get(&self, index: usize) -> Option<&Arc<TrackedTask>> {
-        self.tasks.get(index)
-    }
-
     pub(super) fn front(&self) -> Option<&Arc<TrackedTask>> {
         self.tasks.front()
     }

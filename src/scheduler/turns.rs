@@ -75,9 +75,12 @@ impl<'s> Turns<'s> {
                 deferred.flush().await;
             }
             // A task that only yields may be waiting for a thread, which is no rally.
-            if suspended.is_none_or(|task| task.state() == TaskState::Waiting) {
+            let yielder = suspended.filter(|task| task.state() != TaskState::Waiting);
+            if yielder.is_none() {
                 self.effort.handovers += 1;
                 self.shared.note_handovers(self.effort.handovers);
+            } else if let (Some(task), Some(wrapper)) = (yielder, &self.wrapper) {
+                wrapper.note_yield(&task.name());
             }
         }
     }

@@ -16,6 +16,8 @@ pub(super) struct Untracked {
     may_be_woken: bool,
     /// Whether nobody waits for them.
     are_left: bool,
+    /// Whether tokio may have put off a wake-up that the next pick has to know of.
+    needs_flush: bool,
     /// The most that `note_count` has seen at once.
     most: usize,
 }
@@ -23,7 +25,15 @@ pub(super) struct Untracked {
 impl Untracked {
     pub(super) fn new(runtime: Option<Handle>, has_background: bool) -> Self {
         let runtime = runtime.map(|it| (it.clone(), it.metrics()));
-        Self { runtime, has_background, probe: None, may_be_woken: true, are_left: false, most: 0 }
+        Self {
+            runtime,
+            has_background,
+            probe: None,
+            may_be_woken: true,
+            are_left: false,
+            needs_flush: false,
+            most: 0,
+        }
     }
 
     pub(super) fn count(&self) -> usize {
@@ -48,6 +58,14 @@ impl Untracked {
 
     pub(super) fn are_left(&self) -> bool {
         self.are_left
+    }
+
+    pub(super) fn note_possible_yield(&mut self) {
+        self.needs_flush = true;
+    }
+
+    pub(super) fn take_possible_yield(&mut self) -> bool {
+        std::mem::take(&mut self.needs_flush)
     }
 
     pub(super) fn note_background(&mut self) {

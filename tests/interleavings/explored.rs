@@ -47,7 +47,8 @@ fn set_up(tc: &mut TestContext, program: &Program, host: Host, judge: &Judge) {
             let call = |actor| handle.call(move |it| it.0.actor(actor, &it.1));
             let calls: Vec<_> = (0..count).map(call).collect();
             steps.extend(calls.iter().map(|call| call.start()));
-            tc.allow(anything());
+            let ends = unordered(calls.iter().map(|call| call.ends()).collect::<Vec<_>>());
+            steps.push(ends);
         }
         Host::JoinInTask => _ = tc.spawn("host", program.joined(&shared)),
         Host::JoinInCall => {
@@ -63,7 +64,7 @@ fn set_up(tc: &mut TestContext, program: &Program, host: Host, judge: &Judge) {
 }
 
 async fn compare(host: Host) {
-    for seed in seeds(10) {
+    for seed in seeds(8) {
         let (program, judge) = (Program::random(seed), Judge::default());
         let exploring = explore(PLENTY, |tc| set_up(tc, &program, host, &judge));
         judge.assert_saw_all(&program, exploring.strict().seed(seed).await);

@@ -5,7 +5,7 @@ use std::sync::atomic::AtomicU32;
 use std::sync::atomic::Ordering::SeqCst;
 
 use kompics_testing::prelude::*;
-use kompics_testing::{once, spawn};
+use kompics_testing::{HandleRef, once, spawn};
 use tokio::sync::mpsc;
 
 use crate::harness::*;
@@ -102,6 +102,20 @@ async fn the_next_event_overtakes_a_worker() {
     }
 }
 
+#[tokio::test(start_paused = true)]
+async fn the_first_call_overtakes_what_the_set_up_has_begun() {
+    for worker in WORKERS {
+        let test = |tc: &mut TestContext| {
+            let lazy = Lazy::new(tc.may_preempt(), worker);
+            lazy.add();
+            let look = async |it: HandleRef<Lazy>| assert!(it.get() == 1, "the forbidden outcome");
+            let look = tc.handle("lazy", lazy).call(look);
+            tc.body(look.gives(()));
+        };
+        assert_found(worker, test).await;
+    }
+}
+
 #[derive(Clone, Copy, Debug)]
 enum Look {
     Once,
@@ -129,7 +143,9 @@ async fn any_other_step_sees_settled_tasks() {
                     async {}
                 }),
                 Inspect => inspect(&server, |it| it.0.get() == 2),
-                Trigger => (trigger(&port, Ping(0)), inspect(&server, |it| it.1 == [2])).into_spec(),
+                Trigger => {
+                    (trigger(&port, Ping(0)), inspect(&server, |it| it.1 == [2])).into_spec()
+                }
                 AfterQuiet => (quiet(ms(1)), handle.call(async |it| it.get()).gives(2)).into_spec(),
                 Verdict => ().into_spec(),
             };

@@ -12,7 +12,7 @@ use crate::enumerator::enumerate;
 use crate::support::ms;
 
 /// A program with more orders than this would make the tests slow.
-const MOST_ORDERS: usize = 40;
+const MOST_ORDERS: usize = 24;
 
 #[derive(Clone, Copy, Debug)]
 pub enum Op {

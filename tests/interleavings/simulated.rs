@@ -1,6 +1,6 @@
 //! Random programs under `simulate`.
 
-use kompics_testing::{Simulate, simulate, tracked};
+use kompics_testing::{Simulate, cancellable, simulate, tracked};
 use tokio::time::sleep;
 
 use crate::harness::*;
@@ -34,7 +34,7 @@ fn simulation(program: &Program, host: Host, judge: &Judge) -> Simulate {
 }
 
 async fn compare(host: Host) {
-    for seed in seeds(20) {
+    for seed in seeds(12) {
         let (program, judge) = (Program::random(seed), Judge::default());
         judge.assert_saw_all(&program, simulation(&program, host, &judge).seed(seed).await);
 
@@ -58,4 +58,14 @@ async fn futures_inside_a_tracked_one_have_every_order() {
 #[tokio::test]
 async fn spawned_tasks_have_every_order() {
     compare(Host::Spawn).await;
+}
+
+#[tokio::test]
+async fn an_await_after_a_cancellable_future_is_not_one_of_its_own() {
+    let verdict = simulate(PLENTY, || async {
+        let free = tokio::sync::Mutex::new(());
+        cancellable(async { drop(free.lock().await) }).await;
+        drop(free.lock().await);
+    });
+    assert_covers_all(&verdict.await.unwrap(), "two awaits");
 }

@@ -12,6 +12,7 @@ use std::future::poll_fn;
 use std::task::{Context, Poll, Waker};
 
 use futures::FutureExt;
+use futures::future::lazy;
 use tokio::runtime::Handle;
 use tokio::task::LocalSet;
 use tokio::task::coop::{RestoreOnPending, has_budget_remaining, poll_proceed, unconstrained};
@@ -44,14 +45,11 @@ impl Budgets {
         if !self.has_runtime {
             return turn();
         }
-        let turn = poll_fn(|_| {
-            drop(take_voucher());
+        with_whole_budget(|| {
             let outcome = turn();
             self.is_spent = !has_budget_remaining();
-            Poll::Ready(outcome)
-        });
-        // `unconstrained` is here only to put the caller's budget back.
-        unconstrained(turn).now_or_never().expect("it is ready at its first poll")
+            outcome
+        })
     }
 
     /// Whether the task that has just suspended did so for lack of budget, and may go on.
@@ -65,6 +63,16 @@ impl Budgets {
         }
         keeps_turn
     }
+}
+
+/// Runs `code` on a whole budget, and leaves the caller's own as it was. It needs a runtime.
+pub(crate) fn with_whole_budget<T>(code: impl FnOnce() -> T) -> T {
+    let code = lazy(|_| {
+        drop(take_voucher());
+        code()
+    });
+    // `unconstrained` is here only to put the caller's budget back.
+    unconstrained(code).now_or_never().expect("it is ready at its first poll")
 }
 
 fn take_voucher() -> Option<RestoreOnPending> {

@@ -11,7 +11,7 @@ mod time;
 mod yields;
 
 pub(super) use budget::Budgets;
-pub(crate) use budget::{SpentBudget, budget_left, spend_budget};
+pub(crate) use budget::{SpentBudget, budget_left, spend_budget, with_whole_budget};
 pub(super) use deferred::Deferred;
 pub(super) use interval::YIELDS_FOR_EVER;
 pub(super) use probe::Probe;
