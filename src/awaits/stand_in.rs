@@ -19,10 +19,15 @@ use crate::scheduler::{Role, Scheduler, Start, TaskName, TurnWrapper};
 pub(crate) struct StandIns {
     execution: Arc<Execution>,
     scheduler: Arc<Scheduler>,
-    /// By its key: each future, and the number of its stand-in.
-    futures: Mutex<BTreeMap<u32, (Arc<dyn Entrant>, u64)>>,
+    /// By key.
+    futures: Mutex<BTreeMap<u32, Admitted>>,
     /// Goes up with each turn of the scheduler's tasks, and with each new future.
     progress: AtomicU64,
+}
+
+struct Admitted {
+    future: Arc<dyn Entrant>,
+    stand_in: u64,
 }
 
 impl StandIns {
@@ -50,7 +55,7 @@ impl StandIns {
     pub(crate) fn end(&self) {
         self.execution.end_turns();
         self.scheduler.wrap_turns(None);
-        for (future, stand_in) in mem::take(&mut *lock(&self.futures)).into_values() {
+        for Admitted { future, stand_in } in mem::take(&mut *lock(&self.futures)).into_values() {
             // It holds nothing of the user's, so dropping it cannot panic.
             _ = self.scheduler.kill(stand_in);
             future.grant();
@@ -71,14 +76,14 @@ impl Turnstile for StandIns {
         if let Some(id) =
             self.scheduler.spawn(Box::pin(stand_in), &place, Role::StandIn, Start::Now)
         {
-            lock(&self.futures).insert(key, (future, id));
+            lock(&self.futures).insert(key, Admitted { future, stand_in: id });
         }
         bell.into()
     }
 
     fn dismiss(&self, key: u32) {
         let removed = lock(&self.futures).remove(&key);
-        if let Some((_, stand_in)) = removed {
+        if let Some(Admitted { stand_in, .. }) = removed {
             _ = self.scheduler.kill(stand_in);
         }
     }

@@ -143,7 +143,8 @@ fn merge(known: &mut Vec<Opening>, new: Vec<Opening>) {
 fn one_for_some(openings: &[Opening], rng: &mut Rng) -> impl Iterator<Item = Cue> {
     let each: Vec<_> = openings.chunk_by(|a, b| a.channel == b.channel).collect();
     let odds = each.len().max(3);
-    each.into_iter().filter_map(move |own| (rng.below(odds) < 2).then(|| rng.pick(own).cue))
+    each.into_iter()
+        .filter_map(move |own| if rng.below(odds) < 2 { Some(rng.pick(own).cue) } else { None })
 }
 
 /// A few or many of the openings on either side of `step`, and at least one.

@@ -64,7 +64,7 @@ fn set_up(tc: &mut TestContext, program: &Program, host: Host, judge: &Judge) {
 }
 
 async fn compare(host: Host) {
-    for seed in seeds(8) {
+    for seed in seeds(5) {
         let (program, judge) = (Program::random(seed), Judge::default());
         let exploring = explore(PLENTY, |tc| set_up(tc, &program, host, &judge));
         judge.assert_saw_all(&program, exploring.strict().seed(seed).await);

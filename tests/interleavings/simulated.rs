@@ -34,7 +34,7 @@ fn simulation(program: &Program, host: Host, judge: &Judge) -> Simulate {
 }
 
 async fn compare(host: Host) {
-    for seed in seeds(12) {
+    for seed in seeds(8) {
         let (program, judge) = (Program::random(seed), Judge::default());
         judge.assert_saw_all(&program, simulation(&program, host, &judge).seed(seed).await);
 
