@@ -1,12 +1,12 @@
 //! Dropping cancellable futures between their turns.
 
 use std::collections::BTreeMap;
-use std::sync::{Mutex, Weak};
+use std::sync::{Arc, Mutex, Weak};
 
-use super::execution::Execution;
+use super::ledger::{Ledger, WaitingMoment};
 use super::turnstile::Entrant;
 use crate::base::lock;
-use crate::choice::ChoiceKind;
+use crate::choice::{ChoiceKind, Chooser};
 
 /// After so many moments of one wait, a cancellation is tried again only when the future is woken.
 const MOST_MOMENTS: u32 = 64;
@@ -34,36 +34,29 @@ impl Cancellations {
         lock(&self.0).remove(&number);
     }
 
-    /// One moment, at which any of them may be dropped. True if one is.
-    pub(super) fn offer(&self, execution: &Execution) -> bool {
+    /// One moment, at which any of them may be dropped. Gives the one that is, and that moment.
+    pub(super) fn pick(
+        &self,
+        chooser: &Chooser,
+        ledger: &Mutex<Ledger>,
+    ) -> Option<(Arc<dyn Cancel>, WaitingMoment)> {
         let futures = lock(&self.0).clone();
         for (number, future) in futures {
-            match future.upgrade() {
-                Some(future) if self.decide(number, &*future, execution) => {
-                    self.forget(number);
-                    future.cancel();
-                    return true;
-                }
-                Some(_) => {}
-                None => self.forget(number),
+            let Some(future) = future.upgrade() else {
+                self.forget(number);
+                continue;
+            };
+            let (key, kind) = (future.actor().key, ChoiceKind::Cancel);
+            let moment = lock(ledger).next_moment(key);
+            if moment.index + 1 >= MOST_MOMENTS {
+                self.forget(number);
+                chooser.log(|log| log.has_gaps = true);
+            }
+            if moment.number().is_some_and(|it| chooser.decide(kind, kind.name(key, it))) {
+                self.forget(number);
+                return Some((future, moment));
             }
         }
-        false
-    }
-
-    fn decide(&self, number: u32, future: &dyn Cancel, execution: &Execution) -> bool {
-        let (actor, kind) = (future.actor(), ChoiceKind::Cancel);
-        let moment = execution.ledger().next_moment(actor.key);
-        if moment.index + 1 >= MOST_MOMENTS {
-            self.forget(number);
-            execution.chooser().log(|log| log.has_gaps = true);
-        }
-        let decide = |number| execution.chooser().decide(kind, kind.name(actor.key, number));
-        let is_cancelled = moment.number().is_some_and(decide);
-        if is_cancelled {
-            let is_woken = future.is_ready();
-            execution.narrating(|it| it.note_cancellation(actor, moment.turns, is_woken));
-        }
-        is_cancelled
+        None
     }
 }

@@ -166,7 +166,13 @@ impl Execution {
 
     /// One moment between two turns, at which any cancellable future may be dropped. True if one is.
     pub(crate) fn offer_cancellations(&self) -> bool {
-        self.cancellations.offer(self)
+        let Some((future, moment)) = self.cancellations.pick(&self.chooser, &self.ledger) else {
+            return false;
+        };
+        let is_woken = future.is_ready();
+        self.narrating(|it| it.note_cancellation(future.actor(), moment.turns, is_woken));
+        future.cancel();
+        true
     }
 
     pub(super) fn hosts(&self) -> MutexGuard<'_, HostTasks> {

@@ -72,12 +72,10 @@ impl Narrator {
 
     /// The actor's turn with this number is preempted or cancelled at the await with this index.
     pub(super) fn note_cut(&mut self, actor: &Actor, kind: ChoiceKind, index: u32, turn: u32) {
-        let outer = self.timeline.outer().cloned();
-        let turn = match outer {
-            Some(_) => format!("the turn in which {} has ended", actor.place),
+        let turn = match self.timeline.ended_inside() {
+            Some(inner) => format!("the turn in which {} has ended", inner.place),
             None => format!("its turn {turn}"),
         };
-        let actor = outer.as_ref().unwrap_or(actor);
         let what = format!("{} at await {}", kind.row().story, index + 1);
         let mut sentence =
             format!("{} {what} of {turn}", self.cast.name(actor.key).unwrap_or_default());

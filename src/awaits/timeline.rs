@@ -97,19 +97,19 @@ impl Timeline {
             (TurnEnd::Waits, Some(_)) => {}
             (TurnEnd::Cancelled, _) => {
                 let is_marked = mem::take(&mut self.is_next_marked);
+                // The poll that drops it is no turn, and has a row of its own.
+                self.close_row();
                 let row = self.row_of(Some(actor));
-                // The poll that drops it is no turn.
-                (row.turns, row.waker, row.end) = (None, None, Some(end));
                 row.deeds.push("is cancelled".to_owned());
-                row.is_marked |= is_marked;
+                (row.end, row.is_marked) = (Some(end), is_marked);
             }
             _ => self.row_of(Some(actor)).end = Some(end),
         }
     }
 
-    /// The future that has gone on in the turn of one inside it, which has ended.
-    pub(super) fn outer(&self) -> Option<&Actor> {
-        self.outer.as_ref()?.actor.as_ref()
+    /// The future that has just ended, if one around it has gone on in its turn.
+    pub(super) fn ended_inside(&self) -> Option<&Actor> {
+        self.outer.as_ref().and(self.open.as_ref())?.actor.as_ref()
     }
 
     pub(super) fn is_at_cancellation(&self) -> bool {
