@@ -69,6 +69,8 @@ impl WatchOwner {
 thread_local! {
     /// Oldest first.
     static WATCHES: RefCell<Vec<Weak<Watch>>> = const { RefCell::new(Vec::new()) };
+    /// The watch of another thread, for which this one works.
+    static ADOPTED_BY: RefCell<Weak<Watch>> = const { RefCell::new(Weak::new()) };
     /// A user's hook may call one of ours from inside another of ours.
     static IS_IN_HOOK: Cell<bool> = const { Cell::new(false) };
     /// Whether a panic on this thread is the answer to a question, which no hook is to see.
@@ -149,6 +151,13 @@ impl PanicWatch {
         self.0.is_silent.store(true, Ordering::Relaxed);
     }
 
+    /// A thread that calls the result has its panics seen by this watch, unless it has its own.
+    #[cfg(feature = "simulate")]
+    pub(crate) fn adopter(&self) -> impl Fn() + Send + Sync + 'static {
+        let watch = Arc::downgrade(&self.0);
+        move || ADOPTED_BY.set(Weak::clone(&watch))
+    }
+
     /// Wakes this task at the next panic.
     pub(crate) fn register(&self, waker: &Waker) {
         self.0.waker.register(waker);
@@ -178,7 +187,8 @@ fn current_watch() -> Option<Arc<Watch>> {
         let here = here.filter(|watch| lock(&watch.owner).thread == thread::current().id());
         here.max_by_key(|watch| lock(&watch.owner).phase)
     };
-    WATCHES.try_with(find).ok()?
+    let adopter = || ADOPTED_BY.try_with(|watch| watch.borrow().upgrade()).ok()?;
+    WATCHES.try_with(find).ok()?.or_else(adopter)
 }
 
 /// The library has caught a panic with this message, and reports it itself.
