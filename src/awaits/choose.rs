@@ -14,6 +14,8 @@ use crate::report::invalid;
 /// exploration. The options are never listed, so a large range is fine. A failure shrinks towards
 /// the first option, and outside a search that is the one that it gives.
 ///
+/// `options` must know its length, as an `ExactSizeIterator` and any range of integers do.
+///
 /// ```
 /// use kompics_testing::{choose, simulate};
 ///
@@ -25,16 +27,22 @@ use crate::report::invalid;
 ///
 /// # Panics
 ///
-/// If there are no options. In a search, that is an `InvalidSpec` failure.
+/// If there are no options. In a search, that is an `InvalidSpec` failure, and so are options whose
+/// number is unknown or above `usize::MAX`.
 #[track_caller]
-pub fn choose<I: IntoIterator<IntoIter: ExactSizeIterator>>(options: I) -> I::Item {
+pub fn choose<I: IntoIterator>(options: I) -> I::Item {
     let mut options = options.into_iter();
-    let index = choose_index(options.len(), Location::caller());
+    let index = choose_index(options.size_hint(), Location::caller());
     options.nth(index).expect("`choose` has nothing to choose from")
 }
 
-fn choose_index(count: usize, line: Line) -> usize {
+fn choose_index((count, most): (usize, Option<usize>), line: Line) -> usize {
     let Some(execution) = Execution::current() else { return 0 };
+    if most != Some(count) {
+        let reason = "`choose` cannot count its options; collect them, or use a shorter range";
+        execution.note_misuse(invalid(reason, line));
+        return 0;
+    }
     if count == 0 {
         execution.note_misuse(invalid("`choose` has nothing to choose from", line));
         return 0;

@@ -1,7 +1,7 @@
 //! `choppy`.
 
 use std::collections::VecDeque;
-use std::io::{self, ErrorKind};
+use std::io::{self, ErrorKind, IoSlice};
 use std::panic::Location;
 use std::pin::Pin;
 use std::task::{Context, Poll, Waker, ready};
@@ -115,7 +115,8 @@ impl Wire {
         cx: &Context<'_>,
     ) -> Poll<io::Result<usize>> {
         if next.is_none() {
-            *next = Some(count);
+            // An uncut call may come back with more bytes after a `Pending`.
+            *next = Some(usize::MAX);
             if let Some(before) = self.choose_break(execution, way, count) {
                 (self.health, *next) = (Health::Breaking(way), Some(before));
             } else if count > 0 {
@@ -205,14 +206,14 @@ impl<T: AsyncRead> AsyncRead for Choppy<T> {
         let (this, execution) = (self.project(), Execution::with_turns());
         this.wire.check(Transfer::Read, cx)?;
         if this.unread.is_empty() {
-            let start = buf.filled().len();
-            let has_room = buf.remaining() > 0;
-            ready!(this.io.poll_read(cx, buf))?;
-            if execution.is_none() || !has_room {
-                return Poll::Ready(Ok(()));
+            if execution.is_none() || buf.remaining() == 0 {
+                return this.io.poll_read(cx, buf);
             }
-            this.unread.extend(&buf.filled()[start..]);
-            buf.set_filled(start);
+            // Bytes left in the caller's buffer would hide the bug of ignoring a read's length.
+            let mut space = Box::new_uninit_slice(buf.remaining());
+            let mut arrived = ReadBuf::uninit(&mut space);
+            ready!(this.io.poll_read(cx, &mut arrived))?;
+            this.unread.extend(arrived.filled());
         }
         let mut length = this.unread.len().min(buf.remaining());
         if let Some(execution) = execution.filter(|_| buf.remaining() > 0) {
@@ -230,26 +231,64 @@ impl<T: AsyncRead> AsyncRead for Choppy<T> {
     }
 }
 
+impl<T> Choppy<T> {
+    /// Has `write` write as many of `count` bytes as the search lets through.
+    fn poll_write_with(
+        self: Pin<&mut Self>,
+        cx: &mut Context<'_>,
+        count: usize,
+        write: impl FnOnce(Pin<&mut T>, &mut Context<'_>, usize) -> Poll<io::Result<usize>>,
+    ) -> Poll<io::Result<usize>> {
+        let this = self.project();
+        this.wire.check(Transfer::Write, cx)?;
+        let Some(execution) = Execution::with_turns().filter(|_| count > 0) else {
+            return write(this.io, cx, count);
+        };
+        let length = ready!(this.wire.poll_length(
+            &execution,
+            (Transfer::Write, count),
+            this.next_write,
+            cx
+        ))?;
+        let written = ready!(write(this.io, cx, length))?;
+        this.wire.note_moved(Transfer::Write, written, this.next_write);
+        Poll::Ready(Ok(written))
+    }
+}
+
+/// The first `length` bytes of `slices`.
+fn prefix<'a>(slices: &'a [IoSlice<'_>], mut length: usize) -> Vec<IoSlice<'a>> {
+    let cut = |slice: &'a IoSlice<'_>| {
+        let kept = slice.len().min(length);
+        length -= kept;
+        IoSlice::new(&slice[..kept])
+    };
+    slices.iter().map(cut).collect()
+}
+
 impl<T: AsyncWrite> AsyncWrite for Choppy<T> {
     fn poll_write(
         self: Pin<&mut Self>,
         cx: &mut Context<'_>,
         buf: &[u8],
     ) -> Poll<io::Result<usize>> {
-        let this = self.project();
-        this.wire.check(Transfer::Write, cx)?;
-        let Some(execution) = Execution::with_turns().filter(|_| !buf.is_empty()) else {
-            return this.io.poll_write(cx, buf);
-        };
-        let length = ready!(this.wire.poll_length(
-            &execution,
-            (Transfer::Write, buf.len()),
-            this.next_write,
-            cx
-        ))?;
-        let written = ready!(this.io.poll_write(cx, &buf[..length]))?;
-        this.wire.note_moved(Transfer::Write, written, this.next_write);
-        Poll::Ready(Ok(written))
+        self.poll_write_with(cx, buf.len(), |io, cx, length| io.poll_write(cx, &buf[..length]))
+    }
+
+    fn poll_write_vectored(
+        self: Pin<&mut Self>,
+        cx: &mut Context<'_>,
+        slices: &[IoSlice<'_>],
+    ) -> Poll<io::Result<usize>> {
+        let count = slices.iter().map(|it| it.len()).sum();
+        self.poll_write_with(cx, count, |io, cx, length| match length < count {
+            true => io.poll_write_vectored(cx, &prefix(slices, length)),
+            false => io.poll_write_vectored(cx, slices),
+        })
+    }
+
+    fn is_write_vectored(&self) -> bool {
+        self.io.is_write_vectored()
     }
 
     fn poll_flush(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<io::Result<()>> {
