@@ -1,15 +1,13 @@
 //! Giving out the turns of one run, whenever its runtime has nothing else to do.
 
 use std::mem;
-use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 use std::sync::{Arc, Mutex};
-use std::task::{Wake, Waker};
 use std::time::Duration;
 
-use futures::task::AtomicWaker;
 use tokio::time::Instant;
 
 use super::lineup::Lineup;
+use super::wakers::{MainWaker, WakeMark};
 use crate::awaits::Execution;
 use crate::base::lock;
 use crate::choice::{Mismatch, Pick, StepRecord, Surroundings};
@@ -33,10 +31,8 @@ pub(super) struct Director {
     execution: Arc<Execution>,
     lineup: Arc<Lineup>,
     state: Mutex<DirectorState>,
-    /// How many wake-ups of the body and of the `LocalSet` have not had their poll.
-    unpolled: AtomicUsize,
-    /// The future that the runtime blocks on.
-    main: AtomicWaker,
+    main: Arc<MainWaker>,
+    body_mark: Arc<WakeMark>,
 }
 
 struct DirectorState {
@@ -60,21 +56,27 @@ impl Director {
     pub(super) fn new(
         execution: &Arc<Execution>,
         lineup: &Arc<Lineup>,
+        main: &Arc<MainWaker>,
         timeout: Duration,
     ) -> Arc<Self> {
         let patience = Patience::ForBody(timeout, None);
         let state =
             Mutex::new(DirectorState { patience, has_offered: false, turns: 0, standstill: None });
         let (execution, lineup) = (Arc::clone(execution), Arc::clone(lineup));
-        Arc::new(Self { execution, lineup, state, unpolled: 0.into(), main: AtomicWaker::new() })
+        let (main, body_mark) = (Arc::clone(main), WakeMark::new(main));
+        Arc::new(Self { execution, lineup, state, main, body_mark })
     }
 
-    pub(super) fn register(&self, waker: &Waker) {
-        self.main.register(waker);
+    pub(super) fn lineup(&self) -> &Lineup {
+        &self.lineup
     }
 
-    pub(super) fn wake_main(&self) {
-        self.main.wake();
+    pub(super) fn main(&self) -> &MainWaker {
+        &self.main
+    }
+
+    pub(super) fn body_mark(&self) -> &Arc<WakeMark> {
+        &self.body_mark
     }
 
     pub(super) fn turns(&self) -> u32 {
@@ -100,10 +102,24 @@ impl Director {
 
     /// No task can run. Gives the next turn, or else lets time pass.
     pub(super) fn on_idle(&self) {
-        if self.unpolled.load(Ordering::Acquire) > 0 || self.standstill().is_some() {
+        // Some versions of tokio also park when only the main future has been woken.
+        if !self.body_mark.is_set() && !self.lineup.has_local_work() {
+            self.advance();
+        }
+    }
+
+    /// Gives the next turn, if a future is ready, although other tasks can still run.
+    pub(super) fn force_turn(&self) {
+        if self.lineup.has_ready() {
+            self.advance();
+        }
+    }
+
+    fn advance(&self) {
+        if self.standstill().is_some() {
             return;
         }
-        self.lineup.count_tasks(self.execution.take_recent_hosts());
+        self.lineup.note_idle(self.execution.take_recent_hosts());
         let has_ready = self.lineup.has_ready();
         let is_new_moment = !mem::replace(&mut lock(&self.state).has_offered, true) || has_ready;
         let outcome = if is_new_moment && self.execution.offer_cancellations() {
@@ -115,7 +131,7 @@ impl Director {
         };
         lock(&self.state).standstill = outcome.err();
         // If the turn has woken no task, the runtime would let time pass.
-        self.main.wake();
+        self.main.notify();
     }
 
     fn give_turn(&self) -> Result<(), Standstill> {
@@ -159,38 +175,6 @@ impl Director {
             _ => return,
         };
         drop(state);
-        self.main.wake();
-    }
-}
-
-/// The waker of something that the main future polls. The runtime is not idle while it is set.
-pub(super) struct WakeMark {
-    director: Arc<Director>,
-    is_set: AtomicBool,
-    is_for_local_set: bool,
-}
-
-impl WakeMark {
-    pub(super) fn new(director: &Arc<Director>, is_for_local_set: bool) -> Arc<Self> {
-        Arc::new(Self { director: Arc::clone(director), is_set: false.into(), is_for_local_set })
-    }
-
-    /// Whether it has been woken since the last call.
-    pub(super) fn take(&self) -> bool {
-        let was_set = self.is_set.swap(false, Ordering::AcqRel);
-        self.director.unpolled.fetch_sub(was_set.into(), Ordering::AcqRel);
-        was_set
-    }
-}
-
-impl Wake for WakeMark {
-    fn wake(self: Arc<Self>) {
-        if self.is_for_local_set {
-            self.director.lineup.note_local_work();
-        }
-        if !self.is_set.swap(true, Ordering::AcqRel) {
-            self.director.unpolled.fetch_add(1, Ordering::AcqRel);
-            self.director.main.wake();
-        }
+        self.main.notify();
     }
 }

@@ -9,7 +9,8 @@ use std::{fmt, thread};
 use futures::FutureExt;
 use tokio::runtime::Handle;
 
-use super::stage::{Body, Simulation};
+use super::run::Body;
+use super::stage::Simulation;
 use super::supervisor::Supervisor;
 use super::verdict::{RunLimits, TestOutput};
 use crate::base::{Alarm, FOREVER, Rules, catch};
@@ -32,6 +33,7 @@ const STACK_BYTES: usize = 8 << 20;
 ///
 /// Each run has a new current-thread runtime with a paused clock, on another thread. `body` must
 /// make the same test every time. Its future need not be `Send`, and `spawn_local` works in it.
+/// The clock waits for `spawn_blocking`, but not for real sockets or threads of the test's own.
 ///
 /// ```
 /// use kompics_testing::{FailureKind, simulate, tracked};

@@ -1,187 +1,180 @@
-//! The tracked futures of one run, and the order in which the ready ones came.
+//! The tracked futures of one run.
 
-use std::collections::VecDeque;
 use std::mem;
-use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
+use std::pin::Pin;
 use std::sync::{Arc, Mutex, Weak};
-use std::task::{Poll, Wake, Waker};
+use std::task::{Context, Poll, Wake, Waker};
+use std::thread::{self, ThreadId};
 
+use tokio::task::LocalSet;
+
+use super::census::Census;
+use super::ready_queue::{ReadyQueue, Ticket};
+use super::wakers::{MainWaker, WakeMark};
 use crate::awaits::{Entrant, Turnstile};
 use crate::base::{FastMap, PortInfo, lock};
 use crate::choice::{Choice, MessageId, Offer};
-use crate::scheduler::live_tasks;
 
 /// The turnstile of a simulation.
-#[derive(Default)]
 pub(super) struct Lineup {
-    queue: Arc<Mutex<LineupState>>,
-    /// Whether the run has had tasks that tokio polls on its own.
-    has_own_tasks: AtomicBool,
-    /// Whether the `LocalSet` is being polled. Tokio does not count its tasks.
-    is_in_local_set: AtomicBool,
-    /// Whether the `LocalSet` has been woken, as by a new task.
-    has_local_work: AtomicBool,
-    /// More tasks than these have been spawned by the current turn.
-    tasks_before_turn: AtomicUsize,
+    roster: Arc<Mutex<Roster>>,
+    census: Mutex<Census>,
+    main: Arc<MainWaker>,
+    local_mark: Arc<WakeMark>,
 }
 
 #[derive(Default)]
-struct LineupState {
+struct Roster {
     /// By key.
-    members: FastMap<u32, Entry>,
+    members: FastMap<u32, Member>,
     /// Those of the futures that are gone too, as a panic drops its future before it is reported.
     names: FastMap<u32, Arc<PortInfo>>,
-    admitted: u64,
-    /// The keys of the ready ones, in the plain order. Some may be gone.
-    ready: VecDeque<u32>,
-    /// Those that have been woken since the last turn, each with its rank.
-    woken: Vec<(u64, u32)>,
-    last_to_run: Option<u32>,
-    /// How many were admitted inside the `LocalSet`, and are not gone.
-    local: usize,
-    /// The most tasks that the runtime has had since the last turn was picked.
-    most_tasks: usize,
+    ready: ReadyQueue,
 }
 
-struct Entry {
+struct Member {
     future: Arc<dyn Entrant>,
-    /// In the order of admission.
-    rank: u64,
+    rank: usize,
     turns: u32,
-    is_local: bool,
+    is_ready: bool,
 }
 
 impl Lineup {
+    pub(super) fn new(main: &Arc<MainWaker>) -> Arc<Self> {
+        let (roster, census) = Default::default();
+        Arc::new(Self { roster, census, main: Arc::clone(main), local_mark: WakeMark::new(main) })
+    }
+
     /// The next turn of each ready future, up to `breadth` of how many there are.
-    ///
-    /// Tokio wakes some futures in a random order, so those that were woken together are put in
-    /// the order of their admission. The one that has just run has yielded, and goes last.
     pub(super) fn offers(&self, breadth: impl FnOnce(usize) -> usize) -> Vec<Offer> {
-        let state = &mut *lock(&self.queue);
-        state.woken.sort_unstable_by_key(|(rank, key)| (Some(*key) == state.last_to_run, *rank));
-        state.ready.extend(state.woken.drain(..).map(|(_, key)| key));
-        while state.ready.front().is_some_and(|key| !state.members.contains_key(key)) {
-            state.ready.pop_front();
-        }
-        let turn =
-            |key: &u32| Some(MessageId { number: state.members.get(key)?.turns, channel: *key });
-        let turns = state.ready.iter().filter_map(turn).take(breadth(state.ready.len()));
-        turns.map(|turn| Offer::of(Choice::Deliver(turn))).collect()
+        let Roster { members, ready, .. } = &mut *lock(&self.roster);
+        let count = breadth(ready.len());
+        let turn = |key| MessageId { number: members[&key].turns, channel: key };
+        ready.keys().take(count).map(|key| Offer::of(Choice::Deliver(turn(key)))).collect()
     }
 
     /// Takes a ready future out of the line, for its turn.
     pub(super) fn take(&self, key: u32) -> Option<Arc<dyn Entrant>> {
-        let state = &mut *lock(&self.queue);
-        state.ready.remove(state.ready.iter().position(|it| *it == key)?);
-        state.last_to_run = Some(key);
-        let entry = state.members.get_mut(&key)?;
-        entry.turns += 1;
-        Some(Arc::clone(&entry.future))
+        let roster = &mut *lock(&self.roster);
+        let member = roster.members.get_mut(&key)?;
+        (member.turns, member.is_ready) = (member.turns + 1, false);
+        roster.ready.take_for_turn(key);
+        Some(Arc::clone(&member.future))
     }
 
     pub(super) fn has_ready(&self) -> bool {
-        let state = lock(&self.queue);
-        state
-            .ready
-            .iter()
-            .chain(state.woken.iter().map(|(_, key)| key))
-            .any(|it| state.members.contains_key(it))
+        lock(&self.roster).ready.len() > 0
     }
 
     pub(super) fn name_of(&self, key: u32) -> Option<String> {
-        Some(lock(&self.queue).names.get(&key)?.to_string())
+        Some(lock(&self.roster).names.get(&key)?.to_string())
     }
 
     /// The futures that have not ended, the oldest first.
     pub(super) fn names(&self) -> Vec<String> {
-        let state = lock(&self.queue);
-        let mut members: Vec<_> = state.members.values().collect();
+        let roster = lock(&self.roster);
+        let mut members: Vec<_> = roster.members.values().collect();
         members.sort_by_key(|it| it.rank);
         members.iter().map(|it| it.future.actor().place.to_string()).collect()
     }
 
-    /// Compares the tasks that there have been since the last call with the `hosts` of tracked futures.
-    pub(super) fn count_tasks(&self, hosts: usize) {
-        let most = mem::take(&mut lock(&self.queue).most_tasks).max(live_tasks());
-        self.note_own_tasks_if(most > hosts);
-        self.tasks_before_turn.store(live_tasks(), Ordering::Relaxed);
+    /// `hosts` is how many tasks have polled tracked futures since the runtime was last idle.
+    pub(super) fn note_idle(&self, hosts: usize) {
+        lock(&self.census).note_idle(hosts);
     }
 
-    pub(super) fn note_local_work(&self) {
-        self.has_local_work.store(true, Ordering::Relaxed);
+    pub(super) fn has_seen_untracked(&self) -> bool {
+        lock(&self.census).has_seen_untracked()
     }
 
-    /// Polls the `LocalSet`, which is ready when it has no tasks.
-    pub(super) fn poll_local(&self, poll: impl FnOnce() -> Poll<()>) -> Poll<()> {
-        let had_tracked = lock(&self.queue).local > 0;
-        self.has_local_work.store(false, Ordering::Relaxed);
-        self.is_in_local_set.store(true, Ordering::Relaxed);
-        let polled = poll();
-        self.is_in_local_set.store(false, Ordering::Relaxed);
-        let has_tracked = lock(&self.queue).local > 0;
-        self.note_own_tasks_if(!has_tracked && (!had_tracked || polled.is_pending()));
-        polled
+    /// Has the tasks that `local` gets from now on wake the main future.
+    pub(super) fn watch_local(&self, local: &mut LocalSet) {
+        let waker = Waker::from(Arc::clone(&self.local_mark));
+        _ = Pin::new(local).poll(&mut Context::from_waker(&waker));
     }
 
-    fn note_own_tasks_if(&self, has_some: bool) {
-        self.has_own_tasks.fetch_or(has_some, Ordering::Relaxed);
+    pub(super) fn has_local_work(&self) -> bool {
+        self.local_mark.is_set()
     }
 
-    pub(super) fn has_own_tasks(&self) -> bool {
-        self.has_own_tasks.load(Ordering::Relaxed)
+    /// Polls `local` if it has been woken. It is ready when it has no tasks.
+    pub(super) fn poll_local(&self, local: &mut LocalSet) -> Option<Poll<()>> {
+        let waker = self.local_mark.take()?;
+        lock(&self.census).begin_local_poll();
+        let polled = Pin::new(local).poll(&mut Context::from_waker(&waker));
+        lock(&self.census).end_local_poll(polled);
+        Some(polled)
     }
 
-    /// Lets go of the futures, which hold their execution and through it this.
+    /// Lets go of the futures, whose wakers may hold this.
     pub(super) fn clear(&self) {
-        let _members = mem::take(&mut lock(&self.queue).members);
+        let _roster = mem::take(&mut *lock(&self.roster));
     }
 }
 
 impl Turnstile for Lineup {
     fn admit(&self, future: Arc<dyn Entrant>) -> Waker {
-        let (mut state, key) = (lock(&self.queue), future.actor().key);
-        let (rank, is_local) = (state.admitted, !self.counts_current_task());
-        state.admitted += 1;
-        state.names.insert(key, Arc::clone(&future.actor().place));
-        state.local += usize::from(is_local);
-        state.members.insert(key, Entry { future, rank, turns: 0, is_local });
-        state.woken.push((rank, key));
-        Arc::new(LineupBell { queue: Arc::downgrade(&self.queue), rank, key }).into()
+        let key = future.actor().key;
+        lock(&self.census).admit(key);
+        let roster = &mut *lock(&self.roster);
+        let rank = roster.names.len();
+        roster.names.insert(key, Arc::clone(&future.actor().place));
+        roster.members.insert(key, Member { future, rank, turns: 0, is_ready: false });
+        roster.put_in_line(key);
+        let (roster, main) = (Arc::downgrade(&self.roster), Arc::clone(&self.main));
+        Arc::new(MemberWaker { roster, key, main, thread: thread::current().id() }).into()
     }
 
     fn dismiss(&self, key: u32) {
-        let mut state = lock(&self.queue);
-        let entry = state.members.remove(&key);
-        state.local -= usize::from(entry.as_ref().is_some_and(|it| it.is_local));
+        lock(&self.census).dismiss(key);
+        let roster = &mut *lock(&self.roster);
+        if roster.members.remove(&key).is_some_and(|it| it.is_ready) {
+            roster.ready.remove(key);
+        }
     }
 
     fn has_rivals(&self) -> bool {
-        self.has_own_tasks()
-            || self.has_ready()
-            || live_tasks() > self.tasks_before_turn.load(Ordering::Relaxed)
-            || self.has_local_work.load(Ordering::Relaxed)
+        self.has_ready() || self.has_local_work() || {
+            let census = lock(&self.census);
+            census.has_seen_untracked() || census.has_new_tasks()
+        }
     }
 
     fn note_turn_end(&self) {
-        let most = &mut lock(&self.queue).most_tasks;
-        *most = live_tasks().max(*most);
+        lock(&self.census).note_turn_end();
     }
 
     fn counts_current_task(&self) -> bool {
-        !self.is_in_local_set.load(Ordering::Relaxed)
+        !lock(&self.census).is_in_local_set()
     }
 }
 
-struct LineupBell {
-    queue: Weak<Mutex<LineupState>>,
-    rank: u64,
-    key: u32,
+impl Roster {
+    fn put_in_line(&mut self, key: u32) {
+        if let Some(member) = self.members.get_mut(&key).filter(|it| !it.is_ready) {
+            member.is_ready = true;
+            self.ready.push(Ticket { key, rank: member.rank });
+        }
+    }
 }
 
-impl Wake for LineupBell {
+/// Puts a future in line.
+struct MemberWaker {
+    roster: Weak<Mutex<Roster>>,
+    key: u32,
+    main: Arc<MainWaker>,
+    /// That of the run.
+    thread: ThreadId,
+}
+
+impl Wake for MemberWaker {
     fn wake(self: Arc<Self>) {
-        if let Some(queue) = self.queue.upgrade() {
-            lock(&queue).woken.push((self.rank, self.key));
+        if let Some(roster) = self.roster.upgrade() {
+            lock(&roster).put_in_line(self.key);
+        }
+        // The runtime may be asleep, or about to let time pass.
+        if thread::current().id() != self.thread {
+            self.main.notify();
         }
     }
 }

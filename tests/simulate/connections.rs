@@ -1,0 +1,69 @@
+//! `choppy`.
+
+use std::io::{ErrorKind, IoSlice};
+
+use futures::FutureExt;
+use kompics_testing::FailureKind::Fault;
+use kompics_testing::choppy;
+use tokio::io::{AsyncReadExt, AsyncWriteExt};
+
+use crate::hunt::{hunt, outcomes};
+
+#[tokio::test]
+async fn a_frame_is_split() {
+    hunt(Fault, &["a read of 4 bytes", "connections.rs:"], |has_bug| async move {
+        let (mut peer, mut frame) = (choppy(&b"PING"[..]), [0; 4]);
+        _ = if has_bug { peer.read(&mut frame).await } else { peer.read_exact(&mut frame).await };
+        assert_eq!(&frame, b"PING");
+    })
+    .await;
+}
+
+#[tokio::test]
+async fn a_broken_connection_is_taken_for_the_end() {
+    hunt(Fault, &["connections.rs:"], |has_bug| async move {
+        let mut file = Vec::new();
+        if choppy(&b"abc"[..]).may_break().read_to_end(&mut file).await.is_ok() || has_bug {
+            assert_eq!(file, b"abc");
+        }
+    })
+    .await;
+}
+
+#[tokio::test]
+async fn a_call_moves_any_length_or_is_pending() {
+    let expected = [None, Some(1), Some(2), Some(3)];
+    let reads = outcomes(|| async {
+        choppy(&b"abc"[..]).read(&mut [0; 8]).now_or_never().map(Result::unwrap)
+    });
+    assert_eq!(reads.await, expected);
+    let writes =
+        outcomes(|| async { choppy(Vec::new()).write(b"abc").now_or_never().map(Result::unwrap) });
+    assert_eq!(writes.await, expected);
+}
+
+#[tokio::test]
+async fn a_vectored_write_is_cut_in_any_slice() {
+    let written = outcomes(|| async {
+        let (mut wire, slices) = (Vec::new(), [&b"ab"[..], b"", b"cd"].map(IoSlice::new));
+        assert_eq!(choppy(&mut wire).write_vectored(&slices).await.unwrap(), wire.len());
+        String::from_utf8(wire).unwrap()
+    });
+    assert_eq!(written.await, ["a", "ab", "abc", "abcd"]);
+}
+
+#[tokio::test]
+async fn it_breaks_after_any_byte_and_stays_broken_both_ways() {
+    let ends = outcomes(|| async {
+        let mut wire = Vec::new();
+        let mut peer = choppy(tokio::io::join(&b"x"[..], &mut wire)).may_break();
+        let error = peer.write_all(b"abc").await.err().map(|it| it.kind());
+        if error.is_some() {
+            assert_eq!(peer.read_u8().await.unwrap_err().kind(), ErrorKind::ConnectionReset);
+            assert!(peer.write(b"d").await.is_err() && peer.flush().await.is_err());
+        }
+        (wire.len(), error)
+    });
+    let reset = Some(ErrorKind::ConnectionReset);
+    assert_eq!(ends.await, [(0, reset), (1, reset), (2, reset), (3, None)]);
+}
