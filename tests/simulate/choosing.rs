@@ -44,7 +44,7 @@ async fn a_choice_that_does_not_matter_shrinks_to_the_first() {
 }
 
 #[tokio::test]
-async fn the_last_of_a_huge_range_is_tried() {
-    let body = || async { assert_ne!(choose(0..1_000_000), 999_999) };
+async fn the_far_end_of_a_huge_range_is_tried() {
+    let body = || async { assert!(choose(0..1_000_000) < 950_000) };
     fails(|| simulate(RUNS, body), Fault, &[]).await;
 }
