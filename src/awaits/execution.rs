@@ -120,6 +120,7 @@ impl Execution {
     }
 
     /// Adds a sentence about a departure from the plain order.
+    #[cfg(feature = "simulate")]
     pub(crate) fn tell(&self, words: impl FnOnce() -> String) {
         self.narrating(|narrator| narrator.tell(words()));
     }

@@ -51,7 +51,7 @@ impl Stage for ContextStage {
         self.has_spared_words
     }
 
-    fn conclude(&mut self) -> Result<Vec<BlindSpot>, Diagnosis> {
+    fn conclude(&mut self) -> Result<Vec<BlindSpot>, Box<Diagnosis>> {
         if let Some(failure) = self
             .never_true
             .take()
@@ -61,7 +61,7 @@ impl Stage for ContextStage {
             .next()
             .filter(|_| !self.is_replay)
         {
-            return Err(failure);
+            return Err(Box::new(failure));
         }
         let spots = [
             (BlindSpot::OwnTasks, could_miss_spawns()),

@@ -157,7 +157,7 @@ impl Explorer {
         }
         let blind_spots = self.runner.stage.conclude().map_err(|never_true| {
             let note = format!("`explore` looked for it in {}", plural(runs, "run"));
-            Failure::without_events(never_true).noting(note)
+            Failure::without_events(*never_true).noting(note)
         })?;
         self.blind_spots.extend(blind_spots);
         let mut remarks = Vec::new();

@@ -22,7 +22,7 @@ pub(crate) trait Stage: Send {
     }
 
     /// What only the runs together show: their blind spots, or a failure.
-    fn conclude(&mut self) -> Result<Vec<BlindSpot>, Diagnosis> {
+    fn conclude(&mut self) -> Result<Vec<BlindSpot>, Box<Diagnosis>> {
         Ok(Vec::new())
     }
 }

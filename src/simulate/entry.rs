@@ -135,9 +135,10 @@ impl Simulate {
         self
     }
 
-    fn start(&mut self, body: Body) -> Result<RunningSimulation, Diagnosis> {
+    fn start(&mut self, body: Body) -> Result<RunningSimulation, Failure> {
         let (mut settings, line) = (Settings::new(), self.options.line);
-        settings.time_factor.as_ref().map_err(|reason| invalid(reason, line))?;
+        let refuse = |reason: &str| Failure::without_events(invalid(reason, line));
+        settings.time_factor.as_ref().map_err(|reason| refuse(reason))?;
         settings.time_limit = self.limits.time_limit;
         self.limits.time_limit = settings.timeouts(Rules::Lenient).time_limit;
 
@@ -164,7 +165,7 @@ impl Simulate {
             thread::Builder::new().name("kompics-simulate".to_owned()).stack_size(STACK_BYTES);
         builder
             .spawn(search)
-            .map_err(|error| invalid(format!("no thread could be started: {error}"), line))?;
+            .map_err(|error| refuse(&format!("no thread could be started: {error}")))?;
         Ok(RunningSimulation {
             supervisor,
             alarm: (Alarm::default(), Instant::now()),
@@ -178,7 +179,7 @@ impl Future for Simulate {
 
     fn poll(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Self::Output> {
         if let Some(body) = self.body.take() {
-            self.running = Some(self.start(body).map_err(Failure::without_events)?);
+            self.running = Some(self.start(body)?);
         }
         let limits = self.limits;
         let running = self.running.as_mut().expect("a future is not polled after its end");

@@ -14,8 +14,10 @@ use crate::support::ms;
 
 const HOUR: Duration = Duration::from_secs(3_600);
 
-/// The ways to start a task that sleeps, and then calls a function.
-const SPAWNERS: [fn(Duration, fn()); 4] = [
+/// Starts a task that sleeps, and then calls a function.
+type Spawner = fn(Duration, fn());
+
+const SPAWNERS: [Spawner; 4] = [
     |time, then| drop(spawn(after(time, then))),
     |time, then| drop(tokio::spawn(after(time, then))),
     |time, then| drop(spawn_local(after(time, then))),
