@@ -8,6 +8,7 @@ use futures::executor::block_on;
 use kompics_testing::{IntoSpec, cancellable, choose, choppy, explore, simulate, spawn, tracked};
 use peak_alloc::PeakAlloc;
 use tokio::io::AsyncReadExt;
+use tokio::runtime::Builder;
 use tokio::task::spawn_local;
 use tokio::time::sleep;
 
@@ -110,7 +111,9 @@ fn no_memory_survives_a_simulation() {
             spawn_local(tracked(sleep(ms(9_000))));
             untidy().await;
         };
-        let run = |runs| paused_runtime().block_on(passes(simulate(runs, body)));
+        // One runtime for all, as the thread that has woken it may hold it for a moment longer.
+        let runtime = Builder::new_current_thread().build().unwrap();
+        let run = |runs| runtime.block_on(passes(simulate(runs, body)));
         assert_keeps_nothing(|runs| assert_eq!(run(runs).runs(), runs));
     });
 }
