@@ -12,6 +12,7 @@ mod driver;
 mod explain;
 mod explore;
 mod explored;
+mod history;
 mod matcher;
 mod plain;
 mod report;
@@ -33,6 +34,7 @@ pub use component::{
 };
 pub use context::{Connectable, TestContext};
 pub use explore::{Exploration, Explore, ExploreAsync, explore, explore_async};
+pub use history::History;
 pub use plain::{
     Call, ChannelReceiver, ChannelSender, Handle, HandleMut, HandleRef, Input, Output, Spawned,
     Task, ask, close,
@@ -93,6 +95,9 @@ mod manual {
     #[cfg(feature = "simulate")]
     #[doc = include_str!("../docs/simulating.md")]
     struct Simulating;
+    #[cfg(feature = "simulate")]
+    #[doc = include_str!("../docs/histories.md")]
+    struct Histories;
     #[doc = include_str!("../docs/clusters.md")]
     struct Clusters;
     #[doc = include_str!("../docs/limits.md")]

@@ -30,5 +30,6 @@ pub(crate) use stand_in::StandIns;
 pub(crate) use tracked::tracked_body;
 #[cfg(feature = "simulate")]
 pub(crate) use turn::current_actor;
+pub(crate) use turn::running_actor;
 #[cfg(feature = "simulate")]
 pub(crate) use turnstile::{Entrant, Turnstile};

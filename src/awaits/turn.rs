@@ -30,6 +30,11 @@ pub(crate) fn current_actor() -> u32 {
     ACTOR.get()
 }
 
+/// The actor whose turn it is.
+pub(crate) fn running_actor() -> Option<Actor> {
+    TURN.with_borrow(|turn| turn.as_ref().map(|it| it.actor.clone()))
+}
+
 pub(super) fn is_in_actor() -> bool {
     ACTOR.get() != NO_ACTOR
 }

@@ -10,6 +10,7 @@ use crate::driver::{Check, PlainOrder, Problem, Refusal, Setup, drive};
 use crate::explain;
 use crate::explain::{Ending, QUEUED_SHOWN};
 use crate::explored::{Allowed, ExploredOrder, Plan};
+use crate::history::HistoryWatch;
 use crate::matcher::compile;
 use crate::report::{Diagnosis, Failure, FailureKind, Fate, Report};
 use crate::scheduler::Overrun;
@@ -50,7 +51,7 @@ impl TestContext {
                 if self.is_checked_by_owner {
                     check.waiter.mark_last();
                 }
-                follow(plan, &mut check, &self.allowed).await
+                follow(plan, &mut check, &self.allowed, &self.histories).await
             }
             None => {
                 let ended = drive(&mut check, &mut PlainOrder).await;
@@ -58,15 +59,16 @@ impl TestContext {
                 let ended = ended.and_then(|captures| {
                     never_true.map_or(Ok(captures), |it| Err(Problem::Reported(it.into()).into()))
                 });
+                let ended = ended.and_then(|captures| with_remarks(captures, &self.histories));
                 (ended.map_err(|problem| conclude(&mut check, *problem, None)), Log::default())
             }
         };
         let (elapsed, trace) = (check.waiter.elapsed(), check.into_trace());
         let verdict = match ended {
-            Ok(captures) => {
+            Ok((captures, remarks)) => {
                 captures.publish();
                 self.captures = captures;
-                Ok(Report { trace, elapsed })
+                Ok(Report { trace, elapsed, remarks })
             }
             Err(diagnosis) => {
                 let schedule = plan.and_then(|it| it.replays).filter(|_| log.mismatch.is_none());
@@ -93,12 +95,23 @@ impl TestContext {
     }
 }
 
+/// What a check has captured, and the remarks about its pass.
+type Passed = (Captures, Vec<String>);
+
+fn with_remarks<'s>(
+    captures: Captures,
+    histories: &HistoryWatch,
+) -> Result<Passed, Box<Problem<'s>>> {
+    Ok((captures, histories.verify().map_err(Problem::Reported)?))
+}
+
 /// Drives the check in the order of a plan.
 async fn follow<'s>(
     plan: &Plan,
     check: &mut Check<'s>,
     allowed: &'s Allowed,
-) -> (Result<Captures, Box<Diagnosis>>, Log) {
+    histories: &HistoryWatch,
+) -> (Result<Passed, Box<Diagnosis>>, Log) {
     let world = check.setup.world;
     let mut order = ExploredOrder::new(check, allowed, plan);
     let ended = match plan.replays.as_ref().map(Schedule::rules).filter(|it| *it != world.rules()) {
@@ -110,6 +123,7 @@ async fn follow<'s>(
     let ended =
         plan.execution.take_misuse().map_or(ended, |it| Err(Problem::Reported(it.into()).into()));
     let ended = ended.and_then(|captures| unused.map_or(Ok(captures), |it| Err(it.into())));
+    let ended = ended.and_then(|captures| with_remarks(captures, histories));
     let ended = ended.map_err(|problem| {
         if let Problem::Mismatch(mismatch) = *problem {
             log.mismatch = Some(mismatch);

@@ -11,6 +11,7 @@ use crate::component::{
     Channel, Component, ComponentRef, Fault, Filters, Kind, PortType, Provided, Required, connect,
 };
 use crate::explored::{Allowed, Plan};
+use crate::history::HistoryWatch;
 use crate::report::{Diagnosis, invalid};
 use crate::spec::{
     Captures, Comparators, Constraint, IntoSpec, Pattern, Rule, Spec, Subject, Watched,
@@ -50,6 +51,7 @@ pub struct TestContext {
     pub(crate) allowed: Allowed,
     /// The conditions that the next check has to see true, each with its line.
     pub(crate) sometimes: Vec<(Arc<dyn Watched>, Line)>,
+    pub(super) histories: HistoryWatch,
     pub(crate) comparators: Comparators,
     /// What the checks so far have captured.
     pub(crate) captures: Captures,
@@ -123,6 +125,7 @@ impl TestContext {
             constraints: Vec::new(),
             allowed: Allowed::default(),
             sometimes: Vec::new(),
+            histories: HistoryWatch::new(),
             comparators: Comparators::default(),
             captures: Captures::default(),
             bodies: Vec::new(),

@@ -12,7 +12,7 @@ pub struct Exploration {
     pub(super) runs_with_losses: usize,
     pub(super) is_exhaustive: bool,
     pub(super) blind_spots: Vec<BlindSpot>,
-    /// What more there is to say about those.
+    /// What more there is to say about those, or about all the runs.
     pub(super) remarks: Vec<String>,
 }
 

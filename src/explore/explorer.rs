@@ -30,6 +30,7 @@ pub(crate) async fn search(
         has_gaps: false,
         runs_with_losses: 0,
         blind_spots: BTreeSet::new(),
+        remarks: None,
     };
     explorer.search().await?;
     explorer.conclude().await
@@ -49,6 +50,8 @@ struct Explorer {
     has_gaps: bool,
     runs_with_losses: usize,
     blind_spots: BTreeSet<BlindSpot>,
+    /// What the reports of all passed runs have remarked.
+    remarks: Option<Vec<String>>,
 }
 
 impl Explorer {
@@ -60,6 +63,11 @@ impl Explorer {
                 _ => self.runner.quickly(policy).await,
             };
             self.take_notes(&log);
+            if let Ok(Report { remarks, .. }) = &verdict {
+                self.remarks
+                    .get_or_insert_with(|| remarks.clone())
+                    .retain(|it| remarks.contains(it));
+            }
             match (verdict, log.mismatch) {
                 (verdict, _) if self.runner.stage.is_replay() => return verdict.map(drop),
                 (Ok(report), _) => self.learn(report, &log)?,
@@ -160,7 +168,7 @@ impl Explorer {
             Failure::without_events(*never_true).noting(note)
         })?;
         self.blind_spots.extend(blind_spots);
-        let mut remarks = Vec::new();
+        let mut remarks = self.remarks.unwrap_or_default();
         if self.blind_spots.contains(&BlindSpot::RunsDiffer) {
             remarks.extend(
                 difference.into_iter().chain(options.remedy_for_select().map(str::to_owned)),

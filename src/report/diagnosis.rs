@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use super::FailureKind;
 use super::diff::DiffLine;
+use super::spans::CallSpan;
 use crate::base::{Line, PortInfo};
 
 #[derive(Clone)]
@@ -19,6 +20,7 @@ pub(crate) struct Diagnosis {
     pub(crate) panic_location: Option<String>,
     pub(crate) diff: Vec<DiffLine>,
     pub(crate) listings: Vec<Listing>,
+    pub(crate) spans: Vec<CallSpan>,
     pub(crate) notes: Vec<String>,
     pub(crate) hints: Vec<String>,
     /// Whether it comes from `simulate`, which has no context to replay it on.
@@ -54,6 +56,7 @@ impl Diagnosis {
             panic_location: None,
             diff: Vec::new(),
             listings: Vec::new(),
+            spans: Vec::new(),
             notes: Vec::new(),
             hints: Vec::new(),
             is_simulated: false,

@@ -172,7 +172,7 @@ impl Failure {
         let Details { diagnosis, trace, schedule, .. } = &*self.0;
         let text = Page::full(diagnosis, &Trace::new(0), schedule).text(false);
         let (title, report) = text.split_once('\n').unwrap_or((&text, ""));
-        html::page(Heading { title, report, is_failure: true }, trace)
+        html::page(Heading { title, report, is_failure: true, calls: &diagnosis.spans }, trace)
     }
 
     /// The short report with no colour, whatever the environment says.

@@ -14,6 +14,7 @@ mod phrases;
 mod rare_events;
 
 mod disruption;
+mod spans;
 mod timeline;
 mod trace;
 mod turns;
@@ -29,4 +30,5 @@ pub(crate) use diff::{diff, likeness};
 pub(crate) use entry::{Happening, Moment, Sending};
 
 pub(crate) use disruption::Disruption;
+pub(crate) use spans::{CallSpan, draw_spans};
 pub(crate) use timeline::milliseconds;

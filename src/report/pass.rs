@@ -11,6 +11,8 @@ use super::html::{self, Heading};
 pub struct Report {
     pub(crate) trace: Trace,
     pub(crate) elapsed: Duration,
+    /// Why it may prove less than it seems to.
+    pub(crate) remarks: Vec<String>,
 }
 
 impl Report {
@@ -32,12 +34,21 @@ impl Report {
     /// The verdict and a diagram of the trace, as one web page. See [`Trace::to_html`].
     pub fn to_html(&self) -> String {
         let title = format!("passed after {:?} of test time", self.elapsed);
-        html::page(Heading { title: &title, report: "", is_failure: false }, &self.trace)
+        html::page(
+            Heading {
+                title: &title,
+                report: &self.remarks.join("\n"),
+                is_failure: false,
+                calls: &[],
+            },
+            &self.trace,
+        )
     }
 }
 
 impl fmt::Display for Report {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "passed after {:?} of test time\n{}", self.elapsed, self.trace)
+        write!(f, "passed after {:?} of test time\n{}", self.elapsed, self.trace)?;
+        self.remarks.iter().try_for_each(|remark| write!(f, "\nnote: {remark}"))
     }
 }

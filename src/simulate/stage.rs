@@ -23,6 +23,7 @@ use crate::context::Outcome;
 use crate::explain;
 use crate::explore::Stage;
 use crate::explored::Plan;
+use crate::history::HistoryWatch;
 use crate::report::{Failure, Report, invalid};
 
 pub(super) struct Simulation {
@@ -73,11 +74,14 @@ impl Simulation {
         if !self.supervisor.begin_run(execution.chooser(), Arc::clone(&main).into()) {
             return None;
         }
-        let lineup = Lineup::new(&main);
+        let (lineup, histories) = (Lineup::new(&main), HistoryWatch::new());
         execution.enter();
         execution.begin_turns(Arc::<Lineup>::clone(&lineup), true);
         let ended = self.play(plan, &Director::new(execution, &lineup, &main, self.limits.timeout));
+        let ended =
+            ended.and_then(|elapsed| Ok((elapsed, histories.verify().map_err(Failed::Diagnosed)?)));
         lineup.clear();
+
         self.supervisor.end_run();
         if lineup.has_seen_untracked() {
             execution.chooser().log(|log| log.blind_spots.insert(BlindSpot::OwnTasks));
@@ -116,13 +120,16 @@ impl Simulation {
         ended.and_then(|elapsed| late_panic.map_or(Ok(elapsed), |it| Err(it.into())))
     }
 
-    fn verdict(&self, plan: &Plan, ended: Result<Duration, Failed>) -> Outcome {
+    /// A pass has its test time and its remarks.
+    fn verdict(&self, plan: &Plan, ended: Result<(Duration, Vec<String>), Failed>) -> Outcome {
         let (execution, is_replay) = (&plan.execution, plan.replays.is_some());
         let ((story, trace), unused) = (execution.take_story(), execution.chooser().unused());
         let mut log = execution.chooser().log(mem::take);
         let diagnosis = match (execution.take_misuse(), ended, unused) {
             (Some(misuse), ..) => misuse,
-            (_, Ok(elapsed), None) => return (Ok(Report { trace, elapsed }), log),
+            (_, Ok((elapsed, remarks)), None) => {
+                return (Ok(Report { trace, elapsed, remarks }), log);
+            }
             (_, Err(Failed::Diagnosed(diagnosis)), _) => *diagnosis,
             (_, Err(Failed::Mismatch(mismatch)), _) | (_, Ok(_), Some(mismatch)) => {
                 log.mismatch = Some(mismatch);

@@ -12,7 +12,7 @@ const LAYERS: &[&[&str]] = &[
     &["system", "spec"],
     &["matcher", "report"],
     &["world", "awaits"],
-    &["driver"],
+    &["driver", "history"],
     &["explored", "explain"],
     &["context"],
     &["plain", "stream", "explore"],

@@ -1,5 +1,6 @@
 //! A report and its history as one web page, with no script and nothing to fetch.
 
+mod calls;
 mod diagram;
 mod folder;
 mod markup;

@@ -2,11 +2,13 @@
 
 use std::fmt::{self, Display, Formatter};
 
+use super::calls::CallDiagram;
 use super::diagram::Diagram;
 use super::markup::Text;
 use crate::base::plural;
 use crate::report::Trace;
 use crate::report::history::{EventTable, Row};
+use crate::report::spans::CallSpan;
 use crate::report::timeline::{milliseconds, outcome, recipients, sender};
 
 /// How many rows the first diagram has, beside the disruptions.
@@ -29,6 +31,8 @@ pub(in crate::report) struct Heading<'h> {
     pub(in crate::report) title: &'h str,
     pub(in crate::report) report: &'h str,
     pub(in crate::report) is_failure: bool,
+    /// The calls of a history that fits no order.
+    pub(in crate::report) calls: &'h [CallSpan],
 }
 
 pub(in crate::report) fn page(heading: Heading<'_>, trace: &Trace) -> String {
@@ -55,7 +59,7 @@ impl Trace {
     /// # Ok(()) }
     /// ```
     pub fn to_html(&self) -> String {
-        page(Heading { title: "trace", report: "", is_failure: false }, self)
+        page(Heading { title: "trace", report: "", is_failure: false, calls: &[] }, self)
     }
 }
 
@@ -66,7 +70,7 @@ struct HtmlPage<'p> {
 
 impl Display for HtmlPage<'_> {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
-        let Heading { title, report, is_failure } = self.heading;
+        let Heading { title, report, is_failure, calls } = self.heading;
         let (title, class) = (Text(title), if is_failure { "failed" } else { "passed" });
         writeln!(f, "<!DOCTYPE html>\n<html lang=\"en\">\n<head>\n<meta charset=\"utf-8\">")?;
         let policy = "default-src 'none'; style-src 'unsafe-inline'";
@@ -78,7 +82,12 @@ impl Display for HtmlPage<'_> {
             report.lines().try_for_each(|line| writeln!(f, "{}", Text(line)))?;
             writeln!(f, "</pre>")?;
         }
-        self.diagrams(f)?;
+        if !calls.is_empty() {
+            write!(f, "{}", CallDiagram(calls))?;
+        }
+        if calls.is_empty() || !self.history.rows.is_empty() {
+            self.diagrams(f)?;
+        }
         self.history.rows.iter().try_for_each(|row| self.detail(f, row))?;
         writeln!(f, "</body>\n</html>")
     }

@@ -1,0 +1,258 @@
+//! `History`.
+
+use std::collections::{BTreeMap, HashMap};
+use std::fmt;
+use std::fmt::Debug;
+use std::hash::Hash;
+use std::panic::Location;
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::{Arc, Mutex};
+
+use super::calls::{Caller, RecordedCall};
+use super::explanation;
+use super::linearize::{Linearized, linearize};
+use super::watch::{AnyHistory, make_known};
+use crate::awaits::Execution;
+use crate::base::{Footprint, Line, catch, lock, plural};
+use crate::report::{Diagnosis, Failure, FailureKind};
+
+/// Records concurrent calls, and checks that they are linearizable: that a sequential model gives
+/// the same results for some order of the calls, with each between its start and its return.
+///
+/// A check, an exploration and [`simulate`](crate::simulate()) verify each history in which they have
+/// recorded a call. Anywhere else, call [`verify`](Self::verify). A clone records in the same history.
+///
+/// ```
+/// use kompics_testing::{FailureKind, History, simulate, tracked};
+/// use tokio::sync::Mutex;
+///
+/// # #[tokio::main(flavor = "current_thread")] async fn main() {
+/// let gives_one_ticket_twice = simulate(50, || async {
+///     let history = History::new(0, |last: &mut u32, _: &()| {
+///         *last += 1;
+///         *last
+///     });
+///     let last = Mutex::new(0);
+///     let take = async || {
+///         let ticket = *last.lock().await + 1;
+///         *last.lock().await = ticket;
+///         ticket
+///     };
+///     tokio::join!(tracked(history.record((), take())), tracked(history.record((), take())));
+/// });
+/// assert_eq!(gives_one_ticket_twice.await.unwrap_err().kind(), FailureKind::Inspection);
+/// # }
+/// ```
+pub struct History<State, Op, Output>(Arc<Ledger<State, Op, Output>>);
+
+struct Ledger<State, Op, Output> {
+    contents: Mutex<LedgerContents<State, Op, Output>>,
+    /// How many starts and returns there have been. It changes only under the lock.
+    events: AtomicU64,
+    line: Line,
+}
+
+type Apply<State, Op, Output> = Box<dyn Fn(&mut State, &Op) -> Output + Send>;
+
+/// Gives the operations of each key one number, from 0 in the order in which it meets them.
+type NumberKey<Op> = Box<dyn FnMut(&Op) -> usize + Send>;
+
+struct LedgerContents<State, Op, Output> {
+    initial: State,
+    apply: Apply<State, Op, Output>,
+    key: NumberKey<Op>,
+    /// In the order of their starts.
+    calls: Vec<RecordedCall<Op, Output>>,
+}
+
+impl<State, Op, Output> History<State, Op, Output>
+where
+    State: Clone + Eq + Hash + Debug + Send + 'static,
+    Op: Debug + Send + 'static,
+    Output: Clone + PartialEq + Debug + Send + 'static,
+{
+    /// An empty history. The model starts in `state`, and `apply` gives each operation's result.
+    ///
+    /// The search also applies operations in orders that cannot have happened, so `apply` has to
+    /// give a result in any state.
+    #[track_caller]
+    pub fn new(state: State, apply: impl Fn(&mut State, &Op) -> Output + Send + 'static) -> Self {
+        let contents = LedgerContents {
+            initial: state,
+            apply: Box::new(apply),
+            key: Box::new(|_| 0),
+            calls: Vec::new(),
+        };
+        let this = Self(Arc::new(Ledger {
+            contents: Mutex::new(contents),
+            events: 0.into(),
+            line: Location::caller(),
+        }));
+        this.make_known();
+        this
+    }
+
+    /// Makes operations with different keys independent, each key with its own copy of the state.
+    /// That is far quicker to check than one model of a whole map.
+    #[must_use]
+    pub fn by_key<Key: Eq + Hash + Send + 'static>(
+        self,
+        key: impl Fn(&Op) -> Key + Send + 'static,
+    ) -> Self {
+        let mut numbers = HashMap::new();
+        lock(&self.0.contents).key = Box::new(move |op| {
+            let next = numbers.len();
+            *numbers.entry(key(op)).or_insert(next)
+        });
+        self
+    }
+
+    /// Awaits `call`, and records it from its first poll to its return.
+    ///
+    /// If it is dropped before that, as by a timeout, it may take effect at any later time or never.
+    #[track_caller]
+    pub fn record<F: IntoFuture<Output = Output>>(
+        &self,
+        op: Op,
+        call: F,
+    ) -> impl Future<Output = Output> + use<State, Op, Output, F> {
+        self.record_with(op, call.into_future(), |output| Some(output))
+    }
+
+    /// Like [`record`](Self::record), for a call whose `Err` means that its outcome is unknown.
+    #[track_caller]
+    pub fn try_record<E, F: IntoFuture<Output = Result<Output, E>>>(
+        &self,
+        op: Op,
+        call: F,
+    ) -> impl Future<Output = Result<Output, E>> + use<State, Op, Output, E, F> {
+        self.record_with(op, call.into_future(), |result| result.as_ref().ok())
+    }
+
+    #[track_caller]
+    fn record_with<F: Future>(
+        &self,
+        op: Op,
+        call: F,
+        known: fn(&F::Output) -> Option<&Output>,
+    ) -> impl Future<Output = F::Output> + use<State, Op, Output, F> {
+        let (this, line) = (self.clone(), Location::caller());
+        async move {
+            this.make_known();
+            let caller = Caller::current();
+            let index = this.add_event(|calls, start| {
+                calls.push(RecordedCall { op, caller, line, start, end: None });
+                calls.len() - 1
+            });
+            let outcome = call.await;
+            if let Some(output) = known(&outcome).cloned() {
+                this.add_event(|calls, end| calls[index].end = Some((end, output)));
+            }
+            outcome
+        }
+    }
+
+    fn add_event<T>(&self, add: impl FnOnce(&mut Vec<RecordedCall<Op, Output>>, u64) -> T) -> T {
+        // The order of two events matters even if their steps share nothing else.
+        if let Some(execution) = Execution::current() {
+            execution.chooser().log(|log| log.touch(Footprint::SPEC));
+        }
+        let mut contents = lock(&self.0.contents);
+        add(&mut contents.calls, self.0.events.fetch_add(1, Ordering::AcqRel))
+    }
+
+    fn make_known(&self) {
+        make_known(&(Arc::clone(&self.0) as Arc<dyn AnyHistory>));
+    }
+
+    /// Checks the calls so far. Those that have not returned have an unknown outcome.
+    ///
+    /// ```
+    /// # use kompics_testing::History;
+    /// # #[tokio::main(flavor = "current_thread")] async fn main() {
+    /// let history = History::new(0, |total: &mut u32, add: &u32| {
+    ///     *total += add;
+    ///     *total
+    /// });
+    /// history.record(2, async { 2 }).await;
+    /// assert!(history.verify().is_ok());
+    /// history.record(3, async { 3 }).await;
+    /// assert!(history.verify().is_err());
+    /// # }
+    /// ```
+    ///
+    /// # Errors
+    ///
+    /// `Inspection` if no order fits, `Panicked` if the model panics, and `Limit` if there are too
+    /// many orders to try.
+    pub fn verify(&self) -> Result<(), Failure> {
+        self.0.check().map(drop).map_err(|it| Failure::without_events(*it).published())
+    }
+}
+
+impl<State, Op, Output> AnyHistory for Ledger<State, Op, Output>
+where
+    State: Clone + Eq + Hash + Debug + Send,
+    Op: Debug + Send,
+    Output: PartialEq + Debug + Send,
+{
+    fn events(&self) -> u64 {
+        self.events.load(Ordering::Acquire)
+    }
+
+    fn check(&self) -> Result<Option<String>, Box<Diagnosis>> {
+        let (contents, line) = (&mut *lock(&self.contents), self.line);
+        let panicked = |message| {
+            Diagnosis::new(FailureKind::Panicked, "the model of this history panicked", line)
+                .saying(message)
+        };
+        catch(|| contents.check(line)).map_err(panicked)??;
+        let has_returned = contents.calls.iter().any(|call| call.end.is_some());
+        Ok((!has_returned)
+            .then(|| format!("no call of the history at {line} returned, so it proves nothing")))
+    }
+}
+
+impl<State: Clone + Eq + Hash + Debug, Op: Debug, Output: PartialEq + Debug>
+    LedgerContents<State, Op, Output>
+{
+    fn check(&mut self, line: Line) -> Result<(), Box<Diagnosis>> {
+        let mut by_key = BTreeMap::<_, Vec<_>>::new();
+        for call in &self.calls {
+            by_key.entry((self.key)(&call.op)).or_default().push(call);
+        }
+        for calls in by_key.values() {
+            match linearize(&self.initial, &self.apply, calls) {
+                Linearized::Fits => {}
+                Linearized::DoesNotFit(dead_end) => {
+                    let expected =
+                        (self.apply)(&mut dead_end.state.clone(), &calls[dead_end.stuck].op);
+                    return Err(explanation::does_not_fit(calls, &dead_end, &expected, line).into());
+                }
+                Linearized::GaveUp => {
+                    let headline = format!(
+                        "{} of this history have too many orders to try",
+                        plural(calls.len(), "call")
+                    );
+                    let hint = "split it with `.by_key`, or have fewer calls overlap or end with an unknown outcome";
+                    return Err(Diagnosis::new(FailureKind::Limit, headline, line)
+                        .hinting(hint)
+                        .into());
+                }
+            }
+        }
+        Ok(())
+    }
+}
+
+impl<State, Op, Output> Clone for History<State, Op, Output> {
+    fn clone(&self) -> Self {
+        Self(Arc::clone(&self.0))
+    }
+}
+
+impl<State, Op, Output> Debug for History<State, Op, Output> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("History").field("line", &self.0.line).finish_non_exhaustive()
+    }
+}
