@@ -42,9 +42,13 @@ fn label(span: &CallSpan) -> String {
     clipped(&span.text, LABEL_BYTES) + if span.is_stuck { ": cannot be placed" } else { "" }
 }
 
+fn label_end(span: &CallSpan) -> usize {
+    span.start * COLUMN + label(span).len() * CHARACTER
+}
+
 /// Of its bar or its label, whichever is longer. `None` if it never ends.
 fn right_edge(span: &CallSpan) -> Option<usize> {
-    Some((span.end? * COLUMN).max(span.start * COLUMN + label(span).len() * CHARACTER))
+    Some((span.end? * COLUMN).max(label_end(span)))
 }
 
 impl Display for CallDiagram<'_> {
@@ -52,10 +56,12 @@ impl Display for CallDiagram<'_> {
         let (rows, columns) = (self.rows(), column_count(self.0));
         let left = CHARACTER * (2 + self.0.iter().map(|it| it.caller.len()).max().unwrap_or(0));
         let (right, height) = (left + columns * COLUMN, rows.len() * ROW);
-        let width = right + (LABEL_BYTES + 20) * CHARACTER;
+        let width = right.max(left + self.0.iter().map(label_end).max().unwrap_or(0));
+        writeln!(f, "<h2>The calls of the history</h2>")?;
+        // The marked call is at the right, so the picture shrinks rather than scrolls.
         writeln!(
             f,
-            "<h2>The calls of the history</h2>\n<svg width=\"{width}\" height=\"{height}\">"
+            r#"<svg width="{width}" viewBox="0 0 {width} {height}" style="max-width:100%">"#
         )?;
         for (index, row) in rows.iter().enumerate() {
             let y = index * ROW + ROW - 12;
