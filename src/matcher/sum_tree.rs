@@ -136,7 +136,7 @@ mod tests {
     #[test]
     fn a_copy_differs_in_one_item_at_any_length() {
         for len in [1, 16, 17, 256, 257, 300] {
-            let zeros = SumTree::new(&vec![Arc::new(0); len]);
+            let zeros = SumTree::new(&Vec::from_iter((0..len).map(|_| Arc::new(0))));
             for index in 0..len {
                 let copy = zeros.with(index, Arc::new(7));
                 assert_eq!((copy.len(), *copy.sum(), **copy.get(index)), (len, 7, 7));

@@ -34,7 +34,7 @@ enum SessionPhase {
     Unpolled(Box<TestContext>, Spec, Line),
     Running(BoxFuture<'static, Verdict>),
     /// Kept until the last item has been passed on.
-    Decided(Verdict),
+    Decided(Box<Verdict>),
     Over,
 }
 
@@ -85,7 +85,7 @@ impl StreamSession {
                         feed.supply(item.map(|item| Box::new(item) as Payload));
                     }
                     match check.as_mut().poll(cx) {
-                        Poll::Ready(verdict) => SessionPhase::Decided(verdict),
+                        Poll::Ready(verdict) => SessionPhase::Decided(Box::new(verdict)),
                         Poll::Pending => {
                             is_waiting = !feed.take_request();
                             SessionPhase::Running(check)
