@@ -2,6 +2,7 @@
 
 use std::collections::VecDeque;
 use std::io::{self, ErrorKind, IoSlice};
+use std::mem;
 use std::panic::Location;
 use std::pin::Pin;
 use std::task::{Context, Poll, Waker, ready};
@@ -42,6 +43,7 @@ pub fn choppy<T>(io: T) -> Choppy<T> {
         line: Location::caller(),
         health: Health::Reliable,
         waiting: Default::default(),
+        has_offered: Default::default(),
     };
     Choppy { io, wire, unread: VecDeque::new(), next_read: None, next_write: None }
 }
@@ -61,8 +63,8 @@ pub struct Choppy<T> {
 }
 
 impl<T> Choppy<T> {
-    /// Also lets the connection fail with `ConnectionReset` after any byte. It then stays broken,
-    /// for reading and for writing.
+    /// Also lets the connection fail with `ConnectionReset` after any byte, at a flush or a
+    /// shutdown, and when a read has to wait. It then stays broken, for reading and for writing.
     #[must_use]
     pub fn may_break(mut self) -> Self {
         self.wire.health = Health::Fragile;
@@ -78,6 +80,8 @@ struct Wire {
     health: Health,
     /// The last reader and writer, who have to learn of a break.
     waiting: [Option<Waker>; 2],
+    /// For each direction, whether the call that is `Pending` has had its chance of a break.
+    has_offered: [bool; 2],
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -93,6 +97,14 @@ enum Health {
 enum Transfer {
     Read,
     Write,
+}
+
+impl Transfer {
+    /// "a read of 4 bytes".
+    fn of(self, count: usize) -> String {
+        let noun = if self == Self::Read { "read" } else { "write" };
+        format!("a {noun} of {}", plural(count, "byte"))
+    }
 }
 
 impl Wire {
@@ -124,16 +136,12 @@ impl Wire {
                 match self.ask(execution, ChoiceKind::Cut, count + 1) {
                     0 => {}
                     length if length < count => {
-                        self.tell(
-                            execution,
-                            way,
-                            count,
-                            &format!("{} {length}", ChoiceKind::Cut.row().story),
-                        );
+                        let fate = format!("{} {length}", ChoiceKind::Cut.row().story);
+                        self.tell(execution, &way.of(count), &fate);
                         *next = Some(length);
                     }
                     _ => {
-                        self.tell(execution, way, count, "is `Pending` once");
+                        self.tell(execution, &way.of(count), "is `Pending` once");
                         cx.waker().wake_by_ref();
                         return Poll::Pending;
                     }
@@ -158,13 +166,34 @@ impl Wire {
         let before = is_fragile
             .then(|| self.ask(execution, ChoiceKind::Break, count.max(1) + 1))?
             .checked_sub(1)?;
-        self.tell(
-            execution,
-            way,
-            count,
-            &format!("{} {}", ChoiceKind::Break.row().story, plural(before, "byte")),
-        );
+        let fate = format!("{} {}", ChoiceKind::Break.row().story, plural(before, "byte"));
+        self.tell(execution, &way.of(count), &fate);
         Some(before)
+    }
+
+    /// Lets the connection break in a `call` that moves no bytes, once however often it is polled.
+    fn offer_break(&mut self, way: Transfer, call: &str) -> io::Result<()> {
+        let Some(execution) = Execution::with_turns() else { return Ok(()) };
+        let is_new = !mem::replace(&mut self.has_offered[way as usize], true);
+        if is_new
+            && self.health == Health::Fragile
+            && self.ask(&execution, ChoiceKind::Break, 2) > 0
+        {
+            self.tell(&execution, call, "breaks");
+            self.sever();
+            return Err(ErrorKind::ConnectionReset.into());
+        }
+        Ok(())
+    }
+
+    /// The next call in this direction is a new one.
+    fn note_ready(&mut self, way: Transfer) {
+        self.has_offered[way as usize] = false;
+    }
+
+    fn sever(&mut self) {
+        self.health = Health::Broken;
+        self.waiting.iter_mut().filter_map(Option::take).for_each(Waker::wake);
     }
 
     fn note_moved(&mut self, way: Transfer, moved: usize, next: &mut Option<usize>) {
@@ -172,8 +201,7 @@ impl Wire {
         if self.health == Health::Breaking(way) && left > 0 {
             *next = Some(left);
         } else if self.health == Health::Breaking(way) {
-            self.health = Health::Broken;
-            self.waiting.iter_mut().filter_map(Option::take).for_each(Waker::wake);
+            self.sever();
         }
     }
 
@@ -184,16 +212,9 @@ impl Wire {
         execution.chooser().choose(Question { kind, id, count: count as u64, line: None }) as usize
     }
 
-    fn tell(&self, execution: &Execution, way: Transfer, count: usize, fate: &str) {
+    fn tell(&self, execution: &Execution, call: &str, fate: &str) {
         turn::catch_up();
-        execution.narrating(|narrator| {
-            let call = format!(
-                "a {} of {}",
-                if way == Transfer::Read { "read" } else { "write" },
-                plural(count, "byte")
-            );
-            narrator.note_transfer(turn::current_actor(), self.line, &call, fate);
-        });
+        execution.narrating(|it| it.note_transfer(turn::current_actor(), self.line, call, fate));
     }
 }
 
@@ -212,7 +233,12 @@ impl<T: AsyncRead> AsyncRead for Choppy<T> {
             // Bytes left in the caller's buffer would hide the bug of ignoring a read's length.
             let mut space = Box::new_uninit_slice(buf.remaining());
             let mut arrived = ReadBuf::uninit(&mut space);
-            ready!(this.io.poll_read(cx, &mut arrived))?;
+            let Poll::Ready(result) = this.io.poll_read(cx, &mut arrived) else {
+                this.wire.offer_break(Transfer::Read, "a read that waits")?;
+                return Poll::Pending;
+            };
+            this.wire.note_ready(Transfer::Read);
+            result?;
             this.unread.extend(arrived.filled());
         }
         let mut length = this.unread.len().min(buf.remaining());
@@ -252,7 +278,23 @@ impl<T> Choppy<T> {
         ))?;
         let written = ready!(write(this.io, cx, length))?;
         this.wire.note_moved(Transfer::Write, written, this.next_write);
+        this.wire.note_ready(Transfer::Write);
         Poll::Ready(Ok(written))
+    }
+
+    /// Has `finish` flush or shut down, unless the connection breaks first.
+    fn poll_finish_with(
+        self: Pin<&mut Self>,
+        cx: &mut Context<'_>,
+        call: &str,
+        finish: impl FnOnce(Pin<&mut T>, &mut Context<'_>) -> Poll<io::Result<()>>,
+    ) -> Poll<io::Result<()>> {
+        let this = self.project();
+        this.wire.check(Transfer::Write, cx)?;
+        this.wire.offer_break(Transfer::Write, call)?;
+        let result = ready!(finish(this.io, cx));
+        this.wire.note_ready(Transfer::Write);
+        Poll::Ready(result)
     }
 }
 
@@ -292,14 +334,10 @@ impl<T: AsyncWrite> AsyncWrite for Choppy<T> {
     }
 
     fn poll_flush(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<io::Result<()>> {
-        let this = self.project();
-        this.wire.check(Transfer::Write, cx)?;
-        this.io.poll_flush(cx)
+        self.poll_finish_with(cx, "a flush", T::poll_flush)
     }
 
     fn poll_shutdown(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<io::Result<()>> {
-        let this = self.project();
-        this.wire.check(Transfer::Write, cx)?;
-        this.io.poll_shutdown(cx)
+        self.poll_finish_with(cx, "a shutdown", T::poll_shutdown)
     }
 }

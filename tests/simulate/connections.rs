@@ -5,7 +5,7 @@ use std::io::{ErrorKind, IoSlice};
 use futures::FutureExt;
 use kompics_testing::FailureKind::Fault;
 use kompics_testing::choppy;
-use tokio::io::{AsyncReadExt, AsyncWriteExt};
+use tokio::io::{AsyncReadExt, AsyncWriteExt, BufWriter, duplex};
 
 use crate::hunt::{hunt, outcomes};
 
@@ -66,4 +66,35 @@ async fn it_breaks_after_any_byte_and_stays_broken_both_ways() {
     });
     let reset = Some(ErrorKind::ConnectionReset);
     assert_eq!(ends.await, [(0, reset), (1, reset), (2, reset), (3, None)]);
+}
+
+#[tokio::test]
+async fn the_error_of_a_flush_is_ignored() {
+    hunt(Fault, &["a flush", "breaks", "connections.rs:"], |has_bug| async move {
+        let mut wire = Vec::new();
+        let mut peer = choppy(BufWriter::new(&mut wire)).may_break();
+        if peer.write_all(b"ab").await.is_ok() && (peer.flush().await.is_ok() || has_bug) {
+            assert_eq!(wire, b"ab");
+        }
+    })
+    .await;
+}
+
+#[tokio::test]
+async fn it_breaks_at_a_flush_or_at_the_shutdown_after_it() {
+    let ends = outcomes(|| async {
+        let mut peer = choppy(Vec::new()).may_break();
+        (peer.flush().await.is_ok(), peer.shutdown().await.is_ok())
+    });
+    assert_eq!(ends.await, [(false, false), (true, false), (true, true)]);
+}
+
+#[tokio::test]
+async fn a_read_that_waits_has_one_chance_to_break() {
+    let ends = outcomes(|| async {
+        let (_silent, peer) = duplex(8);
+        let mut peer = choppy(peer).may_break();
+        [(); 3].map(|()| peer.read_u8().now_or_never().map(|it| it.unwrap_err().kind()))
+    });
+    assert_eq!(ends.await, [[None; 3], [Some(ErrorKind::ConnectionReset); 3]]);
 }
