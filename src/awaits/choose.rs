@@ -1,12 +1,21 @@
 //! `choose`.
 
+use std::cell::RefCell;
 use std::panic::Location;
+#[cfg(feature = "simulate")]
+use std::sync::Arc;
+use std::sync::Weak;
 
 use super::execution::Execution;
 use super::turn;
 use crate::base::Line;
 use crate::choice::{ChoiceKind, Question};
 use crate::report::invalid;
+
+thread_local! {
+    /// The run whose blocking tasks this thread executes.
+    static BLOCKS_FOR: RefCell<Weak<Execution>> = const { RefCell::new(Weak::new()) };
+}
 
 /// Gives one of `options`, and lets the search try the others in other runs.
 ///
@@ -28,7 +37,8 @@ use crate::report::invalid;
 /// # Panics
 ///
 /// If there are no options. In a search, that is an `InvalidSpec` failure, and so are options whose
-/// number is unknown or above `usize::MAX`.
+/// number is unknown or above `usize::MAX`. So is a call inside `spawn_blocking` under `simulate`,
+/// as no schedule can order the choices of other threads.
 #[track_caller]
 pub fn choose<I: IntoIterator>(options: I) -> I::Item {
     let mut options = options.into_iter();
@@ -37,7 +47,10 @@ pub fn choose<I: IntoIterator>(options: I) -> I::Item {
 }
 
 fn choose_index((count, most): (usize, Option<usize>), line: Line) -> usize {
-    let Some(execution) = Execution::current() else { return 0 };
+    let Some(execution) = Execution::current() else {
+        refuse_in_blocking_task(line);
+        return 0;
+    };
     if most != Some(count) {
         let reason = "`choose` cannot count its options; collect them, or use a shorter range";
         execution.note_misuse(invalid(reason, line));
@@ -57,4 +70,20 @@ fn choose_index((count, most): (usize, Option<usize>), line: Line) -> usize {
     });
     execution.narrating(|narrator| narrator.note_value(turn::current_actor(), line, index, count));
     index as usize
+}
+
+fn refuse_in_blocking_task(line: Line) {
+    if let Ok(Some(execution)) = BLOCKS_FOR.try_with(|run| run.borrow().upgrade()) {
+        let reason = "`choose` cannot be called inside `spawn_blocking`; choose first, and move the value in";
+        execution.note_misuse(invalid(reason, line));
+    }
+}
+
+#[cfg(feature = "simulate")]
+impl Execution {
+    /// On a thread that calls the result, `choose` is a misuse in this run.
+    pub(crate) fn blocking_thread_marker(self: &Arc<Self>) -> impl Fn() + Send + Sync + 'static {
+        let execution = Arc::downgrade(self);
+        move || BLOCKS_FOR.set(Weak::clone(&execution))
+    }
 }

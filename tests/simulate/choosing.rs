@@ -1,7 +1,8 @@
 //! `choose`.
 
-use kompics_testing::FailureKind::Fault;
+use kompics_testing::FailureKind::{Fault, InvalidSpec};
 use kompics_testing::{choose, simulate, spawn};
+use tokio::task::spawn_blocking;
 
 use crate::hunt::{RUNS, fails, outcomes, passes};
 
@@ -47,4 +48,10 @@ async fn a_choice_that_does_not_matter_shrinks_to_the_first() {
 async fn the_far_end_of_a_huge_range_is_tried() {
     let body = || async { assert!(choose(0..1_000_000) < 950_000) };
     fails(|| simulate(RUNS, body), Fault, &[]).await;
+}
+
+#[tokio::test]
+async fn a_blocking_task_may_not_choose() {
+    let body = || async { assert_eq!(spawn_blocking(|| choose(0..2)).await.unwrap(), 0) };
+    fails(|| simulate(RUNS, body), InvalidSpec, &["`spawn_blocking`", "choosing.rs:"]).await;
 }
