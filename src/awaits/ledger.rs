@@ -82,10 +82,19 @@ fn choice_number(turn: u32, index: u32) -> u32 {
 }
 
 impl Ledger {
-    /// The key of the next future or wrapper that this actor makes.
+    /// The key of the next future or wrapper that this actor makes. It is unique in the run, and
+    /// not 0, which stands for code outside any actor.
     pub(super) fn next_child(&mut self, parent: u32) -> u32 {
         let number = count_up(&mut self.of(parent).children);
-        StableHash::new().with(parent.into()).with(number.into()).finish() as u32
+        let mut hash = StableHash::new().with(parent.into()).with(number.into());
+        loop {
+            let key = hash.finish() as u32;
+            if key != 0 && !self.counts.contains_key(&key) {
+                self.counts.insert(key, Counts::default());
+                return key;
+            }
+            hash = hash.with(key.into());
+        }
     }
 
     pub(super) fn next_choice(&mut self, key: u32) -> u32 {

@@ -4,10 +4,10 @@ use std::io::{ErrorKind, IoSlice};
 
 use futures::FutureExt;
 use kompics_testing::FailureKind::Fault;
-use kompics_testing::choppy;
+use kompics_testing::{choppy, simulate, tracked};
 use tokio::io::{AsyncReadExt, AsyncWriteExt, BufWriter, duplex};
 
-use crate::hunt::{hunt, outcomes};
+use crate::hunt::{hunt, outcomes, passes};
 
 #[tokio::test]
 async fn a_frame_is_split() {
@@ -97,4 +97,20 @@ async fn a_read_that_waits_has_one_chance_to_break() {
         [(); 3].map(|()| peer.read_u8().now_or_never().map(|it| it.unwrap_err().kind()))
     });
     assert_eq!(ends.await, [[None; 3], [Some(ErrorKind::ConnectionReset); 3]]);
+}
+
+/// Connections and futures are counted together, and these two children of the body hash alike.
+#[tokio::test]
+async fn futures_among_many_connections_are_told_apart() {
+    passes(simulate(1, || async {
+        let mut futures = Vec::new();
+        for child in 0..=110_408 {
+            match child {
+                34_902 | 110_408 => futures.push(tracked(async {})),
+                _ => _ = choppy(()),
+            }
+        }
+        futures::future::join_all(futures).await;
+    }))
+    .await;
 }
