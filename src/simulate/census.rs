@@ -1,22 +1,17 @@
 //! Noticing the tasks that are not tracked, which tokio polls in its own order.
 
-use std::collections::BTreeSet;
 use std::mem;
-use std::task::Poll;
 
 use crate::scheduler::live_tasks;
 
-/// Tokio tells only how many tasks a runtime has, and of a `LocalSet` only whether it is empty. So
-/// this compares those with what the tracked futures account for.
+/// Tokio tells how many tasks a runtime has, so this compares that with what the tracked futures
+/// account for. A `LocalSet` has no such count, so any of its tasks may be an untracked one.
 #[derive(Default)]
 pub(super) struct Census {
     has_seen_untracked: bool,
     tasks_before_turn: usize,
     tasks_after_turn: usize,
-    /// The keys of the tracked futures that the `LocalSet` polls.
-    local: BTreeSet<u32>,
-    /// While the `LocalSet` is being polled: whether it had tracked futures before.
-    local_poll: Option<bool>,
+    is_in_local_set: bool,
 }
 
 impl Census {
@@ -30,17 +25,7 @@ impl Census {
     }
 
     pub(super) fn is_in_local_set(&self) -> bool {
-        self.local_poll.is_some()
-    }
-
-    pub(super) fn admit(&mut self, key: u32) {
-        if self.is_in_local_set() {
-            self.local.insert(key);
-        }
-    }
-
-    pub(super) fn dismiss(&mut self, key: u32) {
-        self.local.remove(&key);
+        self.is_in_local_set
     }
 
     /// Counts the tasks that a turn has spawned, which may end before the runtime is idle.
@@ -55,13 +40,13 @@ impl Census {
         self.has_seen_untracked |= most > hosts;
     }
 
+    /// The `LocalSet` has been woken for some task.
     pub(super) fn begin_local_poll(&mut self) {
-        self.local_poll = Some(!self.local.is_empty());
+        self.is_in_local_set = true;
+        self.has_seen_untracked = true;
     }
 
-    /// The `LocalSet` was woken for some task, and is pending if it has any left.
-    pub(super) fn end_local_poll(&mut self, polled: Poll<()>) {
-        let had_tracked = self.local_poll.take() == Some(true);
-        self.has_seen_untracked |= self.local.is_empty() && (!had_tracked || polled.is_pending());
+    pub(super) fn end_local_poll(&mut self) {
+        self.is_in_local_set = false;
     }
 }

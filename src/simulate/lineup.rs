@@ -102,7 +102,7 @@ impl Lineup {
         let waker = self.local_mark.take()?;
         lock(&self.census).begin_local_poll();
         let polled = Pin::new(local).poll(&mut Context::from_waker(&waker));
-        lock(&self.census).end_local_poll(polled);
+        lock(&self.census).end_local_poll();
         Some(polled)
     }
 
@@ -115,7 +115,6 @@ impl Lineup {
 impl Turnstile for Lineup {
     fn admit(&self, future: Arc<dyn Entrant>) -> Waker {
         let key = future.actor().key;
-        lock(&self.census).admit(key);
         let roster = &mut *lock(&self.roster);
         let rank = roster.names.len();
         roster.names.insert(key, Arc::clone(&future.actor().place));
@@ -126,7 +125,6 @@ impl Turnstile for Lineup {
     }
 
     fn dismiss(&self, key: u32) {
-        lock(&self.census).dismiss(key);
         let roster = &mut *lock(&self.roster);
         if roster.members.remove(&key).is_some_and(|it| it.is_ready) {
             roster.ready.remove(key);

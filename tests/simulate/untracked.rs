@@ -21,7 +21,20 @@ async fn they_are_a_blind_spot_and_tracked_ones_are_not() {
     assert_eq!(spots(|| spawn_local(async {})).await, [BlindSpot::OwnTasks]);
     assert_eq!(spots(|| spawn(async {})).await, []);
     assert_eq!(spots(|| tokio::spawn(tracked(async {}))).await, []);
-    assert_eq!(spots(|| spawn_local(tracked(async {}))).await, []);
+}
+
+/// Tokio does not count local tasks, so nothing tells these runs from one with only the tracked task.
+#[tokio::test]
+async fn a_short_local_one_is_a_blind_spot_beside_a_tracked_one() {
+    for is_first in [true, false] {
+        let exploration = passes(simulate(20, move || async move {
+            let early = is_first.then(|| spawn_local(async {}));
+            let task = spawn_local(tracked(async {}));
+            let short = early.unwrap_or_else(|| spawn_local(async {}));
+            tokio::try_join!(task, short).unwrap();
+        }));
+        assert_eq!(exploration.await.blind_spots(), [BlindSpot::OwnTasks]);
+    }
 }
 
 async fn start_and_join(start: fn() -> tokio::task::JoinHandle<()>) {
