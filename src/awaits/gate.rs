@@ -20,8 +20,15 @@ thread_local! {
     static IS_GRANTING: Cell<bool> = const { Cell::new(false) };
 }
 
-/// The name of a simulation's body, which has no number.
-pub(super) const BODY: &str = "the body";
+/// What reports call a tracked future.
+#[derive(Clone, Copy)]
+pub(super) enum Label {
+    /// That of a simulation, which has no number.
+    #[cfg(feature = "simulate")]
+    Body,
+    /// This noun, with the future's number and line.
+    Numbered(&'static str),
+}
 
 /// The waker of a tracked future. A wake-up puts the future in line. When its turn comes, the gate
 /// wakes whatever polls the future, and the gates of tracked futures around it let that poll through.
@@ -63,19 +70,21 @@ enum Position {
 pub(super) struct Cancelled;
 
 impl Gate {
-    /// `what` is the future's noun in reports.
     pub(super) fn new(
         execution: Arc<Execution>,
         role: ActorRole,
-        what: &str,
+        label: Label,
         line: Line,
     ) -> Arc<Self> {
         let key = execution.next_child(turn::current_actor());
-        let number = if what == BODY { 0 } else { execution.ledger().next_future() };
-        let file = line.file().rsplit(['/', '\\']).next().unwrap_or_default();
-        let name = match what {
-            BODY => BODY.to_owned(),
-            _ => format!("{what} {number} ({file}:{})", line.line()),
+        let (number, name) = match label {
+            #[cfg(feature = "simulate")]
+            Label::Body => (0, "the body".to_owned()),
+            Label::Numbered(noun) => {
+                let number = execution.ledger().next_future();
+                let file = line.file().rsplit(['/', '\\']).next().unwrap_or_default();
+                (number, format!("{noun} {number} ({file}:{})", line.line()))
+            }
         };
         let actor = Actor { key, place: PortInfo::of(Identity::plain(u64::MAX, 0, name)) };
         Arc::new(Self { execution, actor, number, role, state: Mutex::default() })

@@ -10,7 +10,7 @@ use pin_project::{pin_project, pinned_drop};
 use tokio::task::JoinHandle;
 
 use super::execution::{ActorRole, Execution};
-use super::gate::Gate;
+use super::gate::{Gate, Label};
 use crate::base::Line;
 
 /// Makes a future take turns with the other tracked ones, in each order that the search tries.
@@ -68,7 +68,7 @@ where
 /// The body of a simulation, which takes turns as any tracked future does.
 #[cfg(feature = "simulate")]
 pub(crate) fn tracked_body<F: Future>(body: F) -> Tracked<F> {
-    Tracked(Gated::new(body, ActorRole::Ordinary, super::gate::BODY))
+    Tracked(Gated::labelled(body, ActorRole::Ordinary, Label::Body))
 }
 
 /// The future of [`tracked`].
@@ -102,16 +102,21 @@ pub(super) struct Gated<F> {
     /// `None` until a run with turns is going on. One that is made in a set-up gets it later.
     gate: Option<Arc<Gate>>,
     role: ActorRole,
-    what: &'static str,
+    label: Label,
     pub(super) line: Line,
 }
 
 impl<F> Gated<F> {
     #[track_caller]
-    pub(super) fn new(future: F, role: ActorRole, what: &'static str) -> Self {
+    pub(super) fn new(future: F, role: ActorRole, noun: &'static str) -> Self {
+        Self::labelled(future, role, Label::Numbered(noun))
+    }
+
+    #[track_caller]
+    fn labelled(future: F, role: ActorRole, label: Label) -> Self {
         let line = Location::caller();
-        let gate = Execution::with_turns().map(|execution| Gate::new(execution, role, what, line));
-        Self { future: Some(future), gate, role, what, line }
+        let gate = Execution::with_turns().map(|execution| Gate::new(execution, role, label, line));
+        Self { future: Some(future), gate, role, label, line }
     }
 }
 
@@ -122,7 +127,7 @@ impl<F: Future> Future for Gated<F> {
         let mut this = self.project();
         if this.gate.is_none() {
             *this.gate =
-                Execution::with_turns().map(|it| Gate::new(it, *this.role, this.what, this.line));
+                Execution::with_turns().map(|it| Gate::new(it, *this.role, *this.label, this.line));
         }
         let future =
             this.future.as_mut().as_pin_mut().expect("a future is not polled after its end");
