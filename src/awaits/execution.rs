@@ -130,7 +130,7 @@ impl Execution {
         lock(&self.narrator).take().map_or((Vec::new(), Trace::new(0)), Narrator::finish)
     }
 
-    pub(super) fn note_misuse(&self, misuse: Diagnosis) {
+    pub(crate) fn note_misuse(&self, misuse: Diagnosis) {
         lock(&self.misuse).get_or_insert(misuse);
     }
 

@@ -55,7 +55,7 @@ impl fmt::Display for BlindSpot {
             }
             Self::OwnTasks => {
                 "the code may have spawned tasks that only tokio schedules; start them with \
-                 `kompics_testing::spawn` or `tc.spawn`"
+                 `kompics_testing::spawn` or `tc.spawn`, or wrap their futures in `tracked`"
             }
             Self::SurvivingTasks => {
                 "tasks that the code spawned outlived their run; start them with `tc.spawn`, or \

@@ -28,6 +28,7 @@ pub(crate) async fn search(
         was_sensitive: false,
         opening: None,
         has_gaps: false,
+        preemption_bound: None,
         runs_with_losses: 0,
         blind_spots: BTreeSet::new(),
         remarks: None,
@@ -48,6 +49,8 @@ struct Explorer {
     opening: Option<Vec<MessageId>>,
     /// Whether there may be orders that the search has not heard of.
     has_gaps: bool,
+    /// Set if a run has had an await left when it had no preemption left.
+    preemption_bound: Option<usize>,
     runs_with_losses: usize,
     blind_spots: BTreeSet<BlindSpot>,
     /// What the reports of all passed runs have remarked.
@@ -96,6 +99,7 @@ impl Explorer {
         self.was_sensitive |= log.steps.iter().any(|step| step.around.is_sensitive);
 
         self.has_gaps |= log.has_gaps;
+        self.preemption_bound = self.preemption_bound.or_else(|| preemption_bound_met(log));
         let has_losses = log.arrivals.iter().any(|it| it.taken == Choice::Fate(ChoiceKind::Loss));
         self.runs_with_losses += usize::from(has_losses);
         self.blind_spots.extend(&log.blind_spots);
@@ -179,6 +183,12 @@ impl Explorer {
                 "only `.strict()` waits for the code's own tasks, and varies turns".to_owned(),
             );
         }
+        remarks.extend(self.preemption_bound.map(|bound| {
+            format!(
+                "no run had more than {}; raise `max_preemptions` to try more",
+                plural(bound, "preemption")
+            )
+        }));
         Ok(Exploration {
             remarks,
             runs,
@@ -187,6 +197,16 @@ impl Explorer {
             blind_spots: self.blind_spots.into_iter().collect(),
         })
     }
+}
+
+/// The bound on preemptions, if it has kept one from being tried in this run.
+fn preemption_bound_met(log: &Log) -> Option<usize> {
+    let (preemption, bound) =
+        (Choice::Fate(ChoiceKind::Preemption), log.budget.of(ChoiceKind::Preemption));
+    let mut awaits =
+        log.arrivals.iter().filter(|it| it.offers.iter().any(|it| it.choice == preemption));
+    awaits.by_ref().filter(|it| it.taken == preemption).take(bound).for_each(drop);
+    awaits.next().map(|_| bound)
 }
 
 fn spelled(failure: Failure, log: &Log) -> Failure {

@@ -15,6 +15,7 @@ use crate::base::{FastSet, StableHash};
 /// and a new place or state costs its bytes, so this bounds both time and memory.
 const SPARE_EFFORT: usize = 48 << 20;
 const EFFORT_PER_CALL: usize = 2_048;
+const MOST_EFFORT: usize = 160 << 20;
 const COST_OF_TRY: usize = 2;
 const COST_OF_PLACE: usize = 32;
 
@@ -36,10 +37,10 @@ pub(super) struct DeadEnd<State> {
 }
 
 /// `calls` are in the order of their starts.
-pub(super) fn linearize<State: Clone + Eq + Hash, Op, Output: PartialEq>(
+pub(super) fn linearize<'c, State: Clone + Eq + Hash, Op, Output: PartialEq>(
     initial: &State,
-    apply: &dyn Fn(&mut State, &Op) -> Output,
-    calls: &[&RecordedCall<Op, Output>],
+    apply: &dyn Fn(&mut State, &'c Op) -> Output,
+    calls: &[&'c RecordedCall<Op, Output>],
 ) -> Linearized<State> {
     let spans = calls.iter().map(|call| (call.start, call.end.as_ref().map(|(end, _)| *end)));
     let (mut frontier, mut states) = (Frontier::new(spans.collect()), ModelStates::new(initial));
@@ -47,7 +48,7 @@ pub(super) fn linearize<State: Clone + Eq + Hash, Op, Output: PartialEq>(
         (Vec::<Move>::new(), Furthest::default(), FastSet::default());
     let (mut state, mut first_untried, mut effort) = (0, 0, 0);
     while let Some(stuck) = frontier.first_to_return() {
-        if effort + states.bytes > SPARE_EFFORT + EFFORT_PER_CALL * calls.len() {
+        if effort + states.bytes > MOST_EFFORT.min(SPARE_EFFORT + EFFORT_PER_CALL * calls.len()) {
             return Linearized::GaveUp;
         }
         let Some(index) = frontier.candidate(first_untried) else {

@@ -3,6 +3,7 @@
 mod calls;
 mod explanation;
 mod linearize;
+mod model;
 mod recording;
 mod watch;
 

@@ -1,26 +1,25 @@
 //! `History`.
 
-use std::collections::{BTreeMap, HashMap};
-use std::fmt;
 use std::fmt::Debug;
 use std::hash::Hash;
 use std::panic::Location;
-use std::sync::atomic::{AtomicU64, Ordering};
-use std::sync::{Arc, Mutex};
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
+use std::sync::{Arc, Mutex, OnceLock, Weak};
+use std::{fmt, ptr, thread};
 
 use super::calls::{Caller, RecordedCall};
-use super::explanation;
-use super::linearize::{Linearized, linearize};
-use super::watch::{AnyHistory, make_known};
+use super::model::Model;
+use super::watch::{AnyHistory, Verified, make_known};
 use crate::awaits::Execution;
-use crate::base::{Footprint, Line, catch, lock, plural};
-use crate::report::{Diagnosis, Failure, FailureKind};
+use crate::base::{Footprint, Line, lock};
+use crate::report::{Failure, invalid};
 
 /// Records concurrent calls, and checks that they are linearizable: that a sequential model gives
 /// the same results for some order of the calls, with each between its start and its return.
 ///
-/// A check, an exploration and [`simulate`](crate::simulate()) verify each history in which they have
-/// recorded a call. Anywhere else, call [`verify`](Self::verify). A clone records in the same history.
+/// A check, an exploration and [`simulate`](crate::simulate()) verify each history that is made or used
+/// on their thread. Anywhere else, call [`verify`](Self::verify): without that, a history that fits no
+/// order panics when it is dropped. A clone records in the same history.
 ///
 /// ```
 /// use kompics_testing::{FailureKind, History, simulate, tracked};
@@ -43,24 +42,22 @@ use crate::report::{Diagnosis, Failure, FailureKind};
 /// assert_eq!(gives_one_ticket_twice.await.unwrap_err().kind(), FailureKind::Inspection);
 /// # }
 /// ```
-pub struct History<State, Op, Output>(Arc<Ledger<State, Op, Output>>);
+pub struct History<State, Op, Output>(Arc<SharedHistory<State, Op, Output>>);
 
-struct Ledger<State, Op, Output> {
-    contents: Mutex<LedgerContents<State, Op, Output>>,
+struct SharedHistory<State, Op, Output> {
+    contents: Mutex<Recorded<State, Op, Output>>,
     /// How many starts and returns there have been. It changes only under the lock.
     events: AtomicU64,
+    /// The run of a search in which it has had calls.
+    run: OnceLock<Weak<Execution>>,
+    is_attended: AtomicBool,
+    /// For `Drop`, which cannot have the bounds that a check needs.
+    check: fn(&Self) -> Verified,
     line: Line,
 }
 
-type Apply<State, Op, Output> = Box<dyn Fn(&mut State, &Op) -> Output + Send>;
-
-/// Gives the operations of each key one number, from 0 in the order in which it meets them.
-type NumberKey<Op> = Box<dyn FnMut(&Op) -> usize + Send>;
-
-struct LedgerContents<State, Op, Output> {
-    initial: State,
-    apply: Apply<State, Op, Output>,
-    key: NumberKey<Op>,
+struct Recorded<State, Op, Output> {
+    model: Model<State, Op, Output>,
     /// In the order of their starts.
     calls: Vec<RecordedCall<Op, Output>>,
 }
@@ -77,15 +74,12 @@ where
     /// give a result in any state.
     #[track_caller]
     pub fn new(state: State, apply: impl Fn(&mut State, &Op) -> Output + Send + 'static) -> Self {
-        let contents = LedgerContents {
-            initial: state,
-            apply: Box::new(apply),
-            key: Box::new(|_| 0),
-            calls: Vec::new(),
-        };
-        let this = Self(Arc::new(Ledger {
-            contents: Mutex::new(contents),
+        let this = Self(Arc::new(SharedHistory {
+            contents: Mutex::new(Recorded { model: Model::new(state, apply), calls: Vec::new() }),
             events: 0.into(),
+            run: OnceLock::new(),
+            is_attended: false.into(),
+            check: AnyHistory::check,
             line: Location::caller(),
         }));
         this.make_known();
@@ -99,11 +93,7 @@ where
         self,
         key: impl Fn(&Op) -> Key + Send + 'static,
     ) -> Self {
-        let mut numbers = HashMap::new();
-        lock(&self.0.contents).key = Box::new(move |op| {
-            let next = numbers.len();
-            *numbers.entry(key(op)).or_insert(next)
-        });
+        lock(&self.0.contents).model.split_by(key);
         self
     }
 
@@ -156,6 +146,14 @@ where
         // The order of two events matters even if their steps share nothing else.
         if let Some(execution) = Execution::current() {
             execution.chooser().log(|log| log.touch(Footprint::SPEC));
+            let run = self.0.run.get_or_init(|| Arc::downgrade(&execution));
+            if !ptr::eq(run.as_ptr(), Arc::as_ptr(&execution)) {
+                let misuse =
+                    invalid("this history has calls from an earlier run".to_owned(), self.0.line);
+                execution.note_misuse(
+                    misuse.hinting("make it inside the closure, so that each run has its own"),
+                );
+            }
         }
         let mut contents = lock(&self.0.contents);
         add(&mut contents.calls, self.0.events.fetch_add(1, Ordering::AcqRel))
@@ -165,7 +163,8 @@ where
         make_known(&(Arc::clone(&self.0) as Arc<dyn AnyHistory>));
     }
 
-    /// Checks the calls so far. Those that have not returned have an unknown outcome.
+    /// Checks the calls so far. Those that have not returned have an unknown outcome, so a history
+    /// in which none has returned is `Ok` and proves nothing.
     ///
     /// ```
     /// # use kompics_testing::History;
@@ -190,7 +189,7 @@ where
     }
 }
 
-impl<State, Op, Output> AnyHistory for Ledger<State, Op, Output>
+impl<State, Op, Output> AnyHistory for SharedHistory<State, Op, Output>
 where
     State: Clone + Eq + Hash + Debug + Send,
     Op: Debug + Send,
@@ -200,48 +199,36 @@ where
         self.events.load(Ordering::Acquire)
     }
 
-    fn check(&self) -> Result<Option<String>, Box<Diagnosis>> {
-        let (contents, line) = (&mut *lock(&self.contents), self.line);
-        let panicked = |message| {
-            Diagnosis::new(FailureKind::Panicked, "the model of this history panicked", line)
-                .saying(message)
-        };
-        catch(|| contents.check(line)).map_err(panicked)??;
-        let has_returned = contents.calls.iter().any(|call| call.end.is_some());
+    fn has_outlived_run(&self) -> bool {
+        self.run.get().is_some_and(|run| run.strong_count() == 0)
+    }
+
+    fn note_attended(&self) {
+        self.is_attended.store(true, Ordering::Relaxed);
+    }
+
+    fn check(&self) -> Verified {
+        self.note_attended();
+        let (Recorded { model, calls }, line) = (&mut *lock(&self.contents), self.line);
+        model.check(calls, line)?;
+        let has_returned = calls.iter().any(|call| call.end.is_some());
         Ok((!has_returned)
             .then(|| format!("no call of the history at {line} returned, so it proves nothing")))
     }
 }
 
-impl<State: Clone + Eq + Hash + Debug, Op: Debug, Output: PartialEq + Debug>
-    LedgerContents<State, Op, Output>
-{
-    fn check(&mut self, line: Line) -> Result<(), Box<Diagnosis>> {
-        let mut by_key = BTreeMap::<_, Vec<_>>::new();
-        for call in &self.calls {
-            by_key.entry((self.key)(&call.op)).or_default().push(call);
+/// The last guard against a silent pass, for a history that no check has heard of.
+impl<State, Op, Output> Drop for SharedHistory<State, Op, Output> {
+    fn drop(&mut self) {
+        if !*self.is_attended.get_mut()
+            && !thread::panicking()
+            && let Err(diagnosis) = (self.check)(self)
+        {
+            panic!(
+                "a history was dropped with no `verify`: {}",
+                Failure::without_events(*diagnosis)
+            );
         }
-        for calls in by_key.values() {
-            match linearize(&self.initial, &self.apply, calls) {
-                Linearized::Fits => {}
-                Linearized::DoesNotFit(dead_end) => {
-                    let expected =
-                        (self.apply)(&mut dead_end.state.clone(), &calls[dead_end.stuck].op);
-                    return Err(explanation::does_not_fit(calls, &dead_end, &expected, line).into());
-                }
-                Linearized::GaveUp => {
-                    let headline = format!(
-                        "{} of this history have too many orders to try",
-                        plural(calls.len(), "call")
-                    );
-                    let hint = "split it with `.by_key`, or have fewer calls overlap or end with an unknown outcome";
-                    return Err(Diagnosis::new(FailureKind::Limit, headline, line)
-                        .hinting(hint)
-                        .into());
-                }
-            }
-        }
-        Ok(())
     }
 }
 

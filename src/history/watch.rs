@@ -3,23 +3,30 @@
 //! A history makes itself known to the thread that makes it, and to each thread that records in it.
 
 use std::cell::RefCell;
-use std::mem;
 use std::sync::{Arc, Mutex, Weak};
 
 use crate::base::lock;
 use crate::report::Diagnosis;
+
+/// A pass has a remark if it proves nothing.
+pub(super) type Verified = Result<Option<String>, Box<Diagnosis>>;
 
 /// A history with its types erased.
 pub(super) trait AnyHistory: Send + Sync {
     /// How many starts and returns it has had.
     fn events(&self) -> u64;
 
-    /// Gives a remark about a pass that proves nothing.
-    fn check(&self) -> Result<Option<String>, Box<Diagnosis>>;
+    /// Whether it belongs to a run of a search that is over, and so to no other check.
+    fn has_outlived_run(&self) -> bool;
+
+    /// Somebody has taken on to verify it.
+    fn note_attended(&self);
+
+    fn check(&self) -> Verified;
 }
 
-/// Each with the number of its events at the last verdict.
-type Watched = Mutex<Vec<(Arc<dyn AnyHistory>, u64)>>;
+/// Each with the number of its events at the last verdict, or `None` if it is new since then.
+type Watched = Mutex<Vec<(Arc<dyn AnyHistory>, Option<u64>)>>;
 
 #[derive(Default)]
 struct OnThisThread {
@@ -32,22 +39,23 @@ thread_local! {
 }
 
 pub(super) fn make_known(history: &Arc<dyn AnyHistory>) {
+    let is_this = |it: &Weak<_>| std::ptr::addr_eq(it.as_ptr(), Arc::as_ptr(history));
     // A future may be dropped while its thread ends.
-    _ = HERE.try_with(|here| {
+    let watches = HERE.try_with(|here| {
         let here = &mut *here.borrow_mut();
-        if !here
-            .histories
-            .iter()
-            .rev()
-            .any(|it| std::ptr::addr_eq(it.as_ptr(), Arc::as_ptr(history)))
-        {
-            here.histories.retain(|it| it.strong_count() > 0);
-            here.histories.push(Arc::downgrade(history));
-            for watch in here.watches.iter().filter_map(Weak::upgrade) {
-                lock(&watch).push((Arc::clone(history), history.events()));
-            }
+        if here.histories.iter().rev().any(is_this) {
+            return Vec::new();
         }
+        here.histories.retain(|it| it.strong_count() > 0);
+        here.histories.push(Arc::downgrade(history));
+        here.watches.iter().filter_map(Weak::upgrade).collect()
     });
+    for watch in watches.unwrap_or_default() {
+        history.note_attended();
+        let watched = &mut *lock(&watch);
+        watched.retain(|(it, _)| !it.has_outlived_run());
+        watched.push((Arc::clone(history), None));
+    }
 }
 
 /// Keeps this thread's histories until a verdict, as the test may drop its own before that.
@@ -56,11 +64,10 @@ pub(crate) struct HistoryWatch(Arc<Watched>);
 impl HistoryWatch {
     pub(crate) fn new() -> Self {
         HERE.with_borrow_mut(|here| {
-            let known = here
-                .histories
-                .iter()
-                .filter_map(Weak::upgrade)
-                .map(|it| (Arc::clone(&it), it.events()));
+            let known = here.histories.iter().filter_map(Weak::upgrade);
+            let known = known
+                .inspect(|it| it.note_attended())
+                .map(|it| (Arc::clone(&it), Some(it.events())));
             let watched = Arc::new(Mutex::new(known.collect()));
             here.watches.retain(|it| it.strong_count() > 0);
             here.watches.push(Arc::downgrade(&watched));
@@ -68,10 +75,11 @@ impl HistoryWatch {
         })
     }
 
-    /// Verifies those that have had a call since the last time. Gives the remarks about them.
+    /// Verifies those that are new or have had a call since the last time. Gives the remarks.
     pub(crate) fn verify(&self) -> Result<Vec<String>, Box<Diagnosis>> {
-        let has_changed = |(history, events): &mut (Arc<dyn AnyHistory>, u64)| {
-            (mem::replace(events, history.events()) != *events).then(|| Arc::clone(history))
+        let has_changed = |(history, events): &mut (Arc<dyn AnyHistory>, Option<u64>)| {
+            let has_changed = events.replace(history.events()) != *events;
+            (has_changed && !history.has_outlived_run()).then(|| Arc::clone(history))
         };
         let changed: Vec<_> = lock(&self.0).iter_mut().filter_map(has_changed).collect();
         changed.iter().filter_map(|history| history.check().transpose()).collect()

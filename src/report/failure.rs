@@ -20,7 +20,7 @@ pub enum FailureKind {
     Disallowed,
     /// An expected event did not come.
     Missing,
-    /// An `inspect` returned `false` or panicked.
+    /// An `inspect` returned `false` or panicked, or a `History` fits no order of its model.
     Inspection,
     /// A handler or a tracked task had a fault that the spec does not match.
     Fault,

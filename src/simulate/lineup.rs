@@ -66,6 +66,11 @@ impl Lineup {
         lock(&self.roster).ready.len() > 0
     }
 
+    /// Whether the body is the only tracked future that there has been.
+    pub(super) fn has_only_had_body(&self) -> bool {
+        lock(&self.roster).names.len() <= 1
+    }
+
     pub(super) fn name_of(&self, key: u32) -> Option<String> {
         Some(lock(&self.roster).names.get(&key)?.to_string())
     }

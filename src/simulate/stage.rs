@@ -26,6 +26,9 @@ use crate::explored::Plan;
 use crate::history::HistoryWatch;
 use crate::report::{Failure, Report, invalid};
 
+const NOTHING_TRACKED: &str =
+    "no future was tracked, so no turns were varied; wrap each branch of a `join!` in `tracked`";
+
 pub(super) struct Simulation {
     body: Body,
     limits: RunLimits,
@@ -78,8 +81,11 @@ impl Simulation {
         execution.enter();
         execution.begin_turns(Arc::<Lineup>::clone(&lineup), true);
         let ended = self.play(plan, &Director::new(execution, &lineup, &main, self.limits.timeout));
-        let ended =
-            ended.and_then(|elapsed| Ok((elapsed, histories.verify().map_err(Failed::Diagnosed)?)));
+        let ended = ended.and_then(|elapsed| {
+            let mut remarks = histories.verify().map_err(Failed::Diagnosed)?;
+            remarks.extend(lineup.has_only_had_body().then(|| NOTHING_TRACKED.to_owned()));
+            Ok((elapsed, remarks))
+        });
         lineup.clear();
 
         self.supervisor.end_run();

@@ -78,6 +78,7 @@ impl RunLimits {
                 "look for a deadlock, a lost wake-up, or what a cancelled future never gave back; \
                  `.with_timeout` allows a longer wait",
             )
+            .hinting("the paused clock does not wait for a thread or a socket")
     }
 
     /// `tracked` names those of the `tasks` that it knows.
@@ -109,6 +110,7 @@ impl RunLimits {
         )
         .listing("not ended", items(running))
         .hinting(SPINS)
+        .hinting("beside a task that wakes on a timer for ever, a deadlock also ends in this way")
     }
 }
 

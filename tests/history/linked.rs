@@ -130,7 +130,43 @@ async fn a_simulation_reports_a_model_that_panics_and_one_with_no_return() {
     let panicking = simulate(5, || async {
         History::new((), |(), (): &()| panic!("no such state")).record((), async {}).await;
     });
-    assert_fails(panicking.await, FailureKind::Panicked, &["the model", "no such state"]);
+    assert_fails(
+        panicking.await,
+        FailureKind::Panicked,
+        &["the model", "no such state", "applying ()"],
+    );
     let unfinished = simulate(5, || async { drop(start(&register(), Op::Read)) });
     assert!(unfinished.await.unwrap().to_string().contains("proves nothing"));
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_history_that_two_runs_share_is_refused() {
+    let history = register();
+    let exploring = explore(5, move |tc| {
+        kompics_testing::choose([0, 1]);
+        let history = history.clone();
+        tc.body(once(move || start(&history, Op::Read)(0)));
+    });
+    assert_fails(exploring.await, FailureKind::InvalidSpec, &["from an earlier run"]);
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_context_is_not_blamed_for_the_history_of_a_search() {
+    let mut bystander = TestContext::strict();
+    let exploring = explore(5, |tc| _ = tc.body(once(|| start(&register(), Op::Read)(5))));
+    assert_fails(exploring.await, FailureKind::Inspection, &["Read gives 5"]);
+    bystander.body(()).check().await.unwrap();
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_pass_says_when_there_was_no_call() {
+    let mut tc = TestContext::strict();
+    drop(register());
+    assert!(tc.body(()).check().await.unwrap().to_string().contains("proves nothing"));
+}
+
+#[test]
+#[should_panic(expected = "dropped with no `verify`")]
+fn a_wrong_history_that_nobody_verifies_panics() {
+    start(&register(), Op::Read)(5);
 }

@@ -73,3 +73,46 @@ async fn a_body_or_a_task_that_spins() {
     let body = move || async move { spin().await as () };
     assert_fails(simulate(5, body).with_time_limit(ms(20)).await, Limit, &["loops"]);
 }
+
+#[tokio::test]
+async fn choices_that_differ_between_runs() {
+    static RUNS: Mutex<u8> = Mutex::new(0);
+    let body = || async {
+        let runs = &mut *RUNS.lock().unwrap();
+        *runs = runs.wrapping_add(1);
+        choose(0..2 + *runs % 2);
+    };
+    assert_fails(simulate(50, body).await, Replay, &["misuse.rs", "keep no state from one run"]);
+}
+
+async fn lock_thrice(lock: &tokio::sync::Mutex<()>) {
+    for _ in 0..3 {
+        drop(lock.lock().await);
+    }
+}
+
+#[tokio::test]
+async fn a_pass_says_that_nothing_was_tracked() {
+    let bare = simulate(50, || async {
+        let lock = Default::default();
+        tokio::join!(lock_thrice(&lock), lock_thrice(&lock));
+    });
+    assert!(bare.await.unwrap().to_string().contains("no future was tracked"));
+}
+
+#[tokio::test]
+async fn a_pass_says_that_it_met_the_bound_on_preemptions() {
+    let body = || async {
+        let lock = Default::default();
+        tokio::join!(tracked(lock_thrice(&lock)), tracked(lock_thrice(&lock)));
+    };
+    for (bound, is_met) in [(0, true), (1, true), (20, false)] {
+        let text = simulate(30, body).with_max_preemptions(bound).await.unwrap().to_string();
+        assert_eq!(
+            text.contains(&format!("no run had more than {bound} preemption")),
+            is_met,
+            "{text}"
+        );
+        assert!(!text.contains("no future was tracked"));
+    }
+}
