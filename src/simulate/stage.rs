@@ -83,7 +83,9 @@ impl Simulation {
         let ended = self.play(plan, &Director::new(execution, &lineup, &main, self.limits.timeout));
         let ended = ended.and_then(|elapsed| {
             let mut remarks = histories.verify().map_err(Failed::Diagnosed)?;
-            remarks.extend(lineup.has_only_had_body().then(|| NOTHING_TRACKED.to_owned()));
+            let has_no_choice = lineup.has_only_had_body()
+                && execution.chooser().log(|log| log.arrivals.iter().all(|it| it.answer.is_none()));
+            remarks.extend(has_no_choice.then(|| NOTHING_TRACKED.to_owned()));
             Ok((elapsed, remarks))
         });
         lineup.clear();

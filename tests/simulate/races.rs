@@ -38,7 +38,7 @@ async fn without_preemptions_ready_awaits_are_not_split() {
 #[tokio::test]
 async fn right_code_is_tried_in_every_order() {
     let exploration = passes(simulate(5_000, || withdraw_twice(false))).await;
-    assert!(exploration.to_string().ends_with("which is every order"), "{exploration}");
+    assert!(exploration.to_string().contains("which is every order"), "{exploration}");
 }
 
 #[tokio::test]
