@@ -64,7 +64,7 @@ impl TestContext {
     pub fn sometimes(&mut self, condition: Condition) -> &mut Self {
         let line = Location::caller();
         if let Some(monitor) = self.monitor(condition, MonitorUse::Sometimes, line) {
-            self.sometimes.push((monitor, line));
+            self.closing.add_sometimes(monitor, line);
         }
         self
     }

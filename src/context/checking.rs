@@ -88,7 +88,7 @@ impl TestContext {
         let (verdict, log) = outcome.unwrap_or_else(refuse);
         // An exploration asks about them afterwards.
         if !self.is_checked_by_owner {
-            self.sometimes.clear();
+            self.closing.clear_sometimes();
         }
         self.ended = verdict.is_err().then_some("its last check failed");
         if verdict.is_err() {

@@ -2,6 +2,7 @@
 
 use std::mem;
 
+use super::closing_checks::ClosingChecks;
 use super::test_context::TestContext;
 use super::validate::validate;
 use crate::base::{Line, plural};
@@ -10,11 +11,10 @@ use crate::driver::{Check, PlainOrder, Problem, Refusal, Setup, drive};
 use crate::explain;
 use crate::explain::{Ending, QUEUED_SHOWN};
 use crate::explored::{Allowed, ExploredOrder, Plan};
-use crate::history::HistoryWatch;
 use crate::matcher::compile;
-use crate::report::{Diagnosis, Failure, FailureKind, Fate, Report};
+use crate::report::{Diagnosis, Failure, Fate, Report};
 use crate::scheduler::Overrun;
-use crate::spec::{Action, Captures, Deed, Purpose, Spec, Watched};
+use crate::spec::{Action, Captures, Deed, Purpose, Spec};
 use crate::world::Feed;
 
 /// A verdict, and the choices on the way to it if the check had a plan.
@@ -51,15 +51,15 @@ impl TestContext {
                 if self.is_checked_by_owner {
                     check.waiter.mark_last();
                 }
-                follow(plan, &mut check, &self.allowed, &self.histories).await
+                follow(plan, &mut check, &self.allowed, &self.closing).await
             }
             None => {
                 let ended = drive(&mut check, &mut PlainOrder).await;
-                let never_true = self.never_true().into_iter().flatten().next();
+                let never_true = self.closing.never_true().into_iter().flatten().next();
                 let ended = ended.and_then(|captures| {
                     never_true.map_or(Ok(captures), |it| Err(Problem::Reported(it.into()).into()))
                 });
-                let ended = ended.and_then(|captures| with_remarks(captures, &self.histories));
+                let ended = ended.and_then(|captures| with_remarks(captures, &self.closing));
                 (ended.map_err(|problem| conclude(&mut check, *problem, None)), Log::default())
             }
         };
@@ -81,18 +81,6 @@ impl TestContext {
         };
         Ok((verdict, log))
     }
-
-    /// For each `sometimes`, the failure if it has not been true.
-    pub(crate) fn never_true(&self) -> Vec<Option<Diagnosis>> {
-        let failure = |condition: &dyn Watched, line: Line| {
-            Diagnosis::new(FailureKind::Missing, format!("{condition} was never true"), line)
-                .hinting("`sometimes` guards against a test that passes because nothing happened")
-        };
-        self.sometimes
-            .iter()
-            .map(|(it, line)| (!it.has_held()).then(|| failure(&**it, line)))
-            .collect()
-    }
 }
 
 /// What a check has captured, and the remarks about its pass.
@@ -100,9 +88,9 @@ type Passed = (Captures, Vec<String>);
 
 fn with_remarks<'s>(
     captures: Captures,
-    histories: &HistoryWatch,
+    closing: &ClosingChecks,
 ) -> Result<Passed, Box<Problem<'s>>> {
-    Ok((captures, histories.verify().map_err(Problem::Reported)?))
+    Ok((captures, closing.verify_histories().map_err(Problem::Reported)?))
 }
 
 /// Drives the check in the order of a plan.
@@ -110,7 +98,7 @@ async fn follow<'s>(
     plan: &Plan,
     check: &mut Check<'s>,
     allowed: &'s Allowed,
-    histories: &HistoryWatch,
+    closing: &ClosingChecks,
 ) -> (Result<Passed, Box<Diagnosis>>, Log) {
     let world = check.setup.world;
     let mut order = ExploredOrder::new(check, allowed, plan);
@@ -123,7 +111,7 @@ async fn follow<'s>(
     let ended =
         plan.execution.take_misuse().map_or(ended, |it| Err(Problem::Reported(it.into()).into()));
     let ended = ended.and_then(|captures| unused.map_or(Ok(captures), |it| Err(it.into())));
-    let ended = ended.and_then(|captures| with_remarks(captures, histories));
+    let ended = ended.and_then(|captures| with_remarks(captures, closing));
     let ended = ended.map_err(|problem| {
         if let Problem::Mismatch(mismatch) = *problem {
             log.mismatch = Some(mismatch);

@@ -2,6 +2,7 @@
 
 mod checking;
 mod choices;
+mod closing_checks;
 mod execution;
 mod shutdown;
 mod stand_in;

@@ -6,16 +6,14 @@ use std::panic::Location;
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
+use super::closing_checks::ClosingChecks;
 use crate::base::{FOREVER, Line, lock};
 use crate::component::{
     Channel, Component, ComponentRef, Fault, Filters, Kind, PortType, Provided, Required, connect,
 };
 use crate::explored::{Allowed, Plan};
-use crate::history::HistoryWatch;
 use crate::report::{Diagnosis, invalid};
-use crate::spec::{
-    Captures, Comparators, Constraint, IntoSpec, Pattern, Rule, Spec, Subject, Watched,
-};
+use crate::spec::{Captures, Comparators, Constraint, IntoSpec, Pattern, Rule, Spec, Subject};
 use crate::world::{Limit, Part, Settings, World};
 
 /// One test: the code that it runs, the spec that this code must fit, and the settings.
@@ -49,9 +47,7 @@ pub struct TestContext {
     pub(crate) settings: Settings,
     pub(crate) constraints: Vec<Constraint>,
     pub(crate) allowed: Allowed,
-    /// The conditions that the next check has to see true, each with its line.
-    pub(crate) sometimes: Vec<(Arc<dyn Watched>, Line)>,
-    pub(super) histories: HistoryWatch,
+    pub(crate) closing: ClosingChecks,
     pub(crate) comparators: Comparators,
     /// What the checks so far have captured.
     pub(crate) captures: Captures,
@@ -124,8 +120,7 @@ impl TestContext {
             settings: Settings::new(),
             constraints: Vec::new(),
             allowed: Allowed::default(),
-            sometimes: Vec::new(),
-            histories: HistoryWatch::new(),
+            closing: ClosingChecks::new(),
             comparators: Comparators::default(),
             captures: Captures::default(),
             bodies: Vec::new(),

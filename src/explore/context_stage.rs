@@ -131,7 +131,7 @@ impl ContextStage {
         // Tasks that poll tracked futures are no blind spot, and the order has counted the others.
         log.blind_spots
             .extend((has_spawned && !execution.has_had_hosts()).then_some(BlindSpot::OwnTasks));
-        self.note_sometimes(context.never_true());
+        self.note_sometimes(context.closing.never_true());
         let verdict = match (verdict, context.world.close().first()) {
             (Ok(report), Some(dropping)) => {
                 let schedule = replays.unwrap_or_else(|| log.spelled());

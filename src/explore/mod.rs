@@ -36,6 +36,6 @@ pub use exploration::Exploration;
 #[cfg(feature = "simulate")]
 pub(crate) use explorer::search;
 #[cfg(feature = "simulate")]
-pub(crate) use options::Options;
+pub(crate) use options::{Options, SearchEntry};
 #[cfg(feature = "simulate")]
 pub(crate) use stage::Stage;

@@ -10,10 +10,25 @@ use crate::report::{Failure, invalid};
 const SEED: &str = "KOMPICS_TESTING_SEED";
 const RUNS_FACTOR: &str = "KOMPICS_TESTING_RUNS_FACTOR";
 
+/// The function that the test has called.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum SearchEntry {
+    Explore,
+    Simulate,
+}
+
+impl SearchEntry {
+    pub(super) fn name(self) -> &'static str {
+        match self {
+            Self::Explore => "explore",
+            Self::Simulate => "simulate",
+        }
+    }
+}
+
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Options {
-    /// That of the function which the test has called.
-    pub(crate) name: &'static str,
+    pub(crate) entry: SearchEntry,
     pub(crate) max_runs: usize,
     pub(crate) seed: u64,
     pub(crate) rules: Rules,
@@ -27,7 +42,7 @@ impl Options {
     pub(crate) fn new(max_runs: usize, may_await: bool) -> Self {
         let line = Location::caller();
         Self {
-            name: "explore",
+            entry: SearchEntry::Explore,
             max_runs,
             seed: 0,
             rules: Rules::Lenient,
@@ -40,13 +55,16 @@ impl Options {
     /// Only `simulate` owns its runtime, and can seed it.
     pub(super) fn remedy_for_select(self) -> Option<&'static str> {
         let remedy = "with `RUSTFLAGS=\"--cfg tokio_unstable\"`, the search varies each `select!` and replays it";
-        (self.name == "simulate" && !cfg!(tokio_unstable)).then_some(remedy)
+        (self.entry == SearchEntry::Simulate && !cfg!(tokio_unstable)).then_some(remedy)
     }
 
     pub(super) fn with_environment(self) -> Result<Self, Failure> {
         let refuse = |reason: String| Failure::without_events(invalid(reason, self.line));
         if self.max_runs == 0 {
-            return Err(refuse(format!("`{}` with no runs would check nothing", self.name)));
+            return Err(refuse(format!(
+                "`{}` with no runs would check nothing",
+                self.entry.name()
+            )));
         }
         let seed = read(SEED, "a whole number", |_: &u64| true).map_err(refuse)?;
         let is_positive = |it: &f64| it.is_finite() && *it > 0.0;

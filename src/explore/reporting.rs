@@ -2,6 +2,7 @@
 
 use std::time::{Duration, Instant};
 
+use super::options::SearchEntry;
 use super::runner::Runner;
 use super::script::Script;
 use super::shrink::shrink;
@@ -35,9 +36,11 @@ pub(super) async fn of_plain_order(
             Ok(_) => failure.noting(NOT_DETERMINISTIC.to_owned()),
         };
     }
-    let failure = failure.noting(match runner.options.name {
-        "explore" => "this is the plain order, which a plain check runs too".to_owned(),
-        _ => "this is the plain order, in which the search has changed nothing".to_owned(),
+    let failure = failure.noting(match runner.options.entry {
+        SearchEntry::Explore => "this is the plain order, which a plain check runs too".to_owned(),
+        SearchEntry::Simulate => {
+            "this is the plain order, in which the search has changed nothing".to_owned()
+        }
     });
     // With none of the later choices, a test may count on its closure being called once.
     if log.version == Version::V1
@@ -69,7 +72,8 @@ pub(super) async fn of_later_order(runner: &mut Runner, mut found: Found) -> Res
         Some(failure) => {
             let note = format!(
                 "the plain order passes; `{}` first failed in run {}",
-                runner.options.name, found.run
+                runner.options.entry.name(),
+                found.run
             );
             Err(replays.noted_on(failure.noting(note)))
         }

@@ -17,7 +17,7 @@ use crate::base::{Alarm, FOREVER, Rules, catch};
 use crate::choice::{Budget, ChoiceKind, Schedule};
 use crate::component::Timeouts;
 use crate::explore;
-use crate::explore::{Exploration, Options};
+use crate::explore::{Exploration, Options, SearchEntry};
 use crate::report::{Diagnosis, Failure, FailureKind, invalid};
 use crate::scheduler::is_clock_paused;
 use crate::world::Settings;
@@ -62,8 +62,11 @@ pub fn simulate<F>(max_runs: usize, body: impl Fn() -> F + Send + Sync + 'static
 where
     F: Future<Output: TestOutput> + 'static,
 {
-    let options =
-        Options { name: "simulate", rules: Rules::Strict, ..Options::new(max_runs, true) };
+    let options = Options {
+        entry: SearchEntry::Simulate,
+        rules: Rules::Strict,
+        ..Options::new(max_runs, true)
+    };
     let limits = RunLimits {
         timeout: Duration::from_secs(3_600),
         quiet_period: None,
