@@ -47,9 +47,9 @@ impl OrdersToRepeat {
     pub(super) fn consider(&mut self, log: &Log) {
         self.seen += 1;
         if self.orders.len() < MOST_ORDERS {
-            self.orders.push(Script::of(log));
+            self.orders.push(script_of(log));
         } else if let index @ 1..MOST_ORDERS = self.rng.below(self.seen) {
-            self.orders[index] = Script::of(log);
+            self.orders[index] = script_of(log);
         }
     }
 
@@ -101,6 +101,13 @@ impl OrdersToRepeat {
 /// The line and the number of options of each `choose`.
 fn questions(log: &Log) -> BTreeSet<(Line, u64)> {
     log.answers().filter_map(|it| Some((it.question.line?, it.question.count))).collect()
+}
+
+/// The plain order takes each first offer, so it need not pay for listing a crowd at every step.
+fn script_of(log: &Log) -> Script {
+    let mut script = Script::of(log);
+    script.needs_all_offers = log.spelled().departures() > 0;
+    script
 }
 
 fn other_question(one: &BTreeSet<(Line, u64)>, other: &BTreeSet<(Line, u64)>) -> Option<Line> {
