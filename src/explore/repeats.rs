@@ -47,9 +47,9 @@ impl OrdersToRepeat {
     pub(super) fn consider(&mut self, log: &Log) {
         self.seen += 1;
         if self.orders.len() < MOST_ORDERS {
-            self.orders.push(script_of(log));
+            self.orders.push(Script::of(log));
         } else if let index @ 1..MOST_ORDERS = self.rng.below(self.seen) {
-            self.orders[index] = script_of(log);
+            self.orders[index] = Script::of(log);
         }
     }
 
@@ -64,7 +64,9 @@ impl OrdersToRepeat {
         for script in
             self.orders.iter().take(thoroughness.orders).take_while(|_| began.elapsed() < MOST_TIME)
         {
-            let mut first = None;
+                        // As in the search, so that a crowd is not listed at every step.
+            let (mut script, mut first) = (script.clone(), None);
+            script.needs_all_offers = runner.options.assumes_isolation;
             for _ in 0..thoroughness.repeats {
                 let (verdict, log) = runner.in_words(script.clone().alone()).await;
                 let trace = match verdict {
@@ -101,13 +103,6 @@ impl OrdersToRepeat {
 /// The line and the number of options of each `choose`.
 fn questions(log: &Log) -> BTreeSet<(Line, u64)> {
     log.answers().filter_map(|it| Some((it.question.line?, it.question.count))).collect()
-}
-
-/// The plain order takes each first offer, so it need not pay for listing a crowd at every step.
-fn script_of(log: &Log) -> Script {
-    let mut script = Script::of(log);
-    script.needs_all_offers = log.spelled().departures() > 0;
-    script
 }
 
 fn other_question(one: &BTreeSet<(Line, u64)>, other: &BTreeSet<(Line, u64)>) -> Option<Line> {
