@@ -47,9 +47,9 @@ impl OrdersToRepeat {
     pub(super) fn consider(&mut self, log: &Log) {
         self.seen += 1;
         if self.orders.len() < MOST_ORDERS {
-            self.orders.push(Script::of(log));
+            self.orders.push(Script::exactly(log));
         } else if let index @ 1..MOST_ORDERS = self.rng.below(self.seen) {
-            self.orders[index] = Script::of(log);
+            self.orders[index] = Script::exactly(log);
         }
     }
 
