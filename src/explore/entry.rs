@@ -35,7 +35,7 @@ use crate::report::Failure;
 ///         let pinger = tc.peer(Pinger::sending([client, client + 10]));
 ///         tc.connect(&port, &pinger.required());
 ///     }
-///     tc.allows(anything()).body(inspect(&ponger, |p| p.served == 6));
+///     tc.allow(anything()).body(inspect(&ponger, |p| p.served == 6));
 /// })
 /// .await?;
 /// assert!(exploration.is_exhaustive());
