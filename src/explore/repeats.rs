@@ -64,7 +64,7 @@ impl OrdersToRepeat {
         for script in
             self.orders.iter().take(thoroughness.orders).take_while(|_| began.elapsed() < MOST_TIME)
         {
-                        // As in the search, so that a crowd is not listed at every step.
+            // As in the search, so that a crowd is not listed at every step.
             let (mut script, mut first) = (script.clone(), None);
             script.needs_all_offers = runner.options.assumes_isolation;
             for _ in 0..thoroughness.repeats {

@@ -36,8 +36,8 @@ fn apply(value: &mut u32, op: &Op) -> u32 {
 
 #[derive(Clone, Debug)]
 struct Call {
- key: usize,
- op: Op,
+    key: usize,
+    op: Op,
     output: u32,
     start: i64,
     end: i64,
@@ -51,7 +51,7 @@ impl Model for Register {
     type Op = Call;
     type Metadata = ();
 
-        fn partition_operations(history: &[Operation<Self>]) -> Vec<Vec<Operation<Self>>> {
+    fn partition_operations(history: &[Operation<Self>]) -> Vec<Vec<Operation<Self>>> {
         let mut by_key = BTreeMap::<_, Vec<_>>::new();
         for operation in history {
             by_key.entry(operation.op.key).or_default().push(operation.clone());
@@ -81,7 +81,8 @@ fn generate(clients: usize, keys: usize, count: usize) -> Vec<Call> {
             None if started == count => {}
             client @ None => {
                 let (old, new) = (random.u32(..5), random.u32(..5));
-                let op = [Op::Read, Op::Write(new), Op::CompareAndSwap(old, new)][random.usize(..3)];
+                let op =
+                    [Op::Read, Op::Write(new), Op::CompareAndSwap(old, new)][random.usize(..3)];
                 (*client, started) = (Some((random.usize(..keys), op, now, None)), started + 1);
             }
             Some((key, op, _, output @ None)) => *output = Some(apply(&mut values[*key], op)),
@@ -102,8 +103,9 @@ fn spoil(mut calls: Vec<Call>) -> Vec<Call> {
 }
 
 fn record(calls: &[Call]) -> History<u32, (usize, Op), u32> {
- let history = History::new(0, |value, (_, op)| apply(value, op)).by_key(|(key, _)| *key);
-    let mut polls: Vec<_> = (0..).zip(calls).flat_map(|(i, it)| [(it.start, i), (it.end, i)]).collect();
+    let history = History::new(0, |value, (_, op)| apply(value, op)).by_key(|(key, _)| *key);
+    let mut polls: Vec<_> =
+        (0..).zip(calls).flat_map(|(i, it)| [(it.start, i), (it.end, i)]).collect();
     polls.sort_unstable();
     let returning_at_second_poll = |call: &Call| {
         let output = call.output;
@@ -136,7 +138,9 @@ fn measure(check: impl Fn() -> String) -> String {
 
 fn compare(name: &str, calls: &[Call]) {
     let history = record(calls);
-    let ours = measure(|| history.verify().map_or_else(|it| format!("{:?}", it.kind()), |()| "Ok".to_owned()));
+    let ours = measure(|| {
+        history.verify().map_or_else(|it| format!("{:?}", it.kind()), |()| "Ok".to_owned())
+    });
     let operation = |call: &Call| Operation::<Register> {
         client_id: None,
         call_time: call.start,
@@ -153,7 +157,8 @@ fn main() {
     println!("| history | calls | `History` | `porcupine-rs` |\n| --- | --- | --- | --- |");
     for (clients, keys) in [(5, 1), (50, 10)] {
         for count in [1_000, 10_000] {
-            let (name, calls) = (format!("{clients} clients, keys: {keys}"), generate(clients, keys, count));
+            let (name, calls) =
+                (format!("{clients} clients, keys: {keys}"), generate(clients, keys, count));
             compare(&name, &calls);
             compare(&format!("{name}, last read wrong"), &spoil(calls));
         }
