@@ -20,10 +20,19 @@ for_any_code!(
 );
 
 async fn every_kind_of_channel_keeps_its_place(spawner: Spawner) {
+    assert_every_kind_keeps_its_place(spawner, 1, |_| seq(())).await;
+}
+
+/// The bounded channel has this `capacity`, and `ending` gives the steps after the expected ones.
+pub async fn assert_every_kind_keeps_its_place(
+    spawner: Spawner,
+    capacity: usize,
+    ending: fn([&Output<u32>; 9]) -> Spec,
+) {
     for swap in (0..8).map(Some).chain([None]) {
         let mut tc = strict();
         let (jobs, mut inbox) = input::<oneshot::Sender<u32>>(&mut tc, 1);
-        let (bounded, a) = output(&mut tc, "bounded", 1);
+        let (bounded, a) = output(&mut tc, "bounded", capacity);
         let ((unbounded, b), (cast, c)) = (mpsc::unbounded_channel(), broadcast::channel(1));
         let ((state, d), (single, e)) = (watch::channel(0), oneshot::channel());
         let (b, c, d) = (tc.output("b", b), tc.output("c", c), tc.output("d", d));
@@ -44,7 +53,7 @@ async fn every_kind_of_channel_keeps_its_place(spawner: Spawner) {
         let ports = [&d, &c, &e, &b, &replies, &a, &d, &a, &c];
         let mut steps: Vec<_> = ports.iter().zip(0..).map(|(it, n)| expect(it.sends(n))).collect();
         swap.into_iter().for_each(|at| steps.swap(at, at + 1));
-        tc.body((ask(&jobs, &replies, |reply| reply), steps));
+        tc.body((ask(&jobs, &replies, |reply| reply), steps, ending(ports)));
         assert_eq!(
             tc.check().await.err().map(|it| it.kind()),
             swap.and(Some(FailureKind::Unexpected))

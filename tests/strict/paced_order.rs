@@ -6,48 +6,20 @@ use std::sync::atomic::{AtomicU32, Ordering::SeqCst};
 use futures::{StreamExt, stream};
 use kompics_testing::{once, prelude::*};
 use rand::{RngExt, SeedableRng, rngs::StdRng};
-use tokio::sync::{broadcast, mpsc, oneshot, watch};
+use tokio::sync::mpsc;
 
 use crate::fixtures::{
     NewContext, Spawner, expects, for_any_code, in_any_context, input, keep, output, produce,
     strict,
 };
+use crate::order::assert_every_kind_keeps_its_place;
 use crate::support::ms;
 
 for_any_code!(every_kind_of_channel_keeps_its_place, random_routes_keep_their_order);
 in_any_context!(a_busy_output_starves_no_other, a_generator_is_not_read_ahead);
 
 async fn every_kind_of_channel_keeps_its_place(spawner: Spawner) {
-    for swap in (0..8).map(Some).chain([None]) {
-        let mut tc = strict();
-        let (jobs, mut inbox) = input::<oneshot::Sender<u32>>(&mut tc, 1);
-        let (bounded, a) = output(&mut tc, "bounded", 2);
-        let ((unbounded, b), (cast, c)) = (mpsc::unbounded_channel(), broadcast::channel(1));
-        let ((state, d), (single, e)) = (watch::channel(0), oneshot::channel());
-        let (b, c, d) = (tc.output("b", b), tc.output("c", c), tc.output("d", d));
-        let (e, replies) = (tc.output("e", e), tc.replies("replies"));
-        spawner.spawn(&mut tc, async move {
-            let reply = inbox.recv().await.unwrap();
-            state.send(0).unwrap();
-            cast.send(1).unwrap();
-            single.send(2).unwrap();
-            unbounded.send(3).unwrap();
-            reply.send(4).unwrap();
-            bounded.try_send(5).unwrap();
-            state.send(6).unwrap();
-            bounded.try_send(7).unwrap();
-            cast.send(8).unwrap();
-            keep((state, cast, unbounded, bounded)).await;
-        });
-        let ports = [&d, &c, &e, &b, &replies, &a, &d, &a, &c];
-        let mut steps: Vec<_> = ports.iter().zip(0..).map(|(it, n)| expect(it.sends(n))).collect();
-        if let Some(at) = swap {
-            steps.swap(at, at + 1);
-        }
-        tc.body((ask(&jobs, &replies, |reply| reply), steps, ports.map(Output::hang_up)));
-        let failure = tc.check().await.err().map(|it| it.kind());
-        assert_eq!(failure, swap.and(Some(FailureKind::Unexpected)));
-    }
+    assert_every_kind_keeps_its_place(spawner, 2, |ports| seq(ports.map(Output::hang_up))).await;
 }
 
 async fn random_routes_keep_their_order(spawner: Spawner) {
