@@ -155,5 +155,5 @@ pub(crate) fn leaks(world: &World, own_tasks: usize, line: Line) -> Diagnosis {
     let own = (own_tasks > 0).then(|| format!("{} from `tokio::spawn`", plural(own_tasks, "task")));
     let alive = tracked.map(|(place, _)| place.to_string()).chain(own);
     Diagnosis::new(FailureKind::Stuck, "the shutdown has left a task alive", line)
-        .listing("still alive", alive.map(|text| Item { text, ..Item::default() }).collect())
+        .listing("still alive", alive.map(Item::plain).collect())
 }

@@ -36,7 +36,7 @@ pub(crate) fn with_story(
     if story.is_empty() {
         return diagnosis;
     }
-    let items = story.into_iter().map(|text| Item { text, ..Item::default() });
+    let items = story.into_iter().map(Item::plain);
     diagnosis.listing("how this order departs from the plain one", items.collect())
 }
 

@@ -34,12 +34,12 @@ pub(super) fn does_not_fit<Op: Debug, Output: Debug>(
 ) -> Diagnosis {
     let DeadEnd { order, state, stuck } = dead_end;
     let (left_out, last) = (order.len().saturating_sub(MOST_PLACED), calls[*stuck]);
-    let item = |text: String, line| Item { text, line, ..Item::default() };
-    let earlier = (left_out > 0).then(|| item(plural(left_out, "earlier call"), None));
-    let placed = order[left_out..].iter().map(|it| item(describe(calls[*it]), None));
+
+    let earlier = (left_out > 0).then(|| Item::plain(plural(left_out, "earlier call")));
+    let placed = order[left_out..].iter().map(|it| Item::plain(describe(calls[*it])));
     let mut fitting: Vec<_> = earlier.into_iter().chain(placed).collect();
     if fitting.is_empty() {
-        fitting.push(item("no call can come first".to_owned(), None));
+        fitting.push(Item::plain("no call can come first".to_owned()));
     }
     let refusal = format!("{}, where the model gives {}", describe(last), brief(expected));
     let mut diagnosis = Diagnosis::new(
@@ -48,15 +48,18 @@ pub(super) fn does_not_fit<Op: Debug, Output: Debug>(
         line,
     );
     diagnosis.spans = spans(calls, dead_end);
-    let drawn = draw_spans(&diagnosis.spans).into_iter().map(|text| item(text, None)).collect();
+    let drawn = draw_spans(&diagnosis.spans).into_iter().map(Item::plain).collect();
     diagnosis
         .listing("the calls near that point, each from its start to its return", drawn)
         .listing("the longest order that fits", fitting)
         .listing(
             "the model's state there",
-            vec![item(debug_text(format_args!("{state:?}"), BRIEF_TEXT), None)],
+            vec![Item::plain(debug_text(format_args!("{state:?}"), BRIEF_TEXT))],
         )
-        .listing("the call that cannot follow", vec![item(refusal, Some(last.line))])
+        .listing(
+            "the call that cannot follow",
+            vec![Item { line: Some(last.line), ..Item::plain(refusal) }],
+        )
 }
 
 /// The end of the longest order, the call that cannot follow it, and the others that could have.

@@ -45,6 +45,12 @@ pub(crate) struct Item {
     pub(crate) members: Vec<(String, Line)>,
 }
 
+impl Item {
+    pub(crate) fn plain(text: String) -> Self {
+        Self { text, ..Self::default() }
+    }
+}
+
 impl Diagnosis {
     pub(crate) fn new(kind: FailureKind, headline: impl Into<String>, line: Line) -> Self {
         Self {

@@ -118,5 +118,5 @@ const SPINS: &str =
     "look for code that blocks its thread or loops; no time passes while any task can run";
 
 fn items(texts: Vec<String>) -> Vec<Item> {
-    texts.into_iter().map(|text| Item { text, ..Item::default() }).collect()
+    texts.into_iter().map(Item::plain).collect()
 }
