@@ -7,7 +7,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex, MutexGuard, Weak};
 
 use super::cancellations::Cancellations;
-use super::host_tasks::HostTasks;
+use super::carriers::Carriers;
 use super::ledger::Ledger;
 use super::narrator::Narrator;
 use super::turnstile::Turnstile;
@@ -29,7 +29,7 @@ pub(crate) struct Execution {
     has_open_grant: AtomicBool,
     ledger: Mutex<Ledger>,
     cancellations: Cancellations,
-    hosts: Mutex<HostTasks>,
+    carriers: Mutex<Carriers>,
     misuse: Mutex<Option<Diagnosis>>,
     /// `None` if nobody will read about this run.
     narrator: Mutex<Option<Narrator>>,
@@ -51,7 +51,7 @@ impl Execution {
             has_open_grant: false.into(),
             ledger: Mutex::default(),
             cancellations: Cancellations::default(),
-            hosts: Mutex::default(),
+            carriers: Mutex::default(),
             misuse: Mutex::default(),
             narrator: Mutex::default(),
         })
@@ -176,16 +176,16 @@ impl Execution {
         true
     }
 
-    pub(super) fn hosts(&self) -> MutexGuard<'_, HostTasks> {
-        lock(&self.hosts)
+    pub(super) fn carriers(&self) -> MutexGuard<'_, Carriers> {
+        lock(&self.carriers)
     }
 
-    pub(crate) fn has_had_hosts(&self) -> bool {
-        self.hosts().has_had_any()
+    pub(crate) fn has_had_carriers(&self) -> bool {
+        self.carriers().has_had_any()
     }
 
     /// How many of tokio's tasks have polled tracked futures since the last call.
-    pub(crate) fn take_recent_hosts(&self) -> usize {
-        self.hosts().take_recent()
+    pub(crate) fn take_recent_carriers(&self) -> usize {
+        self.carriers().take_recent()
     }
 }

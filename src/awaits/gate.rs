@@ -51,7 +51,7 @@ struct GateState {
     /// Puts it in line.
     bell: Option<Waker>,
     /// The task of tokio's that polls it, if no other tracked code does.
-    host: Option<task::Id>,
+    carrier: Option<task::Id>,
 }
 
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
@@ -122,15 +122,15 @@ impl Gate {
     }
 
     fn join_line(self: &Arc<Self>, turnstile: &dyn Turnstile) {
-        let host =
+        let carrier =
             task::try_id().filter(|_| !turn::is_in_actor() && turnstile.counts_current_task());
-        if let Some(task) = host {
-            self.execution.hosts().add_future(task);
+        if let Some(task) = carrier {
+            self.execution.carriers().add_future(task);
         }
         self.watch_for_cancellation();
         let bell = turnstile.admit(Arc::<Self>::clone(self));
         let mut state = lock(&self.state);
-        (state.position, state.bell, state.host) = (Position::InLine, Some(bell), host);
+        (state.position, state.bell, state.carrier) = (Position::InLine, Some(bell), carrier);
     }
 
     fn watch_for_cancellation(self: &Arc<Self>) {
@@ -170,9 +170,9 @@ impl Gate {
     /// The future has ended or is gone. Wakers that it has left behind do nothing from now on.
     pub(super) fn close(&self) {
         let closed = GateState { position: Position::Closed, ..GateState::default() };
-        let GateState { bell, host, .. } = mem::replace(&mut *lock(&self.state), closed);
-        if let Some(task) = host {
-            self.execution.hosts().remove_future(task);
+        let GateState { bell, carrier, .. } = mem::replace(&mut *lock(&self.state), closed);
+        if let Some(task) = carrier {
+            self.execution.carriers().remove_future(task);
         }
         self.execution.cancellations().forget(self.number);
         if let Some(turnstile) = bell.and_then(|_| self.execution.turnstile()) {

@@ -5,12 +5,12 @@
 
 mod cancellable;
 mod cancellations;
+mod carriers;
 mod cast;
 mod choose;
 mod choppy;
 mod execution;
 mod gate;
-mod host_tasks;
 mod ledger;
 mod narrator;
 mod stand_in;

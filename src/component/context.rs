@@ -57,14 +57,14 @@ pub struct Context<C> {
 }
 
 /// A component together with its context.
-pub(super) struct Hosted<C> {
+pub(super) struct WithContext<C> {
     component: C,
     ctx: Context<C>,
 }
 
 const OWN_TYPE: &str = "a handler is called only on its own component";
 
-impl<C: 'static> Hosted<C> {
+impl<C: 'static> WithContext<C> {
     pub(super) fn new(component: C, cell: &Arc<Cell>, registry: &Arc<Registry>) -> Self {
         let (cell, registry) = (Arc::clone(cell), Arc::clone(registry));
         let ctx =

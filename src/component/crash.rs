@@ -5,7 +5,7 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering;
 
 use super::cell::{Actor, Cell};
-use super::context::Hosted;
+use super::context::WithContext;
 use super::fault::Fault;
 use super::handlers::Component;
 use super::mailbox::Instance;
@@ -50,7 +50,7 @@ impl Cell {
         self.mailbox.work.abandon();
         self.mailbox.work.set_running(false);
         let faults = panics.drain(..).map(Fault::of_drop).chain(unhandled);
-        faults.for_each(|fault| self.mailbox.report_to_host(fault));
+        faults.for_each(|fault| self.mailbox.report_to_sink(fault));
     }
 }
 
@@ -81,8 +81,9 @@ impl<C: Component> ComponentRef<C> {
         self.crash_now()?;
         let registry = self.registry.upgrade().ok_or(CrashError::Stopped)?;
         let mut state = self.state.try_lock().map_err(|_| CrashError::InUse)?;
-        let (old, _) = Hosted::<C>::enter(state.as_deref_mut().ok_or(CrashError::Stopped)?, None);
-        let new: Box<Instance> = Box::new(Hosted::new(recover(old), &self.cell, &registry));
+        let (old, _) =
+            WithContext::<C>::enter(state.as_deref_mut().ok_or(CrashError::Stopped)?, None);
+        let new: Box<Instance> = Box::new(WithContext::new(recover(old), &self.cell, &registry));
         let old = state.replace(new);
         drop((state, old));
 

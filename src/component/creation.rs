@@ -7,7 +7,7 @@ use std::sync::Arc;
 use futures::future::BoxFuture;
 
 use super::cell::Cell;
-use super::context::Hosted;
+use super::context::WithContext;
 use super::handlers::Component;
 use super::mailbox::Instance;
 use super::reference::ComponentRef;
@@ -35,7 +35,7 @@ impl Registry {
         observed: bool,
     ) -> (ComponentRef<C>, BoxFuture<'static, ()>) {
         let cell = self.add(type_name::<C>(), parent, observed);
-        let instance: Box<Instance> = Box::new(Hosted::new(component, &cell, self));
+        let instance: Box<Instance> = Box::new(WithContext::new(component, &cell, self));
         let state: LockedState = Arc::new(tokio::sync::Mutex::new(Some(instance)));
         let task = ComponentTask::new(self, &cell, &state, Lifecycle::of::<C>()).into_task();
         (ComponentRef { cell, registry: Arc::downgrade(self), state, component: PhantomData }, task)

@@ -193,11 +193,11 @@ impl Mailbox {
     pub(super) fn report(self: &Arc<Self>, fault: Fault) {
         let mail = Mail::ChildFault(Arc::clone(self), fault.clone());
         if self.parent.as_ref().is_none_or(|parent| parent.try_post(mail).is_err()) {
-            self.report_to_host(fault);
+            self.report_to_sink(fault);
         }
     }
 
-    pub(super) fn report_to_host(self: &Arc<Self>, fault: Fault) {
+    pub(super) fn report_to_sink(self: &Arc<Self>, fault: Fault) {
         self.runtime.sink.hold(Crossing::fault(Arc::<Self>::clone(self), fault));
     }
 

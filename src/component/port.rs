@@ -8,7 +8,7 @@ use std::sync::atomic::Ordering;
 
 use super::boundary::Site;
 use super::cell::Cell;
-use super::context::Hosted;
+use super::context::WithContext;
 use super::handlers::{PortType, Provide, Require};
 use super::mailbox::Handler;
 use super::routing::Port;
@@ -72,7 +72,7 @@ macro_rules! port_handle {
             pub(super) fn of<C: $role<P>>(cell: &Arc<Cell>) -> Self {
                 let handler: Handler = |instance, payload, reply_route| {
                     let reply_to = reply_route.map(|route| (TypeId::of::<P>(), route));
-                    let (component, ctx) = Hosted::<C>::enter(instance, reply_to);
+                    let (component, ctx) = WithContext::<C>::enter(instance, reply_to);
                     <C as $role<P>>::handle(component, downcast(payload), ctx)
                 };
                 let new = || Port::new(&cell.mailbox, type_name::<P>(), $provided, handler);

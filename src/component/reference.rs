@@ -12,7 +12,7 @@ use tokio::task::coop::unconstrained;
 use tokio::time::timeout;
 
 use super::cell::Cell;
-use super::context::Hosted;
+use super::context::WithContext;
 use super::fault::Fault;
 use super::handlers::{Component, PortType, Provide, Require};
 use super::idle::until_idle;
@@ -83,7 +83,7 @@ impl<C: Component> ComponentRef<C> {
             let name = &this.cell.info.owner;
             let state = lock_when_idle(&this.cell, &this.state, line).await;
             match state.as_deref() {
-                Some(instance) => look(Hosted::<C>::component(instance)),
+                Some(instance) => look(WithContext::<C>::component(instance)),
                 None => panic!("`read` at {line}: {name} has stopped, and its state is gone"),
             }
         }
@@ -92,7 +92,7 @@ impl<C: Component> ComponentRef<C> {
     /// Looks at the state without waiting. `None` if it is in use or gone.
     pub(crate) fn peek<T>(&self, look: impl FnOnce(&C) -> T) -> Option<T> {
         let state = self.state.try_lock().ok()?;
-        Some(look(Hosted::<C>::component(state.as_deref()?)))
+        Some(look(WithContext::<C>::component(state.as_deref()?)))
     }
 
     /// The same for a watcher, which may have been given the state.
@@ -102,7 +102,7 @@ impl<C: Component> ComponentRef<C> {
         look: impl FnOnce(&C) -> T,
     ) -> Option<T> {
         match state {
-            Some(state) => Some(look(Hosted::<C>::component(state))),
+            Some(state) => Some(look(WithContext::<C>::component(state))),
             None => self.peek(look),
         }
     }

@@ -10,7 +10,7 @@ use futures::future::BoxFuture;
 
 use super::boundary::Endpoint;
 use super::cell::{Actor, Cell, Watcher};
-use super::context::Hosted;
+use super::context::WithContext;
 use super::fault::Fault;
 use super::handlers::{Component, Handled, Supervision};
 use super::links::Cached;
@@ -34,15 +34,15 @@ impl Lifecycle {
     pub(super) fn of<C: Component>() -> Self {
         Self {
             on_start: |instance| {
-                let (component, ctx) = Hosted::<C>::enter(instance, None);
+                let (component, ctx) = WithContext::<C>::enter(instance, None);
                 component.on_start(ctx)
             },
             on_stop: |instance| {
-                let (component, ctx) = Hosted::<C>::enter(instance, None);
+                let (component, ctx) = WithContext::<C>::enter(instance, None);
                 component.on_stop(ctx)
             },
             on_child_fault: |instance, fault| {
-                let (component, ctx) = Hosted::<C>::enter(instance, None);
+                let (component, ctx) = WithContext::<C>::enter(instance, None);
                 component.on_child_fault(fault, ctx)
             },
         }
@@ -272,7 +272,7 @@ impl ComponentTask {
         while let Some(mail) = self.postponed.pop_front() {
             match mail {
                 Mail::OwnFault(fault) => self.mailbox.report(fault),
-                Mail::ChildFault(child, fault) => child.report_to_host(fault),
+                Mail::ChildFault(child, fault) => child.report_to_sink(fault),
                 mail => self.mailbox.discard(mail),
             }
         }

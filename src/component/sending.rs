@@ -10,7 +10,7 @@ use std::time::Duration;
 use futures::future::BoxFuture;
 
 use super::cell::{Actor, Cell, PortKey};
-use super::context::{Context, Hosted};
+use super::context::{Context, WithContext};
 use super::handlers::{Component, PortType, Provide, Receive, Require};
 use super::links::Cached;
 use super::mailbox::Handler;
@@ -165,7 +165,7 @@ fn watched(
 
 fn receiver<C: Receive<M>, M: Event>() -> Handler {
     |instance, payload, _| {
-        let (component, ctx) = Hosted::<C>::enter(instance, None);
+        let (component, ctx) = WithContext::<C>::enter(instance, None);
         component.receive(downcast(payload), ctx)
     }
 }

@@ -130,7 +130,7 @@ impl ContextStage {
         let ((verdict, mut log), has_spawned) = noting_spawns(context.run_check(None, line)).await;
         // Tasks that poll tracked futures are no blind spot, and the order has counted the others.
         log.blind_spots
-            .extend((has_spawned && !execution.has_had_hosts()).then_some(BlindSpot::OwnTasks));
+            .extend((has_spawned && !execution.has_had_carriers()).then_some(BlindSpot::OwnTasks));
         self.note_sometimes(context.closing.never_true());
         let verdict = match (verdict, context.world.close().first()) {
             (Ok(report), Some(dropping)) => {

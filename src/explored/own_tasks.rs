@@ -32,9 +32,9 @@ impl OwnTasks {
         self.has_outside_wake |= has_outside_wake;
         // A task shows its tracked future only when it is first polled.
         if !check.waiter.has_left_untracked() || check.waiter.untracked_tasks() == 0 {
-            let hosts = run.execution.take_recent_hosts();
-            self.were_seen = mem::take(&mut self.most) > self.older + hosts;
-            let has_woken = mem::take(&mut self.has_outside_wake) && hosts == 0;
+            let carriers = run.execution.take_recent_carriers();
+            self.were_seen = mem::take(&mut self.most) > self.older + carriers;
+            let has_woken = mem::take(&mut self.has_outside_wake) && carriers == 0;
             run.coverage.note_if(self.were_seen || has_woken, BlindSpot::OwnTasks);
         }
         most > self.older

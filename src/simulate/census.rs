@@ -33,11 +33,11 @@ impl Census {
         self.tasks_after_turn = self.tasks_after_turn.max(live_tasks());
     }
 
-    /// `hosts` is how many tasks have polled tracked futures since the runtime was last idle.
-    pub(super) fn note_idle(&mut self, hosts: usize) {
+    /// `carriers` is how many tasks have polled tracked futures since the runtime was last idle.
+    pub(super) fn note_idle(&mut self, carriers: usize) {
         self.tasks_before_turn = live_tasks();
         let most = mem::take(&mut self.tasks_after_turn).max(self.tasks_before_turn);
-        self.has_seen_untracked |= most > hosts;
+        self.has_seen_untracked |= most > carriers;
     }
 
     /// The `LocalSet` has been woken for some task.

@@ -119,7 +119,7 @@ impl Director {
         if self.standstill().is_some() {
             return;
         }
-        self.lineup.note_idle(self.execution.take_recent_hosts());
+        self.lineup.note_idle(self.execution.take_recent_carriers());
         let has_ready = self.lineup.has_ready();
         let is_new_moment = !mem::replace(&mut lock(&self.state).has_offered, true) || has_ready;
         let outcome = if is_new_moment && self.execution.offer_cancellations() {

@@ -83,9 +83,9 @@ impl Lineup {
         members.iter().map(|it| it.future.actor().place.to_string()).collect()
     }
 
-    /// `hosts` is how many tasks have polled tracked futures since the runtime was last idle.
-    pub(super) fn note_idle(&self, hosts: usize) {
-        lock(&self.census).note_idle(hosts);
+    /// `carriers` is how many tasks have polled tracked futures since the runtime was last idle.
+    pub(super) fn note_idle(&self, carriers: usize) {
+        lock(&self.census).note_idle(carriers);
     }
 
     pub(super) fn has_seen_untracked(&self) -> bool {

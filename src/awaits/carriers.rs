@@ -6,7 +6,7 @@ use std::mem;
 use tokio::task;
 
 #[derive(Default)]
-pub(super) struct HostTasks {
+pub(super) struct Carriers {
     /// How many futures each has.
     futures: HashMap<task::Id, usize>,
     /// Those that have lost their last one since the last count.
@@ -16,7 +16,7 @@ pub(super) struct HostTasks {
     has_had_any: bool,
 }
 
-impl HostTasks {
+impl Carriers {
     pub(super) fn add_future(&mut self, task: task::Id) {
         self.recent += usize::from(!self.futures.contains_key(&task));
         self.has_had_any = true;
