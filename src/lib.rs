@@ -13,6 +13,8 @@ mod explain;
 mod explore;
 mod explored;
 mod history;
+#[cfg(feature = "simulate")]
+mod host;
 mod matcher;
 mod plain;
 mod report;
@@ -35,6 +37,8 @@ pub use component::{
 pub use context::{Connectable, TestContext};
 pub use explore::{Exploration, Explore, ExploreAsync, explore, explore_async};
 pub use history::History;
+#[cfg(feature = "simulate")]
+pub use host::{Disk, Host, HostOutput, Responder, Rpc, RpcPacket, Socket, show};
 pub use plain::{
     Call, ChannelReceiver, ChannelSender, Handle, HandleMut, HandleRef, Input, Output, Spawned,
     Task, ask, close,

@@ -125,6 +125,19 @@ impl Execution {
         self.narrating(|narrator| narrator.tell(words()));
     }
 
+    /// Has the story call a host by its name.
+    #[cfg(feature = "simulate")]
+    pub(crate) fn introduce(&self, host: &super::turnstile::Actor) {
+        self.narrating(|narrator| narrator.introduce(host));
+    }
+
+    /// Picks one of the values below `count` for the code that is running.
+    #[cfg(feature = "simulate")]
+    pub(crate) fn pick(&self, kind: ChoiceKind, actor: u32, count: u64) -> u64 {
+        let id = self.next_choice(kind.name(actor, 0).channel, kind);
+        self.chooser.choose(crate::choice::Question { kind, id, count, line: None })
+    }
+
     /// The sentences about its departures, and the timeline of its turns and choices.
     pub(crate) fn take_story(&self) -> (Vec<String>, Trace) {
         lock(&self.narrator).take().map_or((Vec::new(), Trace::new(0)), Narrator::finish)

@@ -18,6 +18,13 @@ use crate::base::{Identity, Line, PortInfo, lock, remember_waker};
 thread_local! {
     /// Whether a wake-up is on its way from a future that has been given its turn.
     static IS_GRANTING: Cell<bool> = const { Cell::new(false) };
+static WAS_POLLED: Cell<bool> = const { Cell::new(false) };
+}
+
+/// Whether this thread has polled a future that takes turns, since the last call.
+#[cfg(feature = "simulate")]
+pub(crate) fn take_tracked_poll() -> bool {
+    WAS_POLLED.take()
 }
 
 /// What reports call a tracked future.
@@ -97,6 +104,7 @@ impl Gate {
         poll: impl FnOnce(&mut Context<'_>) -> Poll<T>,
     ) -> Poll<Result<T, Cancelled>> {
         let Some(turnstile) = self.execution.turnstile() else { return poll(cx).map(Ok) };
+        WAS_POLLED.set(true);
         let mut state = lock(&self.state);
         remember_waker(&mut state.outer, cx.waker());
         let (position, lets_through) = (state.position, mem::take(&mut state.lets_through));

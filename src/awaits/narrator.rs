@@ -42,6 +42,11 @@ impl Narrator {
         self.timeline.restart_clock();
     }
 
+    #[cfg(feature = "simulate")]
+    pub(super) fn introduce(&mut self, host: &Actor) {
+        self.cast.add(host);
+    }
+
     /// Adds a sentence about a departure between two turns.
     pub(super) fn tell(&mut self, sentence: String) {
         self.sentences.push(sentence);

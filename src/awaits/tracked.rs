@@ -68,7 +68,13 @@ where
 /// The body of a simulation, which takes turns as any tracked future does.
 #[cfg(feature = "simulate")]
 pub(crate) fn tracked_body<F: Future>(body: F) -> Tracked<F> {
-    Tracked(Gated::labelled(body, ActorRole::Ordinary, Label::Body))
+    Tracked(Gated::labelled(body, ActorRole::Ordinary, Label::Body, Location::caller()))
+}
+
+/// The `main` of the host that was made on this line.
+#[cfg(feature = "simulate")]
+pub(crate) fn tracked_main<F: Future>(main: F, line: Line) -> Tracked<F> {
+    Tracked(Gated::labelled(main, ActorRole::Ordinary, Label::Numbered("main"), line))
 }
 
 /// The future of [`tracked`].
@@ -109,12 +115,10 @@ pub(super) struct Gated<F> {
 impl<F> Gated<F> {
     #[track_caller]
     pub(super) fn new(future: F, role: ActorRole, noun: &'static str) -> Self {
-        Self::labelled(future, role, Label::Numbered(noun))
+        Self::labelled(future, role, Label::Numbered(noun), Location::caller())
     }
 
-    #[track_caller]
-    fn labelled(future: F, role: ActorRole, label: Label) -> Self {
-        let line = Location::caller();
+    fn labelled(future: F, role: ActorRole, label: Label, line: Line) -> Self {
         let gate = Execution::with_turns().map(|execution| Gate::new(execution, role, label, line));
         Self { future: Some(future), gate, role, label, line }
     }

@@ -22,7 +22,9 @@ const NO_ACTOR: u32 = 0;
 
 thread_local! {
     static ACTOR: Cell<u32> = const { Cell::new(NO_ACTOR) };
-    static TURN: RefCell<Option<RunningTurn>> = const { RefCell::new(None) };
+    /// The host whose code is running.
+static HOST: RefCell<Option<Actor>> = const { RefCell::new(None) };
+static TURN: RefCell<Option<RunningTurn>> = const { RefCell::new(None) };
 }
 
 /// The key of the actor whose code is running.
@@ -30,9 +32,20 @@ pub(crate) fn current_actor() -> u32 {
     ACTOR.get()
 }
 
-/// The actor whose turn it is.
+/// The actor whose turn it is, or else the host that is running.
 pub(crate) fn running_actor() -> Option<Actor> {
-    TURN.with_borrow(|turn| turn.as_ref().map(|it| it.actor.clone()))
+    let in_turn = TURN.with_borrow(|turn| turn.as_ref().map(|it| it.actor.clone()));
+    in_turn.or_else(|| HOST.with_borrow(Clone::clone))
+}
+
+/// Runs `code` as a host's, which makes choices under its own name and takes no turns.
+#[cfg(feature = "simulate")]
+pub(crate) fn as_host<T>(host: Actor, code: impl FnOnce() -> T) -> T {
+    let key = host.key;
+    HOST.set(Some(host));
+    let outcome = as_actor(key, code);
+    HOST.set(None);
+    outcome
 }
 
 pub(super) fn is_in_actor() -> bool {

@@ -236,6 +236,12 @@ pub(crate) fn take_panic_location() -> Option<String> {
     LAST_LOCATION.take()
 }
 
+/// For a panic of another thread, which this one reports.
+#[cfg(feature = "simulate")]
+pub(crate) fn set_panic_location(location: String) {
+    LAST_LOCATION.set(Some(location));
+}
+
 fn record(info: &PanicHookInfo<'_>) {
     _ = LAST_LOCATION.try_with(|it| it.set(info.location().map(ToString::to_string)));
     let Some(watch) = current_watch() else { return };

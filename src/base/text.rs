@@ -80,6 +80,11 @@ pub(crate) fn debug_text(value: fmt::Arguments<'_>, head_bytes: usize) -> String
     text
 }
 
+/// The `Debug` text of a value, cut as that of an event is.
+pub(crate) fn brief(value: impl Debug) -> String {
+    debug_text(format_args!("{value:?}"), BRIEF_TEXT)
+}
+
 /// Turns `app::Store<alloc::string::String>` into `Store<String>`.
 pub(crate) fn short_type_name(full: &str) -> String {
     let (mut short, mut name_start, mut last) = (String::with_capacity(32), 0, 0);

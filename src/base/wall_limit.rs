@@ -25,6 +25,10 @@ impl WallLimit {
         self.ends = Instant::now() + allowed.min(FOREVER);
     }
 
+    pub(crate) fn ends(&self) -> Instant {
+        self.ends
+    }
+
     pub(crate) fn check(&self) -> Result<(), TimeUp> {
         if Instant::now() < self.ends { Ok(()) } else { Err(TimeUp) }
     }

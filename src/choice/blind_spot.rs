@@ -70,8 +70,8 @@ impl fmt::Display for BlindSpot {
                  every other moment"
             }
             Self::WaitingHandlers => {
-                "no restart was tried while a handler waited; let it end, and wait in a future from \
-                 `ctx.spawn`"
+                "no restart was tried while a handler waited; run that code in a host, which can \
+                 reboot at any wait"
             }
             Self::EarlyOutputs => {
                 "a run failed when a peer or shared state saw an outgoing event early, which no \

@@ -21,6 +21,7 @@ pub(crate) enum ChoiceKind {
     Cut,
     Break,
     Seed,
+    KeptWrites,
 }
 
 /// A version of a schedule's text.
@@ -102,7 +103,7 @@ const IN_POLL: KindRow = KindRow {
 };
 
 impl ChoiceKind {
-    pub(crate) const ALL: [Self; 16] = [
+    pub(crate) const ALL: [Self; 17] = [
         Self::Proceed,
         Self::Loss,
         Self::Duplicate,
@@ -119,6 +120,7 @@ impl ChoiceKind {
         Self::Cut,
         Self::Break,
         Self::Seed,
+        Self::KeptWrites,
     ];
 
     pub(crate) const fn row(self) -> &'static KindRow {
@@ -194,6 +196,7 @@ impl ChoiceKind {
                 ..IN_POLL
             },
             Self::Seed => &KindRow { story: "`select!` picks its branches by the seed", ..IN_POLL },
+            Self::KeptWrites => &KindRow { story: "keeps", ..IN_POLL },
         }
     }
 

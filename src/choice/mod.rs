@@ -28,7 +28,9 @@ pub(crate) use kind::{ChoiceKind, Sampling, Shrinking, Version};
 pub(crate) use log::{Arrival, LetOut, Log, StepRecord};
 pub(crate) use message_id::{ChannelKey, MessageId};
 pub(crate) use names::{Choice, PointId};
-pub(crate) use policy::{Mismatch, Offer, Pick, Point, Policy, Site, Stretch, Surroundings};
+pub(crate) use policy::{
+    LastToRun, Mismatch, Offer, Pick, Point, Policy, Site, Stretch, Surroundings,
+};
 pub(crate) use question::Question;
 pub(crate) use replay::Replay;
 pub(crate) use schedule::Departure;

@@ -67,10 +67,24 @@ pub(crate) struct Surroundings {
     pub(crate) is_sensitive: bool,
     /// Whether the test has acted or waited with nothing in flight since the last step.
     pub(crate) is_after_barrier: bool,
-    /// The number of the component that has just had a step, if it is one that may restart.
-    pub(crate) last_to_run: Option<u32>,
+    pub(crate) last_to_run: Option<LastToRun>,
     /// Whether that step has changed what a condition looks at.
     pub(crate) has_changed_view: bool,
+}
+
+/// The component or host that has just had a step, if it is one that may restart.
+#[derive(Clone, Copy)]
+pub(crate) struct LastToRun {
+    /// Among those that may restart.
+    pub(crate) number: u32,
+    /// It is true only at the first point after that step.
+    pub(crate) has_unsynced_writes: bool,
+}
+
+impl Surroundings {
+    pub(crate) fn has_unsynced_writes(&self) -> bool {
+        self.last_to_run.is_some_and(|it| it.has_unsynced_writes)
+    }
 }
 
 impl Point<'_> {

@@ -10,7 +10,7 @@ use crate::context::TestContext;
 use crate::spec::{Deed, Spec, action};
 use crate::world::Target;
 
-/// Something that the views of a [`States`](crate::States) may satisfy.
+/// Something that the views of a [`States`](crate::States) may satisfy, or a [`Host`](crate::Host)'s exit.
 ///
 /// [`always`](TestContext::always), [`sometimes`](TestContext::sometimes) and
 /// [`eventually`](Self::eventually) look at it once its components have started, and then after each
@@ -71,7 +71,7 @@ impl TestContext {
 
     fn monitor(&mut self, it: Condition, purpose: MonitorUse, line: Line) -> Option<Arc<Monitor>> {
         let context = Target::Context(self.world.runtime.id);
-        match it.0.group.cells.iter().try_for_each(|cell| context.can_reach(&cell.info, line)) {
+        match it.0.group.nodes.iter().try_for_each(|node| context.can_reach(node.info(), line)) {
             Ok(()) => return Some(Monitor::new(it.0, purpose)),
             Err(misuse) => self.misuse.get_or_insert(misuse),
         };

@@ -5,7 +5,7 @@ use std::sync::{Arc, Mutex};
 
 use crate::base::{PortInfo, lock};
 use crate::choice::ChoiceKind;
-use crate::component::{Component, ComponentRef, CrashError};
+use crate::component::{Cell, Component, ComponentRef, CrashError};
 use crate::context::TestContext;
 use crate::explored::Restartable;
 use crate::report::invalid;
@@ -94,12 +94,12 @@ impl TestContext {
         component: &ComponentRef<C>,
         recover: impl FnMut(&mut C) -> C + Send + 'static,
     ) -> &mut Self {
-        let (cell, restart) = (Arc::clone(&component.cell), component.restarter(recover));
-        self.add_restart(Restartable { cell, restart, line: Location::caller() })
+        let (node, restart) = (Arc::<Cell>::clone(&component.cell), component.restarter(recover));
+        self.add_restart(Restartable { node, verb: "restart", restart, line: Location::caller() })
     }
 
-    fn add_restart(&mut self, it: Restartable) -> &mut Self {
-        let (component, line) = (&it.cell.info, it.line);
+    pub(crate) fn add_restart(&mut self, it: Restartable) -> &mut Self {
+        let (component, line) = (it.node.info(), it.line);
         let validity =
             Target::Context(self.world.runtime.id).can_reach(component, line).and_then(|()| {
                 require_under_test(component).map_err(|reason| invalid(reason, line).into())
@@ -111,8 +111,8 @@ impl TestContext {
         self
     }
 
-    /// Sets how many restarts [`may_restart`](Self::may_restart) may make in one run, of all
-    /// components together. The default is 1.
+    /// Sets how many restarts [`may_restart`](Self::may_restart) and `may_reboot` may make
+    /// in one run, of all components and hosts together. The default is 1.
     pub fn set_max_restarts(&mut self, count: usize) -> &mut Self {
         self.set_bound(ChoiceKind::Restart, count)
     }

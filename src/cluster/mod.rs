@@ -2,9 +2,14 @@
 
 mod condition;
 mod crashing;
+mod cut;
+mod latency;
+#[cfg_attr(not(feature = "simulate"), allow(dead_code, reason = "it is for hosts"))]
+mod link;
 mod monitor;
 mod network;
 mod splits;
+mod splitter;
 mod states;
 mod switch;
 mod views;
@@ -12,3 +17,6 @@ mod views;
 pub use condition::Condition;
 pub use network::Network;
 pub use states::States;
+
+#[cfg(feature = "simulate")]
+pub(crate) use link::{NetworkLink, ReplyTo};

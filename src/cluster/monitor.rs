@@ -6,7 +6,7 @@ use std::sync::{Arc, Mutex, Once, Weak};
 
 use super::views::AnyViews;
 use crate::base::{FastSet, Footprint, Line, PortInfo, lock};
-use crate::component::{Actor, Cell, Fault, Instance};
+use crate::component::{Actor, Fault, Instance, Node};
 use crate::explain::{panicked, with_views};
 use crate::report::{Diagnosis, FailureKind, invalid};
 use crate::scheduler::Scheduler;
@@ -16,9 +16,9 @@ use crate::world::{Part, Proxy, Viewed};
 /// Among more views than this, a report points to the one that has changed.
 const MOST_AT_A_GLANCE: usize = 8;
 
-/// The components of one `tc.states`, and the monitors that look at them.
+/// The nodes of one `tc.states` or `tc.shown`, and the monitors that look at them.
 pub(super) struct ViewGroup {
-    pub(super) cells: Vec<Arc<Cell>>,
+    pub(super) nodes: Vec<Arc<dyn Node>>,
     views: Arc<dyn AnyViews>,
     proxy: Weak<Proxy>,
     scheduler: Arc<Scheduler>,
@@ -43,7 +43,7 @@ struct Monitors {
 /// The component whose view has changed, and whether its handler or its crash did that.
 #[derive(Clone, Copy)]
 struct ViewChange {
-    component: usize,
+    index: usize,
     is_by_handler: bool,
 }
 
@@ -72,21 +72,21 @@ impl Monitors {
 
 impl ViewGroup {
     pub(super) fn new(
-        cells: Vec<Arc<Cell>>,
+        nodes: Vec<Arc<dyn Node>>,
         views: Arc<dyn AnyViews>,
         (proxy, scheduler): (&Arc<Proxy>, &Arc<Scheduler>),
         line: Line,
     ) -> Arc<Self> {
         let (proxy, scheduler) = (Arc::downgrade(proxy), Arc::clone(scheduler));
         let (watching, monitors, is_stale) = (Once::new(), Mutex::default(), false.into());
-        Arc::new(Self { cells, views, proxy, scheduler, line, watching, monitors, is_stale })
+        Arc::new(Self { nodes, views, proxy, scheduler, line, watching, monitors, is_stale })
     }
 
-    fn watch(self: &Arc<Self>) {
+    pub(super) fn watch(self: &Arc<Self>) {
         self.watching.call_once(|| {
-            for (index, cell) in self.cells.iter().enumerate() {
+            for (index, node) in self.nodes.iter().enumerate() {
                 let this = Arc::downgrade(self);
-                cell.watch(Arc::new(move |actor| {
+                node.watch(Arc::new(move |actor| {
                     if let Some(this) = this.upgrade() {
                         this.update(index, actor);
                     }
@@ -96,31 +96,34 @@ impl ViewGroup {
     }
 
     /// True if the view has changed.
-    fn refresh(&self, component: usize, state: Option<&Instance>) -> Result<bool, Panic> {
-        let refresh =
-            || self.cells[component].has_started() && self.views.refresh(component, state);
-        Captures::default().call("the closure of `states`", self.line, refresh)
+    fn refresh(&self, index: usize, state: Option<&Instance>) -> Result<bool, Panic> {
+        let refresh = || self.nodes[index].has_view() && self.views.refresh(index, state);
+        let role = match self.nodes[index].promised_view() {
+            Some(_) => "the closure of `show`",
+            None => "the closure of `states`",
+        };
+        Captures::default().call(role, self.line, refresh)
     }
 
     /// Gives the last view that has changed.
     fn refresh_all(&self) -> Result<Option<ViewChange>, Panic> {
         let mut change = None;
-        for component in 0..self.cells.len() {
-            if self.refresh(component, None)? {
-                change = Some(ViewChange { component, is_by_handler: false });
+        for index in 0..self.nodes.len() {
+            if self.refresh(index, None)? {
+                change = Some(ViewChange { index, is_by_handler: false });
             }
         }
         Ok(change)
     }
 
-    fn update(&self, component: usize, actor: Actor<'_>) {
+    fn update(&self, index: usize, actor: Actor<'_>) {
         let (state, is_by_handler) = match actor {
             Actor::Handler(state) => (state, true),
             Actor::Future => (None, false),
         };
-        match self.refresh(component, state) {
+        match self.refresh(index, state) {
             Ok(false) if !is_by_handler || !self.is_stale.load(Ordering::Relaxed) => {}
-            Ok(_) => _ = self.tell_monitors(Some(ViewChange { component, is_by_handler })),
+            Ok(_) => _ = self.tell_monitors(Some(ViewChange { index, is_by_handler })),
             Err(panic) => self.fail_with(panic),
         }
     }
@@ -155,7 +158,7 @@ impl ViewGroup {
 
     /// The view of a component that is restarting is of the state that it has given up.
     fn is_current(&self) -> bool {
-        let is_current = self.cells.iter().all(|cell| cell.has_started());
+        let is_current = self.nodes.iter().all(|node| node.has_view());
         self.is_stale.fetch_or(!is_current, Ordering::Relaxed);
         is_current
     }
@@ -171,46 +174,65 @@ impl ViewGroup {
     }
 
     /// Its name and its view.
-    fn describe(&self, component: usize) -> (String, String) {
-        let cell = &self.cells[component];
-        let missing = if cell.has_started() { "has no view" } else { "has not started" };
-        let view = self.views.describe(component);
+    fn describe(&self, index: usize) -> (String, String) {
+        let node = &self.nodes[index];
+        let is_starting = !node.has_view() && node.promised_view().is_none();
+        let missing = if is_starting { "has not started" } else { "has no view" };
+        let view = self.views.describe(index);
         let remark = match view {
-            _ if cell.mailbox.is_down() => " (crashed)",
-            Some(_) if !cell.has_started() => " (restarting)",
+            _ if node.is_down() => " (crashed)",
+            Some(_) if !node.has_view() => " (restarting)",
             _ => "",
         };
-        (format!("{}{remark}", cell.info), view.unwrap_or_else(|| missing.to_owned()))
+        (format!("{}{remark}", node.info()), view.unwrap_or_else(|| missing.to_owned()))
     }
 
     /// For a failure that this change has brought about.
     fn blame(&self, change: ViewChange, failure: Diagnosis) -> Diagnosis {
-        let Cell { info, mailbox, .. } = &*self.cells[change.component];
+        let node = &self.nodes[change.index];
+        let info = node.info();
         let when = match change.is_by_handler {
-            true if mailbox.is_down() => "as it crashed".to_owned(),
-            true => mailbox.activity(),
+            true if node.is_down() => "as it crashed".to_owned(),
+            true => node.activity(),
             false => "outside its handlers".to_owned(),
         };
         let failure = failure.noting([format!("{info} broke it {when}")]);
         Diagnosis { culprit: Some(Arc::clone(info)), ..failure }
     }
 
+    /// A sentence about the first host that `lacks_view`.
+    fn unshown(&self, lacks_view: impl Fn(usize) -> bool) -> Option<String> {
+        let view = self.nodes[0].promised_view()?;
+        let host = self.nodes[(0..self.nodes.len()).find(|it| lacks_view(*it))?].info();
+        Some(format!("{host} has not shown a view of type {view}"))
+    }
+
     /// Its state is gone, so no condition could ever be looked at.
     fn stopped_unseen(&self) -> Option<Diagnosis> {
         let is_lost =
-            |it: &usize| !self.cells[*it].mailbox.is_alive() && self.views.describe(*it).is_none();
-        let cell = &self.cells[(0..self.cells.len()).find(is_lost)?];
-        Some(invalid(format!("{} has stopped, so it has no state to view", cell.info), self.line))
+            |it: &usize| self.nodes[*it].has_stopped() && self.views.describe(*it).is_none();
+        let node = &self.nodes[(0..self.nodes.len()).find(is_lost)?];
+        Some(invalid(format!("{} has stopped, so it has no state to view", node.info()), self.line))
     }
 }
 
 impl Part for ViewGroup {
     fn place(&self) -> &Arc<PortInfo> {
-        &self.cells[0].info
+        self.nodes[0].info()
     }
 
     fn misuse(&self) -> Option<Box<Diagnosis>> {
         self.stopped_unseen().map(Box::new)
+    }
+
+    fn unfinished(&self) -> Option<String> {
+        self.unshown(|index| !self.nodes[index].has_view())
+    }
+
+    fn unmet(&self) -> Option<Diagnosis> {
+        let headline = self.unshown(|index| self.views.describe(index).is_none())?;
+        let failure = Diagnosis::new(FailureKind::Missing, headline, self.line);
+        Some(failure.hinting("call `show(move || view)` in the host, with a view of that type"))
     }
 
     /// The components may have started in an earlier check.
@@ -232,7 +254,7 @@ impl Part for ViewGroup {
 
     /// A handler that is under way may yet act on the captured event, and its end brings a look.
     fn look_again(&self) {
-        if self.is_stale.load(Ordering::Relaxed) && !self.cells.iter().any(|cell| cell.is_busy()) {
+        if self.is_stale.load(Ordering::Relaxed) && !self.nodes.iter().any(|node| node.is_busy()) {
             self.tell_monitors(None);
         }
     }
@@ -249,7 +271,7 @@ impl Part for ViewGroup {
 
 impl Viewed for ViewGroup {
     fn view_count(&self) -> usize {
-        self.cells.len()
+        self.nodes.len()
     }
 
     fn is_awaited(&self) -> bool {
@@ -354,16 +376,16 @@ impl Monitor {
             Some(change) => group.blame(change, failure),
             None => failure,
         };
-        let culprit = change.filter(|_| group.cells.len() > MOST_AT_A_GLANCE);
-        let note = culprit.map(|it| group.describe(it.component));
+        let culprit = change.filter(|_| group.nodes.len() > MOST_AT_A_GLANCE);
+        let note = culprit.map(|it| group.describe(it.index));
         let note = note.map(|(name, view)| format!("the last view to change was {name}: {view}"));
         group.fail(with_views(failure, self.views()).noting(note));
     }
 }
 
 impl Watched for Monitor {
-    fn cells(&self) -> &[Arc<Cell>] {
-        &self.predicate.group.cells
+    fn nodes(&self) -> &[Arc<dyn Node>] {
+        &self.predicate.group.nodes
     }
 
     fn look(&self, captures: &Captures) -> Result<bool, Panic> {
@@ -385,7 +407,7 @@ impl Watched for Monitor {
 
     fn views(&self) -> Vec<(String, String)> {
         let group = &self.predicate.group;
-        (0..group.cells.len()).map(|component| group.describe(component)).collect()
+        (0..group.nodes.len()).map(|index| group.describe(index)).collect()
     }
 }
 

@@ -6,13 +6,14 @@ use std::sync::Arc;
 
 use super::condition::Condition;
 use super::monitor::{Predicate, ViewGroup};
-use super::views::{AnyViews, Views};
-use crate::component::{Cell, Component, ComponentRef, Instance};
+use super::views::{Take, Views};
+use crate::component::{Cell, Component, ComponentRef, Instance, Node};
 use crate::context::TestContext;
 use crate::report::invalid;
 use crate::world::Target;
 
-/// One view for each of several components. [`TestContext::states`] makes it.
+/// One view for each of several components or hosts. [`TestContext::states`] and
+/// [`TestContext::shown`] make it.
 ///
 /// ```
 /// # include!(concat!(env!("CARGO_MANIFEST_DIR"), "/docs/gossip.rs"));
@@ -55,7 +56,7 @@ impl<V> Clone for States<V> {
 
 impl<V> Debug for States<V> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let names: Vec<_> = self.group.cells.iter().map(|cell| cell.info.to_string()).collect();
+        let names: Vec<_> = self.group.nodes.iter().map(|node| node.info().to_string()).collect();
         write!(f, "States({})", names.join(", "))
     }
 }
@@ -73,23 +74,34 @@ impl TestContext {
         view: impl Fn(&C) -> V + Send + Sync + 'static,
     ) -> States<V> {
         let components: Vec<_> = components.into_iter().cloned().collect();
-        let cells: Vec<_> = components.iter().map(|it| Arc::clone(&it.cell)).collect();
+        let nodes = components.iter().map(|it| Arc::<Cell>::clone(&it.cell) as _).collect();
         let take = Box::new(move |index: usize, state: Option<&Instance>| {
             components[index].peek_at(state, &view)
         });
-        let views = Arc::new(Views::new(cells.len(), take));
-        States { group: self.add_group(cells, Arc::<Views<V>>::clone(&views)), views }
+        self.add_states(nodes, take, "`states` of no component")
     }
 
+    /// `nothing` is what to call it if there are no nodes.
     #[track_caller]
-    fn add_group(&self, cells: Vec<Arc<Cell>>, views: Arc<dyn AnyViews>) -> Arc<ViewGroup> {
+    pub(crate) fn add_states<V: PartialEq + Debug + Send + 'static>(
+        &self,
+        nodes: Vec<Arc<dyn Node>>,
+        take: Take<V>,
+        nothing: &str,
+    ) -> States<V> {
         let (line, context) = (Location::caller(), Target::Context(self.world.runtime.id));
-        let validity = match cells.is_empty() {
-            true => Err(invalid("`states` of no component would check nothing", line).into()),
-            false => cells.iter().try_for_each(|cell| context.can_reach(&cell.info, line)),
+        let validity = match nodes.is_empty() {
+            true => Err(invalid(format!("{nothing} would check nothing"), line).into()),
+            false => nodes.iter().try_for_each(|node| context.can_reach(node.info(), line)),
         };
-        let group = ViewGroup::new(cells, views, (&self.world.proxy, &self.world.scheduler), line);
+        let (views, world) = (Arc::new(Views::new(nodes.len(), take)), &self.world);
+        let erased = Arc::<Views<V>>::clone(&views);
+        let group = ViewGroup::new(nodes, erased, (&world.proxy, &world.scheduler), line);
+        // A host's view can be had only while the host runs.
+        if validity.is_ok() && group.nodes[0].promised_view().is_some() {
+            group.watch();
+        }
         self.add_part(validity.map(|()| Arc::<ViewGroup>::clone(&group) as _));
-        group
+        States { group, views }
     }
 }

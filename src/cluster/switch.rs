@@ -1,19 +1,21 @@
 //! The inside of a network: its members, its cuts, and the way of a packet.
 
 use std::fmt::Debug;
-use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
+use std::ops::RangeInclusive;
+use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Arc, Mutex, Weak};
+use std::time::Duration;
 
 use fixedbitset::FixedBitSet;
 
-use super::splits;
-use crate::base::{BRIEF_TEXT, Event, Line, Payload, PortInfo, catch, debug_text, lock, view};
-use crate::component::{Crossing, Endpoint, Kind};
+use super::cut::Cut;
+use super::latency::Latency;
+use crate::base::{Event, FOREVER, Line, Payload, PortInfo, brief, catch, lock, view};
+use crate::component::{Crossing, Endpoint, Fault, Kind};
 use crate::explain::panicked;
-use crate::explored::Partitionable;
 use crate::report::{Diagnosis, FailureKind, invalid};
 use crate::spec::Panic;
-use crate::world::{Held, Part, Proxy, Recall, Router, Target};
+use crate::world::{Held, Part, Passage, Proxy, Recall, Router, Target, World};
 
 type AddressOf<Address> = Box<dyn Fn(&dyn Event) -> Address + Send + Sync>;
 
@@ -49,56 +51,60 @@ pub(super) struct Switch<Address> {
 
     line: Line,
     state: Mutex<Membership<Address>>,
-    /// Whether it has a chosen cut, and how many members. An exploration asks at every step.
-    is_split: AtomicBool,
+    /// How many members it has. An exploration asks at every step.
     size: AtomicUsize,
+    latency: Arc<Latency>,
+}
+
+/// Who has made a cut. Each heals only its own.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Maker {
+    Spec,
+    Search,
+    OneWaySearch,
 }
 
 struct Membership<Address> {
     /// One for each member.
     addresses: Vec<Address>,
     members: Vec<NetworkMember>,
-    /// One side of each cut that the spec has made, and of the one that an exploration has chosen.
-    cuts: Vec<FixedBitSet>,
-    chosen_cut: Option<FixedBitSet>,
+    cuts: Vec<(Maker, Cut)>,
     misuse: Option<Box<Diagnosis>>,
-}
-
-impl<Address> Membership<Address> {
-    fn are_apart(&self, one: usize, other: usize) -> bool {
-        let mut cuts = self.cuts.iter().chain(&self.chosen_cut);
-        cuts.any(|side| side.contains(one) != side.contains(other))
-    }
-}
-
-pub(super) fn brief(value: impl Debug) -> String {
-    debug_text(format_args!("{value:?}"), BRIEF_TEXT)
 }
 
 impl<Address: PartialEq + Debug + Send + 'static> Switch<Address> {
     pub(super) fn new(
         place: Arc<PortInfo>,
         addressing: Addressing<Address>,
-        proxy: &Arc<Proxy>,
+        world: &World,
         line: Line,
     ) -> Arc<Self> {
-        let state = Mutex::new(Membership {
-            addresses: Vec::new(),
-            members: Vec::new(),
-            cuts: Vec::new(),
-            chosen_cut: None,
-            misuse: None,
-        });
-        let proxy = Arc::downgrade(proxy);
-        Arc::new(Self {
-            place,
-            addressing,
-            proxy,
-            line,
-            state,
-            is_split: false.into(),
-            size: 0.into(),
-        })
+        let (addresses, members, cuts, misuse) = Default::default();
+        let state = Mutex::new(Membership { addresses, members, cuts, misuse });
+        let (proxy, latency) =
+            (Arc::downgrade(&world.proxy), Latency::new(&place, &world.proxy, &world.runtime));
+        Arc::new(Self { place, addressing, proxy, line, state, size: 0.into(), latency })
+    }
+
+    pub(super) fn size(&self) -> usize {
+        self.size.load(Ordering::Acquire)
+    }
+
+    #[cfg(feature = "simulate")]
+    pub(super) fn address_of(&self, member: usize) -> Address
+    where
+        Address: Clone,
+    {
+        lock(&self.state).addresses[member].clone()
+    }
+
+    pub(super) fn set_latency(&self, range: RangeInclusive<Duration>, line: Line) {
+        if range.is_empty() {
+            let reason = format!("the range of latencies {range:?} is empty");
+            lock(&self.state).misuse.get_or_insert(invalid(reason, line).into());
+        } else {
+            self.latency.set(*range.start().min(&FOREVER)..=*range.end().min(&FOREVER), line);
+        }
     }
 
     pub(super) fn join(&self, address: Address, member: NetworkMember) {
@@ -145,43 +151,47 @@ impl<Address: PartialEq + Debug + Send + 'static> Switch<Address> {
     }
 
     /// The error is about an address that is no member's.
-    pub(super) fn cut_off(&self, addresses: &[Address]) -> Result<(), String> {
-        let mut state = lock(&self.state);
-        let mut side = FixedBitSet::with_capacity(state.members.len());
+    pub(super) fn members_at(&self, addresses: &[Address]) -> Result<FixedBitSet, String> {
+        let state = lock(&self.state);
+        let mut members = FixedBitSet::with_capacity(state.members.len());
         for address in addresses {
             let member = state.addresses.iter().position(|known| known == address);
             let unknown =
                 || format!("no member of {} has the address {}", self.place, brief(address));
-            side.insert(member.ok_or_else(unknown)?);
+            members.insert(member.ok_or_else(unknown)?);
         }
-        if side.is_clear() || side.is_full() {
-            return Err("this partition cuts nothing: name some of the members, not all".to_owned());
-        } else if !state.cuts.contains(&side) {
-            state.cuts.push(side.clone());
+        Ok(members)
+    }
+
+    /// Loses the packets that are on their way across it, and gives the words for it.
+    pub(super) fn add_cut(&self, maker: Maker, cut: Cut) -> String {
+        let mut state = lock(&self.state);
+        let (words, made) = (cut.describe(&state.addresses), (maker, cut.clone()));
+        if !state.cuts.contains(&made) {
+            state.cuts.push(made);
         }
         drop(state);
-        self.lose_across(&side);
-        Ok(())
-    }
 
-    pub(super) fn heal(&self) {
-        lock(&self.state).cuts.clear();
-    }
-
-    fn lose_across(&self, side: &FixedBitSet) {
-        let (place, side) = (Arc::clone(&self.place), side.clone());
-        let is_inside = move |port: &PortInfo| {
+        let place = Arc::clone(&self.place);
+        let number = move |port: &PortInfo| {
             let (network, member) = port.membership.get()?;
-            Arc::ptr_eq(network, &place).then(|| side.contains(*member))
+            Arc::ptr_eq(network, &place).then_some(*member)
         };
         let crosses = move |packet: &Held| {
-            is_inside(packet.sender())
-                .zip(is_inside(packet.place()))
-                .is_some_and(|(from, to)| from != to)
+            let ends = number(packet.sender()).zip(number(packet.place()));
+            ends.is_some_and(|(from, to)| cut.loses(from, to))
         };
         if let Some(proxy) = self.proxy.upgrade() {
+            for packet in self.latency.extract(&crosses) {
+                proxy.report_lost(packet);
+            }
             proxy.recall(Recall { is_wanted: Box::new(crosses), is_loss: true });
         }
+        words
+    }
+
+    pub(super) fn heal(&self, maker: Maker) {
+        lock(&self.state).cuts.retain(|(other, _)| *other != maker);
     }
 
     fn undeliverable(&self, packet: &Crossing, address: &Address, known: &[Address]) -> Diagnosis {
@@ -197,7 +207,11 @@ impl<Address: PartialEq + Debug + Send + 'static> Router for Switch<Address> {
         &self.place
     }
 
-    fn route(&self, sender: usize, packet: Crossing) -> Result<(Crossing, bool), Box<Diagnosis>> {
+    fn route(
+        &self,
+        sender: usize,
+        packet: Crossing,
+    ) -> Result<(Crossing, Passage), Box<Diagnosis>> {
         let state = lock(&self.state);
         let found = catch(|| {
             let address = (self.addressing.route)(&*packet.payload);
@@ -214,47 +228,22 @@ impl<Address: PartialEq + Debug + Send + 'static> Router for Switch<Address> {
         let origin = Some((link, Arc::clone(packet.endpoint.info())));
         let input = Arc::clone(&state.members[recipient].input);
         let arriving = Crossing { origin, ..Crossing::new(input, Kind::Received, packet.payload) };
-        Ok((arriving, !state.are_apart(sender, recipient)))
+        let passage = match state.cuts.iter().any(|(_, cut)| cut.loses(sender, recipient)) {
+            true => Passage::CutOff,
+            false if self.latency.is_set() => Passage::Slow,
+            false => Passage::Instant,
+        };
+        Ok((arriving, passage))
+    }
+
+    fn carry(&self, packet: Held) {
+        let link = packet.crossing.origin.as_ref().map_or(0, |(link, _)| *link);
+        self.latency.carry(link, packet);
     }
 
     fn copier(&self) -> fn(&dyn Event) -> Payload {
         self.addressing.copy
     }
-}
-
-impl<Address: PartialEq + Debug + Send + 'static> Partitionable for Switch<Address> {
-    fn name(&self) -> &PortInfo {
-        &self.place
-    }
-
-    fn splits(&self) -> (u32, bool) {
-        splits::count(self.size.load(Ordering::Acquire))
-    }
-
-    fn split(&self, number: u32) -> String {
-        let mut state = lock(&self.state);
-        let side = splits::side(state.members.len(), number);
-        let addresses: Vec<_> = side.ones().map(|member| &state.addresses[member]).collect();
-        let text = describe_partition(&addresses);
-        state.chosen_cut = Some(side.clone());
-        self.is_split.store(true, Ordering::Release);
-        drop(state);
-        self.lose_across(&side);
-        text
-    }
-
-    fn is_split(&self) -> bool {
-        self.is_split.load(Ordering::Acquire)
-    }
-
-    fn mend(&self) {
-        lock(&self.state).chosen_cut = None;
-        self.is_split.store(false, Ordering::Release);
-    }
-}
-
-pub(super) fn describe_partition(addresses: &[impl Debug]) -> String {
-    format!("partition of {} from the rest", brief(addresses))
 }
 
 impl<Address: PartialEq + Debug + Send + 'static> Part for Switch<Address> {
@@ -264,9 +253,12 @@ impl<Address: PartialEq + Debug + Send + 'static> Part for Switch<Address> {
 
     fn remark(&self) -> Option<String> {
         let state = lock(&self.state);
-        let side = state.cuts.iter().chain(&state.chosen_cut).next_back()?;
-        let addresses: Vec<_> = side.ones().map(|member| &state.addresses[member]).collect();
-        Some(format!("{} still has a {}", self.place, describe_partition(&addresses)))
+        let (_, cut) = state.cuts.iter().max_by_key(|(maker, _)| *maker != Maker::Spec)?;
+        Some(format!("{} still has a {}", self.place, cut.describe(&state.addresses)))
+    }
+
+    fn close(&self) -> Option<Fault> {
+        Fault::of_dropping(self.latency.extract(|_| true), &self.place)
     }
 
     fn misuse(&self) -> Option<Box<Diagnosis>> {

@@ -18,7 +18,7 @@ pub(super) trait AnyViews: Send + Sync {
 }
 
 /// Gives nothing for a component that is in the middle of a handler, or has stopped.
-type Take<V> = Box<dyn Fn(usize, Option<&Instance>) -> Option<V> + Send + Sync>;
+pub(crate) type Take<V> = Box<dyn Fn(usize, Option<&Instance>) -> Option<V> + Send + Sync>;
 
 pub(super) struct Views<V> {
     take: Take<V>,

@@ -112,10 +112,6 @@ impl Cell {
         self.has_started.load(Ordering::Acquire)
     }
 
-    pub(crate) fn watch(&self, watcher: Watcher) {
-        self.watchers.update(|watchers| watchers.push(watcher));
-    }
-
     /// For a moment at which the caller does not hold its state.
     pub(super) fn tell_watchers(&self, actor: Actor<'_>) {
         self.watchers.get().iter().flat_map(|all| all.iter()).for_each(|watcher| watcher(actor));
@@ -149,13 +145,17 @@ impl Cell {
 
     /// This component and all its descendants.
     pub(crate) fn family(self: &Arc<Self>) -> Vec<Arc<Self>> {
-        let mut family = vec![Arc::clone(self)];
-        let mut visited = 0;
-        while let Some(member) = family.get(visited) {
-            family.extend(member.children());
+        [vec![Arc::clone(self)], self.descendants()].concat()
+    }
+
+    /// Its children first, then theirs.
+    pub(super) fn descendants(&self) -> Vec<Arc<Self>> {
+        let (mut found, mut visited) = (self.children(), 0);
+        while let Some(member) = found.get(visited) {
+            found.extend(member.children());
             visited += 1;
         }
-        family
+        found
     }
 
     /// Has work, and does not need anybody's permission to do it.

@@ -31,7 +31,7 @@ impl CrashError {
 
 impl Cell {
     /// Whether it has started, is not down, and is not in the middle of a handler.
-    pub(crate) fn is_between_handlers(&self) -> bool {
+    pub(super) fn is_between_handlers(&self) -> bool {
         self.mailbox.work.is_running() && !self.is_handling.load(Ordering::Acquire)
     }
 

@@ -38,6 +38,11 @@ impl ClosingChecks {
             .collect()
     }
 
+    #[cfg(feature = "simulate")]
+    pub(crate) fn histories(&self) -> &HistoryWatch {
+        &self.histories
+    }
+
     /// Gives the remarks for the report of a pass.
     pub(super) fn verify_histories(&self) -> Result<Vec<String>, Box<Diagnosis>> {
         self.histories.verify()

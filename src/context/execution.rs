@@ -15,7 +15,7 @@ use crate::matcher::compile;
 use crate::report::{Diagnosis, Failure, Fate, Report};
 use crate::scheduler::Overrun;
 use crate::spec::{Action, Captures, Deed, Purpose, Spec};
-use crate::world::Feed;
+use crate::world::{Feed, World};
 
 /// A verdict, and the choices on the way to it if the check had a plan.
 pub(crate) type Outcome = (Result<Report, Failure>, Log);
@@ -59,7 +59,7 @@ impl TestContext {
                 let ended = ended.and_then(|captures| {
                     never_true.map_or(Ok(captures), |it| Err(Problem::Reported(it.into()).into()))
                 });
-                let ended = ended.and_then(|captures| with_remarks(captures, &self.closing));
+                let ended = ended.and_then(|captures| with_remarks(captures, world, &self.closing));
                 (ended.map_err(|problem| conclude(&mut check, *problem, None)), Log::default())
             }
         };
@@ -88,8 +88,12 @@ type Passed = (Captures, Vec<String>);
 
 fn with_remarks<'s>(
     captures: Captures,
+    world: &World,
     closing: &ClosingChecks,
 ) -> Result<Passed, Box<Problem<'s>>> {
+    if let Some(failure) = world.parts.iter().find_map(|part| part.unmet()) {
+        return Err(Problem::Reported(failure.into()).into());
+    }
     Ok((captures, closing.verify_histories().map_err(Problem::Reported)?))
 }
 
@@ -111,7 +115,7 @@ async fn follow<'s>(
     let ended =
         plan.execution.take_misuse().map_or(ended, |it| Err(Problem::Reported(it.into()).into()));
     let ended = ended.and_then(|captures| unused.map_or(Ok(captures), |it| Err(it.into())));
-    let ended = ended.and_then(|captures| with_remarks(captures, closing));
+    let ended = ended.and_then(|captures| with_remarks(captures, world, closing));
     let ended = ended.map_err(|problem| {
         if let Problem::Mismatch(mismatch) = *problem {
             log.mismatch = Some(mismatch);

@@ -51,11 +51,11 @@ fn validate_places(
                 target.can_reach(dispatch.port.info(), action.line)?;
                 dispatch.replies.iter().try_for_each(|it| target.can_reach(it, action.line))?;
             }
-            Deed::Inspect { cell, .. } => target.can_reach(&cell.info, action.line)?,
+            Deed::Inspect { cell, .. } => target.can_reach(cell.info(), action.line)?,
             Deed::Holds(condition) | Deed::Eventually(condition) => condition
-                .cells()
+                .nodes()
                 .iter()
-                .try_for_each(|it| target.can_reach(&it.info, action.line))?,
+                .try_for_each(|it| target.can_reach(it.info(), action.line))?,
             Deed::Command(command) => {
                 command.place.iter().try_for_each(|it| target.can_reach(it, action.line))?
             }

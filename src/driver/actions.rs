@@ -14,7 +14,7 @@ use super::run_limit::RunLimit;
 use super::stepper::Driver;
 use super::waiter::Awaited;
 use crate::base::{FOREVER, Line, Payload};
-use crate::component::{Cell, Kind};
+use crate::component::{Kind, Node};
 use crate::matcher::{DueAction, Halt, Response};
 use crate::report::{Direction, Fate, Happening};
 use crate::scheduler::{IdleWatch, Until, WakeGate};
@@ -112,7 +112,7 @@ fn command<'s>(driver: &mut Driver<'_, 's>, command: &Command, action: &Action) 
 async fn catch_up<'s>(
     driver: &mut Driver<'_, 's>,
     action: &'s Action,
-    cells: &[Arc<Cell>],
+    nodes: &[Arc<dyn Node>],
 ) -> CheckResult<'s, CheckResult<'s>> {
     let mut watch = IdleWatch::new(driver.check.waiter.timeouts().timeout);
     loop {
@@ -142,7 +142,7 @@ async fn catch_up<'s>(
                 driver.begin_step(None);
             }
             LateEvents::None => {
-                let Some(limit) = time_for_work(driver.check, cells, &mut watch) else {
+                let Some(limit) = time_for_work(driver.check, nodes, &mut watch) else {
                     return Ok(stall);
                 };
                 if !driver.wait_for_work(Until::TestTime(limit)).await? {
@@ -159,16 +159,15 @@ fn is_stale(check: &mut Check<'_>, held: &Held) -> Result<bool, Halt> {
     Ok(is_unseen || check.matcher.is_stale(held.observed())?)
 }
 
-/// How long the step may wait in all for these components, unless they have done their work.
+/// How long the step may wait in all for these nodes, unless they have done their work.
 fn time_for_work(
     check: &Check<'_>,
-    cells: &[Arc<Cell>],
+    nodes: &[Arc<dyn Node>],
     watch: &mut IdleWatch,
 ) -> Option<Duration> {
-    let busy = cells.iter().flat_map(Cell::family).filter(|member| member.is_busy());
-    let busy = busy.map(|member| Arc::clone(&member.mailbox.work)).collect();
+    let busy = nodes.iter().flat_map(|node| node.work_under_way()).collect();
     // Its own state is locked for as long as it is busy, whatever with.
-    let is_locked = cells.iter().any(|cell| cell.is_busy());
+    let is_locked = nodes.iter().any(|node| node.is_busy());
     let limit = check.matcher.patience(check.waiter.timeout());
     watch.set_timeout(limit);
     watch.look(busy, check.waiter.waited()).or(is_locked.then_some(limit))
@@ -177,7 +176,7 @@ fn time_for_work(
 async fn inspect<'s>(
     driver: &mut Driver<'_, 's>,
     action: &'s Action,
-    cell: &Arc<Cell>,
+    cell: &Arc<dyn Node>,
     holds: &(dyn Fn() -> Option<bool> + Sync),
 ) -> CheckResult<'s> {
     let stall = catch_up(driver, action, slice::from_ref(cell)).await?;
@@ -187,7 +186,7 @@ async fn inspect<'s>(
     } else {
         stall.map(|()| Fate::Failed)?
     };
-    driver.check.record_step(Some(&cell.info), &"inspect", fate, Some(action.line));
+    driver.check.record_step(Some(cell.info()), &"inspect", fate, Some(action.line));
     match outcome {
         Ok(Some(true)) => Ok(()),
         Ok(None) => Err(Problem::Stopped(action).into()),
@@ -204,7 +203,7 @@ async fn holds<'s>(
     action: &'s Action,
     condition: &'s dyn Watched,
 ) -> CheckResult<'s> {
-    let stall = catch_up(driver, action, condition.cells()).await?;
+    let stall = catch_up(driver, action, condition.nodes()).await?;
     let outcome = look(driver.check, condition);
     let fate =
         if matches!(outcome, Ok(true)) { Fate::Performed } else { stall.map(|()| Fate::Failed)? };

@@ -161,7 +161,9 @@ impl<'s> Waiter<'s> {
 
     /// Whether something that the driver does not control may still send.
     pub(crate) fn has_outside_causes(&self) -> bool {
-        self.world.scheduler.has_live_tasks() || self.has_untracked_causes()
+        self.world.scheduler.has_live_tasks()
+            || self.has_untracked_causes()
+            || self.control.may_host_wake()
     }
 
     pub(crate) fn could_bring_event(&self) -> bool {
@@ -299,8 +301,12 @@ impl<'s> Waiter<'s> {
         world.proxy.stamp(before);
         let has_source = has_source || self.awaits_untracked();
         let mut looks = self.views.during_wait(until, self.wakes.is_some(), &self.control);
-        let outside =
-            Outside { has_source, wakes: self.wakes.as_ref(), has_postponed_events: had_postponed };
+        let outside = Outside {
+            has_source,
+            wakes: self.wakes.as_ref(),
+            has_postponed_events: had_postponed,
+            may_sleep: has_source || (self.control.has_hosts() && world.may_sleep()),
+        };
         let also = |cx: &mut Context<'_>| {
             let has_ended = open_feed.is_some_and(|feed| !feed.is_open());
             let is_over = has_ended || is_ready(cx);

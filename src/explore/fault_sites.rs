@@ -31,6 +31,8 @@ pub(super) struct FaultSites {
     openings: [Vec<Opening>; ChoiceKind::ALL.len()],
     budget: Budget,
     has_changing_views: bool,
+    /// After how many steps of a recent run a host had unsynced writes.
+    unsynced_steps: usize,
     /// The length of a recent run, and of the plain one.
     pub(super) steps: usize,
     pub(super) plain_steps: Option<usize>,
@@ -42,6 +44,7 @@ impl FaultSites {
         (self.steps, self.budget) = (log.steps.len().max(plain_steps), log.budget);
         self.has_changing_views |=
             log.steps.iter().skip(1).any(|step| step.around.has_changed_view);
+        self.unsynced_steps = log.steps.iter().filter(|it| it.around.has_unsynced_writes()).count();
         let all = ChoiceKind::ALL.into_iter().zip(&mut self.openings).zip(openings_in(log));
         for ((kind, known), openings) in all.filter(|(_, openings)| !openings.is_empty()) {
             if kind.row().sampling == Sampling::PlannedForEach {
@@ -82,6 +85,9 @@ impl FaultSites {
         }
         if self.has_changing_views {
             restart_after_view_changes(&mut faults, rng);
+        }
+        if self.unsynced_steps > 0 {
+            reboot_before_syncs(&mut faults, self.unsynced_steps, rng);
         }
         // A partition can heal wherever one can begin.
         let partition_steps = 1 + rng.below(self.openings[ChoiceKind::Partition as usize].len());
@@ -171,6 +177,18 @@ fn restart_after_view_changes(faults: &mut [PlannedFault], rng: &mut Rng) {
             && rng.one_in(4)
         {
             (restart.cue, restart.is_aimed) = (Cue::ViewChange(from), true);
+        }
+    }
+}
+
+/// Moves half of the reboots to one of the `steps` at which they lose a write.
+fn reboot_before_syncs(faults: &mut [PlannedFault], steps: usize, rng: &mut Rng) {
+    for reboot in faults.iter_mut().filter(|it| it.kind == ChoiceKind::Restart) {
+        if rng.one_in(2) {
+            // A node's first writes, such as a vote, would be few among those of its log.
+            let step =
+                if rng.one_in(2) { rng.below(steps) } else { rng.of_any_scale(steps) % steps };
+            (reboot.cue, reboot.is_aimed) = (Cue::UnsyncedWrites(step as u32), true);
         }
     }
 }

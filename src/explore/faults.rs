@@ -27,6 +27,8 @@ pub(super) enum Cue {
     From(MessageId),
     /// The first change of a view from this moment on.
     ViewChange(RunPosition),
+    /// A step after which a host has unsynced writes, when so many others have gone by.
+    UnsyncedWrites(u32),
     Now,
 }
 
@@ -68,7 +70,7 @@ impl Faults {
             Cue::From(name) => {
                 at.sent.is_some_and(|it| it.channel == name.channel && it.number >= name.number)
             }
-            Cue::ViewChange(_) => false,
+            Cue::ViewChange(_) | Cue::UnsyncedWrites(_) => false,
             Cue::Now => true,
         })
     }
@@ -108,6 +110,15 @@ impl Faults {
         }
         if let Choice::Partition { .. } = choice {
             self.heal_at = at.now.step + self.partition_steps;
+        }
+    }
+
+    /// A host that may reboot has just run, and has writes that a crash would lose.
+    pub(super) fn note_unsynced_writes(&mut self) {
+        for fault in &mut self.waiting {
+            if let Cue::UnsyncedWrites(others) = fault.cue {
+                fault.cue = others.checked_sub(1).map_or(Cue::Now, Cue::UnsyncedWrites);
+            }
         }
     }
 

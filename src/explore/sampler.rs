@@ -170,8 +170,11 @@ impl Picker for Sampler {
 
     fn pick(&mut self, point: &Point<'_>, budget_left: Budget) -> usize {
         let now = RunPosition { step: point.steps, point: Some(point.id) };
-        let at =
-            Situation { now, sent: sent_at(point.site), last_to_run: point.around.last_to_run };
+        let last_to_run = point.around.last_to_run.map(|it| it.number);
+        let at = Situation { now, sent: sent_at(point.site), last_to_run };
+        if point.around.has_unsynced_writes() && at.sent.is_none() {
+            self.faults.note_unsynced_writes();
+        }
         if point.around.has_changed_view && at.sent.is_none() && at.last_to_run.is_some() {
             self.faults.note_view_change(now);
         }

@@ -4,8 +4,8 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use crate::base::{Event, Footprint, Line, Payload, PortInfo};
-use crate::choice::Budget;
-use crate::component::{Cell, CrashError};
+use crate::choice::{Budget, LastToRun};
+use crate::component::{CrashError, Node};
 use crate::spec::Filter;
 
 #[derive(Clone, Copy)]
@@ -35,7 +35,9 @@ impl MessageRule {
 }
 
 pub(crate) struct Restartable {
-    pub(crate) cell: Arc<Cell>,
+    pub(crate) node: Arc<dyn Node>,
+    /// "restart" or "reboot".
+    pub(crate) verb: &'static str,
     pub(crate) restart: Box<dyn Fn() -> Result<(), CrashError> + Send + Sync>,
     pub(crate) line: Line,
 }
@@ -43,6 +45,9 @@ pub(crate) struct Restartable {
 /// A network, as an exploration splits it.
 pub(crate) trait Partitionable: Send + Sync {
     fn name(&self) -> &PortInfo;
+
+    /// Whether its splits lose packets in one direction only.
+    fn is_one_way(&self) -> bool;
 
     /// How many splits it offers, and whether those are all there are.
     fn splits(&self) -> (u32, bool);
@@ -66,13 +71,16 @@ pub(crate) struct Allowed {
 
 impl Allowed {
     pub(super) fn restartable(&self) -> Footprint {
-        self.restarts.iter().fold(Footprint::default(), |all, it| all | it.cell.info.footprint())
+        self.restarts.iter().fold(Footprint::default(), |all, it| all | it.node.info().footprint())
     }
 
-    /// The number of the first component that may restart, and is among these.
-    pub(super) fn restartable_in(&self, touched: Footprint) -> Option<u32> {
-        let is_touched = |it: &Restartable| it.cell.info.footprint().conflicts_with(touched);
-        self.restarts.iter().position(is_touched).map(|number| number as u32)
+    /// The node that may restart and is among these: the first with unsynced writes, or else the first.
+    pub(super) fn restartable_in(&self, touched: Footprint) -> Option<LastToRun> {
+        let nodes = (0..).zip(self.restarts.iter().map(|it| &it.node));
+        nodes
+            .filter(|(_, node)| node.info().footprint().conflicts_with(touched))
+            .map(|(number, it)| LastToRun { number, has_unsynced_writes: it.has_unsynced_writes() })
+            .min_by_key(|it| !it.has_unsynced_writes)
     }
 
     pub(super) fn reorders(&self) -> bool {

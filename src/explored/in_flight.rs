@@ -73,7 +73,8 @@ impl<'s> InFlight<'s> {
         while let Some(mut held) = self.world.proxy.next_now() {
             self.end_delays(held.serial, now);
             held.stamp(now.time);
-            let jumps_queue = held.crossing.kind == Kind::Fault || held.position < self.newest;
+            let jumps_queue = held.crossing.kind == Kind::Fault
+                || (held.is_backdated() && held.position < self.newest);
             self.newest = self.newest.max(held.position);
             let message = Message::new(held, now.cause);
             if jumps_queue {

@@ -186,6 +186,9 @@ impl<'s> ExploredOrder<'s> {
         steps.touch(if is_opaque { Footprint::EVERYTHING } else { activity.touched });
         steps.note_work(activity.touched, self.allowed.restartable_in(activity.touched));
         coverage.note_waiting(activity.may_time_out);
+        if activity.has_host_run {
+            steps.note_moved_on();
+        }
         let has_waited = activity.waiting_handlers.conflicts_with(self.stepping.restartable);
         coverage.note_if(
             has_waited && activity.stopped_at != StoppedAt::Pause,

@@ -12,7 +12,7 @@ use crate::world::Held;
 /// Adds the restarts, partitions and heals that could come now.
 pub(super) fn add_offers(allowed: &Allowed, run: &mut Run<'_>) {
     if run.steps.may_choose(ChoiceKind::Restart) {
-        let nodes = (0..).zip(&allowed.restarts).filter(|(_, it)| it.cell.is_between_handlers());
+        let nodes = (0..).zip(&allowed.restarts).filter(|(_, it)| it.node.can_restart());
         run.steps.offers().extend(nodes.map(|(node, _)| Offer::of(Choice::Restart(node))));
     }
     for (network, it) in (0..).zip(&allowed.partitions) {
@@ -37,10 +37,10 @@ pub(super) fn perform<'s>(
     let story = choice.kind().row().story;
     match choice {
         Choice::Restart(node) => {
-            let component = &allowed.restarts[node as usize];
-            restart(component, check, run)?;
-            run.tell(check, || format!("{} {story}", component.cell.info));
-            check.record_step(Some(&component.cell.info), &"restart", Fate::Performed, None);
+            let it @ Restartable { node, verb, .. } = &allowed.restarts[node as usize];
+            restart(it, check, run)?;
+            run.tell(check, || format!("{} {verb}s", node.info()));
+            check.record_step(Some(node.info()), verb, Fate::Performed, None);
         }
         Choice::Partition { network, split } => {
             let network = &allowed.partitions[network as usize];
@@ -62,13 +62,13 @@ pub(super) fn perform<'s>(
 }
 
 fn restart<'s>(
-    component: &Restartable,
+    restartable: &Restartable,
     check: &mut Check<'s>,
     run: &mut Run<'s>,
 ) -> CheckResult<'s> {
-    let Restartable { cell, restart, line } = component;
+    let Restartable { node, restart, line, .. } = restartable;
     let is_own = |it: &Held| {
-        it.crossing.kind == Kind::Internal && it.place().owner.party == cell.info.owner.party
+        it.crossing.kind == Kind::Internal && it.place().owner.party == node.info().owner.party
     };
     let mut continuations = check.setup.world.proxy.take_continuations_if(is_own);
     continuations.extend(run.in_flight.withdraw(is_own, run.now(check)));
@@ -76,7 +76,7 @@ fn restart<'s>(
         check.discard(held.crossing.payload, line)?;
     }
     let restarted = check.call("the closure of `may_restart`", line, restart)?;
-    Ok(restarted.map_err(|error| Halt::Invalid { reason: error.describe(&cell.info), line })?)
+    Ok(restarted.map_err(|error| Halt::Invalid { reason: error.describe(node.info()), line })?)
 }
 
 /// Heals what the exploration has cut.

@@ -8,8 +8,8 @@ use super::channels::Ticket;
 use super::message::{Mark, Message, Stage};
 use crate::base::Footprint;
 use crate::choice::{
-    Arrival, Budget, Choice, ChoiceKind, Chooser, Departure, LetOut, MessageId, Mismatch, Offer,
-    Pick, StepRecord, Surroundings, Version,
+    Arrival, Budget, Choice, ChoiceKind, Chooser, Departure, LastToRun, LetOut, MessageId,
+    Mismatch, Offer, Pick, StepRecord, Surroundings, Version,
 };
 use crate::matcher::{InPlainOrder, Matcher, Outlook};
 
@@ -176,6 +176,9 @@ impl<'s> Steps<'s> {
         self.budget.spend(choice);
         (self.cause, self.has_moved_on) = (self.count, choice != Choice::Proceed);
         (self.around.is_after_barrier, self.around.has_changed_view) = (false, false);
+        if let Some(node) = &mut self.around.last_to_run {
+            node.has_unsynced_writes = false;
+        }
     }
 
     /// Asks what becomes of a message, of the `fates` beside being left alone, and logs its arrival.
@@ -224,8 +227,8 @@ impl<'s> Steps<'s> {
         }
     }
 
-    /// The tasks have touched this as they settled. `restartable` is the first that may restart.
-    pub(super) fn note_work(&mut self, touched: Footprint, restartable: Option<u32>) {
+    /// The tasks have touched this as they settled. `restartable` is one of them that may restart.
+    pub(super) fn note_work(&mut self, touched: Footprint, restartable: Option<LastToRun>) {
         self.around.has_changed_view |= touched.conflicts_with(Footprint::SPEC);
         if touched != Footprint::default() {
             self.around.last_to_run = restartable;

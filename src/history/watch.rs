@@ -54,7 +54,10 @@ pub(super) fn make_known(history: &Arc<dyn AnyHistory>) {
         history.note_attended();
         let watched = &mut *lock(&watch);
         watched.retain(|(it, _)| !it.has_outlived_run());
-        watched.push((Arc::clone(history), None));
+        // A watch that has adopted this thread may know it from its own.
+        if !watched.iter().any(|(it, _)| Arc::ptr_eq(it, history)) {
+            watched.push((Arc::clone(history), None));
+        }
     }
 }
 
@@ -73,6 +76,13 @@ impl HistoryWatch {
             here.watches.push(Arc::downgrade(&watched));
             Self(watched)
         })
+    }
+
+    /// A thread that calls the result has its histories verified by this watch too.
+    #[cfg(feature = "simulate")]
+    pub(crate) fn adopter(&self) -> impl FnOnce() + Send + 'static {
+        let watched = Arc::downgrade(&self.0);
+        move || HERE.with_borrow_mut(|here| here.watches.push(watched))
     }
 
     /// Verifies those that are new or have had a call since the last time. Gives the remarks.

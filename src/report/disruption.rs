@@ -38,8 +38,9 @@ impl Disruption {
     pub(super) fn of_step(text: &str) -> Option<Self> {
         match text {
             "crash" => Some(Self::Crash),
-            "restart" => Some(Self::Restart),
+            "restart" | "reboot" => Some(Self::Restart),
             "heal" => Some(Self::Heal),
+            _ if text.starts_with("one-way partition ") => Some(Self::Partition),
             _ => text.starts_with("partition of ").then_some(Self::Partition),
         }
     }

@@ -21,6 +21,8 @@ pub(crate) struct Activity {
     pub(crate) has_outside_wake: bool,
     /// The components that have waited inside a handler.
     pub(crate) waiting_handlers: Footprint,
+    /// A host has run, which it does with no turn and no gate.
+    pub(crate) has_host_run: bool,
     pub(crate) stopped_at: StoppedAt,
 }
 
@@ -41,12 +43,15 @@ pub(super) struct Observer {
     /// The tokio tasks whose wake-ups are not from outside: the check's, and the last to give a turn.
     check: Option<task::Id>,
     poller: Option<task::Id>,
+    /// Whether hosts are running. They account for their own tasks.
+    pub(super) is_among_hosts: bool,
     pub(super) wrapper: Option<Arc<dyn TurnWrapper>>,
 }
 
 impl Observer {
     pub(super) fn new() -> Self {
-        Self { activity: Activity::default(), check: task::try_id(), poller: None, wrapper: None }
+        let (activity, check) = (Activity::default(), task::try_id());
+        Self { activity, check, poller: None, is_among_hosts: false, wrapper: None }
     }
 
     pub(super) fn take(&mut self) -> Activity {
@@ -59,7 +64,15 @@ impl Observer {
 
     pub(super) fn note_wake(&mut self) {
         let waker = task::try_id();
-        self.activity.has_outside_wake |= ![None, self.check, self.poller].contains(&waker);
+        self.activity.has_outside_wake |=
+            !self.is_among_hosts && ![None, self.check, self.poller].contains(&waker);
+    }
+
+    #[cfg(feature = "simulate")]
+    pub(super) fn note_host_run(&mut self, host: &crate::base::PortInfo, may_time_out: bool) {
+        self.activity.touched |= host.footprint().with_plain_turn();
+        self.activity.has_host_run = true;
+        self.activity.may_time_out |= may_time_out;
     }
 
     pub(super) fn note_turn(&mut self, task: &TrackedTask, others: &RunQueue) {

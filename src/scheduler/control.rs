@@ -10,6 +10,7 @@ use tokio::task::yield_now;
 
 use super::background::wait_for_background;
 use super::handle::Scheduler;
+use super::host_clocks::{HostClocks, Pace};
 use super::polling::{Owner, Poller};
 use super::run_queue::Hold;
 use super::state::{Overrun, SharedState, State, Stepping, notify};
@@ -34,6 +35,8 @@ pub(crate) struct Outside<'w> {
     pub(crate) wakes: Option<&'w WakeWatch>,
     /// Whether the caller keeps events back for a time that tokio's clock has already reached.
     pub(crate) has_postponed_events: bool,
+    /// Whether one of tokio's timers may end the wait. It matters only if there are hosts.
+    pub(crate) may_sleep: bool,
 }
 
 /// How a wait has ended.
@@ -69,6 +72,7 @@ pub(crate) struct Control<'s> {
     exact_time: Duration,
     step: StepWait,
     is_last: bool,
+    hosts: Option<HostClocks<'s>>,
 }
 
 impl<'s> Control<'s> {
@@ -81,7 +85,7 @@ impl<'s> Control<'s> {
         for task in &unneeded {
             state.tasks.remove(task.id);
         }
-        let now = state.time.now();
+        let (now, hosts) = (state.time.now(), state.hosts.clone());
         drop(state);
         let (threads, runtime) = match Handle::try_current() {
             Ok(runtime) if has_threads(&runtime) => (Threads::Several { spins: true }, None),
@@ -101,6 +105,7 @@ impl<'s> Control<'s> {
             exact_time: now,
             step: StepWait::default(),
             is_last: false,
+            hosts: hosts.map(|hosts| HostClocks::new(hosts, scheduler.shared())),
         }
     }
 
@@ -179,8 +184,30 @@ impl<'s> Control<'s> {
         self.untracked.note_possible_yield();
     }
 
-    /// Runs tracked tasks and due timers until none is left, and under strict rules untracked tasks.
+    pub(crate) fn has_hosts(&self) -> bool {
+        self.hosts.is_some()
+    }
+
+    /// Whether a host may do something as time passes.
+    pub(crate) fn may_host_wake(&self) -> bool {
+        self.hosts.as_ref().is_some_and(HostClocks::may_wake)
+    }
+
+    /// Runs tracked tasks, due timers and hosts until none is left, and under strict rules
+    /// untracked tasks.
     pub(crate) async fn settle(&mut self) -> Result<(), Overrun> {
+        loop {
+            self.settle_tasks().await?;
+            match &self.hosts {
+                Some(hosts) if hosts.settle(&self.time_limit)? => {
+                    self.untracked.note_possible_wake()
+                }
+                _ => return Ok(()),
+            }
+        }
+    }
+
+    async fn settle_tasks(&mut self) -> Result<(), Overrun> {
         self.settles = self.settles.wrapping_add(1);
         if self.settles.is_multiple_of(SETTLES_PER_YIELD) {
             yield_in_place().await;
@@ -346,15 +373,26 @@ impl<'s> Control<'s> {
         mut is_woken: impl FnMut(&mut Context<'_>) -> bool,
     ) -> Result<Waited, Overrun> {
         let (shared, began) = (self.scheduler.shared(), Instant::now());
-        let (lap, is_behind) = {
-            let mut state = shared.lock();
+        let (deadline, is_behind) = {
+            let state = shared.lock();
             let since = self.step.begin_lap(state.time.start_of_wait(outside.has_source));
-            let deadline = allowance.test_time.map(|limit| since.after(limit));
-            (state.time.start(deadline), is_behind(&state, outside))
+            (allowance.test_time.map(|limit| since.after(limit)), is_behind(&state, outside))
         };
+        let pace = match self.hosts.as_ref().filter(|hosts| hosts.may_wake()) {
+            None => Pace::Free,
+            Some(hosts)
+                if outside.may_sleep
+                    || is_behind
+                    || poll_fn(|cx| Poll::Ready(is_woken(cx))).await =>
+            {
+                hosts.follow()
+            }
+            Some(hosts) => hosts.lead(deadline.map(|it| it.time), &self.time_limit)?,
+        };
+        let lap = shared.lock().time.start(deadline, pace.stop());
         let (mut sleep, mut is_reached) = (pin!(None), false);
         let woken = poll_fn(|cx| {
-            let is_woken = is_woken(cx) || is_behind;
+            let is_woken = !matches!(pace, Pace::Behind(_)) && (is_woken(cx) || is_behind);
             is_reached = match (self.threads, lap.ends()) {
                 (Threads::NoRuntime, Some(end)) => {
                     self.alarm.poll_until(end.into_std(), cx).is_ready()
@@ -412,7 +450,8 @@ impl<'s> Control<'s> {
         mut limit: impl FnMut(&Self) -> Option<Until>,
         mut poll: impl FnMut(&mut Context<'_>) -> Poll<()>,
     ) -> Result<bool, Overrun> {
-        let (outside, mut is_done) = (Outside { has_source: true, ..Outside::default() }, false);
+        let outside = Outside { has_source: true, may_sleep: true, ..Outside::default() };
+        let mut is_done = false;
         self.settle().await?;
         while !is_done && let Some(until) = limit(self) {
             let once = |cx: &mut Context<'_>| {

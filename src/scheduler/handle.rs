@@ -217,6 +217,10 @@ impl Scheduler {
 
 /// Timers.
 impl Scheduler {
+    pub(crate) fn now(&self) -> Duration {
+        self.state().time.now()
+    }
+
     pub(crate) fn set_timer(&self, id: u64, delay: Duration, timer: Timer) {
         let mut state = self.state();
         if state.is_closed() {
@@ -248,6 +252,26 @@ impl Scheduler {
         let (due, Timer { owner, line, .. }) = time.timers().first()?;
         let left = due.saturating_sub(time.now());
         Some(format!("the next timer is due in {left:?}; {owner} set it at {line}"))
+    }
+}
+
+/// Hosts.
+#[cfg(feature = "simulate")]
+impl Scheduler {
+    pub(crate) fn hosts(&self) -> Option<Arc<dyn super::Hosts>> {
+        self.state().hosts.clone()
+    }
+
+    /// They run from the next `Control` on.
+    pub(crate) fn set_hosts(&self, hosts: Arc<dyn super::Hosts>) {
+        self.state().hosts = Some(hosts);
+    }
+
+    /// A host has run. `may_time_out` says that it may be waiting for a timer.
+    pub(crate) fn note_host_run(&self, host: &PortInfo, may_time_out: bool) {
+        if let Some(observer) = &mut self.state().observer {
+            observer.note_host_run(host, may_time_out);
+        }
     }
 }
 

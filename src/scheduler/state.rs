@@ -4,6 +4,7 @@ use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 use std::sync::{Arc, Mutex, MutexGuard};
 
 use super::activity::{Activity, Observer, StoppedAt};
+use super::hosts::Hosts;
 use super::polling::Polling;
 use super::run_queue::{Hold, RunQueue, Start};
 use super::task::{DropPanic, Queue, TaskState, TrackedTask};
@@ -68,6 +69,7 @@ pub(super) struct State {
     pub(super) queue: RunQueue,
     pub(super) time: Timekeeper,
     pub(super) polling: Polling,
+    pub(super) hosts: Option<Arc<dyn Hosts>>,
     /// `None` unless an exploration's check is running.
     pub(super) observer: Option<Observer>,
     /// Kept while a task waits to be picked, as that is no rest.

@@ -117,9 +117,15 @@ impl Timekeeper {
         }
     }
 
-    /// Starts the clock, to run up to the next timer or the deadline.
-    pub(super) fn start(&mut self, deadline: Option<ClockMoment>) -> Lap {
-        let timer = self.timers.next_moment();
+    /// Starts the clock, to run up to the next timer or the deadline. It also stops at `hosts_time`,
+    /// as at a timer.
+    pub(super) fn start(
+        &mut self,
+        deadline: Option<ClockMoment>,
+        hosts_time: Option<Duration>,
+    ) -> Lap {
+        let stop = hosts_time.map(|time| self.moment().after(time.saturating_sub(self.now())));
+        let timer = self.timers.next_moment().into_iter().chain(stop).min_by_key(|it| it.time);
         self.has_new_timer = false;
         self.clock.run();
         let target = WaitTarget::earlier(timer, deadline);

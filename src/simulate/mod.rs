@@ -20,3 +20,5 @@ mod wakers;
 
 pub use entry::{Simulate, simulate};
 pub use verdict::TestOutput;
+
+pub(crate) use runtime::paused_runtime;

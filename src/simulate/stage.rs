@@ -106,7 +106,8 @@ impl Simulation {
                 director.on_idle();
             }
         };
-        let runtime = paused_runtime(execution, &self.panics, on_idle).map_err(|error| {
+        let mut builder = paused_runtime(Some(execution), &self.panics, || ());
+        let runtime = builder.enable_all().on_thread_park(on_idle).build().map_err(|error| {
             invalid(format!("no runtime could be built: {error}"), self.limits.line)
         })?;
         let (in_runtime, local) = (runtime.enter(), LocalSet::new());

@@ -11,7 +11,7 @@ use futures::future::BoxFuture;
 use super::slot::{Captures, Panic};
 use super::{Shape, Spec};
 use crate::base::{BRIEF_TEXT, FOREVER, Line, PanicWatch, Payload, debug_text, lock};
-use crate::component::{Cell, Component, ComponentRef, Endpoint, Inlet, Outlet, PortInfo};
+use crate::component::{Cell, Component, ComponentRef, Endpoint, Inlet, Node, Outlet, PortInfo};
 
 pub(crate) struct Action {
     pub(crate) deed: Deed,
@@ -23,7 +23,7 @@ pub(crate) enum Deed {
     Emit(Dispatch),
     /// `holds` gives `None` when the component's state cannot be had.
     Inspect {
-        cell: Arc<Cell>,
+        cell: Arc<dyn Node>,
         holds: Box<dyn Fn() -> Option<bool> + Send + Sync>,
     },
     /// Like `Inspect`, for a condition on several components.
@@ -36,7 +36,7 @@ pub(crate) enum Deed {
 
 /// A condition on components' states, which is looked at after each of their handlers.
 pub(crate) trait Watched: fmt::Display + Send + Sync {
-    fn cells(&self) -> &[Arc<Cell>];
+    fn nodes(&self) -> &[Arc<dyn Node>];
 
     /// Whether it is true now. From this call on, `has_held` covers what follows.
     fn look(&self, captures: &Captures) -> Result<bool, Panic>;
@@ -140,7 +140,7 @@ impl fmt::Display for Action {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match &self.deed {
             Deed::Trigger(dispatch) | Deed::Emit(dispatch) => dispatch.fmt(f),
-            Deed::Inspect { cell, .. } => write!(f, "inspect {}", cell.info),
+            Deed::Inspect { cell, .. } => write!(f, "inspect {}", cell.info()),
             Deed::Holds(condition) => write!(f, "{condition} holds"),
             Deed::Eventually(condition) => write!(f, "{condition} holds eventually"),
             Deed::Quiet(duration) => write!(f, "quiet for {duration:?}"),
@@ -252,7 +252,7 @@ pub fn inspect<C: Component, R: Inspection>(
     check: impl FnMut(&C) -> R + Send + 'static,
 ) -> Spec {
     let (component, check) = (component.clone(), Mutex::new(check));
-    let cell = Arc::clone(&component.cell);
+    let cell = Arc::<Cell>::clone(&component.cell);
     let holds = Box::new(move || component.peek(|state| lock(&check)(state).holds()));
     action(Deed::Inspect { cell, holds })
 }
@@ -337,7 +337,7 @@ impl sealed::Outcome for () {
     }
 }
 
-type Never = <fn() -> ! as sealed::Returns>::Output;
+pub(crate) type Never = <fn() -> ! as sealed::Returns>::Output;
 
 #[doc(hidden)]
 impl Inspection for Never {}

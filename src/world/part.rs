@@ -61,6 +61,11 @@ pub(crate) trait Part: Send + Sync {
         None
     }
 
+    /// Why a check whose spec has matched still does not pass.
+    fn unmet(&self) -> Option<Diagnosis> {
+        None
+    }
+
     /// Itself, if it is an output.
     fn into_output(self: Arc<Self>) -> Option<Arc<dyn PacedOutput>> {
         None

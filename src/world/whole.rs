@@ -116,6 +116,13 @@ impl World {
         work
     }
 
+    /// Whether some of the code on the test's own runtime may be waiting for one of tokio's timers.
+    pub(crate) fn may_sleep(&self) -> bool {
+        self.scheduler.has_task(|it| matches!(it, Role::Plain | Role::Call(_) | Role::Spawned(_)))
+            || !self.scheduler.busy_workers().is_empty()
+            || self.parts.iter().any(|part| part.holds_code())
+    }
+
     pub(crate) fn remarks(&self) -> impl Iterator<Item = String> {
         self.parts.iter().filter_map(|part| part.remark())
     }

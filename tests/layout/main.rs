@@ -17,6 +17,7 @@ const LAYERS: &[&[&str]] = &[
     &["context"],
     &["plain", "stream", "explore"],
     &["cluster", "simulate"],
+    &["host"],
 ];
 
 fn files_in(folder: &Path) -> Vec<PathBuf> {

@@ -9,6 +9,11 @@ use crate::base::catch;
 /// Tokio rounds each deadline up to a multiple of this.
 pub(crate) const TICK: Duration = Duration::from_millis(1);
 
+/// The first time after this one at which a timer can fire.
+pub(crate) fn next_tick(time: Duration) -> Duration {
+    Duration::from_millis(time.as_millis() as u64) + TICK
+}
+
 /// Tokio has no call for this, but its clock then stands still while std's moves.
 pub(crate) fn is_clock_paused() -> bool {
     let (before, wall) = (Instant::now(), std::time::Instant::now());

@@ -78,7 +78,7 @@ impl Held {
     }
 
     /// Whether it was queued later than it happened.
-    pub(super) fn is_backdated(&self) -> bool {
+    pub(crate) fn is_backdated(&self) -> bool {
         self.position.is_multiple_of(2)
     }
 

@@ -8,6 +8,6 @@ mod stream;
 
 pub(crate) use held::{FaultPlace, Held};
 pub(crate) use placement::{Queued, insert_in_place};
-pub(crate) use routers::Router;
+pub(crate) use routers::{Passage, Router};
 pub(crate) use stopped::{StopKey, StoppedReader};
 pub(crate) use stream::{Proxy, Recall, Reports};

@@ -3,16 +3,29 @@
 use std::mem;
 use std::sync::{Arc, Mutex};
 
+use super::held::Held;
 use crate::base::{Event, Payload, PortInfo, lock};
 use crate::component::Crossing;
 use crate::report::Diagnosis;
+
+#[derive(Clone, Copy)]
+pub(crate) enum Passage {
+    Instant,
+    Slow,
+    /// A partition loses it.
+    CutOff,
+}
 
 /// A network, as it turns what a member sends into what another receives.
 pub(crate) trait Router: Send + Sync {
     fn place(&self) -> &Arc<PortInfo>;
 
-    /// The packet as it arrives, and whether it gets there.
-    fn route(&self, sender: usize, packet: Crossing) -> Result<(Crossing, bool), Box<Diagnosis>>;
+    /// The packet as it arrives, and how it gets there.
+    fn route(&self, sender: usize, packet: Crossing)
+    -> Result<(Crossing, Passage), Box<Diagnosis>>;
+
+    /// Keeps a packet whose passage is slow, until it arrives.
+    fn carry(&self, packet: Held);
 
     fn copier(&self) -> fn(&dyn Event) -> Payload;
 }

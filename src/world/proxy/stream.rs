@@ -12,7 +12,7 @@ use futures::{FutureExt, Stream, StreamExt};
 
 use super::held::{FaultPlace, Held};
 use super::placement::insert_in_place;
-use super::routers::{Router, Routers};
+use super::routers::{Passage, Router, Routers};
 use super::stopped::StoppedReaders;
 use crate::base::{Event, Payload, PortInfo, lock, remember_waker};
 use crate::component::{Crossing, EventSink, Kind};
@@ -198,14 +198,26 @@ impl Proxy {
     fn send_packet(&self, packet: Crossing, before: Option<u64>) {
         let Some((router, sender)) = self.routers.of(packet.endpoint.info()) else { return };
         packet.endpoint.note_taken();
+        let sent_now = |packet| Held::new(packet, self.reserve_serial(), None);
         match router.route(sender, packet) {
-            Ok((packet, true)) => self.insert(packet, before, None, 0),
-            Ok((packet, false)) => {
-                let lost = Held::new(packet, self.reserve_serial(), None);
-                self.report(|reports| reports.lost.push(lost));
-            }
+            Ok((packet, Passage::Instant)) => self.insert(packet, before, None, 0),
+            Ok((packet, Passage::Slow)) => router.carry(sent_now(packet)),
+            Ok((packet, Passage::CutOff)) => self.report_lost(sent_now(packet)),
             Err(failure) => self.fail(failure),
         }
+    }
+
+    /// Queues a packet that has been on its way. It keeps its place among the sendings.
+    pub(crate) fn hold_arrived(&self, mut packet: Held) {
+        self.stopped.note_unread(true);
+        let mut queue = self.queue();
+        packet.serial = self.take_serial(&queue);
+        queue.events.push_back(packet);
+        wake_reader(queue);
+    }
+
+    pub(crate) fn report_lost(&self, packet: Held) {
+        self.report(|reports| reports.lost.push(packet));
     }
 
     /// Fails the check, or else the next one. The first failure stands.

@@ -1,0 +1,157 @@
+//! `Disk`.
+
+use std::collections::VecDeque;
+use std::fmt;
+use std::panic::Location;
+use std::sync::{Arc, Mutex, Weak};
+use std::time::Duration;
+
+use super::current::current_machine;
+use super::machine::{HostEffect, Machine, Storage};
+use crate::base::{Line, lock};
+use crate::report::invalid;
+
+const SYNC_TIME: Duration = Duration::from_millis(1);
+
+/// State that survives its host's crash, as far as it has been synced. A clone is the same disk.
+///
+/// It belongs to the [`Host`](crate::Host) that writes to it. At a crash the unsynced writes are lost,
+/// and an exploration also tries keeping each prefix of them. Outside a host, as in a test's set-up,
+/// a write lasts at once.
+///
+/// ```
+/// use kompics_testing::{Disk, prelude::*};
+///
+/// # #[tokio::main(flavor = "current_thread", start_paused = true)]
+/// # async fn main() -> Result<(), Failure> {
+/// let mut tc = TestContext::strict();
+/// let disk = Disk::new(Vec::new());
+/// let own = disk.clone();
+/// let host = tc.host("logger", move || {
+///     let disk = own.clone();
+///     async move {
+///         disk.write(|log| log.push("synced"));
+///         disk.sync().await;
+///         disk.write(|log| log.push("not synced"));
+///     }
+/// });
+/// tc.body((host.exited().eventually(), host.crash())).check().await?;
+/// assert_eq!(disk.read(Vec::clone), ["synced"]);
+/// # Ok(()) }
+/// ```
+pub struct Disk<State>(Arc<Platter<State>>);
+
+struct Platter<State>(Mutex<DiskContents<State>>);
+
+struct DiskContents<State> {
+    state: State,
+    /// The state before each unsynced write, oldest first.
+    unsynced: VecDeque<State>,
+    /// How many writes there have been before those.
+    settled: u64,
+    owner: Weak<Machine>,
+}
+
+impl<State> DiskContents<State> {
+    fn writes(&self) -> u64 {
+        self.settled + self.unsynced.len() as u64
+    }
+
+    /// Makes the first `count` of all writes last.
+    fn settle(&mut self, count: u64) {
+        let newly = count.saturating_sub(self.settled);
+        self.unsynced.drain(..newly as usize);
+        self.settled += newly;
+    }
+}
+
+impl<State: Clone + Send + 'static> Disk<State> {
+    /// A disk on which `state` is synced.
+    pub fn new(state: State) -> Self {
+        let contents =
+            DiskContents { state, unsynced: VecDeque::new(), settled: 0, owner: Weak::new() };
+        Self(Arc::new(Platter(Mutex::new(contents))))
+    }
+
+    /// Looks at the state, with every write so far. `look` must not use this disk.
+    pub fn read<T>(&self, look: impl FnOnce(&State) -> T) -> T {
+        look(&lock(&self.0.0).state)
+    }
+
+    /// Changes the state. A crash keeps all of one write or none of it. `change` must not use this
+    /// disk.
+    ///
+    /// Each write clones the state, so put large values in an `Arc`. A write by a second host fails
+    /// the check as `InvalidSpec`.
+    #[track_caller]
+    pub fn write<T>(&self, change: impl FnOnce(&mut State) -> T) -> T {
+        let writer = current_machine();
+        if let Some(writer) = &writer {
+            self.claim(writer, Location::caller());
+        }
+        let contents = &mut *lock(&self.0.0);
+        match writer {
+            Some(_) => contents.unsynced.push_back(contents.state.clone()),
+            None => contents.settle(contents.writes()),
+        }
+        change(&mut contents.state)
+    }
+
+    fn claim(&self, writer: &Arc<Machine>, line: Line) {
+        let mut contents = lock(&self.0.0);
+        let is_of_this_test =
+            |it: &Arc<Machine>| it.place.owner.runtime == writer.place.owner.runtime;
+        match contents.owner.upgrade().filter(is_of_this_test) {
+            Some(owner) if Arc::ptr_eq(&owner, writer) => {}
+            Some(owner) => {
+                let reason = format!("{} writes to the disk of {}", writer.place, owner.place);
+                let misuse = invalid(reason, line).hinting("give each host a `Disk` of its own");
+                writer.post(HostEffect::Misuse(misuse.into()));
+            }
+            None => {
+                contents.owner = Arc::downgrade(writer);
+                drop(contents);
+                writer.add_disk(Arc::<Platter<State>>::clone(&self.0));
+            }
+        }
+    }
+
+    /// Takes 1 ms, and then the writes from before it survive a crash. Those made meanwhile do not.
+    pub async fn sync(&self) {
+        let covered = lock(&self.0.0).writes();
+        tokio::time::sleep(SYNC_TIME).await;
+        lock(&self.0.0).settle(covered);
+    }
+}
+
+impl<State: Send> Storage for Platter<State> {
+    fn unsynced_writes(&self) -> usize {
+        lock(&self.0).unsynced.len()
+    }
+
+    fn lose_writes(&self, kept: usize) {
+        let contents = &mut *lock(&self.0);
+        contents.settled = contents.writes();
+        if let Some(before) = contents.unsynced.drain(..).nth(kept) {
+            contents.state = before;
+        }
+    }
+}
+
+impl<State> Clone for Disk<State> {
+    fn clone(&self) -> Self {
+        Self(Arc::clone(&self.0))
+    }
+}
+
+impl<State: Clone + Default + Send + 'static> Default for Disk<State> {
+    fn default() -> Self {
+        Self::new(State::default())
+    }
+}
+
+impl<State> fmt::Debug for Disk<State> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Disk").finish_non_exhaustive()
+    }
+}

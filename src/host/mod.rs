@@ -1,0 +1,31 @@
+//! Hosts: async nodes that own their tasks, each on a paused runtime that a crash drops.
+//!
+//! `block_on` does not nest, so the runtimes live on a thread of their own, which runs only while the
+//! check waits for it. The [`fleet`] is the check's end of that thread, and the [`worker`] its loop.
+//! There each boot of a host is a [`process`], on a [`stepped`] runtime. What both threads know of a
+//! host is its [`machine`].
+
+mod blocking;
+mod current;
+mod disk;
+mod fleet;
+mod handle;
+mod machine;
+mod main_future;
+mod node;
+mod output;
+mod port;
+mod process;
+mod rpc;
+mod show;
+mod socket;
+mod stepped;
+mod wakers;
+mod worker;
+
+pub use disk::Disk;
+pub use handle::Host;
+pub use output::HostOutput;
+pub use rpc::{Responder, Rpc, RpcPacket};
+pub use show::show;
+pub use socket::Socket;
