@@ -7,9 +7,10 @@ use std::sync::{Arc, Mutex, OnceLock, mpsc};
 use std::thread::{self, JoinHandle};
 use std::time::{Duration, Instant};
 
+use super::handoff::receive;
 use super::machine::{HostEffect, Machine};
 use super::main_future::Main;
-use super::worker::{HostWorker, Job, JobEnd, receive};
+use super::worker::{HostWorker, Job, JobEnd};
 use crate::awaits::Execution;
 use crate::base::{PortInfo, TimeUp, catch, lock, set_panic_location};
 use crate::component::{Crossing, EventSink, Fault, Runtime};
