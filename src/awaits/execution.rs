@@ -125,6 +125,11 @@ impl Execution {
         self.narrating(|narrator| narrator.tell(words()));
     }
 
+    #[cfg(feature = "simulate")]
+    pub(crate) fn is_narrated(&self) -> bool {
+        lock(&self.narrator).is_some()
+    }
+
     /// Has the story call a host by its name.
     #[cfg(feature = "simulate")]
     pub(crate) fn introduce(&self, host: &super::turnstile::Actor) {

@@ -81,12 +81,6 @@ pub(crate) struct LastToRun {
     pub(crate) has_unsynced_writes: bool,
 }
 
-impl Surroundings {
-    pub(crate) fn has_unsynced_writes(&self) -> bool {
-        self.last_to_run.is_some_and(|it| it.has_unsynced_writes)
-    }
-}
-
 impl Point<'_> {
     pub(crate) fn find(&self, choice: Choice) -> Option<usize> {
         self.offers.iter().position(|offer| offer.choice == choice)

@@ -1,6 +1,6 @@
 //! Where recent runs have offered faults, and drawing those of the next run from that.
 
-use super::faults::{Cue, Faults, PlannedFault, RunPosition};
+use super::faults::{Cue, Exposure, Faults, PlannedFault, RunPosition};
 use super::rng::Rng;
 use crate::choice::{Budget, ChoiceKind, Log, Offer, Sampling, Version};
 
@@ -30,9 +30,8 @@ pub(super) struct FaultSites {
     /// For each kind of fault, in the order of the run.
     openings: [Vec<Opening>; ChoiceKind::ALL.len()],
     budget: Budget,
-    has_changing_views: bool,
-    /// After how many steps of a recent run a host had unsynced writes.
-    unsynced_steps: usize,
+    /// For each `Exposure`, how many steps of a recent run have had it.
+    exposed_steps: [usize; Exposure::ALL.len()],
     /// The length of a recent run, and of the plain one.
     pub(super) steps: usize,
     pub(super) plain_steps: Option<usize>,
@@ -42,9 +41,8 @@ impl FaultSites {
     pub(super) fn learn(&mut self, log: &Log) {
         let plain_steps = *self.plain_steps.get_or_insert(log.steps.len());
         (self.steps, self.budget) = (log.steps.len().max(plain_steps), log.budget);
-        self.has_changing_views |=
-            log.steps.iter().skip(1).any(|step| step.around.has_changed_view);
-        self.unsynced_steps = log.steps.iter().filter(|it| it.around.has_unsynced_writes()).count();
+        self.exposed_steps =
+            Exposure::ALL.map(|it| log.steps.iter().filter(|step| it.is_in(step.around)).count());
         let all = ChoiceKind::ALL.into_iter().zip(&mut self.openings).zip(openings_in(log));
         for ((kind, known), openings) in all.filter(|(_, openings)| !openings.is_empty()) {
             if kind.row().sampling == Sampling::PlannedForEach {
@@ -83,15 +81,26 @@ impl FaultSites {
                 faults.push(PlannedFault { kind, cue: opening.cue, is_aimed });
             }
         }
-        if self.has_changing_views {
-            restart_after_view_changes(&mut faults, rng);
-        }
-        if self.unsynced_steps > 0 {
-            reboot_before_syncs(&mut faults, self.unsynced_steps, rng);
+        for restart in faults.iter_mut().filter(|it| it.kind == ChoiceKind::Restart) {
+            self.aim(restart, rng);
         }
         // A partition can heal wherever one can begin.
         let partition_steps = 1 + rng.below(self.openings[ChoiceKind::Partition as usize].len());
         Faults::new(faults, partition_steps as u32)
+    }
+
+    /// Moves some restarts to just after a step that the node could forget, to find state that is
+    /// saved too late or never.
+    fn aim(&self, restart: &mut PlannedFault, rng: &mut Rng) {
+        for (exposure, steps) in Exposure::ALL.into_iter().zip(self.exposed_steps) {
+            if steps > 0 && rng.one_in(3) {
+                // A node's first ones, such as a vote, would be few among those of its log.
+                let step =
+                    if rng.one_in(2) { rng.below(steps) } else { rng.of_any_scale(steps) % steps };
+                (restart.cue, restart.is_aimed) = (Cue::After(exposure, step as u32), true);
+                return;
+            }
+        }
     }
 }
 
@@ -168,27 +177,4 @@ fn pick_by_channel(openings: &[Opening], rng: &mut Rng) -> Opening {
     let channels: Vec<_> = sorted.chunk_by(|a, b| a.channel == b.channel).collect();
     let on_channel = rng.pick(&channels);
     rng.pick(on_channel)
-}
-
-/// Puts some restarts off until a component changes its view, to find state that is saved too late.
-fn restart_after_view_changes(faults: &mut [PlannedFault], rng: &mut Rng) {
-    for restart in faults.iter_mut().filter(|it| it.kind == ChoiceKind::Restart) {
-        if let Cue::At(from) = restart.cue
-            && rng.one_in(4)
-        {
-            (restart.cue, restart.is_aimed) = (Cue::ViewChange(from), true);
-        }
-    }
-}
-
-/// Moves half of the reboots to one of the `steps` at which they lose a write.
-fn reboot_before_syncs(faults: &mut [PlannedFault], steps: usize, rng: &mut Rng) {
-    for reboot in faults.iter_mut().filter(|it| it.kind == ChoiceKind::Restart) {
-        if rng.one_in(2) {
-            // A node's first writes, such as a vote, would be few among those of its log.
-            let step =
-                if rng.one_in(2) { rng.below(steps) } else { rng.of_any_scale(steps) % steps };
-            (reboot.cue, reboot.is_aimed) = (Cue::UnsyncedWrites(step as u32), true);
-        }
-    }
 }

@@ -1,6 +1,6 @@
 //! The losses, copies, delays, restarts and partitions that one sampled run is still to have.
 
-use crate::choice::{Choice, ChoiceKind, MessageId, PointId, Sampling, Stretch};
+use crate::choice::{Choice, ChoiceKind, MessageId, PointId, Sampling, Stretch, Surroundings};
 
 /// A place in a run.
 #[derive(Clone, Copy)]
@@ -25,11 +25,27 @@ pub(super) enum Cue {
     Sending(MessageId),
     /// This choice inside a poll, or the next of its chooser, as other orders have other turns.
     From(MessageId),
-    /// The first change of a view from this moment on.
-    ViewChange(RunPosition),
-    /// A step after which a host has unsynced writes, when so many others have gone by.
-    UnsyncedWrites(u32),
+    /// A step that leaves a node with something to forget, when so many others have gone by.
+    After(Exposure, u32),
     Now,
+}
+
+/// What a node could forget, if it restarted right after its step.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Exposure {
+    ChangedView,
+    UnsyncedWrites,
+}
+
+impl Exposure {
+    pub(super) const ALL: [Self; 2] = [Self::ChangedView, Self::UnsyncedWrites];
+
+    pub(super) fn is_in(self, around: Surroundings) -> bool {
+        around.last_to_run.is_some_and(|node| match self {
+            Self::ChangedView => around.has_changed_view,
+            Self::UnsyncedWrites => node.has_unsynced_writes,
+        })
+    }
 }
 
 pub(super) struct PlannedFault {
@@ -70,7 +86,7 @@ impl Faults {
             Cue::From(name) => {
                 at.sent.is_some_and(|it| it.channel == name.channel && it.number >= name.number)
             }
-            Cue::ViewChange(_) | Cue::UnsyncedWrites(_) => false,
+            Cue::After(..) => false,
             Cue::Now => true,
         })
     }
@@ -113,22 +129,13 @@ impl Faults {
         }
     }
 
-    /// A host that may reboot has just run, and has writes that a crash would lose.
-    pub(super) fn note_unsynced_writes(&mut self) {
+    /// For each step.
+    pub(super) fn note_exposures(&mut self, around: Surroundings) {
         for fault in &mut self.waiting {
-            if let Cue::UnsyncedWrites(others) = fault.cue {
-                fault.cue = others.checked_sub(1).map_or(Cue::Now, Cue::UnsyncedWrites);
-            }
-        }
-    }
-
-    /// A component that may restart has just changed its view.
-    pub(super) fn note_view_change(&mut self, now: RunPosition) {
-        for fault in &mut self.waiting {
-            if let Cue::ViewChange(from) = fault.cue
-                && now.has_reached(from)
+            if let Cue::After(exposure, others) = fault.cue
+                && exposure.is_in(around)
             {
-                fault.cue = Cue::Now;
+                fault.cue = others.checked_sub(1).map_or(Cue::Now, |it| Cue::After(exposure, it));
             }
         }
     }

@@ -2,17 +2,23 @@
 
 use std::mem::discriminant;
 
-use crate::choice::{Departure, Log, Shrinking};
+use super::faults::Exposure;
+use crate::choice::{Choice, Departure, Log, Shrinking, StepRecord};
+
+/// How many are tried of the aimed restarts, and how many of the others.
+const MOST_TRIED: usize = 100;
 
 pub(super) fn is_outage(departure: &Departure) -> bool {
     matches!(departure, Departure::At(_, choice) if choice.kind().row().shrinking == Shrinking::TryAlone)
 }
 
-/// Those on offer in the `plain` run that are of a kind which `found` has. The start of an instant
-/// goes before its later points. Then come those shortly before one of `found`, as an outage that is
-/// alone may need longer to do the same harm.
+/// Those on offer in the `plain` run that are of a kind which `found` has.
+///
+/// The start of an instant goes before its later points. Then come those shortly before one of
+/// `found`, as an outage that is alone may need longer to do the same harm. Last come the restarts of a
+/// node that has something to forget.
 pub(super) fn outages_like(found: &[Departure], plain: &Log) -> Vec<Departure> {
-    let mut ranked = Vec::new();
+    let (mut by_point, mut aimed) = (Vec::new(), Vec::new());
     for step in &plain.steps {
         for offer in plain.offers_at(step) {
             let gap = |other: &Departure| match other {
@@ -21,11 +27,21 @@ pub(super) fn outages_like(found: &[Departure], plain: &Log) -> Vec<Departure> {
                 }
                 _ => None,
             };
-            let nearest = found.iter().filter(|it| is_outage(it)).filter_map(gap).min();
-            let outage = Departure::At(step.id, offer.choice);
-            ranked.extend(nearest.map(|gap| ((step.id.point, gap), outage)));
+            if let Some(gap) = found.iter().filter(|it| is_outage(it)).filter_map(gap).min() {
+                let outage = Departure::At(step.id, offer.choice);
+                by_point.push(((step.id.point, gap), outage));
+                aimed.extend(is_aimed(offer.choice, step).then_some(((0, gap), outage)));
+            }
         }
     }
-    ranked.sort_by_key(|(rank, _)| *rank);
-    ranked.into_iter().map(|(_, outage)| outage).collect()
+    let best = |mut ranked: Vec<(_, Departure)>| {
+        ranked.sort_by_key(|(rank, _)| *rank);
+        ranked.into_iter().take(MOST_TRIED).map(|(_, outage)| outage)
+    };
+    best(by_point).chain(best(aimed)).collect()
+}
+
+fn is_aimed(choice: Choice, step: &StepRecord) -> bool {
+    step.around.last_to_run.is_some_and(|node| choice == Choice::Restart(node.number))
+        && Exposure::ALL.iter().any(|it| it.is_in(step.around))
 }

@@ -172,11 +172,8 @@ impl Picker for Sampler {
         let now = RunPosition { step: point.steps, point: Some(point.id) };
         let last_to_run = point.around.last_to_run.map(|it| it.number);
         let at = Situation { now, sent: sent_at(point.site), last_to_run };
-        if point.around.has_unsynced_writes() && at.sent.is_none() {
-            self.faults.note_unsynced_writes();
-        }
-        if point.around.has_changed_view && at.sent.is_none() && at.last_to_run.is_some() {
-            self.faults.note_view_change(now);
+        if at.sent.is_none() {
+            self.faults.note_exposures(point.around);
         }
         // Most offers are faults, and at most points there is no need to rank those.
         let is_any_due = self.faults.is_any_due(at);

@@ -20,9 +20,6 @@ const MAX_RUNS: usize = 2_000;
 /// For all that is left to do once one departure is enough, which is only to spell it better.
 const LAST_RUNS: usize = 100;
 
-/// How many partitions and restarts are tried as the only departure.
-const SOLO_FAULTS: usize = 100;
-
 /// A run that fails by a timeout on a real clock is slow, and the user is waiting for a report.
 const MAX_TIME: Duration = Duration::from_secs(20);
 
@@ -218,7 +215,7 @@ impl Shrinker<'_> {
             return;
         }
         let Some(plain) = self.attempt(Vec::new()).await else { return };
-        for outage in outages_like(&found, &plain).into_iter().take(SOLO_FAULTS) {
+        for outage in outages_like(&found, &plain) {
             if self.waits.departures() > 1 && self.may_go_on() {
                 self.attempt(vec![outage]).await;
             }

@@ -51,6 +51,10 @@ impl HostWorker {
     pub(super) fn work(&mut self, Job { new_hosts, execution, until }: Job) -> JobEnd {
         if let Some(execution) = &execution {
             execution.enter();
+            // A search can meet one panic thousands of times, which would bury its report.
+            if !execution.is_narrated() {
+                self.thread.panics.silence();
+            }
         }
         self.thread.execution = execution;
         self.hosts

@@ -21,11 +21,17 @@ const MORE_TIME: Load = Load { rounds: 10, ..BASE };
 fn main() {
     let mut builder = tokio::runtime::Builder::new_current_thread();
     let runtime = builder.enable_time().start_paused(true).build().unwrap();
-    let ours = |load| time(|| runtime.block_on(on_hosts::run(load)));
+    let checked = |load| time(|| runtime.block_on(on_hosts::check(load)));
+    let explored = |load, runs| {
+        let mut made = 0;
+        time(|| made = runtime.block_on(on_hosts::search(load, runs))) / made
+    };
     let turmoil = |load| time(|| on_turmoil::run(load));
-    compare("a run, against turmoil's (target 1)", || (ours(BASE), turmoil(BASE)));
-    compare("ten times the hosts (target 15)", || (ours(MORE_HOSTS), ours(BASE)));
-    compare("ten times the test time (target 15)", || (ours(MORE_TIME), ours(BASE)));
+    let many_of_turmoil = || (0..20).map(|_| turmoil(BASE)).sum::<Duration>() / 20;
+    compare("a run of a search, against turmoil's", || (explored(BASE, 100), many_of_turmoil()));
+    compare("a plain check, against turmoil's run", || (checked(BASE), turmoil(BASE)));
+    compare("ten times the hosts", || (checked(MORE_HOSTS), checked(BASE)));
+    compare("ten times the test time", || (checked(MORE_TIME), checked(BASE)));
     compare("turmoil, ten times the hosts", || (turmoil(MORE_HOSTS), turmoil(BASE)));
     compare("turmoil, ten times the test time", || (turmoil(MORE_TIME), turmoil(BASE)));
 }
