@@ -104,6 +104,9 @@ mod manual {
     struct Histories;
     #[doc = include_str!("../docs/clusters.md")]
     struct Clusters;
+    #[cfg(feature = "simulate")]
+    #[doc = include_str!("../docs/hosts.md")]
+    struct Hosts;
     #[doc = include_str!("../docs/limits.md")]
     struct Limits;
     #[doc = include_str!("../docs/architecture.md")]

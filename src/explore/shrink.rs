@@ -8,9 +8,9 @@ use std::collections::VecDeque;
 use std::time::{Duration, Instant};
 
 use super::decisions::Decisions;
-use super::outages::{is_outage, outages_like};
 use super::runner::Runner;
 use super::shifts::{shifted, within_instants};
+use super::single_faults::{fates_like, is_outage, outages_like};
 use super::symptom::Symptom;
 use crate::choice::{Choice, ChoiceKind, Departure, Log, Replay, Schedule, Site, Version};
 
@@ -215,9 +215,9 @@ impl Shrinker<'_> {
             return;
         }
         let Some(plain) = self.attempt(Vec::new()).await else { return };
-        for outage in outages_like(&found, &plain) {
+        for fault in [outages_like(&found, &plain), fates_like(&found, &plain)].concat() {
             if self.waits.departures() > 1 && self.may_go_on() {
-                self.attempt(vec![outage]).await;
+                self.attempt(vec![fault]).await;
             }
         }
     }

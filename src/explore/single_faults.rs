@@ -1,11 +1,11 @@
-//! The partitions and restarts that shrinking tries in the place of all of a failure's departures.
+//! The single faults that shrinking tries in the place of all of a failure's departures.
 
 use std::mem::discriminant;
 
 use super::faults::Exposure;
 use crate::choice::{Choice, Departure, Log, Shrinking, StepRecord};
 
-/// How many are tried of the aimed restarts, and how many of the others.
+/// How many are tried of each sort.
 const MOST_TRIED: usize = 100;
 
 pub(super) fn is_outage(departure: &Departure) -> bool {
@@ -39,6 +39,17 @@ pub(super) fn outages_like(found: &[Departure], plain: &Log) -> Vec<Departure> {
         ranked.into_iter().take(MOST_TRIED).map(|(_, outage)| outage)
     };
     best(by_point).chain(best(aimed)).collect()
+}
+
+/// The losses, copies and delays on offer in the `plain` run that are of a kind which `found` has.
+pub(super) fn fates_like(found: &[Departure], plain: &Log) -> Vec<Departure> {
+    let is_found =
+        |kind| found.iter().any(|it| matches!(it, Departure::Fate(own, _) if *own == kind));
+    let fates = plain.arrivals.iter().flat_map(|arrival| {
+        let kinds = arrival.offers.iter().map(|offer| offer.choice.kind());
+        kinds.filter(|kind| is_found(*kind)).map(|kind| Departure::Fate(kind, arrival.message))
+    });
+    fates.take(MOST_TRIED).collect()
 }
 
 fn is_aimed(choice: Choice, step: &StepRecord) -> bool {
