@@ -21,13 +21,24 @@ pub(crate) struct Identity {
     /// Its number among the parts of the set-up, which a child shares with its parent.
     pub(crate) party: u32,
     pub(crate) given_name: Mutex<Option<String>>,
+    pub(crate) is_host: bool,
 }
 
 impl Identity {
     /// An observed part of plain tokio code, which has only the name that the test gave it.
     pub(crate) fn plain(runtime: u64, party: u32, name: String) -> Arc<Self> {
-        let given_name = Mutex::new(Some(name));
-        Arc::new(Self { runtime, observed: true, kind: ("", 0), parent: None, party, given_name })
+        Arc::new(Self::named(runtime, party, name))
+    }
+
+    /// A host counts as plain code.
+    #[cfg(feature = "simulate")]
+    pub(crate) fn host(runtime: u64, party: u32, name: String) -> Arc<Self> {
+        Arc::new(Self { is_host: true, ..Self::named(runtime, party, name) })
+    }
+
+    fn named(runtime: u64, party: u32, name: String) -> Self {
+        let (kind, given_name) = (("", 0), Mutex::new(Some(name)));
+        Self { runtime, observed: true, kind, parent: None, party, given_name, is_host: false }
     }
 
     pub(crate) fn is_plain(&self) -> bool {

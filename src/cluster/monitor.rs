@@ -191,7 +191,7 @@ impl ViewGroup {
     fn blame(&self, change: ViewChange, failure: Diagnosis) -> Diagnosis {
         let node = &self.nodes[change.index];
         let info = node.info();
-        let when = match change.is_by_handler {
+        let when = match change.is_by_handler || info.owner.is_host {
             true if node.is_down() => "as it crashed".to_owned(),
             true => node.activity(),
             false => "outside its handlers".to_owned(),
@@ -272,6 +272,14 @@ impl Part for ViewGroup {
 impl Viewed for ViewGroup {
     fn view_count(&self) -> usize {
         self.nodes.len()
+    }
+
+    fn is_shown(&self) -> bool {
+        self.nodes[0].promised_view().is_some()
+    }
+
+    fn views(&self) -> Vec<(String, String)> {
+        (0..self.nodes.len()).map(|index| self.describe(index)).collect()
     }
 
     fn is_awaited(&self) -> bool {
@@ -379,7 +387,7 @@ impl Monitor {
         let culprit = change.filter(|_| group.nodes.len() > MOST_AT_A_GLANCE);
         let note = culprit.map(|it| group.describe(it.index));
         let note = note.map(|(name, view)| format!("the last view to change was {name}: {view}"));
-        group.fail(with_views(failure, self.views()).noting(note));
+        group.fail(with_views(failure, self).noting(note));
     }
 }
 
@@ -406,8 +414,7 @@ impl Watched for Monitor {
     }
 
     fn views(&self) -> Vec<(String, String)> {
-        let group = &self.predicate.group;
-        (0..group.nodes.len()).map(|index| group.describe(index)).collect()
+        self.predicate.group.views()
     }
 }
 

@@ -48,6 +48,15 @@ impl<V: Send + 'static> States<V> {
     }
 }
 
+#[cfg(feature = "simulate")]
+impl<V: PartialEq + Debug + Send + 'static> States<V> {
+    /// Gives the text of the latest view with this index, and does not keep the views alive.
+    pub(crate) fn describer(&self, index: usize) -> impl Fn() -> Option<String> + Send + use<V> {
+        let views = Arc::downgrade(&self.views);
+        move || super::views::AnyViews::describe(&*views.upgrade()?, index)
+    }
+}
+
 impl<V> Clone for States<V> {
     fn clone(&self) -> Self {
         Self { group: Arc::clone(&self.group), views: Arc::clone(&self.views) }

@@ -33,6 +33,7 @@ impl Registry {
     ) -> Arc<Cell> {
         let mut entries = lock(&self.entries);
         let owner = Arc::new(Identity {
+            is_host: false,
             runtime: self.runtime.id,
             observed,
             kind: (type_name, entries.next_rank(type_name)),

@@ -132,8 +132,9 @@ fn conclude<'s>(
     problem: Problem<'s>,
     plan: Option<&Plan>,
 ) -> Box<Diagnosis> {
-    let Setup { world, settings, .. } = check.setup;
+    let world = check.setup.world;
     world.collect_panics();
+    check.record_host_notes();
     let is_replay = plan.is_some_and(|it| it.replays.is_some());
     let other_tasks = plan.map_or(0, |it| it.other_tasks);
     let diagnosis = explain::diagnose(&Ending { check, problem: &problem, is_replay, other_tasks });
@@ -149,8 +150,9 @@ fn conclude<'s>(
         }
         _ => {}
     }
+    check.record_hindsight(&diagnosis);
     world.proxy.peek(|queued| {
-        let shown = QUEUED_SHOWN.min(settings.trace_length / 4);
+        let shown = QUEUED_SHOWN.min(check.setup.trace_length() / 4);
         queued.iter().take(shown).for_each(|held| check.record(held, Fate::Queued, None));
         let note = (queued.len() > shown)
             .then(|| format!("{} still queued", plural(queued.len(), "event")));

@@ -293,9 +293,9 @@ impl TestContext {
     }
 
     /// Sets how many of a check's last events its [`Trace`](crate::Trace) keeps. The default is
-    /// 256.
+    /// 256, or 1,024 in a test with hosts.
     pub fn set_trace_length(&mut self, entries: usize) -> &mut Self {
-        self.configure(|settings| settings.trace_length = entries)
+        self.configure(|settings| settings.trace_length = Some(entries))
     }
 
     /// Makes [`shutdown`](Self::shutdown) fail as `Stuck` if a task is still alive after the timeout:

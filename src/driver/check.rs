@@ -13,10 +13,13 @@ use crate::base::{Line, Payload, PortInfo, catch};
 use crate::choice::ChoiceKind;
 use crate::component::{Crossing, Kind, Recipients};
 use crate::matcher::{Halt, Matcher, Program, Timing};
-use crate::report::{Direction, Disruption, Fate, Happening, Moment, Sending, Trace, TraceEntry};
+use crate::report::{
+    Diagnosis, Direction, Disruption, Fate, Happening, HostRecorder, Moment, Sending, Trace,
+    TraceEntry,
+};
 use crate::scheduler::is_clock_paused;
 use crate::spec::{Captures, Comparators, Filter, Panic, Subject};
-use crate::world::{Feed, Held, Limit, Recall, Settings, World};
+use crate::world::{Feed, Held, Limit, PostedNote, Recall, Settings, World};
 
 #[derive(Clone, Copy)]
 pub(crate) struct Setup<'s> {
@@ -28,12 +31,20 @@ pub(crate) struct Setup<'s> {
     pub(crate) line: Line,
 }
 
+impl Setup<'_> {
+    /// Hosts need more by default, as their routine goes on long after a call has gone wrong.
+    pub(crate) fn trace_length(&self) -> usize {
+        self.settings.trace_length.unwrap_or(if self.world.has_hosts() { 1024 } else { 256 })
+    }
+}
+
 /// What the driver and its order both work on, and what is left to explain a failure from.
 pub(crate) struct Check<'s> {
     pub(crate) setup: Setup<'s>,
     pub(crate) matcher: Matcher<'s>,
     pub(crate) waiter: Waiter<'s>,
     trace: Trace,
+    hosts: HostRecorder,
     /// When the event that the last step took was sent, if it had to wait for that step.
     last_sent: Option<Duration>,
     /// When the current `quiet` ends, in test time since the check began.
@@ -61,7 +72,8 @@ impl<'s> Check<'s> {
         let paced = PacedOutputs::of(world, &program);
         let matcher =
             Matcher::new(program, comparators, captures, settings.limit(Limit::Readings))?;
-        let mut trace = Trace::new(if keeps_text { settings.trace_length } else { 0 });
+        let mut trace = Trace::new(if keeps_text { setup.trace_length() } else { 0 });
+        world.proxy.notes.set_wanted(trace.keeps_entries());
         if world.proxy.router_count() > 0 {
             trace.keep_rare_events();
         }
@@ -71,6 +83,7 @@ impl<'s> Check<'s> {
             matcher,
             waiter,
             trace,
+            hosts: HostRecorder::default(),
             last_sent: None,
             quiet_until: None,
             recipients: Recipients::new(),
@@ -261,6 +274,38 @@ impl<'s> Check<'s> {
         );
     }
 
+    /// Adds what the hosts have told of themselves to the trace.
+    pub(crate) fn record_host_notes(&mut self) {
+        let Some(notes) = self.setup.world.proxy.notes.take() else { return };
+        for PostedNote { host, time, next_serial, note } in notes {
+            let now = Moment { time: self.since_start(Some(time)), next_serial };
+            self.hosts.record(&mut self.trace, &host, now, note);
+        }
+    }
+
+    /// For a failure that a task has reported.
+    pub(super) fn record_failure(&mut self, failure: &Diagnosis) {
+        let (place, line) = (failure.culprit.as_ref(), Some(failure.line));
+        let cause = place.and_then(|place| self.hosts.fresh_sync_of(place));
+        let happening = Happening { place, direction: Direction::Step, fate: Fate::Failed, line };
+        if let Some(entry) = self.record_deed(happening, &format_args!("{}", failure.headline)) {
+            entry.cause = cause;
+        }
+    }
+
+    /// Tells the trace what matters about this failure: the calls that it blames, and the views.
+    pub(crate) fn record_hindsight(&mut self, failure: &Diagnosis) {
+        if !self.trace.keeps_entries() {
+            return;
+        }
+        for call in &failure.host_calls {
+            self.hosts.record_call(&mut self.trace, call);
+        }
+        for (_, view) in self.setup.world.shown_views() {
+            self.trace.add_view(view);
+        }
+    }
+
     /// Of the plain tasks that are `waiting`, the one with the index `picked` has its turn.
     pub(crate) fn record_turn(&mut self, place: &Arc<PortInfo>, waiting: &[u32], picked: usize) {
         self.trace.add_turn(self.moment(), place, waiting, picked);
@@ -268,6 +313,7 @@ impl<'s> Check<'s> {
 
     /// What is sent from now on is no effect of the entries so far.
     pub(crate) fn end_effects(&mut self) {
+        self.hosts.note_rest();
         self.trace.end_effects(self.setup.world.proxy.serial());
     }
 }

@@ -97,8 +97,9 @@ impl<'d, 's> Driver<'d, 's> {
         }
     }
 
-    /// Deals with the lost packets and the failure that tasks have reported to the proxy.
+    /// Deals with the notes, the lost packets and the failure that tasks have reported to the proxy.
     fn read_reports(&mut self) -> CheckResult<'s> {
+        self.check.record_host_notes();
         let Some(Reports { lost, failure }) = self.check.setup.world.proxy.take_reports() else {
             return Ok(());
         };
@@ -106,12 +107,7 @@ impl<'d, 's> Driver<'d, 's> {
             self.check.lose(packet)?;
         }
         let Some(failure) = failure else { return Ok(()) };
-        self.check.record_step(
-            failure.culprit.as_ref(),
-            &failure.headline,
-            Fate::Failed,
-            Some(failure.line),
-        );
+        self.check.record_failure(&failure);
         Err(Problem::Reported(failure).into())
     }
 

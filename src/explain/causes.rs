@@ -8,8 +8,10 @@ use crate::component::{Fault, Kind};
 use crate::matcher::Halt;
 use crate::report::{Diagnosis, FailureKind, Item, invalid};
 use crate::scheduler::{Overrun, Work};
-use crate::spec::{EMPTY_SLOT, Panic};
+use crate::spec::{EMPTY_SLOT, Panic, Watched};
 use crate::world::{Held, Limit, Settings, World};
+
+const HOSTS_VIEWS: &str = "the hosts' views";
 
 pub(crate) fn halt(halt: Halt, settings: &Settings, check: Line) -> Diagnosis {
     let over = |which, what: &str, line| limit(which, &format!("{what} is over"), settings, line);
@@ -144,9 +146,30 @@ pub(crate) fn of_event(held: &Held, line: Line) -> Option<Diagnosis> {
 }
 
 /// A failure that lists each view beside its component's name.
-pub(crate) fn with_views(diagnosis: Diagnosis, views: Vec<(String, String)>) -> Diagnosis {
-    let item = |(name, value)| Item { text: format!("{name}: "), value, ..Item::default() };
-    diagnosis.listing("the components' views", views.into_iter().map(item).collect())
+pub(crate) fn with_views(diagnosis: Diagnosis, condition: &dyn Watched) -> Diagnosis {
+    let are_hosts = condition.nodes().iter().any(|node| node.info().owner.is_host);
+    let title = if are_hosts { HOSTS_VIEWS } else { "the components' views" };
+    diagnosis.listing(title, condition.views().into_iter().map(view_item).collect())
+}
+
+/// Adds the views that hosts show, as they say where things stood whatever has failed.
+pub(super) fn with_shown_views(mut diagnosis: Diagnosis, world: &World) -> Diagnosis {
+    for item in world.shown_views().map(view_item) {
+        if diagnosis.listings.iter().all(|listing| listing.title != HOSTS_VIEWS) {
+            diagnosis = diagnosis.listing(HOSTS_VIEWS, Vec::new());
+        }
+        let is_same = |other: &Item| (&other.text, &other.value) == (&item.text, &item.value);
+        if let Some(listing) = diagnosis.listings.iter_mut().find(|it| it.title == HOSTS_VIEWS)
+            && !listing.items.iter().any(is_same)
+        {
+            listing.items.push(item);
+        }
+    }
+    diagnosis
+}
+
+fn view_item((name, value): (String, String)) -> Item {
+    Item { text: format!("{name}: "), value, ..Item::default() }
 }
 
 /// `own_tasks` is how many of them only tokio knows.

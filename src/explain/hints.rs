@@ -180,6 +180,8 @@ pub(super) fn with_fault_hint(check: &Check<'_>, diagnosis: Diagnosis, held: &He
             None => diagnosis.hinting("if it is meant to panic, `expect` or `allow` `tc.faults()`"),
         },
         Some(fault) if fault.message().starts_with(EMPTY_SLOT) => diagnosis,
+        Some(_) if owner.is_host => diagnosis
+            .hinting("if this host is meant to fail, match that with `expect(host.faults())`"),
         Some(_) if is_plain_code => diagnosis.hinting(
             "if this task or call is meant to panic, `expect` the `.faults()` of its handle",
         ),

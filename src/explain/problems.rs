@@ -41,6 +41,9 @@ pub(crate) fn diagnose(ending: &Ending<'_, '_>) -> Diagnosis {
     if !is_explained && diagnosis.kind != FailureKind::Fault {
         diagnosis.notes.extend(check.setup.world.remarks());
     }
+    if check.trace().keeps_entries() && is_about_the_end(&diagnosis) {
+        diagnosis = causes::with_shown_views(diagnosis, check.setup.world);
+    }
     if check.setup.feed.is_some() {
         diagnosis = causes::for_bare_stream(diagnosis);
     }
@@ -52,6 +55,12 @@ pub(crate) fn diagnose(ending: &Ending<'_, '_>) -> Diagnosis {
         | Problem::Unfinished(..) => with_queued_fault(check, diagnosis, true),
         _ => with_queued_fault(check, diagnosis, false),
     }
+}
+
+/// Whether the state at the end of the check can explain it. A history may have gone wrong long before,
+/// and a condition has listed the views that it failed on.
+fn is_about_the_end(diagnosis: &Diagnosis) -> bool {
+    matches!(diagnosis.kind, FailureKind::Fault | FailureKind::Missing | FailureKind::Unexpected)
 }
 
 fn describe(&Ending { check, problem, is_replay, other_tasks }: &Ending<'_, '_>) -> Diagnosis {
@@ -81,13 +90,12 @@ fn describe(&Ending { check, problem, is_replay, other_tasks }: &Ending<'_, '_>)
             check,
             inspection(format!("cannot {action}: it has stopped, and its state is gone"), action),
         ),
-        Problem::Refuted(action, condition, Ok(())) => causes::with_views(
-            inspection(format!("{condition} is false"), action),
-            condition.views(),
-        ),
+        Problem::Refuted(action, condition, Ok(())) => {
+            causes::with_views(inspection(format!("{condition} is false"), action), &**condition)
+        }
         Problem::Refuted(_, condition, Err(panic)) => causes::with_views(
             causes::panicked(FailureKind::Inspection, panic.clone()),
-            condition.views(),
+            &**condition,
         ),
         Problem::NeverHeld(action, condition, waited) => {
             never_held(check, action, *condition, *waited)
@@ -143,7 +151,7 @@ fn never_held(
     let headline = format!("{condition} did not become true");
     causes::with_views(
         Diagnosis::new(FailureKind::Missing, headline, action.line).noting([note]),
-        condition.views(),
+        condition,
     )
 }
 

@@ -7,6 +7,7 @@ use tokio::task;
 
 use crate::awaits::running_actor;
 use crate::base::{Line, PortInfo};
+use crate::report::Mark;
 
 /// One call. Its start and its return are numbered among those of all calls.
 pub(super) struct RecordedCall<Op, Output> {
@@ -16,6 +17,8 @@ pub(super) struct RecordedCall<Op, Output> {
     pub(super) start: u64,
     /// `None` if its outcome is unknown. It may then take effect at any later time, or never.
     pub(super) end: Option<(u64, Output)>,
+    /// Of its start and its return, if a host has made it.
+    pub(super) marks: [Option<Mark>; 2],
 }
 
 /// Who has made a call, for its lane in a report.

@@ -1,11 +1,12 @@
 //! The words and the picture for a history that fits no order.
 
+use std::collections::BTreeSet;
 use std::fmt::Debug;
 
 use super::calls::{Caller, RecordedCall};
 use super::linearize::DeadEnd;
-use crate::base::{BRIEF_TEXT, FastSet, Line, debug_text, plural};
-use crate::report::{CallSpan, Diagnosis, FailureKind, Item, draw_spans};
+use crate::base::{BRIEF_TEXT, FastSet, Line, PortInfo, debug_text, plural};
+use crate::report::{CallSpan, Diagnosis, FailureKind, HostCall, Item, draw_spans};
 
 /// How many calls from the end of the longest order are shown, and how many of the others.
 const MOST_PLACED: usize = 8;
@@ -25,11 +26,11 @@ fn describe<Op: Debug, Output: Debug>(call: &RecordedCall<Op, Output>) -> String
     }
 }
 
-/// `expected` is what the model gives for the call that cannot follow.
+/// `expected` gives what the model would give for the call with this index, at the dead end.
 pub(super) fn does_not_fit<Op: Debug, Output: Debug>(
     calls: &[&RecordedCall<Op, Output>],
     dead_end: &DeadEnd<impl Debug>,
-    expected: &Output,
+    expected: impl Fn(usize) -> Output,
     line: Line,
 ) -> Diagnosis {
     let DeadEnd { order, state, stuck } = dead_end;
@@ -41,7 +42,17 @@ pub(super) fn does_not_fit<Op: Debug, Output: Debug>(
     if fitting.is_empty() {
         fitting.push(Item::plain("no call can come first".to_owned()));
     }
-    let refusal = format!("{}, where the model gives {}", describe(last), brief(expected));
+    let refusal = |call: usize| match calls[call].end {
+        Some(_) => {
+            format!("{}, where the model gives {}", describe(calls[call]), brief(&expected(call)))
+        }
+        None => describe(calls[call]),
+    };
+    let refused = |call: usize| Item {
+        line: Some(calls[call].line),
+        surroundings: Vec::from_iter(host_of(calls[call]).map(|host| format!("by {host}"))),
+        ..Item::plain(refusal(call))
+    };
     let mut diagnosis = Diagnosis::new(
         FailureKind::Inspection,
         "the calls of this history fit no order of its model",
@@ -49,29 +60,69 @@ pub(super) fn does_not_fit<Op: Debug, Output: Debug>(
     );
     diagnosis.spans = spans(calls, dead_end);
     let drawn = draw_spans(&diagnosis.spans).into_iter().map(Item::plain).collect();
-    diagnosis
+    let mut diagnosis = diagnosis
         .listing("the calls near that point, each from its start to its return", drawn)
         .listing("the longest order that fits", fitting)
         .listing(
             "the model's state there",
             vec![Item::plain(debug_text(format_args!("{state:?}"), BRIEF_TEXT))],
         )
-        .listing(
-            "the call that cannot follow",
-            vec![Item { line: Some(last.line), ..Item::plain(refusal) }],
-        )
+        .listing("the call that cannot follow", vec![refused(*stuck)]);
+    if host_of(last).is_none() {
+        return diagnosis;
+    }
+
+    // The fault may as well lie with a call that overlaps it, or with the one before it. The last
+    // that had returned when it began shows what it should have seen.
+    let mut rivals = rivals(calls, dead_end);
+    let had_returned =
+        |call: &&usize| calls[**call].end.as_ref().is_some_and(|it| it.0 < last.start);
+    let before: BTreeSet<_> =
+        order.last().into_iter().chain(order.iter().rfind(had_returned)).collect();
+    let before = before.into_iter().map(|call| (*call, describe(calls[*call])));
+    let suspects = [*stuck].into_iter().chain(rivals.clone()).map(|call| (call, refusal(call)));
+    for (index, text) in suspects.chain(before) {
+        if let RecordedCall { marks: [Some(start), end], line, .. } = *calls[index] {
+            let is_stuck = index == *stuck;
+            diagnosis.host_calls.push(HostCall { text, line, start, end, is_stuck });
+        }
+    }
+    rivals.retain(|call| calls[*call].end.is_some());
+    match rivals.is_empty() {
+        true => diagnosis,
+        false => diagnosis.listing(
+            "the calls that overlap it, and cannot follow either",
+            rivals.into_iter().map(refused).collect(),
+        ),
+    }
+}
+
+/// Its caller, if that is a host or a tracked future in one.
+fn host_of<Op, Output>(call: &RecordedCall<Op, Output>) -> Option<&PortInfo> {
+    match &call.caller {
+        Caller::Tracked(place, _) if call.marks[0].is_some() => Some(place),
+        _ => None,
+    }
+}
+
+/// The latest calls that could have followed the longest order in place of the one that cannot.
+fn rivals<Op, Output>(
+    calls: &[&RecordedCall<Op, Output>],
+    DeadEnd { order, stuck, .. }: &DeadEnd<impl Debug>,
+) -> Vec<usize> {
+    let (placed, end): (FastSet<_>, _) =
+        (order.iter().collect(), calls[*stuck].end.as_ref().map(|(end, _)| *end));
+    let is_rival = |it: &usize| it != stuck && !placed.contains(it) && Some(calls[*it].start) < end;
+    (0..calls.len()).rev().filter(is_rival).take(MOST_UNPLACED).collect()
 }
 
 /// The end of the longest order, the call that cannot follow it, and the others that could have.
 fn spans<Op: Debug, Output: Debug>(
     calls: &[&RecordedCall<Op, Output>],
-    DeadEnd { order, stuck, .. }: &DeadEnd<impl Debug>,
+    dead_end @ DeadEnd { order, stuck, .. }: &DeadEnd<impl Debug>,
 ) -> Vec<CallSpan> {
     let end_of = |index: usize| calls[index].end.as_ref().map(|(end, _)| *end);
-    let placed: FastSet<_> = order.iter().collect();
-    let is_rival =
-        |it: &usize| it != stuck && !placed.contains(it) && Some(calls[*it].start) < end_of(*stuck);
-    let rivals = (0..calls.len()).rev().filter(is_rival).take(MOST_UNPLACED);
+    let rivals = rivals(calls, dead_end);
     let mut shown: Vec<_> =
         order.iter().rev().take(MOST_PLACED).copied().chain(rivals).chain([*stuck]).collect();
     shown.sort_unstable();

@@ -3,10 +3,13 @@
 mod calls;
 mod explanation;
 mod linearize;
+mod marker;
 mod model;
 mod recording;
 mod watch;
 
 pub use recording::History;
 
+#[cfg(feature = "simulate")]
+pub(crate) use marker::{Marker, marking_calls};
 pub(crate) use watch::HistoryWatch;

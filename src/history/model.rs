@@ -83,8 +83,9 @@ impl<State: Clone + Eq + Hash + Debug, Op: Debug, Output: PartialEq + Debug>
             match linearize(&self.initial, &apply, calls) {
                 Linearized::Fits => {}
                 Linearized::DoesNotFit(dead_end) => {
-                    let expected = apply(&mut dead_end.state.clone(), &calls[dead_end.stuck].op);
-                    return Err(explanation::does_not_fit(calls, &dead_end, &expected, line).into());
+                    let expected =
+                        |call: usize| apply(&mut dead_end.state.clone(), &calls[call].op);
+                    return Err(explanation::does_not_fit(calls, &dead_end, expected, line).into());
                 }
                 Linearized::GaveUp => too_hard.push(calls.len()),
             }

@@ -8,6 +8,7 @@ use std::sync::{Arc, Mutex, OnceLock, Weak};
 use std::{fmt, ptr, thread};
 
 use super::calls::{Caller, RecordedCall};
+use super::marker::mark;
 use super::model::Model;
 use super::watch::{AnyHistory, Verified, make_known};
 use crate::awaits::Execution;
@@ -129,14 +130,17 @@ where
         let (this, line) = (self.clone(), Location::caller());
         async move {
             this.make_known();
-            let caller = Caller::current();
+            let (caller, marks) = (Caller::current(), [mark(), None]);
             let index = this.add_event(|calls, start| {
-                calls.push(RecordedCall { op, caller, line, start, end: None });
+                calls.push(RecordedCall { op, caller, line, start, end: None, marks });
                 calls.len() - 1
             });
             let outcome = call.await;
             if let Some(output) = known(&outcome).cloned() {
-                this.add_event(|calls, end| calls[index].end = Some((end, output)));
+                this.add_event(|calls, end| {
+                    calls[index].end = Some((end, output));
+                    calls[index].marks[1] = mark();
+                });
             }
             outcome
         }

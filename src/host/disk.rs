@@ -7,9 +7,11 @@ use std::sync::{Arc, Mutex, Weak};
 use std::time::Duration;
 
 use super::current::current_machine;
-use super::machine::{HostEffect, Machine, Storage};
+use super::machine::{Machine, Storage};
+use super::outbox::HostEffect;
 use crate::base::{Line, lock};
-use crate::report::invalid;
+use crate::history::Marker;
+use crate::report::{DiskWrite, HostNote, invalid};
 
 const SYNC_TIME: Duration = Duration::from_millis(1);
 
@@ -45,11 +47,17 @@ struct Platter<State>(Mutex<DiskContents<State>>);
 
 struct DiskContents<State> {
     state: State,
-    /// The state before each unsynced write, oldest first.
-    unsynced: VecDeque<State>,
+    /// Oldest first.
+    unsynced: VecDeque<UnsyncedWrite<State>>,
     /// How many writes there have been before those.
     settled: u64,
     owner: Weak<Machine>,
+}
+
+struct UnsyncedWrite<State> {
+    before: State,
+    /// `None` if no report will tell of it.
+    write: Option<DiskWrite>,
 }
 
 impl<State> DiskContents<State> {
@@ -57,11 +65,11 @@ impl<State> DiskContents<State> {
         self.settled + self.unsynced.len() as u64
     }
 
-    /// Makes the first `count` of all writes last.
-    fn settle(&mut self, count: u64) {
+    /// Makes the first `count` of all writes last, and gives those for which that is news.
+    fn settle(&mut self, count: u64) -> Vec<DiskWrite> {
         let newly = count.saturating_sub(self.settled);
-        self.unsynced.drain(..newly as usize);
         self.settled += newly;
+        self.unsynced.drain(..newly as usize).filter_map(|it| it.write).collect()
     }
 }
 
@@ -82,17 +90,23 @@ impl<State: Clone + Send + 'static> Disk<State> {
     /// disk.
     ///
     /// Each write clones the state, so put large values in an `Arc`. A write by a second host fails
-    /// the check as `InvalidSpec`.
+    /// the check as `InvalidSpec`. A report names a write by its line, so put `#[track_caller]` on a
+    /// function that wraps this one.
     #[track_caller]
     pub fn write<T>(&self, change: impl FnOnce(&mut State) -> T) -> T {
-        let writer = current_machine();
+        let (writer, line) = (current_machine(), Location::caller());
         if let Some(writer) = &writer {
-            self.claim(writer, Location::caller());
+            self.claim(writer, line);
         }
         let contents = &mut *lock(&self.0.0);
         match writer {
-            Some(_) => contents.unsynced.push_back(contents.state.clone()),
-            None => contents.settle(contents.writes()),
+            Some(writer) => {
+                let write = writer.mark().map(|mark| DiskWrite { mark, line });
+                contents
+                    .unsynced
+                    .push_back(UnsyncedWrite { before: contents.state.clone(), write });
+            }
+            None => _ = contents.settle(contents.writes()),
         }
         change(&mut contents.state)
     }
@@ -119,8 +133,14 @@ impl<State: Clone + Send + 'static> Disk<State> {
     /// Takes 1 ms, and then the writes from before it survive a crash. Those made meanwhile do not.
     pub async fn sync(&self) {
         let covered = lock(&self.0.0).writes();
+        let began = current_machine().and_then(|machine| machine.mark());
         tokio::time::sleep(SYNC_TIME).await;
-        lock(&self.0.0).settle(covered);
+        let writes = lock(&self.0.0).settle(covered);
+        if let Some(began) = began
+            && let Some(machine) = current_machine()
+        {
+            machine.note(HostNote::Synced { began, writes });
+        }
     }
 }
 
@@ -129,12 +149,14 @@ impl<State: Send> Storage for Platter<State> {
         lock(&self.0).unsynced.len()
     }
 
-    fn lose_writes(&self, kept: usize) {
+    fn lose_writes(&self, kept: usize) -> Vec<Option<DiskWrite>> {
         let contents = &mut *lock(&self.0);
         contents.settled = contents.writes();
-        if let Some(before) = contents.unsynced.drain(..).nth(kept) {
-            contents.state = before;
+        let writes = contents.unsynced.iter().map(|it| it.write).collect();
+        if let Some(first_lost) = contents.unsynced.drain(..).nth(kept) {
+            contents.state = first_lost.before;
         }
+        writes
     }
 }
 

@@ -8,8 +8,9 @@ use std::thread::{self, JoinHandle};
 use std::time::{Duration, Instant};
 
 use super::handoff::receive;
-use super::machine::{HostEffect, Machine};
+use super::machine::Machine;
 use super::main_future::Main;
+use super::outbox::HostEffect;
 use super::worker::{HostWorker, Job, JobEnd};
 use crate::awaits::Execution;
 use crate::base::{PortInfo, TimeUp, catch, lock, set_panic_location};
@@ -17,7 +18,7 @@ use crate::component::{Crossing, EventSink, Fault, Runtime};
 use crate::context::TestContext;
 use crate::report::{Diagnosis, invalid};
 use crate::scheduler::{Hosts, Overrun, is_clock_paused};
-use crate::world::{Part, Proxy, TaskSite};
+use crate::world::{Part, PostedNote, Proxy, TaskSite};
 
 /// How long the thread gets to end after it has run past the time limit. It is then left behind.
 const GRACE: Duration = Duration::from_millis(500);
@@ -131,6 +132,10 @@ impl Fleet {
             for effect in machine.take_effects() {
                 match effect {
                     HostEffect::Packet(packet) => self.proxy.hold(packet),
+                    HostEffect::Note(note) => {
+                        let (host, next_serial) = (Arc::clone(&machine.place), self.proxy.serial());
+                        self.proxy.notes.push(PostedNote { host, time: now, next_serial, note });
+                    }
                     HostEffect::Misuse(misuse) => self.proxy.fail(misuse),
                     HostEffect::Fault(fault, location) => {
                         if let Some(location) = location {
@@ -200,6 +205,7 @@ impl Part for Fleet {
 
     fn begin_check(&self) {
         for machine in &lock(&self.state).machines {
+            machine.journal.set_kept(self.proxy.notes.are_wanted());
             machine.boot_once();
         }
     }

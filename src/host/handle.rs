@@ -107,7 +107,7 @@ impl TestContext {
     where
         F: Future<Output: HostOutput> + 'static,
     {
-        let place = self.world.plain_place(name.into());
+        let place = self.world.host_place(name.into());
         let machine = Machine::new(place, Location::caller(), &self.world.scheduler);
         Fleet::enlist(
             self,

@@ -11,12 +11,15 @@ use std::time::Duration;
 
 use tokio::runtime::RuntimeMetrics;
 
+use super::journal::Journal;
+use super::outbox::{HostEffect, Outbox};
 use super::port::{HostPort, Reception};
 use super::wakers::{Latch, MainWakers};
 use crate::base::{Line, PortInfo, lock};
 use crate::cluster::ReplyTo;
-use crate::component::{Actor, Crossing, Fault, Watcher};
-use crate::report::Diagnosis;
+use crate::component::{Actor, Watcher};
+use crate::history::Marker;
+use crate::report::{DiskWrite, HostNote, Mark};
 use crate::scheduler::Scheduler;
 
 pub(super) struct Machine {
@@ -24,6 +27,7 @@ pub(super) struct Machine {
     /// Where it was made.
     pub(super) line: Line,
     pub(super) wakers: MainWakers,
+    pub(super) journal: Journal,
     scheduler: Arc<Scheduler>,
     life: Mutex<Life>,
     /// Set when it has orders, or a new watcher.
@@ -31,7 +35,7 @@ pub(super) struct Machine {
     watchers: Mutex<Arc<Vec<Watcher>>>,
     ports: Mutex<Vec<Arc<HostPort>>>,
     disks: Mutex<Vec<Arc<dyn Storage>>>,
-    outbox: Mutex<Vec<HostEffect>>,
+    outbox: Outbox,
 }
 
 #[derive(Default)]
@@ -62,21 +66,12 @@ pub(super) enum PowerOrder {
     Crash,
 }
 
-/// What a host has done to the rest of the test. It waits in the outbox, as a host's clock may be
-/// ahead of the check's.
-pub(super) enum HostEffect {
-    Packet(Crossing),
-    /// With the place of its panic.
-    Fault(Fault, Option<String>),
-    Misuse(Box<Diagnosis>),
-}
-
 /// A disk that a host has written to.
 pub(super) trait Storage: Send + Sync {
     fn unsynced_writes(&self) -> usize;
 
-    /// Undoes all but the first `kept` of them.
-    fn lose_writes(&self, kept: usize);
+    /// Undoes all but the first `kept` of them. Gives them all, each as a report knows it.
+    fn lose_writes(&self, kept: usize) -> Vec<Option<DiskWrite>>;
 }
 
 /// Its life.
@@ -89,6 +84,7 @@ impl Machine {
             place,
             line,
             wakers,
+            journal: Journal::default(),
             scheduler,
             life,
             attention,
@@ -190,6 +186,10 @@ impl Machine {
         lock(&self.life).shown.push(view);
     }
 
+    pub(super) fn has_shown(&self, view: TypeId) -> bool {
+        lock(&self.life).shown.contains(&view)
+    }
+
     /// Whether it is running, and has yet to show a view of this type in this boot.
     pub(super) fn owes_view(&self, view: TypeId) -> bool {
         let life = lock(&self.life);
@@ -239,21 +239,28 @@ impl Machine {
     }
 
     pub(super) fn post(&self, effect: HostEffect) {
-        let mut outbox = lock(&self.outbox);
-        outbox.push(effect);
-        self.scheduler.note_backlog(outbox.len(), &self.place);
+        self.scheduler.note_backlog(self.outbox.push(effect), &self.place);
     }
 
-    /// Runs `code`, and loses the packets that it sends.
+    pub(super) fn note(&self, note: HostNote) {
+        self.outbox.push(HostEffect::Note(note));
+    }
+
+    /// See [`Outbox::unplugged`].
     pub(super) fn unplugged(&self, code: impl FnOnce()) {
-        let before = lock(&self.outbox).len();
-        code();
-        let is_packet = |it: &mut HostEffect| matches!(it, HostEffect::Packet(_));
-        let _lost: Vec<_> = lock(&self.outbox).extract_if(before.., is_packet).collect();
+        self.outbox.unplugged(code);
     }
 
     pub(super) fn take_effects(&self) -> Vec<HostEffect> {
-        mem::take(&mut lock(&self.outbox))
+        self.outbox.take()
+    }
+}
+
+impl Marker for Machine {
+    fn mark(&self) -> Option<Mark> {
+        let mark = self.journal.is_kept().then(Mark::unique)?;
+        self.note(HostNote::Marked(mark));
+        Some(mark)
     }
 }
 

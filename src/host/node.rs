@@ -44,7 +44,7 @@ impl Node for HostNode {
     fn activity(&self) -> String {
         match self.machine.phase() {
             HostPhase::Exited => "as it exited".to_owned(),
-            _ => "in one of its tasks".to_owned(),
+            _ => "when its view changed".to_owned(),
         }
     }
 

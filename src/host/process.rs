@@ -11,8 +11,9 @@ use std::time::Duration;
 use tokio::task::LocalSet;
 
 use super::current::{Boot, ShownViews};
-use super::machine::{HostEffect, Machine};
+use super::machine::Machine;
 use super::main_future::{Main, MainFuture};
+use super::outbox::HostEffect;
 use super::stepped::{Polled, SteppedRuntime};
 use crate::awaits::{Execution, take_tracked_poll};
 use crate::base::{PanicWatch, SeenPanic, catch};

@@ -4,14 +4,16 @@ use std::rc::Rc;
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::machine::{HostEffect, Machine, PowerOrder};
+use super::machine::{Machine, PowerOrder};
 use super::main_future::Main;
+use super::outbox::HostEffect;
 use super::process::{HostThread, Process, Ran};
 use crate::awaits::{Actor, Execution, as_host};
 use crate::base::StableHash;
 use crate::choice::ChoiceKind;
 use crate::component::Fault;
-use crate::report::invalid;
+use crate::history::marking_calls;
+use crate::report::{HostNote, invalid};
 
 pub(super) struct Resident {
     machine: Arc<Machine>,
@@ -39,6 +41,22 @@ impl Resident {
 
     /// True if any of its code has run, or it has crashed.
     pub(super) fn run(&mut self, now: Duration, takes_orders: bool, thread: &HostThread) -> bool {
+        if !self.machine.journal.is_kept() {
+            return self.work(now, takes_orders, thread);
+        }
+        let machine = Arc::<Machine>::clone(&self.machine);
+        let has_run = marking_calls(machine, || self.work(now, takes_orders, thread));
+        if has_run {
+            // Not before it is idle, as its first view may be from before it has read its disk.
+            for view in self.machine.journal.first_views(|it| self.machine.has_shown(it)) {
+                self.machine.note(HostNote::ViewAfterReboot(view));
+            }
+            self.machine.note(HostNote::Idle);
+        }
+        has_run
+    }
+
+    fn work(&mut self, now: Duration, takes_orders: bool, thread: &HostThread) -> bool {
         let orders = takes_orders.then(|| self.machine.take_orders()).flatten();
         let (needs_views, mut has_run) = (orders.is_some(), false);
         as_host(self.actor.clone(), || {
@@ -74,6 +92,11 @@ impl Resident {
     }
 
     fn crash(&mut self, thread: &HostThread) {
+        if self.machine.journal.is_kept() {
+            for view in self.machine.journal.last_views() {
+                self.machine.note(HostNote::ViewBeforeCrash(view));
+            }
+        }
         // Counted first, as a real crash runs no destructor that could write.
         let mut unsynced: Vec<_> =
             self.machine.disks().iter().map(|it| it.unsynced_writes()).collect();
@@ -84,11 +107,33 @@ impl Resident {
         unsynced.resize(disks.len(), 0);
         for (disk, count) in disks.iter().zip(unsynced) {
             let execution = thread.execution.as_ref().filter(|_| count > 0);
-            let pick = |it: &Arc<Execution>| {
-                it.pick(ChoiceKind::KeptWrites, self.actor.key, count as u64 + 1)
-            };
-            disk.lose_writes(execution.map_or(0, pick) as usize);
+            let kept = execution.map_or(0, |it| self.pick_kept_writes(it, count));
+            let writes = disk.lose_writes(kept);
+            if self.machine.journal.is_kept() {
+                let known = |writes: &[Option<_>]| writes.iter().flatten().copied().collect();
+                let (kept, lost) =
+                    writes[..count.min(writes.len())].split_at(kept.min(writes.len()));
+                self.machine.note(HostNote::Crashed { kept: known(kept), lost: known(lost) });
+            }
         }
+    }
+
+    /// How many of a disk's `count` unsynced writes survive.
+    fn pick_kept_writes(&self, execution: &Execution, count: usize) -> usize {
+        let kind = ChoiceKind::KeptWrites;
+        let kept = execution.pick(kind, self.actor.key, count as u64 + 1) as usize;
+        if kept > 0 {
+            execution.tell(|| {
+                let writes = match (kept, count) {
+                    (1, 1) => "its unsynced write".to_owned(),
+                    _ if kept == count => format!("all its {count} unsynced writes"),
+                    (1, _) => format!("the first of its {count} unsynced writes"),
+                    _ => format!("the first {kept} of its {count} unsynced writes"),
+                };
+                format!("as {} crashes, its disk {} {writes}", self.actor.place, kind.row().story)
+            });
+        }
+        kept
     }
 
     /// Drops all that it has of the user's.

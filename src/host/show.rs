@@ -69,10 +69,15 @@ impl TestContext {
     ) -> States<V> {
         let machines: Vec<_> = hosts.into_iter().map(|host| Arc::clone(&host.machine)).collect();
         let nodes = machines.iter().map(HostNode::showing::<V>).collect();
+        let own = machines.clone();
         let take = Box::new(move |index: usize, _: Option<&_>| {
-            let boot = Boot::current().filter(|it| Arc::ptr_eq(&it.machine, &machines[index]))?;
+            let boot = Boot::current().filter(|it| Arc::ptr_eq(&it.machine, &own[index]))?;
             boot.views.as_ref()?.take_view()
         });
-        self.add_states(nodes, take, "`shown` of no host")
+        let states = self.add_states(nodes, take, "`shown` of no host");
+        for (index, machine) in machines.iter().enumerate() {
+            machine.journal.add_view(TypeId::of::<V>(), Box::new(states.describer(index)));
+        }
+        states
     }
 }

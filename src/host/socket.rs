@@ -8,7 +8,8 @@ use std::sync::Arc;
 
 use super::current::current_machine;
 use super::handle::Host;
-use super::machine::{HostEffect, Machine};
+use super::machine::Machine;
+use super::outbox::HostEffect;
 use super::port::{HostPort, OpenCall};
 use crate::base::{Line, Payload, downcast};
 use crate::cluster::{Network, NetworkLink};

@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use super::FailureKind;
 use super::diff::DiffLine;
+use super::host_note::HostCall;
 use super::spans::CallSpan;
 use crate::base::{Line, PortInfo};
 
@@ -21,6 +22,7 @@ pub(crate) struct Diagnosis {
     pub(crate) diff: Vec<DiffLine>,
     pub(crate) listings: Vec<Listing>,
     pub(crate) spans: Vec<CallSpan>,
+    pub(crate) host_calls: Vec<HostCall>,
     pub(crate) notes: Vec<String>,
     pub(crate) hints: Vec<String>,
     /// Whether it comes from `simulate`, which has no context to replay it on.
@@ -63,6 +65,7 @@ impl Diagnosis {
             diff: Vec::new(),
             listings: Vec::new(),
             spans: Vec::new(),
+            host_calls: Vec::new(),
             notes: Vec::new(),
             hints: Vec::new(),
             is_simulated: false,

@@ -6,6 +6,8 @@ use crate::choice::ChoiceKind;
 pub(crate) enum Disruption {
     Crash,
     Restart,
+    /// A view of a host before or after its crash, or a write that the crash has lost or kept.
+    CrashDetail,
     Partition,
     Heal,
     /// Of a handler, a task or a plain channel.
@@ -28,6 +30,7 @@ pub(crate) enum Disruption {
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum Sort {
     OfTheSystem,
+    OfACrash,
     Single,
     /// One partition, crash or `drop` brings any number of these.
     InBulk,
@@ -58,6 +61,7 @@ impl Disruption {
     pub(super) fn sort(self) -> Sort {
         match self {
             Self::Crash | Self::Restart | Self::Partition | Self::Heal => Sort::OfTheSystem,
+            Self::CrashDetail => Sort::OfACrash,
             Self::Fault | Self::Lost | Self::Delayed | Self::Duplicated | Self::Copy => {
                 Sort::Single
             }

@@ -119,18 +119,37 @@ pub(crate) struct Sending {
     pub(crate) position: u64,
 }
 
+/// The `Debug` text of an event.
+#[derive(Clone, Default)]
+struct EventText {
+    /// For a report, with both ends of a long text.
+    brief: String,
+    /// For users, if the text is longer than they get.
+    head: Option<String>,
+    /// For a page, if `brief` is only a part.
+    whole: Option<String>,
+}
+
+impl EventText {
+    #[inline]
+    fn overwrite(&mut self, event: &dyn Debug) {
+        self.whole = debug_into(&mut self.brief, event);
+        self.head = (self.brief.len() > BRIEF_TEXT || self.whole.is_some())
+            .then(|| head_of(self.whole(), BRIEF_TEXT));
+    }
+
+    fn whole(&self) -> &str {
+        self.whole.as_ref().unwrap_or(&self.brief)
+    }
+}
+
 /// One line of a [`Trace`](crate::Trace).
 #[derive(Clone)]
 pub struct TraceEntry {
     time: Duration,
     pub(crate) place: Option<Arc<PortInfo>>,
     direction: Direction,
-    /// For a report, with both ends of a long text.
-    event: String,
-    /// For users, if the text is longer than they get.
-    head: Option<String>,
-    /// For a page, if `event` is only a part.
-    whole: Option<String>,
+    text: EventText,
     fate: Fate,
     line: Option<Line>,
     pub(crate) counterparts: Vec<Arc<PortInfo>>,
@@ -141,6 +160,8 @@ pub struct TraceEntry {
     pub(crate) sending: Option<Sending>,
     /// The events from `recorded.next_serial` up to this serial number were sent because of it.
     pub(super) effects_end: u64,
+    /// The number of the entry that has led to it, if its place among the sends does not tell.
+    pub(crate) cause: Option<usize>,
     pub(crate) disruption: Option<Disruption>,
 }
 
@@ -151,9 +172,7 @@ impl TraceEntry {
             time: Duration::ZERO,
             place: None,
             direction: Direction::Step,
-            event: String::new(),
-            head: None,
-            whole: None,
+            text: EventText::default(),
             fate: Fate::Performed,
             line: None,
             counterparts: Vec::new(),
@@ -161,6 +180,7 @@ impl TraceEntry {
             recorded: Moment { time: Duration::ZERO, next_serial: 0 },
             sending: None,
             effects_end: 0,
+            cause: None,
             disruption: None,
         }
     }
@@ -177,15 +197,13 @@ impl TraceEntry {
         if self.place.as_ref().map(Arc::as_ptr) != place.map(Arc::as_ptr) {
             self.place = place.cloned();
         }
-        self.whole = debug_into(&mut self.event, event);
-        self.head = (self.event.len() > BRIEF_TEXT || self.whole.is_some())
-            .then(|| head_of(self.whole_event(), BRIEF_TEXT));
+        self.text.overwrite(event);
         self.counterparts.clear();
+        self.cause = None;
         (self.number, self.time, self.recorded, self.sending) = (number, time, recorded, None);
         (self.direction, self.fate, self.line) = (direction, fate, line);
-        self.effects_end = if happening.sets_code_going() { u64::MAX } else { 0 };
         self.disruption = match (direction, fate) {
-            (Direction::Step, Fate::Performed) => Disruption::of_step(&self.event),
+            (Direction::Step, Fate::Performed) => Disruption::of_step(&self.text.brief),
             (Direction::Fault, _) => Some(Disruption::Fault),
             _ => None,
         };
@@ -213,15 +231,15 @@ impl TraceEntry {
 
     /// The event's `Debug` text, cut after 1,024 bytes.
     pub fn event(&self) -> &str {
-        self.head.as_ref().unwrap_or(&self.event)
+        self.text.head.as_ref().unwrap_or(&self.text.brief)
     }
 
     pub(crate) fn brief_event(&self) -> &str {
-        &self.event
+        &self.text.brief
     }
 
     pub(super) fn whole_event(&self) -> &str {
-        self.whole.as_ref().unwrap_or(&self.event)
+        self.text.whole()
     }
 
     /// What became of the event.

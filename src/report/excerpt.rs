@@ -1,16 +1,23 @@
 //! Shortening the texts of events to what tells them apart.
 
 use std::collections::{HashMap, HashSet};
-use std::iter::successors;
+use std::iter::{self, successors};
 
 use super::phrases::{GAP, Phrase, gist, phrases};
 use crate::base::{ends_of, escaped};
 
 /// Each of `texts` [`escaped`], and no longer than `max_bytes`. What a text shares with others of
-/// its kind, among `texts` and `neighbours`, goes first, and otherwise the middle.
-pub(super) fn excerpts<'t>(
+/// its kind goes first, and otherwise the middle.
+pub(super) fn excerpts<'t>(texts: impl Iterator<Item = &'t str>, max_bytes: usize) -> Vec<String> {
+    excerpts_among(texts, iter::empty(), &[], max_bytes)
+}
+
+/// The same, where `neighbours` also tell what is usual. A field that one of the `views` has too is
+/// what the test is about, so it may stay though it never changes.
+pub(super) fn excerpts_among<'t>(
     texts: impl Iterator<Item = &'t str>,
     neighbours: impl Iterator<Item = &'t str>,
+    views: &[String],
     max_bytes: usize,
 ) -> Vec<String> {
     let texts: Vec<_> = texts.map(escaped).collect();
@@ -21,9 +28,11 @@ pub(super) fn excerpts<'t>(
     let longest = max_bytes.saturating_sub(2 * GAP.len()) / 2;
     let split: Vec<_> = texts.iter().chain(&neighbours).map(|it| phrases(it, longest)).collect();
     let counts = PhraseCounts::of(&split);
+    let in_views = views.iter().flat_map(|view| phrases(view, longest));
+    let viewed: HashSet<_> = in_views.filter_map(|phrase| phrase.field()).collect();
     let shorten = |(text, phrases): (&String, &Vec<Phrase<'_>>)| match text.len() <= max_bytes {
         true => text.clone(),
-        false => excerpt(phrases, &counts, max_bytes),
+        false => excerpt(phrases, &counts, &viewed, max_bytes),
     };
     texts.iter().zip(&split).map(shorten).collect()
 }
@@ -38,16 +47,31 @@ pub(super) fn without_middle(sentence: &str, max_bytes: usize) -> String {
     ends_of(&text, room - room / 3, room / 3)
 }
 
-fn last_word(name: &str) -> &str {
-    name.trim_end_matches([' ', '{', '(']).rsplit([' ', '[']).next().unwrap_or(name)
-}
-
 /// How many texts have each phrase, in the same field.
 #[derive(Default)]
 struct PhraseCounts<'t> {
     in_all: HashMap<&'t str, usize>,
     /// By kind and path. Under `None` is the number of texts of the kind.
     in_kind: HashMap<(&'t str, Option<&'t str>), usize>,
+    /// The names that have come after each path.
+    names_after: HashMap<&'t str, HashSet<&'t str>>,
+    /// The values that the fields with each name have had.
+    values: HashMap<&'t str, HashSet<&'t str>>,
+}
+
+/// How much a phrase says, the most first.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Worth {
+    Name,
+    /// A field that the views have too, if it varies or is the first of them.
+    Subject,
+    Varying,
+    Viewed,
+    /// Only some texts have this field, and it is the same in all of those.
+    Occasional,
+    Constant,
+    /// The name of a type, or a `Some(`, around what matters.
+    Wrapper,
 }
 
 impl<'t> PhraseCounts<'t> {
@@ -58,7 +82,15 @@ impl<'t> PhraseCounts<'t> {
         for path in texts.iter().flat_map(|text| paths(text)) {
             *this.in_all.entry(path).or_default() += 1;
         }
+        for phrase in texts.iter().flatten().filter(|phrase| !phrase.is_label) {
+            if let Some(field) = phrase.field() {
+                this.values.entry(field).or_default().insert(gist(phrase.text));
+            }
+        }
         for text in texts {
+            for pair in text.windows(2).filter(|pair| pair[1].is_name) {
+                this.names_after.entry(&pair[0].path).or_default().insert(pair[1].text);
+            }
             let kind = this.name(text).map_or("", |name| &text[name].path);
             for path in paths(text).into_iter().map(Some).chain([None]) {
                 *this.in_kind.entry((kind, path)).or_default() += 1;
@@ -70,20 +102,35 @@ impl<'t> PhraseCounts<'t> {
     /// The index of the name that says what kind of event it is: the variant that fewest texts
     /// have, or else the struct.
     fn name(&self, phrases: &[Phrase<'_>]) -> Option<usize> {
-        let is_variant = |phrase: &str| {
-            phrase.ends_with('(') && !["Some", "Ok", "Err"].contains(&last_word(phrase))
-        };
         let names = (0..phrases.len()).filter(|index| phrases[*index].is_name);
         let name = names
-            .min_by_key(|it| (!is_variant(phrases[*it].text), self.in_all[&*phrases[*it].path]))?;
-        // Of `Reply(HeartbeatReply { .. })`, the struct says more.
-        let says_more =
-            |next: &Phrase<'_>| next.is_name && next.text.contains(last_word(phrases[name].text));
+            .min_by_key(|it| (!phrases[*it].is_variant(), self.in_all[&*phrases[*it].path]))?;
+        // Of `Reply(HeartbeatReply { .. })`, the struct says more. Of `Vote(VoteRequest { .. })` it does not.
+        let word = phrases[name].last_word();
+        let says_more = |next: &Phrase<'_>| next.is_name && next.last_word().ends_with(word);
         Some(name + usize::from(phrases.get(name + 1).is_some_and(says_more)))
     }
 
+    /// Whether it is a name that could be no other: that of a struct, and not of a variant.
+    fn is_wrapper(&self, phrases: &[Phrase<'_>], index: usize) -> bool {
+        let has_rivals = |before: usize| {
+            self.names_after.get(&*phrases[before].path).is_some_and(|names| names.len() > 1)
+        };
+        let phrase = &phrases[index];
+        phrase.is_name && !phrase.is_variant() && !index.checked_sub(1).is_some_and(has_rivals)
+    }
+
+    fn has_one_value(&self, phrase: &Phrase<'_>) -> bool {
+        phrase.field().and_then(|field| self.values.get(field)).is_some_and(|it| it.len() == 1)
+    }
+
     /// The indices of the phrases that can stand alone, the most telling first.
-    fn ranked(&self, phrases: &'t [Phrase<'t>], name: Option<usize>) -> Vec<usize> {
+    fn ranked(
+        &self,
+        phrases: &'t [Phrase<'t>],
+        name: Option<usize>,
+        viewed: &[usize],
+    ) -> Vec<usize> {
         let kind = name.map_or("", |name| &phrases[name].path);
         let says_something =
             |it: &usize| !phrases[*it].is_label && !gist(phrases[*it].text).is_empty();
@@ -95,28 +142,63 @@ impl<'t> PhraseCounts<'t> {
             let is_envelope = Some(*index) < name;
             let sharers = if is_constant { self.in_all[path] } else { alike };
             let from_an_end = (*index).min(phrases.len() - 1 - index);
-            (Some(*index) != name, is_constant, is_envelope, sharers, from_an_end)
+            let worth = match viewed.iter().position(|it| it == index) {
+                _ if Some(*index) == name => Worth::Name,
+                Some(rank) if rank == 0 || !is_constant => Worth::Subject,
+                Some(_) => Worth::Viewed,
+                None if self.is_wrapper(phrases, *index) => Worth::Wrapper,
+                None if !is_constant && self.has_one_value(&phrases[*index]) => Worth::Occasional,
+                None if !is_constant => Worth::Varying,
+                None if phrases[*index].is_name => Worth::Wrapper,
+                None => Worth::Constant,
+            };
+            // An event's own fields come before the parts of their values.
+            let depth = if is_constant { labels_around(phrases, *index).count() } else { 0 };
+            (worth, is_envelope, depth, sharers, from_an_end)
         });
         indices
     }
 }
 
+/// The innermost first.
+fn labels_around(phrases: &[Phrase<'_>], index: usize) -> impl Iterator<Item = usize> {
+    successors(phrases[index].label, |it| phrases[*it].label)
+}
+
+/// The index of the first value of each field that is `viewed`.
+fn viewed_values(phrases: &[Phrase<'_>], viewed: &HashSet<&str>) -> Vec<usize> {
+    let mut seen = HashSet::new();
+    let mut is_first = |phrase: &Phrase<'_>| {
+        let field = phrase.field().filter(|it| !phrase.is_label && viewed.contains(it));
+        field.is_some_and(|field| seen.insert(field.to_owned()))
+    };
+    (0..phrases.len()).filter(|index| is_first(&phrases[*index])).collect()
+}
+
 /// The labels that tell which field a phrase is part of: the innermost, and the next one out for as
 /// long as another field has the same. Those around the `name` of the event go without saying.
 fn labels(phrases: &[Phrase<'_>], index: usize, name: Option<usize>) -> Vec<usize> {
-    let around = |index: usize| successors(phrases[index].label, |it| phrases[*it].label);
     let has_namesake = |label: &Phrase<'_>| {
         phrases.iter().any(|other| other.text == label.text && other.path != label.path)
     };
     let next = |it: &usize| phrases[*it].label.filter(|_| has_namesake(&phrases[*it]));
-    let is_own = |label: &usize| name.is_none_or(|name| around(name).all(|it| it != *label));
+    let is_own =
+        |label: &usize| name.is_none_or(|name| labels_around(phrases, name).all(|it| it != *label));
     successors(phrases[index].label, next).take_while(is_own).collect()
 }
 
-fn excerpt<'t>(phrases: &'t [Phrase<'t>], counts: &PhraseCounts<'t>, max_bytes: usize) -> String {
+fn excerpt<'t>(
+    phrases: &'t [Phrase<'t>],
+    counts: &PhraseCounts<'t>,
+    viewed: &HashSet<&str>,
+    max_bytes: usize,
+) -> String {
     let (name, mut is_kept) = (counts.name(phrases), vec![false; phrases.len()]);
-    for index in counts.ranked(phrases, name) {
-        let mut added = labels(phrases, index, name);
+    let viewed = viewed_values(phrases, viewed);
+    for index in counts.ranked(phrases, name, &viewed) {
+        // The reader knows a field of the views by its own name.
+        let mut added =
+            if viewed.contains(&index) { Vec::new() } else { labels(phrases, index, name) };
         added.retain(|label| !is_kept[*label]);
         added.push(index);
         added.iter().for_each(|it| is_kept[*it] = true);

@@ -1,7 +1,5 @@
 //! A failure as text that fits on a screen or two.
 
-use std::iter;
-
 use super::excerpt::{excerpts, without_middle};
 use super::history::EventTable;
 use super::{Diagnosis, Item, Listing, Trace, timeline};
@@ -216,8 +214,7 @@ impl Page {
         let values = || listing.items.iter().map(|item| item.value.as_str());
         let room = self.allowance.line_bytes / 4 * 3;
         self.is_abridged |= values().any(|value| value.len() > room);
-        let items: Vec<_> =
-            listing.items.iter().zip(excerpts(values(), iter::empty(), room)).collect();
+        let items: Vec<_> = listing.items.iter().zip(excerpts(values(), room)).collect();
         self.some_of(&items, self.allowance.items, "  ", "item", |page, (item, value)| {
             page.item(item, value);
         });

@@ -6,6 +6,8 @@ mod entry;
 mod excerpt;
 mod failure;
 mod history;
+mod host_note;
+mod host_recorder;
 mod html;
 mod layout;
 mod mermaid;
@@ -30,5 +32,9 @@ pub(crate) use diff::{diff, likeness};
 pub(crate) use entry::{Happening, Moment, Sending};
 
 pub(crate) use disruption::Disruption;
+#[cfg(feature = "simulate")]
+pub(crate) use host_note::DiskWrite;
+pub(crate) use host_note::{HostCall, HostNote, Mark};
+pub(crate) use host_recorder::HostRecorder;
 pub(crate) use spans::{CallSpan, draw_spans};
 pub(crate) use timeline::milliseconds;

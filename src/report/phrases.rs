@@ -22,6 +22,22 @@ impl<'t> Phrase<'t> {
         let path = [label.map_or("", |it| &earlier[it].path), gist(text)].concat();
         Self { text, path, is_name: false, is_label: false, label }
     }
+
+    /// `term`, if it is `term: 2, ` or the label `term: `.
+    pub(super) fn field(&self) -> Option<&'t str> {
+        let (name, _) = self.text.split_once(": ")?;
+        name.chars().all(|c| c.is_alphanumeric() || c == '_').then_some(name)
+    }
+
+    /// Whether it opens a variant whose name tells what it holds, as `Some(` does not.
+    pub(super) fn is_variant(&self) -> bool {
+        self.text.ends_with('(') && !["Some", "Ok", "Err"].contains(&self.last_word())
+    }
+
+    pub(super) fn last_word(&self) -> &'t str {
+        let name = self.text.trim_end_matches([' ', '{', '(']);
+        name.rsplit([' ', '[']).next().unwrap_or(name)
+    }
 }
 
 /// None is longer than about `longest` bytes.

@@ -1,12 +1,12 @@
 //! A history as an aligned table.
 
+use std::fmt;
 use std::time::Duration;
-use std::{fmt, iter};
 
-use super::excerpt::excerpts;
+use super::excerpt::{excerpts, excerpts_among};
 use super::history::{EventTable, Lanes, Row};
 use super::{Direction, Disruption, Fate, Trace, TraceEntry};
-use crate::base::{clipped, plural};
+use crate::base::{Line, clipped, plural};
 
 /// How many of the rows that are not shown help to tell what is usual in an event's text.
 const NEIGHBOURS: usize = 256;
@@ -70,10 +70,7 @@ fn columns(history: &EventTable<'_>, shown: &[usize], cell_bytes: usize) -> Vec<
     let name_bytes = if history.marked_turns.is_some() { cell_bytes } else { cell_bytes / 2 };
     let names = |heading, name: &dyn Fn(&Row<'_>) -> String| {
         let names: Vec<_> = rows().map(name).collect();
-        Column {
-            heading,
-            cells: excerpts(names.iter().map(String::as_str), iter::empty(), name_bytes),
-        }
+        Column { heading, cells: excerpts(names.iter().map(String::as_str), name_bytes) }
     };
     let time = column("time", &|row| milliseconds(row.time()));
     let port = names("port", &|row| row.entry.port().unwrap_or_default());
@@ -116,7 +113,8 @@ pub(super) fn event_texts(
 ) -> Vec<String> {
     let text = |row: usize| history.rows[row].entry.brief_event();
     let hidden = (0..history.rows.len()).rev().filter(|row| shown.binary_search(row).is_err());
-    excerpts(shown.iter().copied().map(text), hidden.take(NEIGHBOURS).map(text), max_bytes)
+    let (neighbours, views) = (hidden.take(NEIGHBOURS).map(text), history.views);
+    excerpts_among(shown.iter().copied().map(text), neighbours, views, max_bytes)
 }
 
 fn direction(entry: &TraceEntry) -> &'static str {
@@ -150,10 +148,7 @@ pub(super) fn recipients(row: &Row<'_>) -> String {
 /// What became of the row's event, which line decided that, and what befell it on the way.
 pub(super) fn outcome(history: &EventTable<'_>, row: &Row<'_>, file_bytes: usize) -> String {
     let fate = |entry: &TraceEntry| match entry.location() {
-        Some(line) => {
-            let file = line.file().rsplit(['/', '\\']).next().unwrap_or_default();
-            format!("{} at {}:{}", entry.fate(), clipped(file, file_bytes), line.line())
-        }
+        Some(line) => format!("{} at {}", entry.fate(), short_line(line, file_bytes)),
         None => entry.fate().to_string(),
     };
     let mut parts = vec![fate(row.entry)];
@@ -164,12 +159,21 @@ pub(super) fn outcome(history: &EventTable<'_>, row: &Row<'_>, file_bytes: usize
     parts.join(", ")
 }
 
-/// What befell a message on its way.
+/// "log.rs:12".
+pub(super) fn short_line(line: Line, file_bytes: usize) -> String {
+    let file = line.file().rsplit(['/', '\\']).next().unwrap_or_default();
+    format!("{}:{}", clipped(file, file_bytes), line.line())
+}
+
+/// What befell a message on its way, or when a call began.
 pub(super) fn remarks(history: &EventTable<'_>, row: &Row<'_>) -> Vec<String> {
     let mut parts =
         Vec::from_iter(row.disruption().and_then(Disruption::remark).map(str::to_owned));
     if row.sent_at() < row.time() {
         parts.push(format!("sent at {}", milliseconds(row.sent_at())));
+    }
+    if let Some(call) = row.call.filter(|call| call.has_returned) {
+        parts.push(format!("called at {}", milliseconds(call.began.0.time)));
     }
     if row.outlives_sender && row.entry.fate() != Fate::Queued {
         let last_before = &history.rows[row.rows_before.1.saturating_sub(1)];

@@ -7,6 +7,7 @@ use std::slice;
 use std::sync::Arc;
 use std::time::Duration;
 
+use super::host_recorder::CallEntry;
 use super::rare_events::RareEvents;
 use super::turns::{TurnEntry, TurnLog};
 use super::{Happening, Moment, Sending, TraceEntry};
@@ -14,9 +15,10 @@ use crate::base::{BRIEF_TEXT, PortInfo, clipped, debug_text, escaped};
 
 /// The latest events of one check, oldest first. It prints as a timeline.
 ///
-/// It keeps 256 entries, or as many as [`set_trace_length`](crate::TestContext::set_trace_length)
+/// It keeps 256 entries, 1,024 with hosts, or as many as [`set_trace_length`](crate::TestContext::set_trace_length)
 /// says. Its timeline also shows the losses, delays, duplicates, crashes and partitions before them,
-/// and in a test with a network earlier events of a kind that it has no more of.
+/// and in a test with a network earlier events of a kind that it has no more of. A host also has a
+/// [`Step`](crate::Direction::Step) for each sync, and at a crash for its views and its unsynced writes.
 ///
 /// ```
 /// # include!(concat!(env!("CARGO_MANIFEST_DIR"), "/docs/ping_pong.rs"));
@@ -41,15 +43,24 @@ pub struct Trace {
     recorded: usize,
     /// The disruptions among the entries that were pushed out, up to `capacity` of each sort, so that
     /// the many losses to a partition never push out the partition.
-    earlier_disruptions: [VecDeque<TraceEntry>; 3],
+    earlier_disruptions: [VecDeque<TraceEntry>; 4],
     /// How many of them there have been.
     pub(super) disruptions_left_out: usize,
     rare_events: Option<Box<RareEvents>>,
     /// The messages that have met a mishap, and have no entry yet.
     in_flight: Vec<TraceEntry>,
     turns: Option<Box<TurnLog>>,
+    hindsight: Option<Box<Hindsight>>,
     /// The index of the entry whose effects are still coming.
     cause: Option<usize>,
+}
+
+/// What is known only when the check has failed.
+#[derive(Clone, Default)]
+struct Hindsight {
+    calls: Vec<CallEntry>,
+    /// The texts of the hosts' views, whose fields are what the test is about.
+    views: Vec<String>,
 }
 
 impl Trace {
@@ -64,6 +75,7 @@ impl Trace {
             rare_events: None,
             in_flight: Vec::new(),
             turns: None,
+            hindsight: None,
             cause: None,
         }
     }
@@ -125,6 +137,32 @@ impl Trace {
         &self.in_flight
     }
 
+    pub(super) fn calls(&self) -> &[CallEntry] {
+        self.hindsight.as_ref().map_or(&[], |it| &it.calls)
+    }
+
+    pub(super) fn add_call(&mut self, call: CallEntry) {
+        self.hindsight.get_or_insert_default().calls.push(call);
+    }
+
+    pub(super) fn views(&self) -> &[String] {
+        self.hindsight.as_ref().map_or(&[], |it| &it.views)
+    }
+
+    pub(crate) fn add_view(&mut self, view: String) {
+        self.hindsight.get_or_insert_default().views.push(view);
+    }
+
+    /// The number of the next entry.
+    pub(super) fn recorded(&self) -> usize {
+        self.recorded
+    }
+
+    /// The number of the entry whose effects are still coming.
+    pub(super) fn cause(&self) -> Option<usize> {
+        self.cause.map(|index| self.entries[index].number)
+    }
+
     /// Those since the oldest entry that was kept.
     pub(super) fn turns(&self) -> impl Iterator<Item = &TurnEntry> {
         let turns = self.turns.iter().flat_map(|turns| turns.of_rivals());
@@ -178,12 +216,34 @@ impl Trace {
         }
     }
 
-    /// Logs an event and adds its entry, which reuses the memory of the one that it pushes out.
+    /// Logs an event and adds its entry.
     pub(crate) fn record(
         &mut self,
         time: Duration,
         now: Moment,
         happening: Happening<'_>,
+        event: &dyn Debug,
+    ) -> Option<&mut TraceEntry> {
+        self.add(time, now, happening, happening.sets_code_going(), event)
+    }
+
+    /// The same for something that causes nothing, and leaves the present cause as it is.
+    pub(super) fn record_aside(
+        &mut self,
+        now: Moment,
+        happening: Happening<'_>,
+        event: &dyn Debug,
+    ) -> Option<&mut TraceEntry> {
+        self.add(now.time, now, happening, false, event)
+    }
+
+    /// The entry reuses the memory of the one that it pushes out.
+    fn add(
+        &mut self,
+        time: Duration,
+        now: Moment,
+        happening: Happening<'_>,
+        is_cause: bool,
         event: &dyn Debug,
     ) -> Option<&mut TraceEntry> {
         let Happening { place, direction, fate, line } = happening;
@@ -203,9 +263,9 @@ impl Trace {
         }
         let index = if self.end == self.capacity { 0 } else { self.end };
         self.end = index + 1;
-        if happening.sets_code_going() || self.cause == Some(index) {
+        if is_cause || self.cause == Some(index) {
             self.end_effects(now.next_serial);
-            self.cause = happening.sets_code_going().then_some(index);
+            self.cause = is_cause.then_some(index);
         }
         match self.entries.get(index).map(|oldest| oldest.disruption) {
             None => self.entries.push(TraceEntry::blank()),
@@ -214,6 +274,7 @@ impl Trace {
         }
         let entry = &mut self.entries[index];
         entry.overwrite((number, time, now), happening, event);
+        entry.effects_end = if is_cause { u64::MAX } else { 0 };
         Some(entry)
     }
 

@@ -61,8 +61,6 @@ impl TurnLog {
         let mut entry = TraceEntry::blank();
         let text = format!("turn {count}{start}{early}");
         entry.overwrite((number, now.time, now), happening, &format_args!("{text}"));
-        // What the task sends stays the effect of the event that woke it.
-        entry.effects_end = 0;
         self.latest.push_back(TurnEntry { entry, is_early, task });
     }
 }

@@ -14,7 +14,8 @@ pub(crate) use agenda::{Agenda, AgendaEntry, AgendaItem, Due, PacedOutput, ReadO
 pub(crate) use feed::Feed;
 pub(crate) use part::{Part, TaskSite, Viewed};
 pub(crate) use proxy::{
-    Held, Passage, Proxy, Queued, Recall, Reports, Router, StopKey, StoppedReader, insert_in_place,
+    Held, Passage, PostedNote, Proxy, Queued, Recall, Reports, Router, StopKey, StoppedReader,
+    insert_in_place,
 };
 pub(crate) use settings::Settings;
 pub(crate) use target::{Target, Validity};

@@ -84,6 +84,12 @@ pub(crate) trait Part: Send + Sync {
 pub(crate) trait Viewed: Sync {
     fn view_count(&self) -> usize;
 
+    /// Whether they are the views that hosts `show`.
+    fn is_shown(&self) -> bool;
+
+    /// Each one's name and its view.
+    fn views(&self) -> Vec<(String, String)>;
+
     /// Whether an `eventually` step waits for them.
     fn is_awaited(&self) -> bool;
 

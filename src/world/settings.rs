@@ -49,7 +49,7 @@ pub(crate) struct Settings {
     pub(crate) quiet_period: Option<Duration>,
     pub(crate) timeout: Option<Duration>,
     pub(crate) time_limit: Duration,
-    pub(crate) trace_length: usize,
+    pub(crate) trace_length: Option<usize>,
     /// The line of `forbid_leaks`, if the test has called it.
     pub(crate) forbids_leaks: Option<Line>,
     /// The error says what is wrong with the variable.
@@ -65,7 +65,7 @@ impl Settings {
             quiet_period: None,
             timeout: None,
             time_limit: Timeouts::default().time_limit,
-            trace_length: 256,
+            trace_length: None,
             forbids_leaks: None,
             time_factor: parse_factor(&factor.to_string_lossy()),
             limits: [1_000_000, 1_000_000, 100_000, 1_000, 10_000_000],

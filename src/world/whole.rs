@@ -74,6 +74,21 @@ impl World {
         PortInfo::of(Identity::plain(self.runtime.id, self.runtime.next_party(), name))
     }
 
+    #[cfg(feature = "simulate")]
+    pub(crate) fn host_place(&self, name: String) -> Arc<PortInfo> {
+        PortInfo::of(Identity::host(self.runtime.id, self.runtime.next_party(), name))
+    }
+
+    pub(crate) fn has_hosts(&self) -> bool {
+        self.parts.iter().any(|part| part.place().owner.is_host)
+    }
+
+    /// Each view that a host shows and the test has asked for, after the host's name.
+    pub(crate) fn shown_views(&self) -> impl Iterator<Item = (String, String)> {
+        let groups = self.parts.iter().filter_map(|part| part.as_viewed());
+        groups.filter(|group| group.is_shown()).flat_map(|group| group.views())
+    }
+
     pub(crate) fn untracked(&self) -> &Arc<PortInfo> {
         self.untracked.get_or_init(|| self.plain_place("the code".to_owned()))
     }

@@ -12,6 +12,8 @@ mod evidence;
 mod fixtures;
 mod hints;
 mod history;
+#[cfg(feature = "simulate")]
+mod hosts;
 mod html;
 mod kinds;
 mod locations;

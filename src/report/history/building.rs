@@ -38,9 +38,11 @@ pub(super) fn rows<'t>(
     let entries = known.iter().copied().chain(trace.in_flight());
     let mut rows: Vec<_> = entries.map(|it| row(it, causes.departure_of(it), lanes)).collect();
     rows[known.len()..].iter_mut().for_each(|row| row.stands_at_arrival = false);
-    // First, so that a turn stands before the entry whose number it shares.
+    // First, so that a turn or a call stands before the entry whose number it shares.
     let turns = trace.turns().map(|it| Row { turn: Some(it), ..row(&it.entry, None, lanes) });
     rows.splice(..0, turns);
+    let calls = trace.calls().iter();
+    rows.splice(..0, calls.map(|it| Row { call: Some(it), ..row(&it.entry, None, lanes) }));
     remove_departures(&mut rows);
     keep_sends_before_crashes(&mut rows);
     rows.sort_by_key(Row::stands);
@@ -72,6 +74,7 @@ fn row<'t>(entry: &'t TraceEntry, departure: Option<&'t TraceEntry>, lanes: &mut
         entry,
         departure,
         turn: None,
+        call: None,
         sender,
         recipients,
         from,
@@ -147,14 +150,14 @@ fn link(rows: &mut [Row<'_>], causes: &Causes<'_>) {
     let places: Vec<_> = rows.iter().map(Row::stands).collect();
     let rows_before = |point: Spot| places.partition_point(|it| *it < point);
     let mut row_of_entry = FastMap::default();
-    for (index, row) in rows.iter().enumerate().filter(|(_, row)| row.entry.effects_end > 0) {
+    for (index, row) in rows.iter().enumerate().filter(|(_, row)| row.is_recorded()) {
         row_of_entry.insert(row.entry.number, index);
     }
     for index in 0..rows.len() {
         let row = &rows[index];
-        let is_effect = row.entry.sending.is_some() || row.is_culprit();
-        let cause = causes.of(row.sent).filter(|_| is_effect);
-        let cause = cause.and_then(|it| row_of_entry.get(&it.number).copied());
+        let is_effect = row.entry.sending.is_some() || (row.is_culprit() && row.call.is_none());
+        let cause = causes.of(row.sent).filter(|_| is_effect).map(|it| it.number);
+        let cause = row.entry.cause.or(cause).and_then(|it| row_of_entry.get(&it).copied());
         let cause = cause.filter(|cause| *cause < index);
         // A failure that names nobody is that of the component which has just had its turn.
         let from = match cause.map(|cause| &rows[cause]) {

@@ -7,7 +7,7 @@ use crate::base::{FastMap, Identity, PortInfo};
 /// The lane of the test itself, and of what concerns no one component.
 pub(super) const TEST: usize = 0;
 
-/// A component with its children, a plain channel or task, or the two ends of a plain member of a
+/// A component with its children, a host, a plain channel or task, or the two ends of a plain member of a
 /// network.
 struct Lane {
     owners: Vec<Arc<Identity>>,
@@ -31,14 +31,16 @@ impl Lanes {
         while let Some(parent) = &owner.parent {
             owner = parent;
         }
-        let member = place.membership.get().filter(|_| owner.is_plain());
+        // A host shares its state with nobody, and is one lane on however many networks.
+        let is_plain = owner.is_plain() && !owner.is_host;
+        let member = place.membership.get().filter(|_| is_plain);
         let key = match member {
             Some((network, number)) => (Arc::as_ptr(network).addr(), *number),
             None => (Arc::as_ptr(owner).addr(), 0),
         };
         let number = *self.numbers.entry(key).or_insert_with(|| {
             let number = self.lanes.len() + 1;
-            let is_plain_code = owner.is_plain() && member.is_none();
+            let is_plain_code = is_plain && member.is_none();
             let party = if is_plain_code { *self.plain_code.get_or_insert(number) } else { number };
             self.lanes.push(Lane { owners: Vec::new(), party });
             number
@@ -64,6 +66,10 @@ impl Lanes {
 
     pub(super) fn has_several_parties(&self) -> bool {
         self.lanes.iter().any(|lane| lane.party != 1)
+    }
+
+    pub(super) fn has_hosts(&self) -> bool {
+        self.lanes.iter().any(|lane| lane.owners[0].is_host)
     }
 
     pub(in crate::report) fn name(&self, lane: usize) -> String {

@@ -17,10 +17,12 @@ use super::Trace;
 pub(super) struct EventTable<'t> {
     pub(super) rows: Vec<Row<'t>>,
     pub(super) lanes: Lanes,
+    /// The texts of the views that the test looks at.
+    pub(super) views: &'t [String],
     /// How many entries the trace has kept nothing of.
     pub(super) forgotten: usize,
     forgotten_disruptions: usize,
-    /// Whether it has several parties or a disruption, so that its last rows may not tell the story.
+    /// Whether it has a host, several parties or a disruption, so that its last rows may not tell the story.
     pub(super) is_tangled: bool,
     /// Set if its rows are the turns of a simulation: the indices of those that are departures.
     pub(super) marked_turns: Option<Vec<usize>>,
@@ -32,6 +34,7 @@ impl<'t> EventTable<'t> {
         let mut rows = building::rows(&known, trace, &mut lanes);
         past::measure(&mut rows, &lanes);
         let is_tangled = lanes.has_several_parties()
+            || lanes.has_hosts()
             || rows.iter().any(|row| row.is_between_lanes() || row.is_disruption_from_outside());
         let forgotten = trace.len() + trace.left_out() - known.len();
         let earlier = &known[..known.len() - trace.len()];
@@ -41,7 +44,15 @@ impl<'t> EventTable<'t> {
             let is_marked = |row: &usize| numbers.binary_search(&rows[*row].entry.number).is_ok();
             (0..rows.len()).filter(is_marked).collect()
         });
-        Self { rows, lanes, forgotten, forgotten_disruptions, is_tangled, marked_turns }
+        Self {
+            rows,
+            lanes,
+            views: trace.views(),
+            forgotten,
+            forgotten_disruptions,
+            is_tangled,
+            marked_turns,
+        }
     }
 
     pub(super) fn has_turns(&self) -> bool {

@@ -23,7 +23,7 @@ pub(super) fn measure(rows: &mut [Row<'_>], lanes: &Lanes) {
     points.sort();
     for (_, is_arrival, index) in points.into_iter().rev() {
         let row = &mut rows[index];
-        if row.is_culprit() {
+        if row.is_culprit() || row.call.is_some() {
             row.distance = Some(0);
         }
         if is_arrival {

@@ -5,6 +5,7 @@ use std::time::Duration;
 
 use super::lanes::TEST;
 use crate::base::PortInfo;
+use crate::report::host_recorder::CallEntry;
 use crate::report::turns::TurnEntry;
 use crate::report::{Direction, Disruption, Fate, TraceEntry};
 
@@ -20,6 +21,10 @@ impl Spot {
     /// When the driver dealt with the entry.
     pub(super) fn recorded(entry: &TraceEntry) -> Self {
         Self { position: 2 * entry.recorded.next_serial, is_send: false, entry: entry.number }
+    }
+
+    pub(super) fn start_of(CallEntry { began: (moment, number), .. }: &CallEntry) -> Self {
+        Self { position: 2 * moment.next_serial, is_send: false, entry: *number }
     }
 
     pub(super) fn sent(entry: &TraceEntry) -> Self {
@@ -46,6 +51,8 @@ pub(in crate::report) struct Row<'t> {
     pub(in crate::report) departure: Option<&'t TraceEntry>,
     /// If it is no event, but a plain task's turn.
     pub(super) turn: Option<&'t TurnEntry>,
+    /// If it is no event, but a call of a history.
+    pub(in crate::report) call: Option<&'t CallEntry>,
     /// `None` for the test.
     pub(in crate::report) sender: Option<&'t Arc<PortInfo>>,
     pub(in crate::report) recipients: Vec<&'t Arc<PortInfo>>,
@@ -104,6 +111,20 @@ impl Row<'_> {
     pub(super) fn moves_the_spec_on(&self) -> bool {
         let mut entries = self.departure.into_iter().chain([self.entry]);
         entries.any(|it| matches!(it.fate(), Fate::Matched | Fate::Answered | Fate::Consumed))
+    }
+
+    /// Whether it is an entry of the trace, and so has a number of its own.
+    pub(super) fn is_recorded(&self) -> bool {
+        self.turn.is_none() && self.call.is_none() && self.entry.fate() != Fate::Queued
+    }
+
+    /// Whether it is a message from or to the host that makes `call`, sent while that lasts.
+    pub(super) fn is_sent_during(&self, call: &Self) -> bool {
+        let is_callers = self.from == call.from || self.to.contains(&call.from);
+        let is_within = |it: &CallEntry| {
+            Spot::start_of(it) < self.sent && (self.sent < call.sent || !it.has_returned)
+        };
+        is_callers && self.is_between_lanes() && call.call.is_some_and(is_within)
     }
 
     pub(super) fn is_between_lanes(&self) -> bool {

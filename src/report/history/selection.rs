@@ -25,9 +25,12 @@ impl EventTable<'_> {
         let mut shown = BTreeSet::new();
         if events.len() <= count {
             shown.extend(events);
+        } else if self.rows.iter().any(|row| row.call.is_some()) {
+            shown = self.around_calls(&events, count);
         } else if self.is_tangled {
             shown = self.past(&events, count);
-            shown.extend(self.disruptions(count));
+            shown.extend(self.faults(count));
+            shown.extend(self.bulk_losses(count));
         } else {
             let culprit = self.culprit();
             let others = events.into_iter().rev().filter(|row| Some(*row) != culprit);
@@ -45,6 +48,31 @@ impl EventTable<'_> {
         rows.truncate(count);
         rows.sort_unstable();
         rows
+    }
+
+    /// For a history that fits no order: the calls that it blames, the packets of their callers, and
+    /// how the wrong result came about. The many other losses to a partition say nothing of that.
+    fn around_calls(&self, events: &[usize], count: usize) -> BTreeSet<usize> {
+        let calls = events.iter().copied().filter(|row| self.rows[*row].call.is_some());
+        let (mut shown, mut ranked) =
+            (BTreeSet::from_iter(self.chain().take(count / 4)), Vec::new());
+        for call in calls.clone() {
+            let is_own = |row: &usize| self.rows[*row].is_sent_during(&self.rows[call]);
+            let own: Vec<_> = events.iter().copied().filter(is_own).collect();
+            // Between its first and its last attempt, a call mostly retries.
+            let from_an_end = |index: usize| index.min(own.len() - 1 - index);
+            ranked.extend(own.iter().enumerate().map(|(index, row)| (from_an_end(index), *row)));
+        }
+        ranked.sort_unstable();
+        let chain = self.chain().take(count.div_ceil(2));
+        for row in ranked.into_iter().map(|(_, row)| row).chain(chain) {
+            if shown.len() < count {
+                shown.insert(row);
+            }
+        }
+        shown.extend(self.past(events, count - shown.len()));
+        shown.extend(calls.chain(self.faults(count)));
+        shown
     }
 
     fn past(&self, events: &[usize], count: usize) -> BTreeSet<usize> {
@@ -106,19 +134,29 @@ impl EventTable<'_> {
         sorted.into_iter().map(|(_, row)| row).filter(|row| seen.insert(*row)).collect()
     }
 
-    fn disruptions(&self, count: usize) -> Vec<usize> {
-        let disruptions = |sort| {
-            let is_of_sort =
-                |row: &usize| self.rows[*row].disruption().map(Disruption::sort) == Some(sort);
-            (0..self.rows.len()).rev().filter(is_of_sort).collect::<Vec<_>>()
-        };
-        let mut shown = [disruptions(Sort::OfTheSystem), disruptions(Sort::Single)].concat();
-        shown.truncate(count);
-        match disruptions(Sort::InBulk) {
-            few if few.len() <= count => shown.extend(few),
-            many => shown.extend(self.most_telling(many, 1).into_iter().take(count / 2)),
+    /// The latest first.
+    fn disruptions(&self, sort: Sort) -> impl Iterator<Item = usize> {
+        let is_of_sort =
+            move |row: &usize| self.rows[*row].disruption().map(Disruption::sort) == Some(sort);
+        (0..self.rows.len()).rev().filter(is_of_sort)
+    }
+
+    /// The disruptions that come one at a time, and what the crashes among them have done.
+    fn faults(&self, count: usize) -> Vec<usize> {
+        let faults = self.disruptions(Sort::OfTheSystem).chain(self.disruptions(Sort::Single));
+        let details = self.disruptions(Sort::OfACrash).flat_map(|row| self.with_cause(row));
+        faults.take(count).chain(details.take(count)).collect()
+    }
+
+    fn with_cause(&self, row: usize) -> impl Iterator<Item = usize> {
+        [row].into_iter().chain(self.rows[row].cause)
+    }
+
+    fn bulk_losses(&self, count: usize) -> Vec<usize> {
+        match self.disruptions(Sort::InBulk).collect::<Vec<_>>() {
+            few if few.len() <= count => few,
+            many => self.most_telling(many, 1).into_iter().take(count / 2).collect(),
         }
-        shown
     }
 
     /// The turns, the nearest to an early one first, or else the last.

@@ -7,7 +7,7 @@ use super::markup::Text;
 use crate::report::disruption::Sort;
 use crate::report::excerpt::excerpts;
 use crate::report::history::{EventTable, Lanes, Row};
-use crate::report::timeline::{event_texts, milliseconds, remarks};
+use crate::report::timeline::{event_texts, milliseconds, remarks, short_line};
 use crate::report::{Direction, Disruption, Fate};
 
 /// In pixels, as are the next three.
@@ -47,7 +47,7 @@ impl<'d> Diagram<'d> {
             rows().flat_map(ends).collect::<BTreeSet<_>>().into_iter().collect();
         lanes.sort_by_key(|lane| history.lanes.rank(*lane));
         let names: Vec<_> = lanes.iter().map(|lane| history.lanes.name(*lane)).collect();
-        let names = excerpts(names.iter().map(String::as_str), std::iter::empty(), NAME_BYTES);
+        let names = excerpts(names.iter().map(String::as_str), NAME_BYTES);
         let lane_width = match lanes.len() > FEW_LANES {
             true => NARROW_LANE,
             false => widest(&names).max(4.0 * NARROW_LANE - 12.0) + 12.0,
@@ -150,7 +150,7 @@ impl<'d> Diagram<'d> {
     fn classes(&self, slot: usize, row: &Row<'_>) -> String {
         let ink = match row.disruption().map(Disruption::sort) {
             _ if self.chain.contains(&self.shown[slot]) => "chain",
-            Some(Sort::OfTheSystem) => "system",
+            Some(Sort::OfTheSystem | Sort::OfACrash) => "system",
             Some(Sort::Single | Sort::InBulk) => "upset",
             None if self.stresses && row.distance.is_none() => "aside",
             None => "past",
@@ -186,8 +186,9 @@ impl<'d> Diagram<'d> {
     fn arrow(&self, f: &mut Formatter<'_>, slot: usize, row: &Row<'_>, to: usize) -> fmt::Result {
         let (sent, arrived) = row.rows_before;
         let (y1, y2) = if row.stands_at_arrival {
-            // It leaves from the very receipt that caused it.
-            let cause = row.cause.and_then(|cause| self.shown.binary_search(&cause).ok());
+            // It leaves from the very receipt that caused it, unless that row stands at its sending.
+            let cause = row.cause.filter(|cause| !self.history.rows[*cause].outlives_sender);
+            let cause = cause.and_then(|cause| self.shown.binary_search(&cause).ok());
             (cause.map_or_else(|| self.y_after(sent), y), y(slot))
         } else if to == Lanes::TEST || row.entry.fate() == Fate::Queued {
             (y(slot), y(slot))
@@ -276,5 +277,7 @@ fn remark(history: &EventTable<'_>, row: &Row<'_>) -> String {
     };
     let fate = Some(row.entry.fate()).filter(|it| !matches!(it, Fate::Allowed | Fate::Performed));
     let words = kind.map(str::to_owned).into_iter().chain(fate.map(|fate| fate.to_string()));
-    words.chain(remarks(history, row)).collect::<Vec<_>>().join(", ")
+    let write = row.entry.location().filter(|_| row.disruption() == Some(Disruption::CrashDetail));
+    let write = write.map(|line| format!("written at {}", short_line(line, LABEL_BYTES)));
+    words.chain(write).chain(remarks(history, row)).collect::<Vec<_>>().join(", ")
 }

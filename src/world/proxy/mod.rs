@@ -1,12 +1,14 @@
 //! The queue in which every observed event waits for the spec.
 
 mod held;
+mod notes;
 mod placement;
 mod routers;
 mod stopped;
 mod stream;
 
 pub(crate) use held::{FaultPlace, Held};
+pub(crate) use notes::PostedNote;
 pub(crate) use placement::{Queued, insert_in_place};
 pub(crate) use routers::{Passage, Router};
 pub(crate) use stopped::{StopKey, StoppedReader};

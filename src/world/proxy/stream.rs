@@ -11,6 +11,7 @@ use std::time::Duration;
 use futures::{FutureExt, Stream, StreamExt};
 
 use super::held::{FaultPlace, Held};
+use super::notes::NoteQueue;
 use super::placement::insert_in_place;
 use super::routers::{Passage, Router, Routers};
 use super::stopped::StoppedReaders;
@@ -36,6 +37,7 @@ pub(crate) struct Proxy {
     /// Whether `EventQueue::reports` may have something, which spares most steps the lock.
     has_reports: AtomicBool,
     pub(crate) stopped: StoppedReaders,
+    pub(crate) notes: NoteQueue,
     routers: Routers,
 }
 
@@ -78,6 +80,7 @@ impl Proxy {
             in_flight: 0.into(),
             has_reports: false.into(),
             stopped: StoppedReaders::default(),
+            notes: NoteQueue::default(),
             routers: Routers::default(),
         })
     }

@@ -20,6 +20,7 @@ impl Storage for Disk<Files> {
         Disk::read(self, read)
     }
 
+    #[track_caller]
     fn write(&self, write: impl FnOnce(&mut Files)) {
         Disk::write(self, write);
     }
