@@ -1,6 +1,10 @@
 #![doc = include_str!("../docs/guide.md")]
 #![forbid(unsafe_code)]
 #![deny(missing_docs, missing_debug_implementations)]
+#![cfg_attr(
+    not(feature = "simulate"),
+    allow(dead_code, unused_imports, reason = "what only `simulate` and `host` use is not gated")
+)]
 
 mod awaits;
 mod base;

@@ -2,7 +2,6 @@
 
 use std::cell::RefCell;
 use std::panic::Location;
-#[cfg(feature = "simulate")]
 use std::sync::Arc;
 use std::sync::Weak;
 
@@ -79,7 +78,6 @@ fn refuse_in_blocking_task(line: Line) {
     }
 }
 
-#[cfg(feature = "simulate")]
 impl Execution {
     /// On a thread that calls the result, `choose` is a misuse in this run.
     pub(crate) fn blocking_thread_marker(self: &Arc<Self>) -> impl Fn() + Send + Sync + 'static {

@@ -120,24 +120,20 @@ impl Execution {
     }
 
     /// Adds a sentence about a departure from the plain order.
-    #[cfg(feature = "simulate")]
     pub(crate) fn tell(&self, words: impl FnOnce() -> String) {
         self.narrating(|narrator| narrator.tell(words()));
     }
 
-    #[cfg(feature = "simulate")]
     pub(crate) fn is_narrated(&self) -> bool {
         lock(&self.narrator).is_some()
     }
 
     /// Has the story call a host by its name.
-    #[cfg(feature = "simulate")]
     pub(crate) fn introduce(&self, host: &super::turnstile::Actor) {
         self.narrating(|narrator| narrator.introduce(host));
     }
 
     /// Picks one of the values below `count` for the code that is running.
-    #[cfg(feature = "simulate")]
     pub(crate) fn pick(&self, kind: ChoiceKind, actor: u32, count: u64) -> u64 {
         let id = self.next_choice(kind.name(actor, 0).channel, kind);
         self.chooser.choose(crate::choice::Question { kind, id, count, line: None })

@@ -18,11 +18,10 @@ use crate::base::{Identity, Line, PortInfo, lock, remember_waker};
 thread_local! {
     /// Whether a wake-up is on its way from a future that has been given its turn.
     static IS_GRANTING: Cell<bool> = const { Cell::new(false) };
-static WAS_POLLED: Cell<bool> = const { Cell::new(false) };
+    static WAS_POLLED: Cell<bool> = const { Cell::new(false) };
 }
 
 /// Whether this thread has polled a future that takes turns, since the last call.
-#[cfg(feature = "simulate")]
 pub(crate) fn take_tracked_poll() -> bool {
     WAS_POLLED.take()
 }
@@ -31,7 +30,6 @@ pub(crate) fn take_tracked_poll() -> bool {
 #[derive(Clone, Copy)]
 pub(super) enum Label {
     /// That of a simulation, which has no number.
-    #[cfg(feature = "simulate")]
     Body,
     /// This noun, with the future's number and line.
     Numbered(&'static str),
@@ -85,7 +83,6 @@ impl Gate {
     ) -> Arc<Self> {
         let key = execution.next_child(turn::current_actor());
         let (number, name) = match label {
-            #[cfg(feature = "simulate")]
             Label::Body => (0, "the body".to_owned()),
             Label::Numbered(noun) => {
                 let number = execution.ledger().next_future();

@@ -25,13 +25,9 @@ pub use choppy::{Choppy, choppy};
 pub use tracked::{Tracked, spawn, tracked};
 
 pub(crate) use execution::Execution;
-#[cfg(feature = "simulate")]
 pub(crate) use gate::take_tracked_poll;
 pub(crate) use stand_in::StandIns;
-#[cfg(feature = "simulate")]
 pub(crate) use tracked::{tracked_body, tracked_main};
 pub(crate) use turn::running_actor;
-#[cfg(feature = "simulate")]
 pub(crate) use turn::{as_host, current_actor};
-#[cfg(feature = "simulate")]
 pub(crate) use turnstile::{Actor, Entrant, Turnstile};

@@ -42,7 +42,6 @@ impl Narrator {
         self.timeline.restart_clock();
     }
 
-    #[cfg(feature = "simulate")]
     pub(super) fn introduce(&mut self, host: &Actor) {
         self.cast.add(host);
     }

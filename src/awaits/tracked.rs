@@ -66,13 +66,11 @@ where
 }
 
 /// The body of a simulation, which takes turns as any tracked future does.
-#[cfg(feature = "simulate")]
 pub(crate) fn tracked_body<F: Future>(body: F) -> Tracked<F> {
     Tracked(Gated::labelled(body, ActorRole::Ordinary, Label::Body, Location::caller()))
 }
 
 /// The `main` of the host that was made on this line.
-#[cfg(feature = "simulate")]
 pub(crate) fn tracked_main<F: Future>(main: F, line: Line) -> Tracked<F> {
     Tracked(Gated::labelled(main, ActorRole::Ordinary, Label::Numbered("main"), line))
 }

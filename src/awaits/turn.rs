@@ -23,8 +23,8 @@ const NO_ACTOR: u32 = 0;
 thread_local! {
     static ACTOR: Cell<u32> = const { Cell::new(NO_ACTOR) };
     /// The host whose code is running.
-static HOST: RefCell<Option<Actor>> = const { RefCell::new(None) };
-static TURN: RefCell<Option<RunningTurn>> = const { RefCell::new(None) };
+    static HOST: RefCell<Option<Actor>> = const { RefCell::new(None) };
+    static TURN: RefCell<Option<RunningTurn>> = const { RefCell::new(None) };
 }
 
 /// The key of the actor whose code is running.
@@ -39,7 +39,6 @@ pub(crate) fn running_actor() -> Option<Actor> {
 }
 
 /// Runs `code` as a host's, which makes choices under its own name and takes no turns.
-#[cfg(feature = "simulate")]
 pub(crate) fn as_host<T>(host: Actor, code: impl FnOnce() -> T) -> T {
     let key = host.key;
     HOST.set(Some(host));

@@ -31,7 +31,6 @@ impl Identity {
     }
 
     /// A host counts as plain code.
-    #[cfg(feature = "simulate")]
     pub(crate) fn host(runtime: u64, party: u32, name: String) -> Arc<Self> {
         Arc::new(Self { is_host: true, ..Self::named(runtime, party, name) })
     }

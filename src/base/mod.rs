@@ -23,7 +23,6 @@ pub(crate) use identity::{Identity, PortInfo};
 pub(crate) use panic_hook::{
     PanicWatch, SeenPanic, note_panic_locations, panics_quietly, take_panic_location,
 };
-#[cfg(feature = "simulate")]
 pub(crate) use panic_hook::{panic_text, set_panic_location};
 pub(crate) use panics::{catch, catch_async};
 pub(crate) use rules::Rules;

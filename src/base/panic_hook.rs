@@ -146,13 +146,11 @@ impl PanicWatch {
     }
 
     /// For a caller that reports the panics itself.
-    #[cfg(feature = "simulate")]
     pub(crate) fn silence(&self) {
         self.0.is_silent.store(true, Ordering::Relaxed);
     }
 
     /// A thread that calls the result has its panics seen by this watch, unless it has its own.
-    #[cfg(feature = "simulate")]
     pub(crate) fn adopter(&self) -> impl Fn() + Send + Sync + 'static {
         let watch = Arc::downgrade(&self.0);
         move || ADOPTED_BY.set(Weak::clone(&watch))
@@ -237,7 +235,6 @@ pub(crate) fn take_panic_location() -> Option<String> {
 }
 
 /// For a panic of another thread, which this one reports.
-#[cfg(feature = "simulate")]
 pub(crate) fn set_panic_location(location: String) {
     LAST_LOCATION.set(Some(location));
 }

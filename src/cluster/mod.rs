@@ -4,7 +4,6 @@ mod condition;
 mod crashing;
 mod cut;
 mod latency;
-#[cfg_attr(not(feature = "simulate"), allow(dead_code, reason = "it is for hosts"))]
 mod link;
 mod monitor;
 mod network;
@@ -18,5 +17,4 @@ pub use condition::Condition;
 pub use network::Network;
 pub use states::States;
 
-#[cfg(feature = "simulate")]
 pub(crate) use link::{NetworkLink, ReplyTo};

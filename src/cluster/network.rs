@@ -96,13 +96,11 @@ where
         self.link.place()
     }
 
-    #[cfg(feature = "simulate")]
     pub(crate) fn link(&self) -> NetworkLink {
         self.link.clone()
     }
 
     /// The address of a member.
-    #[cfg(feature = "simulate")]
     pub(crate) fn address_of(&self, member: &dyn Endpoint) -> Address
     where
         Address: Clone,

@@ -48,7 +48,6 @@ impl<V: Send + 'static> States<V> {
     }
 }
 
-#[cfg(feature = "simulate")]
 impl<V: PartialEq + Debug + Send + 'static> States<V> {
     /// Gives the text of the latest view with this index, and does not keep the views alive.
     pub(crate) fn describer(&self, index: usize) -> impl Fn() -> Option<String> + Send + use<V> {
@@ -87,20 +86,22 @@ impl TestContext {
         let take = Box::new(move |index: usize, state: Option<&Instance>| {
             components[index].peek_at(state, &view)
         });
-        self.add_states(nodes, take, "`states` of no component")
+        self.add_states(nodes, take)
     }
 
-    /// `nothing` is what to call it if there are no nodes.
     #[track_caller]
     pub(crate) fn add_states<V: PartialEq + Debug + Send + 'static>(
         &self,
         nodes: Vec<Arc<dyn Node>>,
         take: Take<V>,
-        nothing: &str,
     ) -> States<V> {
         let (line, context) = (Location::caller(), Target::Context(self.world.runtime.id));
         let validity = match nodes.is_empty() {
-            true => Err(invalid(format!("{nothing} would check nothing"), line).into()),
+            true => Err(invalid(
+                "`states` of no component, or `shown` of no host, would check nothing",
+                line,
+            )
+            .into()),
             false => nodes.iter().try_for_each(|node| context.can_reach(node.info(), line)),
         };
         let (views, world) = (Arc::new(Views::new(nodes.len(), take)), &self.world);

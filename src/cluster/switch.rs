@@ -90,7 +90,6 @@ impl<Address: PartialEq + Debug + Send + 'static> Switch<Address> {
         self.size.load(Ordering::Acquire)
     }
 
-    #[cfg(feature = "simulate")]
     pub(super) fn address_of(&self, member: usize) -> Address
     where
         Address: Clone,

@@ -38,7 +38,6 @@ impl ClosingChecks {
             .collect()
     }
 
-    #[cfg(feature = "simulate")]
     pub(crate) fn histories(&self) -> &HistoryWatch {
         &self.histories
     }

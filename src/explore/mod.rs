@@ -33,9 +33,6 @@ pub use awaiting::{ExploreAsync, explore_async};
 pub use entry::{Explore, explore};
 pub use exploration::Exploration;
 
-#[cfg(feature = "simulate")]
 pub(crate) use explorer::search;
-#[cfg(feature = "simulate")]
 pub(crate) use options::{Options, SearchEntry};
-#[cfg(feature = "simulate")]
 pub(crate) use stage::Stage;

@@ -15,7 +15,6 @@ pub(crate) trait Marker {
 }
 
 /// Runs `code`, and has `marker` mark the starts and returns of the calls in it.
-#[cfg(feature = "simulate")]
 pub(crate) fn marking_calls<T>(marker: Arc<dyn Marker>, code: impl FnOnce() -> T) -> T {
     MARKER.set(Some(marker));
     let outcome = code();

@@ -10,6 +10,5 @@ mod watch;
 
 pub use recording::History;
 
-#[cfg(feature = "simulate")]
 pub(crate) use marker::{Marker, marking_calls};
 pub(crate) use watch::HistoryWatch;

@@ -79,7 +79,6 @@ impl HistoryWatch {
     }
 
     /// A thread that calls the result has its histories verified by this watch too.
-    #[cfg(feature = "simulate")]
     pub(crate) fn adopter(&self) -> impl FnOnce() + Send + 'static {
         let watched = Arc::downgrade(&self.0);
         move || HERE.with_borrow_mut(|here| here.watches.push(watched))

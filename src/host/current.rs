@@ -6,6 +6,9 @@ use std::rc::Rc;
 use std::sync::Arc;
 
 use super::machine::Machine;
+use crate::awaits::Execution;
+use crate::base::Line;
+use crate::report::invalid;
 
 thread_local! {
     static CURRENT: RefCell<Option<Rc<Boot>>> = const { RefCell::new(None) };
@@ -66,4 +69,13 @@ impl Boot {
 
 pub(super) fn current_machine() -> Option<Arc<Machine>> {
     Boot::current().map(|boot| Arc::clone(&boot.machine))
+}
+
+/// For a `call` that knows of no context. Only a search can be told, so anywhere else it panics.
+pub(super) fn refuse_outside_host(call: &str, line: Line) {
+    let reason = format!("`{call}` was called outside a host");
+    match Execution::current() {
+        Some(execution) => execution.note_misuse(invalid(reason, line)),
+        None => panic!("{reason}, at {line}"),
+    }
 }

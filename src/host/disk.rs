@@ -6,9 +6,11 @@ use std::panic::Location;
 use std::sync::{Arc, Mutex, Weak};
 use std::time::Duration;
 
-use super::current::current_machine;
-use super::machine::{Machine, Storage};
+use super::current::{current_machine, refuse_outside_host};
+use super::devices::Storage;
+use super::machine::Machine;
 use super::outbox::HostEffect;
+use super::power::HostPhase;
 use crate::base::{Line, lock};
 use crate::history::Marker;
 use crate::report::{DiskWrite, HostNote, invalid};
@@ -18,8 +20,8 @@ const SYNC_TIME: Duration = Duration::from_millis(1);
 /// State that survives its host's crash, as far as it has been synced. A clone is the same disk.
 ///
 /// It belongs to the [`Host`](crate::Host) that writes to it. At a crash the unsynced writes are lost,
-/// and an exploration also tries keeping each prefix of them. Outside a host, as in a test's set-up,
-/// a write lasts at once.
+/// and an exploration also tries keeping each prefix of them. A write from outside a host lasts at once,
+/// as in a test's set-up, unless the disk's host is running. It then counts as one of that host's.
 ///
 /// ```
 /// use kompics_testing::{Disk, prelude::*};
@@ -41,9 +43,9 @@ const SYNC_TIME: Duration = Duration::from_millis(1);
 /// assert_eq!(disk.read(Vec::clone), ["synced"]);
 /// # Ok(()) }
 /// ```
-pub struct Disk<State>(Arc<Platter<State>>);
+pub struct Disk<State>(Arc<SharedDisk<State>>);
 
-struct Platter<State>(Mutex<DiskContents<State>>);
+struct SharedDisk<State>(Mutex<DiskContents<State>>);
 
 struct DiskContents<State> {
     state: State,
@@ -78,7 +80,7 @@ impl<State: Clone + Send + 'static> Disk<State> {
     pub fn new(state: State) -> Self {
         let contents =
             DiskContents { state, unsynced: VecDeque::new(), settled: 0, owner: Weak::new() };
-        Self(Arc::new(Platter(Mutex::new(contents))))
+        Self(Arc::new(SharedDisk(Mutex::new(contents))))
     }
 
     /// Looks at the state, with every write so far. `look` must not use this disk.
@@ -99,7 +101,10 @@ impl<State: Clone + Send + 'static> Disk<State> {
             self.claim(writer, line);
         }
         let contents = &mut *lock(&self.0.0);
-        match writer {
+        // It may come from a thread that the host has started.
+        let running_owner =
+            || contents.owner.upgrade().filter(|it| it.phase() == HostPhase::Running);
+        match writer.or_else(running_owner) {
             Some(writer) => {
                 let write = writer.mark().map(|mark| DiskWrite { mark, line });
                 contents
@@ -125,26 +130,35 @@ impl<State: Clone + Send + 'static> Disk<State> {
             None => {
                 contents.owner = Arc::downgrade(writer);
                 drop(contents);
-                writer.add_disk(Arc::<Platter<State>>::clone(&self.0));
+                writer.devices.add_disk(Arc::<SharedDisk<State>>::clone(&self.0));
             }
         }
     }
 
-    /// Takes 1 ms, and then the writes from before it survive a crash. Those made meanwhile do not.
-    pub async fn sync(&self) {
-        let covered = lock(&self.0.0).writes();
-        let began = current_machine().and_then(|machine| machine.mark());
-        tokio::time::sleep(SYNC_TIME).await;
-        let writes = lock(&self.0.0).settle(covered);
-        if let Some(began) = began
-            && let Some(machine) = current_machine()
-        {
-            machine.note(HostNote::Synced { began, writes });
+    /// In a host: takes 1 ms, and then the writes from before this call survive a crash. Those made
+    /// meanwhile do not.
+    ///
+    /// # Panics
+    ///
+    /// If it is awaited outside a host, where no crash could show that a sync is missing. In a search,
+    /// that is an `InvalidSpec` failure.
+    #[track_caller]
+    pub fn sync(&self) -> impl Future<Output = ()> + Send + use<State> {
+        let (disk, line) = (Arc::clone(&self.0), Location::caller());
+        let covered = lock(&disk.0).writes();
+        async move {
+            let Some(machine) = current_machine() else { return refuse_outside_host("sync", line) };
+            let began = machine.mark();
+            tokio::time::sleep(SYNC_TIME).await;
+            let writes = lock(&disk.0).settle(covered);
+            if let Some(began) = began {
+                machine.note(HostNote::Synced { began, writes });
+            }
         }
     }
 }
 
-impl<State: Send> Storage for Platter<State> {
+impl<State: Send> Storage for SharedDisk<State> {
     fn unsynced_writes(&self) -> usize {
         lock(&self.0).unsynced.len()
     }

@@ -2,26 +2,28 @@
 
 use std::any::Any;
 use std::mem;
-use std::sync::atomic::{AtomicUsize, Ordering};
-use std::sync::{Arc, Mutex, OnceLock, mpsc};
-use std::thread::{self, JoinHandle};
+use std::sync::mpsc::RecvTimeoutError;
+use std::sync::{Arc, Mutex, OnceLock};
 use std::time::{Duration, Instant};
 
-use super::handoff::receive;
 use super::machine::Machine;
 use super::main_future::Main;
 use super::outbox::HostEffect;
-use super::worker::{HostWorker, Job, JobEnd};
+use super::thread::WorkerThread;
+use super::worker::{Job, JobEnd};
 use crate::awaits::Execution;
-use crate::base::{PortInfo, TimeUp, catch, lock, set_panic_location};
+use crate::base::{PortInfo, catch, lock, set_panic_location};
 use crate::component::{Crossing, EventSink, Fault, Runtime};
 use crate::context::TestContext;
 use crate::report::{Diagnosis, invalid};
-use crate::scheduler::{Hosts, Overrun, is_clock_paused};
+use crate::scheduler::{DropPanic, Hosts, Overrun, is_clock_paused};
 use crate::world::{Part, PostedNote, Proxy, TaskSite};
 
 /// How long the thread gets to end after it has run past the time limit. It is then left behind.
 const GRACE: Duration = Duration::from_millis(500);
+
+/// A job that has lasted this long, or half of the time limit, is taken to have no end.
+const LONG_JOB: Duration = Duration::from_secs(1);
 
 pub(super) struct Fleet {
     /// The one that stands for all of them, where a part needs a place.
@@ -29,9 +31,8 @@ pub(super) struct Fleet {
     proxy: Arc<Proxy>,
     runtime: Arc<Runtime>,
     state: Mutex<FleetState>,
-    /// The index of the host that the thread is running.
-    running: Arc<AtomicUsize>,
-    /// The host that has kept the thread past the time limit.
+
+    /// The host that was running when the time limit came, if it had been for long.
     stuck: OnceLock<Arc<PortInfo>>,
 }
 
@@ -47,11 +48,7 @@ struct FleetState {
 enum ThreadLink {
     /// The thread starts with the first job, and then calls this.
     Unstarted(Box<dyn FnOnce() + Send>),
-    Started {
-        jobs: mpsc::Sender<Job>,
-        results: mpsc::Receiver<JobEnd>,
-        thread: JoinHandle<()>,
-    },
+    Started(WorkerThread),
     Closed,
 }
 
@@ -75,7 +72,7 @@ impl Fleet {
             proxy: Arc::clone(&world.proxy),
             runtime: Arc::clone(&world.runtime),
             state: Mutex::new(FleetState { machines, new_hosts, last_job, link }),
-            running: Arc::default(),
+
             stuck: OnceLock::new(),
         });
         world.scheduler.set_hosts(Arc::<Self>::clone(&this));
@@ -83,53 +80,50 @@ impl Fleet {
         this
     }
 
-    fn start_thread(&self, on_start: Box<dyn FnOnce() + Send>) -> ThreadLink {
-        let ((jobs, job_queue), (answers, results)) = (mpsc::channel(), mpsc::channel());
-        let (scheduler, running) = (Arc::clone(&self.runtime.scheduler), Arc::clone(&self.running));
-        let work = move || {
-            on_start();
-            let mut worker = HostWorker::new(scheduler, running);
-            while let Some(job) = receive(&job_queue, None) {
-                _ = answers.send(worker.work(job));
-            }
-            worker.close();
-        };
-        let thread = thread::Builder::new().name("kompics-hosts".to_owned()).spawn(work);
-        ThreadLink::Started {
-            jobs,
-            results,
-            thread: thread.expect("the hosts' thread could not start"),
-        }
-    }
-
     /// Has the thread do one job, and waits for that.
-    fn run(&self, state: &mut FleetState, until: Duration, limit: Instant) -> Result<(), TimeUp> {
+    fn run(&self, state: &mut FleetState, until: Duration, limit: Instant) -> Result<(), Overrun> {
+        let scheduler = &self.runtime.scheduler;
         state.link = match mem::replace(&mut state.link, ThreadLink::Closed) {
-            ThreadLink::Unstarted(on_start) => self.start_thread(on_start),
+            ThreadLink::Unstarted(on_start) => ThreadLink::Started(
+                WorkerThread::start(Arc::clone(scheduler), on_start)
+                    .expect("the hosts' thread could not start"),
+            ),
             link => link,
         };
-        let ThreadLink::Started { jobs, results, .. } = &state.link else { return Err(TimeUp) };
-        let new_hosts = mem::take(&mut state.new_hosts);
-        _ = jobs.send(Job { new_hosts, execution: Execution::current(), until });
-        state.last_job = receive(results, Some(limit)).ok_or_else(|| {
-            self.stuck.get_or_init(|| self.running_host(state));
+        let ThreadLink::Started(thread) = &state.link else { return Ok(()) };
+        let (new_hosts, began) = (mem::take(&mut state.new_hosts), Instant::now());
+        let job = Job { new_hosts, execution: Execution::current(), until };
+        state.last_job = thread.run(job, limit).map_err(|error| {
+            let place = Arc::clone(&state.machines[thread.running_host()].place);
+            let overrun = match error {
+                RecvTimeoutError::Timeout => {
+                    if began.elapsed() >= LONG_JOB.min(self.time_limit() / 2) {
+                        self.stuck.get_or_init(|| place);
+                    }
+                    Overrun::TimeUp
+                }
+                RecvTimeoutError::Disconnected => {
+                    let message = "the panic has ended the hosts' thread".to_owned();
+                    Overrun::Crashed(DropPanic { place, is_message: false, message })
+                }
+            };
             // That also stops a host which only yields.
-            self.runtime.scheduler.halt(Overrun::TimeUp);
-            TimeUp
+            scheduler.halt(overrun.clone());
+            overrun
         })?;
         Ok(())
     }
 
-    fn running_host(&self, state: &FleetState) -> Arc<PortInfo> {
-        Arc::clone(&state.machines[self.running.load(Ordering::Relaxed)].place)
+    fn time_limit(&self) -> Duration {
+        lock(&self.runtime.timeouts).time_limit
     }
 
     /// Passes on what the hosts that have run have sent.
     fn pass_on(&self, ran: Vec<(Arc<Machine>, bool)>, now: Duration) {
         for (machine, may_time_out) in ran {
-            machine.note_run(now);
+            machine.note_run();
             self.runtime.scheduler.note_host_run(&machine.place, may_time_out);
-            for effect in machine.take_effects() {
+            for effect in machine.outbox.take() {
                 match effect {
                     HostEffect::Packet(packet) => self.proxy.hold(packet),
                     HostEffect::Note(note) => {
@@ -149,16 +143,13 @@ impl Fleet {
         }
     }
 
-    /// False if the thread has not ended in time.
-    fn end_thread(&self, link: ThreadLink) -> bool {
-        let ThreadLink::Started { jobs, results, thread } = link else { return true };
-        let time_limit = lock(&self.runtime.timeouts).time_limit;
-        let limit = Instant::now() + if self.stuck.get().is_some() { GRACE } else { time_limit };
-        drop(jobs);
-        // It drops its end of the channel last.
-        while receive(&results, Some(limit)).is_some() {}
-        let has_ended = matches!(results.try_recv(), Err(mpsc::TryRecvError::Disconnected));
-        has_ended && thread.join().is_ok()
+    /// A host that is stuck has been reported already.
+    fn end_thread(&self, link: ThreadLink, machines: &[Arc<Machine>]) -> Option<Fault> {
+        let ThreadLink::Started(thread) = link else { return None };
+        let is_stuck = self.stuck.get().is_some();
+        let ended = thread.end(Instant::now() + if is_stuck { GRACE } else { self.time_limit() });
+        let (index, message) = ended.err().filter(|_| !is_stuck)?;
+        Some(Fault::panicked(&machines[index].place.owner, "in `Drop`".to_owned(), message))
     }
 }
 
@@ -167,11 +158,11 @@ impl Hosts for Fleet {
         lock(&self.state).last_job.has_timers
     }
 
-    fn settle(&self, now: Duration, limit: Instant) -> Result<bool, TimeUp> {
+    fn settle(&self, now: Duration, limit: Instant) -> Result<bool, Overrun> {
         let mut state = lock(&self.state);
         let needs_ticks = state.last_job.has_timers && state.last_job.now < now;
         let is_due = state.last_job.ran.is_empty()
-            && (needs_ticks || state.machines.iter().any(|machine| machine.has_work()));
+            && (needs_ticks || state.machines.iter().any(|machine| machine.wakers.has_work()));
         if is_due {
             self.run(&mut state, now, limit)?;
         }
@@ -182,7 +173,7 @@ impl Hosts for Fleet {
         Ok(has_run)
     }
 
-    fn run_ahead(&self, until: Duration, limit: Instant) -> Result<Duration, TimeUp> {
+    fn run_ahead(&self, until: Duration, limit: Instant) -> Result<Duration, Overrun> {
         let state = &mut *lock(&self.state);
         if state.last_job.ran.is_empty() {
             self.run(state, until, limit)?;
@@ -228,15 +219,10 @@ impl Part for Fleet {
         let mut state = lock(&self.state);
         let (link, unstarted) =
             (mem::replace(&mut state.link, ThreadLink::Closed), mem::take(&mut state.new_hosts));
-        let is_left_behind = !self.end_thread(link) && self.stuck.get().is_none();
-        let left_behind = is_left_behind.then(|| {
-            let message = "it has not ended within the time limit".to_owned();
-            Fault::panicked(&self.running_host(&state).owner, "in `Drop`".to_owned(), message)
-        });
         let machines = mem::take(&mut state.machines);
         drop(state);
 
-        let mut faults = Vec::from_iter(left_behind);
+        let mut faults = Vec::from_iter(self.end_thread(link, &machines));
         faults.extend(Fault::of_dropping(unstarted, self.place()));
         for machine in machines {
             let closed = catch(|| machine.close()).unwrap_or_default();

@@ -7,9 +7,10 @@ use std::sync::Arc;
 use futures::FutureExt;
 
 use super::fleet::Fleet;
-use super::machine::{HostPhase, Machine};
+use super::machine::Machine;
 use super::node::HostNode;
 use super::output::HostOutput;
+use super::power::HostPhase;
 use crate::cluster::{Condition, States};
 use crate::component::Kind;
 use crate::context::TestContext;
@@ -95,9 +96,11 @@ impl TestContext {
     /// `main` is called at each boot, so what it captures survives a crash. Its future need not be
     /// `Send`. A panic in any of the host's tasks is a fault, and so is an `Err` from `main`.
     ///
-    /// A host runs only during a check, on a runtime of its own with no sockets. Its clock keeps test
-    /// time, but an `Instant` means nothing in another host or boot. `spawn_blocking` takes no test
-    /// time, and no time passes until it ends.
+    /// A host has a runtime of its own, with no sockets. It runs only during a check, which first lets it
+    /// catch up with the time since the last one. An `Instant` means nothing in another host or boot.
+    ///
+    /// `spawn_blocking` takes no test time. Its tasks run one after another when the host is otherwise
+    /// idle, but one that takes over 100 ms of real time races the host's other tasks.
     #[track_caller]
     pub fn host<F>(
         &mut self,
@@ -115,11 +118,8 @@ impl TestContext {
             Box::new(move || main().map(HostOutput::into_handled).boxed_local()),
         );
         let own = Arc::clone(&machine);
-        let phase = self.add_states(
-            vec![HostNode::of(&machine)],
-            Box::new(move |_, _| Some(own.phase())),
-            "",
-        );
+        let phase =
+            self.add_states(vec![HostNode::of(&machine)], Box::new(move |_, _| Some(own.phase())));
         Host { machine, phase }
     }
 

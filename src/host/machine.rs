@@ -1,102 +1,44 @@
 //! One host across its boots, as both the check's thread and the hosts' thread see it.
 
-use std::any::TypeId;
 use std::collections::VecDeque;
-use std::future::poll_fn;
-use std::mem;
-use std::pin::pin;
-use std::sync::{Arc, Mutex};
-use std::task::Context;
-use std::time::Duration;
+use std::sync::Arc;
 
-use tokio::runtime::RuntimeMetrics;
-
+use super::devices::Devices;
 use super::journal::Journal;
 use super::outbox::{HostEffect, Outbox};
 use super::port::{HostPort, Reception};
-use super::wakers::{Latch, MainWakers};
-use crate::base::{Line, PortInfo, lock};
+use super::power::{HostPhase, Power, PowerOrder};
+use super::wakers::HostWakers;
+use super::watchers::HostWatchers;
+use crate::base::{Line, PortInfo};
 use crate::cluster::ReplyTo;
-use crate::component::{Actor, Watcher};
+use crate::component::Watcher;
 use crate::history::Marker;
-use crate::report::{DiskWrite, HostNote, Mark};
+use crate::report::{HostNote, Mark};
 use crate::scheduler::Scheduler;
 
 pub(super) struct Machine {
     pub(super) place: Arc<PortInfo>,
     /// Where it was made.
     pub(super) line: Line,
-    pub(super) wakers: MainWakers,
+    pub(super) wakers: HostWakers,
+    pub(super) watchers: HostWatchers,
+    pub(super) devices: Devices,
     pub(super) journal: Journal,
+    pub(super) outbox: Outbox,
+    power: Power,
     scheduler: Arc<Scheduler>,
-    life: Mutex<Life>,
-    /// Set when it has orders, or a new watcher.
-    attention: Latch,
-    watchers: Mutex<Arc<Vec<Watcher>>>,
-    ports: Mutex<Vec<Arc<HostPort>>>,
-    disks: Mutex<Vec<Arc<dyn Storage>>>,
-    outbox: Outbox,
 }
 
-#[derive(Default)]
-struct Life {
-    /// What the check takes it for, which is ahead of the `orders`.
-    phase: HostPhase,
-    orders: VecDeque<PowerOrder>,
-    /// Those of its runtime, while it has one.
-    metrics: Option<RuntimeMetrics>,
-    /// The types of view that it has shown in this boot.
-    shown: Vec<TypeId>,
-    last_ran: Option<Duration>,
-}
-
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub(super) enum HostPhase {
-    #[default]
-    NotStarted,
-    Running,
-    Exited,
-    Crashed,
-}
-
-/// What the check wants done on the hosts' thread.
-#[derive(Clone, Copy)]
-pub(super) enum PowerOrder {
-    Boot,
-    Crash,
-}
-
-/// A disk that a host has written to.
-pub(super) trait Storage: Send + Sync {
-    fn unsynced_writes(&self) -> usize;
-
-    /// Undoes all but the first `kept` of them. Gives them all, each as a report knows it.
-    fn lose_writes(&self, kept: usize) -> Vec<Option<DiskWrite>>;
-}
-
-/// Its life.
 impl Machine {
     pub(super) fn new(place: Arc<PortInfo>, line: Line, scheduler: &Arc<Scheduler>) -> Arc<Self> {
-        let (life, watchers, ports, disks, outbox) = Default::default();
-        let (wakers, attention, scheduler) =
-            (MainWakers::new(), Latch::new(), Arc::clone(scheduler));
-        Arc::new(Self {
-            place,
-            line,
-            wakers,
-            journal: Journal::default(),
-            scheduler,
-            life,
-            attention,
-            watchers,
-            ports,
-            disks,
-            outbox,
-        })
+        let (watchers, devices, journal, outbox, power) = Default::default();
+        let (wakers, scheduler) = (HostWakers::new(), Arc::clone(scheduler));
+        Arc::new(Self { place, line, wakers, watchers, devices, journal, outbox, power, scheduler })
     }
 
     pub(super) fn phase(&self) -> HostPhase {
-        lock(&self.life).phase
+        self.power.phase()
     }
 
     pub(super) fn boot_once(&self) {
@@ -115,127 +57,48 @@ impl Machine {
     }
 
     fn order(&self, order: PowerOrder, phase: HostPhase) {
-        let mut life = lock(&self.life);
-        life.orders.push_back(order);
-        life.shown.clear();
-        drop(life);
-        self.attention.set();
+        self.power.order(order);
+        self.watchers.forget_shown();
+        self.wakers.attention.set();
         self.enter(phase);
     }
 
-    fn enter(&self, phase: HostPhase) {
-        lock(&self.life).phase = phase;
-        for port in self.ports() {
-            port.reset(phase.into());
-        }
+    pub(super) fn enter(&self, phase: HostPhase) {
+        self.power.set_phase(phase);
+        self.devices.reset_ports(self.reception());
     }
 
-    pub(super) fn note_exit(&self) {
-        self.enter(HostPhase::Exited);
+    fn reception(&self) -> Reception {
+        match self.phase() {
+            HostPhase::NotStarted | HostPhase::Running => Reception::Open,
+            HostPhase::Exited => Reception::Ignored,
+            HostPhase::Crashed => Reception::Down,
+        }
     }
 
     /// `None` unless it has asked for attention since the last call.
     pub(super) fn take_orders(&self) -> Option<VecDeque<PowerOrder>> {
-        self.attention.take().then(|| mem::take(&mut lock(&self.life).orders))
+        self.wakers.attention.take().then(|| self.power.take_orders())
     }
 
-    pub(super) fn set_runtime(&self, metrics: Option<RuntimeMetrics>) {
-        lock(&self.life).metrics = metrics;
+    pub(super) fn note_run(&self) {
+        self.power.note_run(self.scheduler.now());
     }
 
-    /// Whether it could do something without time passing.
-    pub(super) fn has_work(&self) -> bool {
-        let is_woken =
-            |it: &RuntimeMetrics| self.wakers.is_any_set() || it.global_queue_depth() > 0;
-        self.attention.is_set() || lock(&self.life).metrics.as_ref().is_some_and(is_woken)
-    }
-
-    pub(super) fn note_run(&self, now: Duration) {
-        lock(&self.life).last_ran = Some(now);
-    }
-
-    /// Whether it has run at the present test time, and has not crashed since.
     pub(super) fn has_just_run(&self) -> bool {
-        let (now, life) = (self.scheduler.now(), lock(&self.life));
-        life.last_ran == Some(now) && life.phase != HostPhase::Crashed
+        self.power.has_run_at(self.scheduler.now())
     }
 
-    /// Drops what leads back to it.
-    pub(super) fn close(&self) -> Vec<HostEffect> {
-        self.enter(HostPhase::Crashed);
-        lock(&self.disks).clear();
-        self.take_effects()
-    }
-}
-
-/// Its views.
-impl Machine {
     pub(super) fn watch(&self, watcher: Watcher) {
-        Arc::make_mut(&mut lock(&self.watchers)).push(watcher);
-        self.attention.set();
+        self.watchers.add(watcher);
+        self.wakers.attention.set();
     }
 
-    pub(super) fn tell_watchers(&self) {
-        let watchers = Arc::clone(&lock(&self.watchers));
-        for watcher in watchers.iter() {
-            watcher(Actor::Handler(None));
-        }
-    }
-
-    pub(super) fn note_shown(&self, view: TypeId) {
-        lock(&self.life).shown.push(view);
-    }
-
-    pub(super) fn has_shown(&self, view: TypeId) -> bool {
-        lock(&self.life).shown.contains(&view)
-    }
-
-    /// Whether it is running, and has yet to show a view of this type in this boot.
-    pub(super) fn owes_view(&self, view: TypeId) -> bool {
-        let life = lock(&self.life);
-        matches!(life.phase, HostPhase::NotStarted | HostPhase::Running)
-            && !life.shown.contains(&view)
-    }
-}
-
-/// Its networks, its disks, and what it sends.
-impl Machine {
     pub(super) fn add_port(&self, reply_to: ReplyTo) -> Arc<HostPort> {
         let port = HostPort::new(&self.place, Arc::clone(&self.scheduler), reply_to);
-        port.reset(self.phase().into());
-        lock(&self.ports).push(Arc::clone(&port));
+        port.reset(self.reception());
+        self.devices.add_port(Arc::clone(&port));
         port
-    }
-
-    fn ports(&self) -> Vec<Arc<HostPort>> {
-        lock(&self.ports).clone()
-    }
-
-    pub(super) fn port_on(&self, network: &Arc<PortInfo>) -> Option<Arc<HostPort>> {
-        lock(&self.ports).iter().find(|port| port.is_on(network)).cloned()
-    }
-
-    /// Awaits something that only a packet can end.
-    pub(super) async fn await_packet<T>(&self, wait: impl Future<Output = T>) -> T {
-        let (mut wait, MainWakers { main, network, .. }) = (pin!(wait), &self.wakers);
-        poll_fn(|cx| match cx.waker().will_wake(main.waker()) {
-            true => wait.as_mut().poll(&mut Context::from_waker(network.waker())),
-            false => wait.as_mut().poll(cx),
-        })
-        .await
-    }
-
-    pub(super) fn add_disk(&self, disk: Arc<dyn Storage>) {
-        lock(&self.disks).push(disk);
-    }
-
-    /// In the order of their first writes.
-    pub(super) fn disks(&self) -> Vec<Arc<dyn Storage>> {
-        lock(&self.disks).clone()
-    }
-
-    pub(super) fn has_unsynced_writes(&self) -> bool {
-        lock(&self.disks).iter().any(|disk| disk.unsynced_writes() > 0)
     }
 
     pub(super) fn post(&self, effect: HostEffect) {
@@ -246,12 +109,10 @@ impl Machine {
         self.outbox.push(HostEffect::Note(note));
     }
 
-    /// See [`Outbox::unplugged`].
-    pub(super) fn unplugged(&self, code: impl FnOnce()) {
-        self.outbox.unplugged(code);
-    }
-
-    pub(super) fn take_effects(&self) -> Vec<HostEffect> {
+    /// Drops what leads back to it.
+    pub(super) fn close(&self) -> Vec<HostEffect> {
+        self.enter(HostPhase::Crashed);
+        self.devices.release_disks();
         self.outbox.take()
     }
 }
@@ -261,15 +122,5 @@ impl Marker for Machine {
         let mark = self.journal.is_kept().then(Mark::unique)?;
         self.note(HostNote::Marked(mark));
         Some(mark)
-    }
-}
-
-impl From<HostPhase> for Reception {
-    fn from(phase: HostPhase) -> Self {
-        match phase {
-            HostPhase::NotStarted | HostPhase::Running => Self::Open,
-            HostPhase::Exited => Self::Ignored,
-            HostPhase::Crashed => Self::Down,
-        }
     }
 }

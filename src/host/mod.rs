@@ -7,10 +7,14 @@
 
 mod blocking;
 mod current;
+mod devices;
 mod disk;
 mod fleet;
 mod handle;
-mod handoff;
+mod power;
+mod thread;
+mod watchers;
+
 mod journal;
 mod machine;
 mod main_future;

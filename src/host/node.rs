@@ -3,7 +3,8 @@
 use std::any::{TypeId, type_name};
 use std::sync::Arc;
 
-use super::machine::{HostPhase, Machine};
+use super::machine::Machine;
+use super::power::HostPhase;
 use crate::base::{PortInfo, short_type_name};
 use crate::component::{Node, Watcher};
 
@@ -34,7 +35,8 @@ impl Node for HostNode {
     }
 
     fn has_view(&self) -> bool {
-        self.view.as_ref().is_none_or(|(view, _)| !self.machine.owes_view(*view))
+        let is_over = matches!(self.machine.phase(), HostPhase::Exited | HostPhase::Crashed);
+        is_over || self.view.as_ref().is_none_or(|(view, _)| self.machine.watchers.has_shown(*view))
     }
 
     fn is_busy(&self) -> bool {
@@ -61,6 +63,6 @@ impl Node for HostNode {
     }
 
     fn has_unsynced_writes(&self) -> bool {
-        self.machine.has_unsynced_writes()
+        self.machine.devices.has_unsynced_writes()
     }
 }

@@ -36,7 +36,7 @@ impl Outbox {
     }
 
     /// Runs `code`, and loses the packets that it sends.
-    pub(super) fn unplugged(&self, code: impl FnOnce()) {
+    pub(super) fn without_packets(&self, code: impl FnOnce()) {
         let before = lock(&self.0).effects.len();
         code();
         let is_packet = |it: &mut HostEffect| matches!(it, HostEffect::Packet(_));

@@ -80,7 +80,7 @@ impl Process {
                 wait_for_admission();
             })
         })?;
-        machine.set_runtime(Some(runtime.metrics().clone()));
+        machine.wakers.set_runtime(Some(runtime.metrics().clone()));
         machine.wakers.main.set();
 
         let mut local = LocalSet::new();
@@ -113,7 +113,7 @@ impl Process {
 
         let between = |has_task_run: bool| -> Polled {
             let after_poll = || {
-                machine.tell_watchers();
+                machine.watchers.tell();
                 thread.blame_panics(machine)
             };
             let after_task = |main: &mut MainFuture, is_counted: bool| {
@@ -176,8 +176,8 @@ impl Process {
                 machine.post(HostEffect::Fault(fault, None));
             }
         };
-        machine.set_runtime(None);
-        machine.unplugged(|| {
+        machine.wakers.set_runtime(None);
+        machine.outbox.without_packets(|| {
             boot.around(|| {
                 let entered = (runtime.enter(), local.enter());
                 blame(catch(|| drop(main)));

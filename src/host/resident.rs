@@ -4,9 +4,10 @@ use std::rc::Rc;
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::machine::{Machine, PowerOrder};
+use super::machine::Machine;
 use super::main_future::Main;
 use super::outbox::HostEffect;
+use super::power::{HostPhase, PowerOrder};
 use super::process::{HostThread, Process, Ran};
 use crate::awaits::{Actor, Execution, as_host};
 use crate::base::StableHash;
@@ -48,7 +49,7 @@ impl Resident {
         let has_run = marking_calls(machine, || self.work(now, takes_orders, thread));
         if has_run {
             // Not before it is idle, as its first view may be from before it has read its disk.
-            for view in self.machine.journal.first_views(|it| self.machine.has_shown(it)) {
+            for view in self.machine.journal.first_views(|it| self.machine.watchers.has_shown(it)) {
                 self.machine.note(HostNote::ViewAfterReboot(view));
             }
             self.machine.note(HostNote::Idle);
@@ -70,8 +71,8 @@ impl Resident {
             let ran = self.process.as_mut().map(|it| it.run(now, needs_views, thread));
             if let Some(process) = self.process.take_if(|_| ran == Some(Ran::ToItsEnd)) {
                 process.end(thread);
-                self.machine.note_exit();
-                self.machine.tell_watchers();
+                self.machine.enter(HostPhase::Exited);
+                self.machine.watchers.tell();
             }
             has_run || ran.is_some_and(|it| it != Ran::Nothing)
         })
@@ -99,11 +100,11 @@ impl Resident {
         }
         // Counted first, as a real crash runs no destructor that could write.
         let mut unsynced: Vec<_> =
-            self.machine.disks().iter().map(|it| it.unsynced_writes()).collect();
+            self.machine.devices.disks().iter().map(|it| it.unsynced_writes()).collect();
         if let Some(process) = self.process.take() {
             process.end(thread);
         }
-        let disks = self.machine.disks();
+        let disks = self.machine.devices.disks();
         unsynced.resize(disks.len(), 0);
         for (disk, count) in disks.iter().zip(unsynced) {
             let execution = thread.execution.as_ref().filter(|_| count > 0);

@@ -151,7 +151,7 @@ impl<Reply> Debug for Responder<Reply> {
 /// let mut tc = TestContext::strict();
 /// let rpc = tc.rpc::<u8, &str, u32>();
 /// tc.may_drop(rpc.delivers_if(|packet| packet.request() == Some(&"get")));
-/// tc.may_duplicate(rpc.delivers_if(|packet| *packet.to() == 0 && packet.is_reply_and(|n| *n > 9)));
+/// tc.may_duplicate(rpc.delivers_if(|packet| *packet.to() == 0 && packet.is_reply()));
 /// ```
 pub struct RpcPacket<Address, Request, Reply> {
     from: Address,
@@ -181,6 +181,11 @@ impl<Address, Request, Reply> RpcPacket<Address, Request, Reply> {
     /// The request, unless it is a reply.
     pub fn request(&self) -> Option<&Request> {
         if let RpcBody::Request(request) = &self.body { Some(request) } else { None }
+    }
+
+    /// Whether it is a reply.
+    pub fn is_reply(&self) -> bool {
+        matches!(self.body, RpcBody::Reply(_))
     }
 
     /// Whether it is a reply that `predicate` accepts. A duplicate of a reply that its call has
@@ -226,7 +231,7 @@ impl TestContext {
     {
         let reply_to = |packet: &dyn Event| {
             let packet: &RpcPacket<Address, Request, Reply> = view(packet);
-            packet.request().is_none().then_some(packet.call)
+            packet.is_reply().then_some(packet.call)
         };
         Rpc(self.add_network(|packet: &RpcPacket<Address, _, _>| packet.to.clone(), reply_to))
     }

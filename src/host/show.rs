@@ -5,18 +5,18 @@ use std::fmt::Debug;
 use std::panic::Location;
 use std::sync::Arc;
 
-use super::current::Boot;
+use super::current::{Boot, refuse_outside_host};
 use super::handle::Host;
 use super::node::HostNode;
-use crate::awaits::Execution;
+
 use crate::cluster::States;
 use crate::context::TestContext;
-use crate::report::invalid;
 
 /// In a [`Host`]: makes `view` its view of type `V`, for [`TestContext::shown`].
 ///
 /// The view is taken after each poll of one of the host's tasks, so keep it cheap. It replaces an
-/// earlier one of its type. A host that has crashed or exited shows its last one.
+/// earlier one of its type. A host that has crashed or exited shows its last one. Tasks from
+/// `spawn_local` that are ready together have one view after them all.
 ///
 /// ```
 /// use kompics_testing::{prelude::*, show};
@@ -47,12 +47,10 @@ pub fn show<V: 'static>(view: impl Fn() -> V + 'static) {
     let (boot, line) = (Boot::current(), Location::caller());
     if let Some(Boot { machine, views: Some(views) }) = boot.as_deref() {
         if views.set(Box::new(view)) {
-            machine.note_shown(TypeId::of::<V>());
+            machine.watchers.note_shown(TypeId::of::<V>());
         }
-    } else if let Some(execution) = Execution::current() {
-        execution.note_misuse(invalid("`show` was called outside a host", line));
     } else {
-        panic!("`show` was called outside a host, at {line}");
+        refuse_outside_host("show", line);
     }
 }
 
@@ -74,7 +72,7 @@ impl TestContext {
             let boot = Boot::current().filter(|it| Arc::ptr_eq(&it.machine, &own[index]))?;
             boot.views.as_ref()?.take_view()
         });
-        let states = self.add_states(nodes, take, "`shown` of no host");
+        let states = self.add_states(nodes, take);
         for (index, machine) in machines.iter().enumerate() {
             machine.journal.add_view(TypeId::of::<V>(), Box::new(states.describer(index)));
         }

@@ -23,23 +23,23 @@ pub(super) struct Plug {
 }
 
 /// The check has been told why there is no plug.
-pub(super) enum Unplugged {
+pub(super) enum NoPlug {
     OutsideHost(String),
     NotJoined,
 }
 
 impl Plug {
     /// For the user's `call` on this line.
-    pub(super) fn find(network: &NetworkLink, call: &str, line: Line) -> Result<Self, Unplugged> {
+    pub(super) fn find(network: &NetworkLink, call: &str, line: Line) -> Result<Self, NoPlug> {
         let Some(machine) = current_machine() else {
             let reason = format!("`{call}` was called outside a host");
             network.fail(
                 invalid(&reason, line)
                     .hinting("call it in the `main` of `tc.host`, or in one of its tasks"),
             );
-            return Err(Unplugged::OutsideHost(format!("{reason}, at {line}")));
+            return Err(NoPlug::OutsideHost(format!("{reason}, at {line}")));
         };
-        if let Some(port) = machine.port_on(network.place()) {
+        if let Some(port) = machine.devices.port_on(network.place()) {
             return Ok(Self { machine, port });
         }
         let reason =
@@ -47,7 +47,7 @@ impl Plug {
         let misuse =
             invalid(reason, line).hinting("call `join_host(address, &host)` before the check");
         machine.post(HostEffect::Misuse(misuse.into()));
-        Err(Unplugged::NotJoined)
+        Err(NoPlug::NotJoined)
     }
 
     /// For a call that cannot return without one. Outside a host it panics, as no check may be running
@@ -55,8 +55,8 @@ impl Plug {
     pub(super) async fn require(network: &NetworkLink, call: &str, line: Line) -> Self {
         match Self::find(network, call, line) {
             Ok(this) => this,
-            Err(Unplugged::NotJoined) => pending().await,
-            Err(Unplugged::OutsideHost(message)) => panic!("{message}"),
+            Err(NoPlug::NotJoined) => pending().await,
+            Err(NoPlug::OutsideHost(message)) => panic!("{message}"),
         }
     }
 
@@ -66,11 +66,15 @@ impl Plug {
     }
 
     pub(super) async fn next_packet(&self) -> Payload {
-        self.machine.await_packet(self.port.next_packet()).await
+        self.machine.wakers.await_packet(self.port.next_packet()).await
     }
 
     pub(super) async fn reply_to(&self, mut call: OpenCall) -> Payload {
-        self.machine.await_packet(&mut call.reply).await.expect("an open call keeps its sender")
+        self.machine
+            .wakers
+            .await_packet(&mut call.reply)
+            .await
+            .expect("an open call keeps its sender")
     }
 }
 
@@ -153,8 +157,10 @@ where
     #[track_caller]
     pub fn join_host(&self, address: Address, Host { machine, .. }: &Host) -> &Self {
         // Joining with the same port again is refused as it is for a component.
-        let port =
-            machine.port_on(self.place()).unwrap_or_else(|| machine.add_port(self.link().reply_to));
+        let port = machine
+            .devices
+            .port_on(self.place())
+            .unwrap_or_else(|| machine.add_port(self.link().reply_to));
         self.add(address, Arc::<HostPort>::clone(&port), port)
     }
 

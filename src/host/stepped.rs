@@ -97,21 +97,20 @@ impl SteppedRuntime {
         between: &mut impl FnMut(bool) -> Polled,
     ) -> ControlFlow<()> {
         // Whether anything has happened since the sentinel was woken. `None` before its first round.
-        let mut has_stirred = None;
+        let mut was_active = None;
         self.runtime.block_on(poll_fn(|cx| {
-            let has_advanced = has_stirred.is_none() && self.advance_to(now);
-            let has_task_run = has_stirred.is_some() && !self.sentinel.has_run.swap(false, Relaxed);
+            let has_advanced = was_active.is_none() && self.advance_to(now);
+            let has_task_run = was_active.is_some() && !self.sentinel.has_run.swap(false, Relaxed);
             let ControlFlow::Continue(has_code_run) = between(has_task_run) else {
                 return Poll::Ready(ControlFlow::Break(()));
             };
-            let is_stirring = has_advanced || has_task_run || has_code_run;
-            if has_stirred == Some(false) && !is_stirring && self.metrics.global_queue_depth() == 0
-            {
+            let is_active = has_advanced || has_task_run || has_code_run;
+            if was_active == Some(false) && !is_active && self.metrics.global_queue_depth() == 0 {
                 return Poll::Ready(ControlFlow::Continue(()));
             } else if !has_task_run {
                 self.sentinel.waker.wake();
             }
-            has_stirred = Some(is_stirring);
+            was_active = Some(is_active);
             cx.waker().wake_by_ref();
             Poll::Pending
         }))

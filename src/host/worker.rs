@@ -102,7 +102,8 @@ impl HostWorker {
         loop {
             let mut has_any_run = false;
             for (index, host) in self.hosts.iter_mut().enumerate() {
-                if (has_time_passed && host.ticking().is_some()) || host.machine().has_work() {
+                if (has_time_passed && host.ticking().is_some()) || host.machine().wakers.has_work()
+                {
                     self.running.store(index, Ordering::Relaxed);
                     if host.run(self.now, takes_orders, &self.thread) {
                         has_any_run = true;

@@ -119,7 +119,6 @@ impl Failure {
         self
     }
 
-    #[cfg(feature = "simulate")]
     #[must_use]
     pub(crate) fn of_simulation(mut self) -> Self {
         self.0.diagnosis.is_simulated = true;

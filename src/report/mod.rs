@@ -32,7 +32,6 @@ pub(crate) use diff::{diff, likeness};
 pub(crate) use entry::{Happening, Moment, Sending};
 
 pub(crate) use disruption::Disruption;
-#[cfg(feature = "simulate")]
 pub(crate) use host_note::DiskWrite;
 pub(crate) use host_note::{HostCall, HostNote, Mark};
 pub(crate) use host_recorder::HostRecorder;

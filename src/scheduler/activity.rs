@@ -68,7 +68,6 @@ impl Observer {
             !self.is_among_hosts && ![None, self.check, self.poller].contains(&waker);
     }
 
-    #[cfg(feature = "simulate")]
     pub(super) fn note_host_run(&mut self, host: &crate::base::PortInfo, may_time_out: bool) {
         self.activity.touched |= host.footprint().with_plain_turn();
         self.activity.has_host_run = true;

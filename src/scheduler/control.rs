@@ -11,9 +11,10 @@ use tokio::task::yield_now;
 use super::background::wait_for_background;
 use super::handle::Scheduler;
 use super::host_clocks::{HostClocks, Pace};
+use super::overrun::Overrun;
 use super::polling::{Owner, Poller};
 use super::run_queue::Hold;
-use super::state::{Overrun, SharedState, State, Stepping, notify};
+use super::state::{SharedState, State, Stepping, notify};
 use super::step_wait::{Allowance, StepWait, Until};
 use super::tokio_facts::{Deferred, NoTimers, Yields, has_threads, is_clock_paused};
 use super::turns::Turns;
@@ -392,7 +393,7 @@ impl<'s> Control<'s> {
         let lap = shared.lock().time.start(deadline, pace.stop());
         let (mut sleep, mut is_reached) = (pin!(None), false);
         let woken = poll_fn(|cx| {
-            let is_woken = !matches!(pace, Pace::Behind(_)) && (is_woken(cx) || is_behind);
+            let is_woken = !matches!(pace, Pace::HostsLead(_)) && (is_woken(cx) || is_behind);
             is_reached = match (self.threads, lap.ends()) {
                 (Threads::NoRuntime, Some(end)) => {
                     self.alarm.poll_until(end.into_std(), cx).is_ready()
@@ -401,6 +402,8 @@ impl<'s> Control<'s> {
             };
             match allowance.real_time {
                 _ if is_woken || is_reached => Poll::Ready(Ok(())),
+                // The check must reach the time of the hosts, however long they have taken.
+                Some(_) if matches!(pace, Pace::HostsLead(_)) => Poll::Pending,
                 Some(left) => self.alarm.poll_until(began + left, cx).map(Ok),
                 None => Poll::Pending,
             }

@@ -10,10 +10,11 @@ use tokio::time::Instant;
 
 use super::activity::{Activity, Observer};
 use super::background::Background;
+use super::overrun::Overrun;
 use super::parallel::ParallelTasks;
 use super::polling::Owner;
 use super::run_queue::{Hold, Start};
-use super::state::{Overrun, SharedState, State, Stepping, notify};
+use super::state::{SharedState, State, Stepping, notify};
 use super::task::{DropPanic, Role, TrackedTask, TurnWrapper};
 use super::timers::Timer;
 use super::tokio_facts::has_threads;
@@ -256,7 +257,6 @@ impl Scheduler {
 }
 
 /// Hosts.
-#[cfg(feature = "simulate")]
 impl Scheduler {
     pub(crate) fn hosts(&self) -> Option<Arc<dyn super::Hosts>> {
         self.state().hosts.clone()

@@ -8,9 +8,10 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::hosts::Hosts;
-use super::state::{Overrun, SharedState};
+use super::overrun::Overrun;
+use super::state::SharedState;
 use super::tokio_facts::next_tick;
-use crate::base::{TimeUp, WallLimit};
+use crate::base::WallLimit;
 
 /// How far hosts go ahead in a wait that has no end.
 const LONGEST_LEAD: Duration = Duration::from_secs(1);
@@ -21,16 +22,16 @@ pub(super) enum Pace {
     /// None of them has a timer.
     Free,
     /// It must end at this time at the latest, for them to follow.
-    Ahead(Duration),
+    HostsFollow(Duration),
     /// They are at this time, and it must not end before.
-    Behind(Duration),
+    HostsLead(Duration),
 }
 
 impl Pace {
     pub(super) fn stop(self) -> Option<Duration> {
         match self {
             Self::Free => None,
-            Self::Ahead(time) | Self::Behind(time) => Some(time),
+            Self::HostsFollow(time) | Self::HostsLead(time) => Some(time),
         }
     }
 }
@@ -56,7 +57,7 @@ impl<'s> HostClocks<'s> {
     }
 
     pub(super) fn follow(&self) -> Pace {
-        Pace::Ahead(next_tick(self.shared.lock().time.now()))
+        Pace::HostsFollow(next_tick(self.shared.lock().time.now()))
     }
 
     /// Lets them go ahead, but not past the next timer or the wait's `deadline`.
@@ -70,10 +71,10 @@ impl<'s> HostClocks<'s> {
             let timer = time.timers().first().map(|(due, _)| due);
             timer.into_iter().chain(deadline).min().unwrap_or(time.now() + LONGEST_LEAD)
         };
-        self.run(|hosts| hosts.run_ahead(until, limit.ends())).map(Pace::Behind)
+        self.run(|hosts| hosts.run_ahead(until, limit.ends())).map(Pace::HostsLead)
     }
 
-    fn run<T>(&self, run: impl FnOnce(&dyn Hosts) -> Result<T, TimeUp>) -> Result<T, Overrun> {
+    fn run<T>(&self, run: impl FnOnce(&dyn Hosts) -> Result<T, Overrun>) -> Result<T, Overrun> {
         let tell_observer = |is_among_hosts| {
             if let Some(observer) = &mut self.shared.lock().observer {
                 observer.is_among_hosts = is_among_hosts;
@@ -82,6 +83,6 @@ impl<'s> HostClocks<'s> {
         tell_observer(true);
         let outcome = run(&*self.hosts);
         tell_observer(false);
-        outcome.map_err(Overrun::from)
+        outcome
     }
 }

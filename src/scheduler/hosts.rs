@@ -3,7 +3,7 @@
 use std::any::Any;
 use std::time::{Duration, Instant};
 
-use crate::base::TimeUp;
+use super::overrun::Overrun;
 
 /// The hosts of a context. They run only inside these calls, which block until they rest or the
 /// wall clock reaches `limit`.
@@ -13,10 +13,10 @@ pub(crate) trait Hosts: Any + Send + Sync {
 
     /// Runs them at the test time `now`, and passes on what they have sent. False if they had
     /// nothing to do.
-    fn settle(&self, now: Duration, limit: Instant) -> Result<bool, TimeUp>;
+    fn settle(&self, now: Duration, limit: Instant) -> Result<bool, Overrun>;
 
     /// Moves their clocks ahead of the check's: up to the first time at which one of them runs, or
     /// else to `until`. Gives that time. The check has to get there before it does anything else, as
     /// a clock cannot go back.
-    fn run_ahead(&self, until: Duration, limit: Instant) -> Result<Duration, TimeUp>;
+    fn run_ahead(&self, until: Duration, limit: Instant) -> Result<Duration, Overrun>;
 }

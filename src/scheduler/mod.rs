@@ -12,6 +12,7 @@ mod control;
 mod handle;
 mod host_clocks;
 mod hosts;
+mod overrun;
 mod parallel;
 mod polling;
 mod run_queue;
@@ -31,14 +32,13 @@ mod work;
 pub(crate) use activity::{Activity, StoppedAt};
 pub(crate) use control::{Control, Outside, Waited};
 pub(crate) use handle::Scheduler;
-#[cfg(feature = "simulate")]
 pub(crate) use hosts::Hosts;
+pub(crate) use overrun::Overrun;
 pub(crate) use run_queue::Start;
-pub(crate) use state::{Overrun, Stepping};
+pub(crate) use state::Stepping;
 pub(crate) use step_wait::Until;
 pub(crate) use task::{DropPanic, Role, TaskName, TurnWrapper};
 pub(crate) use timers::Timer;
-#[cfg(feature = "simulate")]
 pub(crate) use tokio_facts::next_tick;
 pub(crate) use tokio_facts::{
     SpentBudget, budget_left, could_miss_spawns, is_clock_paused, live_tasks, noting_spawns,

@@ -5,32 +5,13 @@ use std::sync::{Arc, Mutex, MutexGuard};
 
 use super::activity::{Activity, Observer, StoppedAt};
 use super::hosts::Hosts;
+use super::overrun::Overrun;
 use super::polling::Polling;
 use super::run_queue::{Hold, RunQueue, Start};
-use super::task::{DropPanic, Queue, TaskState, TrackedTask};
+use super::task::{Queue, TaskState, TrackedTask};
 use super::task_table::TaskTable;
 use super::timekeeper::Timekeeper;
-use crate::base::{Footprint, PortInfo, Rules, TimeUp, lock};
-
-/// Why the scheduler has halted.
-#[derive(Clone)]
-pub(crate) enum Overrun {
-    /// Too many events are waiting here.
-    Flood(Arc<PortInfo>),
-    /// Tasks keep waking each other.
-    Rally,
-    /// A panic has ended a task, which nothing can make up for.
-    Crashed(DropPanic),
-    TimeUp,
-    /// A check has to wait, and its runtime was built without timers.
-    NoTimers,
-}
-
-impl From<TimeUp> for Overrun {
-    fn from(_: TimeUp) -> Self {
-        Self::TimeUp
-    }
-}
+use crate::base::{Footprint, Rules, lock};
 
 /// What an exploration decides, and the scheduler otherwise decides by itself.
 #[derive(Clone, Copy, Default)]

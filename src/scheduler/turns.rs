@@ -3,8 +3,9 @@
 use std::sync::Arc;
 
 use super::clock::ClockMoment;
+use super::overrun::Overrun;
 use super::run_queue::Start;
-use super::state::{Effort, Overrun, SharedState, State};
+use super::state::{Effort, SharedState, State};
 use super::task::{Role, TaskState, TrackedTask, Turn, TurnWrapper};
 use super::timers::Timer;
 use super::tokio_facts::{Budgets, Deferred, Yields};

@@ -25,7 +25,6 @@ pub use steps::{answer, answer_on, consume, exchange, expect};
 pub use times::Times;
 pub use window::Delay;
 
-#[cfg(feature = "simulate")]
 pub(crate) use actions::Never;
 pub(crate) use actions::{Action, Command, Deed, Dispatch, Purpose, Watched, action};
 pub(crate) use filter::{Comparators, Filter, Observed, Subject};

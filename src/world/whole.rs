@@ -74,7 +74,6 @@ impl World {
         PortInfo::of(Identity::plain(self.runtime.id, self.runtime.next_party(), name))
     }
 
-    #[cfg(feature = "simulate")]
     pub(crate) fn host_place(&self, name: String) -> Arc<PortInfo> {
         PortInfo::of(Identity::host(self.runtime.id, self.runtime.next_party(), name))
     }

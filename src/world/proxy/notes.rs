@@ -18,7 +18,6 @@ pub(crate) struct NoteQueue {
     are_wanted: AtomicBool,
 }
 
-#[cfg_attr(not(feature = "simulate"), allow(dead_code, reason = "only hosts make these"))]
 pub(crate) struct PostedNote {
     pub(crate) host: Arc<PortInfo>,
     pub(crate) time: Duration,
@@ -32,12 +31,10 @@ impl NoteQueue {
         self.are_wanted.store(are_wanted, Ordering::Relaxed);
     }
 
-    #[cfg(feature = "simulate")]
     pub(crate) fn are_wanted(&self) -> bool {
         self.are_wanted.load(Ordering::Relaxed)
     }
 
-    #[cfg(feature = "simulate")]
     pub(crate) fn push(&self, note: PostedNote) {
         lock(&self.notes).push(note);
         self.has_any.store(true, Ordering::Release);
