@@ -26,6 +26,8 @@ struct Transit {
     channels: FastMap<u32, (u64, Duration)>,
     /// By their time of arrival, each in the order of sending. Every entry has a timer.
     packets: BTreeMap<Duration, Vec<Held>>,
+    /// How many those are in all.
+    packet_count: usize,
 }
 
 impl Latency {
@@ -59,9 +61,9 @@ impl Latency {
         (*count, *arrival) = (*count + 1, (now + pick(&range, draw)).max(*arrival));
         let arrival = *arrival;
         let is_first = !state.packets.contains_key(&arrival);
-        let together = state.packets.entry(arrival).or_default();
-        together.push(packet);
-        runtime.scheduler.note_backlog(together.len(), &self.network);
+        state.packets.entry(arrival).or_default().push(packet);
+        state.packet_count += 1;
+        runtime.scheduler.note_backlog(state.packet_count, &self.network);
         if is_first {
             drop(state);
             let (this, owner) = (Arc::clone(self), Arc::clone(&self.network));
@@ -75,8 +77,11 @@ impl Latency {
     }
 
     fn arrive(&self, now: Duration) {
-        let packets = lock(&self.state).packets.remove(&now);
-        if let Some((proxy, packets)) = self.proxy.upgrade().zip(packets) {
+        let mut state = lock(&self.state);
+        let packets = state.packets.remove(&now).unwrap_or_default();
+        state.packet_count -= packets.len();
+        drop(state);
+        if let Some(proxy) = self.proxy.upgrade() {
             for mut packet in packets {
                 packet.arrive_late(now);
                 proxy.hold_arrived(packet);
@@ -86,9 +91,11 @@ impl Latency {
 
     /// Takes out the packets that `is_wanted` picks, the first to arrive first.
     pub(super) fn extract(&self, is_wanted: impl Fn(&Held) -> bool) -> Vec<Held> {
-        let packets = &mut lock(&self.state).packets;
+        let Transit { packets, packet_count, .. } = &mut *lock(&self.state);
         let picked = packets.values_mut().flat_map(|it| it.extract_if(.., |it| is_wanted(it)));
-        picked.collect()
+        let picked: Vec<_> = picked.collect();
+        *packet_count -= picked.len();
+        picked
     }
 }
 
