@@ -121,7 +121,7 @@ impl Process {
                 if !(is_tracked && is_counted) {
                     thread.note_untracked_task();
                 }
-                if is_tracked && main.take_turns(machine.line) {
+                if main.meet_task(is_tracked, machine.line) {
                     machine.wakers.main.set();
                 }
                 after_poll();
@@ -130,12 +130,19 @@ impl Process {
             if has_task_run {
                 after_task(main, true);
             }
-            let is_main_woken = machine.wakers.main.take();
+            // The first poll of a task tells whether `main` has to take turns with it.
+            let has_unknown_tasks = |main: &MainFuture| main.is_alone() && runtime.has_tasks();
+            let is_main_woken = !has_unknown_tasks(main) && machine.wakers.main.take();
             if is_main_woken {
                 let polled = main.poll(machine.wakers.main.waker());
                 take_tracked_poll();
                 let has_seen_panic = after_poll();
                 if let Poll::Ready(outcome) = polled {
+                    // On several threads these could have run before the exit ends them.
+                    if has_unknown_tasks(main) || (main.is_alone() && machine.wakers.local.is_set())
+                    {
+                        thread.note_untracked_task();
+                    }
                     report_end(machine, outcome, has_seen_panic);
                     ran = Ran::ToItsEnd;
                     return ControlFlow::Break(());

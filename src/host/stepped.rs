@@ -10,6 +10,7 @@
 
 use std::future::poll_fn;
 use std::io;
+use std::mem;
 use std::ops::ControlFlow;
 use std::pin::pin;
 use std::sync::Arc;
@@ -85,10 +86,15 @@ impl SteppedRuntime {
 
     /// Sets the clock to the test time `now`, and runs until nothing can, blocking tasks included.
     ///
-    /// `between` is called between any two polls, and is told whether a task has just had one. It
-    /// says whether it has run code itself, or else ends the run.
+    /// `between` is called between any two polls, and is told whether a task has just had one or
+    /// blocking tasks have worked. It says whether it has run code itself, or else ends the run.
     pub(super) fn run(&self, now: Duration, mut between: impl FnMut(bool) -> Polled) {
-        while self.run_tasks(now, &mut between).is_continue() && self.blocking.run_next() {}
+        let mut flow = self.run_tasks(now, &mut between);
+        while flow.is_continue() && self.blocking.run_next() {
+            let mut has_worked = true;
+            let mut between = |has_task_run| between(mem::take(&mut has_worked) || has_task_run);
+            flow = self.run_tasks(now, &mut between);
+        }
     }
 
     fn run_tasks(
@@ -133,7 +139,7 @@ impl SteppedRuntime {
             self.advance_to(now);
             let (mut limit, mut has_parked) = (pin!(sleep_until(self.origin + limit)), false);
             poll_fn(|cx| {
-                if std::mem::replace(&mut has_parked, true) {
+                if mem::replace(&mut has_parked, true) {
                     return Poll::Ready(());
                 }
                 self.jumper.register(cx.waker());
