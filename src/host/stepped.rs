@@ -25,6 +25,9 @@ use tokio::time::{Instant, advance, sleep_until};
 
 use super::blocking::BlockingThreads;
 
+/// Tokio's timer wheel spans about two years. In tokio 1.47, a timer beyond that hides earlier ones.
+const LONGEST_JUMP: Duration = Duration::from_secs(365 * 86_400);
+
 pub(super) struct SteppedRuntime {
     runtime: Runtime,
     metrics: RuntimeMetrics,
@@ -132,9 +135,10 @@ impl SteppedRuntime {
         !ahead.is_zero()
     }
 
-    /// Lets the clock of an idle runtime run from `now` until a timer may be due, or else until
+    /// Lets the clock of an idle runtime run from `now` until a timer may be due, and at most until
     /// `limit`, and gives that time. Both are whole milliseconds. No task is polled.
     pub(super) fn jump(&self, now: Duration, limit: Duration) -> Duration {
+        let limit = limit.min(now + LONGEST_JUMP);
         self.runtime.block_on(async {
             self.advance_to(now);
             let (mut limit, mut has_parked) = (pin!(sleep_until(self.origin + limit)), false);

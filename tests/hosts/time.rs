@@ -284,7 +284,13 @@ mod years_pass_at_once {
     async fn and_a_host_that_was_idle_for_them_keeps_time_again() -> Result<(), Failure> {
         let (mut tc, times) = (context(), log());
         let net = network(&mut tc);
-        sender(&mut tc, &net, 0, &[(5 * YEAR.as_millis() as u64, (1, 0))]);
+        member(&mut tc, &net, 0, async |socket| {
+            // Tokio 1.47 supports no sleep of more than about two years.
+            for _ in 0..5 {
+                sleep(YEAR).await;
+            }
+            socket.send((1, 0));
+        });
         member(&mut tc, &net, 1, async move |socket| {
             let start = Instant::now();
             socket.recv().await;
