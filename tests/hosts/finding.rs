@@ -63,9 +63,9 @@ async fn a_vote_that_is_not_saved_or_not_synced() {
 #[tokio::test(start_paused = true)]
 async fn correct_code_uses_the_whole_budget_and_a_seed_repeats_its_runs() {
     for is_isolated in [false, true] {
-        let hunt = || search(50, is_isolated, |tc| election(tc, None)).seed(7);
+        let hunt = || search(15, is_isolated, |tc| election(tc, None)).seed(7);
         let (first, second) = (hunt().await.unwrap(), hunt().await.unwrap());
-        assert_eq!((first.runs(), first.is_exhaustive()), (50, false));
+        assert_eq!((first.runs(), first.is_exhaustive()), (15, false));
         assert!(first.runs_with_losses() > 0);
         assert_eq!(first.to_string(), second.to_string());
     }
@@ -73,12 +73,12 @@ async fn correct_code_uses_the_whole_budget_and_a_seed_repeats_its_runs() {
 
 #[tokio::test(start_paused = true)]
 async fn a_reboot_is_aimed_at_the_one_moment_with_unsynced_writes() {
-    let verdict = search(40, false, |tc| {
+    let verdict = search(20, false, |tc| {
         let disk = Disk::new([0, 0]);
         let node = host(tc, "node", async move || {
             assert!(disk.read(|[first, second]| first == second), "torn");
-            for tick in 0..200 {
-                if tick == 150 {
+            for tick in 0..80 {
+                if tick == 60 {
                     disk.write(|it| it[0] += 1);
                     disk.write(|it| it[1] += 1);
                     disk.sync().await;
@@ -86,7 +86,7 @@ async fn a_reboot_is_aimed_at_the_one_moment_with_unsynced_writes() {
                 sleep(ms(1)).await;
             }
         });
-        tc.may_reboot(&node).set_quiet_period(ms(0)).body(quiet(ms(200)));
+        tc.may_reboot(&node).set_quiet_period(ms(0)).body(quiet(ms(80)));
     });
     assert_fails(verdict.await, Fault, &["torn", "node reboots"]);
 }

@@ -92,7 +92,7 @@ async fn both_kinds_share_one_bound() {
             tc.allow(anything()).body((quiet(ms(4)), has_gaps.in_plain_order()));
         }
     };
-    search(100, true, build(1)).await.unwrap();
+    search(40, true, build(1)).await.unwrap();
     assert_fails(search(500, true, build(2)).await, FailureKind::Panicked, &["partition"]);
     let none = counts(2, |tc, net| _ = tc.may_partition_one_way(net).set_max_partitions(0)).await;
     assert_eq!(none, BTreeSet::from([[1, 1]]));

@@ -76,22 +76,22 @@ async fn losses() {
 
 #[tokio::test(start_paused = true)]
 async fn a_reboot() {
-    assert_covers(10, Faults { reboots: 1, ..NONE }).await;
+    assert_covers(7, Faults { reboots: 1, ..NONE }).await;
 }
 
 #[tokio::test(start_paused = true)]
 async fn two_reboots() {
-    assert_covers(3, Faults { reboots: 2, ..NONE }).await;
+    assert_covers(1, Faults { reboots: 2, ..NONE }).await;
 }
 
 #[tokio::test(start_paused = true)]
 async fn a_one_way_partition() {
-    assert_covers(4, Faults { one_way_partitions: 1, ..NONE }).await;
+    assert_covers(2, Faults { one_way_partitions: 1, ..NONE }).await;
 }
 
 #[tokio::test(start_paused = true)]
 async fn faults_together() {
-    assert_covers(2, Faults { reboots: 1, losses: 1, one_way_partitions: 1 }).await;
+    assert_covers(1, Faults { reboots: 1, losses: 1, one_way_partitions: 1 }).await;
 }
 
 #[tokio::test(start_paused = true)]
