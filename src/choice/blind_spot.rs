@@ -40,6 +40,8 @@ pub enum BlindSpot {
     WaitingHandlers,
     /// A run failed because a peer or shared state saw an outgoing event ahead of an incoming one.
     EarlyOutputs,
+    /// Timers changed the views of several hosts at one instant, in the order of the hosts' creation.
+    TiedHosts,
 }
 
 impl fmt::Display for BlindSpot {
@@ -77,7 +79,11 @@ impl fmt::Display for BlindSpot {
                 "a run failed when a peer or shared state saw an outgoing event early, which no \
                  schedule can repeat; put that peer under test"
             }
-            Self::RunsDiffer => {
+            Self::TiedHosts => {
+"timers changed the views of several hosts at one instant, always in the same order; \
+                 `choose` among different times for them"
+}
+Self::RunsDiffer => {
                 "runs of one order differ from each other; add `biased;` to each `select!`, and \
                  seed all randomness"
             }

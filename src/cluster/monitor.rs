@@ -87,9 +87,7 @@ impl ViewGroup {
             for (index, node) in self.nodes.iter().enumerate() {
                 let this = Arc::downgrade(self);
                 node.watch(Arc::new(move |actor| {
-                    if let Some(this) = this.upgrade() {
-                        this.update(index, actor);
-                    }
+                    this.upgrade().is_some_and(|it| it.update(index, actor) && it.nodes.len() > 1)
                 }));
             }
         });
@@ -116,16 +114,20 @@ impl ViewGroup {
         Ok(change)
     }
 
-    fn update(&self, index: usize, actor: Actor<'_>) {
+    /// True if the view has changed.
+    fn update(&self, index: usize, actor: Actor<'_>) -> bool {
         let (state, is_by_handler) = match actor {
             Actor::Handler(state) => (state, true),
             Actor::Future => (None, false),
         };
-        match self.refresh(index, state) {
+        let refreshed = self.refresh(index, state);
+        let has_changed = matches!(refreshed, Ok(true));
+        match refreshed {
             Ok(false) if !is_by_handler || !self.is_stale.load(Ordering::Relaxed) => {}
             Ok(_) => _ = self.tell_monitors(Some(ViewChange { index, is_by_handler })),
             Err(panic) => self.fail_with(panic),
         }
+        has_changed
     }
 
     /// True if that has failed the check or ended an `eventually`.

@@ -36,7 +36,8 @@ pub(crate) struct Cell {
 }
 
 /// Looks at a component's state after each handler and each turn of a future, its children's too.
-pub(crate) type Watcher = Arc<dyn Fn(Actor<'_>) + Send + Sync>;
+/// True if a view has changed that conditions compare with those of other nodes.
+pub(crate) type Watcher = Arc<dyn Fn(Actor<'_>) -> bool + Send + Sync>;
 
 /// What may just have changed a component's state.
 #[derive(Clone, Copy)]
@@ -114,7 +115,9 @@ impl Cell {
 
     /// For a moment at which the caller does not hold its state.
     pub(super) fn tell_watchers(&self, actor: Actor<'_>) {
-        self.watchers.get().iter().flat_map(|all| all.iter()).for_each(|watcher| watcher(actor));
+        for watcher in self.watchers.get().iter().flat_map(|all| all.iter()) {
+            watcher(actor);
+        }
     }
 
     /// A view may read what a child shares with its parent, such as a disk.

@@ -42,18 +42,23 @@ impl HostThread {
         has_any
     }
 
-    fn note_untracked_task(&self) {
+    pub(super) fn note_blind_spot(&self, spot: BlindSpot) {
         if let Some(execution) = &self.execution {
-            execution.chooser().log(|log| log.blind_spots.insert(BlindSpot::OwnTasks));
+            execution.chooser().log(|log| log.blind_spots.insert(spot));
         }
     }
 }
 
 pub(super) struct Process {
     runtime: SteppedRuntime,
+    code: LocalCode,
+}
+
+/// What a process polls itself, between the tasks of its runtime.
+struct LocalCode {
     boot: Rc<Boot>,
-    local: LocalSet,
     main: MainFuture,
+    local: LocalSet,
     has_local_tasks: bool,
 }
 
@@ -89,14 +94,15 @@ impl Process {
         machine.wakers.local.take();
         let boot =
             Rc::new(Boot { machine: Arc::clone(machine), views: Some(ShownViews::default()) });
-        Ok(Self { runtime, boot, local, main: MainFuture::new(main), has_local_tasks: false })
+        let code = LocalCode { boot, main: MainFuture::new(main), local, has_local_tasks: false };
+        Ok(Self { runtime, code })
     }
 
     /// False if it is known to wait for nothing but packets.
     pub(super) fn may_have_timers(&self) -> bool {
-        self.has_local_tasks
+        self.code.has_local_tasks
             || self.runtime.has_tasks()
-            || self.boot.machine.wakers.main.is_awaited()
+            || self.code.boot.machine.wakers.main.is_awaited()
     }
 
     /// See [`SteppedRuntime::jump`].
@@ -107,75 +113,40 @@ impl Process {
     /// Runs at the test time `now` until nothing can, `main` has ended, or the check has given up.
     /// With `needs_views`, the views are taken even if nothing runs.
     pub(super) fn run(&mut self, now: Duration, mut needs_views: bool, thread: &HostThread) -> Ran {
-        let Self { runtime, boot, local, main, has_local_tasks } = self;
-        let (machine, mut ran) = (&*boot.machine, Ran::Nothing);
-        let _in_local_set = local.enter();
+        let Self { runtime, code } = self;
+        let (boot, mut ran) = (Rc::clone(&code.boot), Ran::Nothing);
+        let _in_local_set = code.local.enter();
 
         let between = |has_task_run: bool| -> Polled {
-            let after_poll = || {
-                machine.watchers.tell();
-                thread.blame_panics(machine)
-            };
-            let after_task = |main: &mut MainFuture, is_counted: bool| {
-                let is_tracked = take_tracked_poll();
-                if !(is_tracked && is_counted) {
-                    thread.note_untracked_task();
-                }
-                if main.meet_task(is_tracked, machine.line) {
-                    machine.wakers.main.set();
-                }
-                after_poll();
-            };
-
             if has_task_run {
-                after_task(main, true);
+                code.after_task(true, thread);
             }
-            // The first poll of a task tells whether `main` has to take turns with it.
-            let has_unknown_tasks = |main: &MainFuture| main.is_alone() && runtime.has_tasks();
-            let is_main_woken = !has_unknown_tasks(main) && machine.wakers.main.take();
-            if is_main_woken {
-                let polled = main.poll(machine.wakers.main.waker());
-                take_tracked_poll();
-                let has_seen_panic = after_poll();
-                if let Poll::Ready(outcome) = polled {
-                    // On several threads these could have run before the exit ends them.
-                    if has_unknown_tasks(main) || (main.is_alone() && machine.wakers.local.is_set())
-                    {
-                        thread.note_untracked_task();
-                    }
-                    report_end(machine, outcome, has_seen_panic);
-                    ran = Ran::ToItsEnd;
-                    return ControlFlow::Break(());
-                }
+            let main = code.poll_main(runtime, thread);
+            if main == Ran::ToItsEnd {
+                ran = main;
+                return ControlFlow::Break(());
             }
-            let are_locals_woken = machine.wakers.local.take();
-            if are_locals_woken {
-                let cx = &mut Context::from_waker(machine.wakers.local.waker());
-                *has_local_tasks = Pin::new(&mut *local).poll(cx).is_pending();
-                // One poll of a `LocalSet` is one of any number of its tasks.
-                after_task(main, false);
-            }
-
-            if has_task_run || is_main_woken || are_locals_woken {
+            let has_polled = code.poll_local_tasks(thread) || main == Ran::Code;
+            if has_task_run || has_polled {
                 ran = Ran::Code;
             } else if needs_views {
-                after_poll();
+                code.after_poll(thread);
             }
             needs_views = false;
             match thread.scheduler.is_halted() {
                 true => ControlFlow::Break(()),
-                false => ControlFlow::Continue(is_main_woken || are_locals_woken),
+                false => ControlFlow::Continue(has_polled),
             }
         };
         boot.around(|| runtime.run(now, between));
         // Those of blocking tasks.
-        thread.blame_panics(machine);
+        thread.blame_panics(&boot.machine);
         ran
     }
 
     /// Drops all of it. A destructor can still spawn and write, but nothing that it sends leaves.
     pub(super) fn end(self, thread: &HostThread) {
-        let Self { runtime, boot, local, main, .. } = self;
+        let Self { runtime, code: LocalCode { boot, local, main, .. } } = self;
         let machine = &boot.machine;
         let blame = |dropped: Result<(), String>| {
             if let Err(message) = dropped {
@@ -195,6 +166,56 @@ impl Process {
             });
         });
         thread.blame_panics(machine);
+    }
+}
+
+impl LocalCode {
+    /// Takes the views. True if the poll has panicked.
+    fn after_poll(&self, thread: &HostThread) -> bool {
+        self.boot.machine.watchers.tell();
+        thread.blame_panics(&self.boot.machine)
+    }
+
+    /// `was_one_task` is false for the poll of a `LocalSet`, which is one of any number of tasks.
+    fn after_task(&mut self, was_one_task: bool, thread: &HostThread) {
+        let (machine, is_tracked) = (&self.boot.machine, take_tracked_poll());
+        if !(is_tracked && was_one_task) {
+            thread.note_blind_spot(BlindSpot::OwnTasks);
+        }
+        if self.main.meet_task(is_tracked, machine.line) {
+            machine.wakers.main.set();
+        }
+        self.after_poll(thread);
+    }
+
+    fn poll_main(&mut self, runtime: &SteppedRuntime, thread: &HostThread) -> Ran {
+        let machine = &self.boot.machine;
+        // The first poll of a task tells whether `main` has to take turns with it.
+        if (self.main.is_alone() && runtime.has_tasks()) || !machine.wakers.main.take() {
+            return Ran::Nothing;
+        }
+        let polled = self.main.poll(machine.wakers.main.waker());
+        take_tracked_poll();
+        let has_seen_panic = self.after_poll(thread);
+        let Poll::Ready(outcome) = polled else { return Ran::Code };
+        // On several threads these could have run before the exit ends them.
+        if self.main.is_alone() && (runtime.has_tasks() || machine.wakers.local.is_set()) {
+            thread.note_blind_spot(BlindSpot::OwnTasks);
+        }
+        report_end(machine, outcome, has_seen_panic);
+        Ran::ToItsEnd
+    }
+
+    /// False if none has been woken.
+    fn poll_local_tasks(&mut self, thread: &HostThread) -> bool {
+        let latch = &self.boot.machine.wakers.local;
+        let is_woken = latch.take();
+        if is_woken {
+            let cx = &mut Context::from_waker(latch.waker());
+            self.has_local_tasks = Pin::new(&mut self.local).poll(cx).is_pending();
+            self.after_task(false, thread);
+        }
+        is_woken
     }
 }
 

@@ -1,6 +1,7 @@
 //! The conditions that look at one host, and the views that it has shown them.
 
 use std::any::TypeId;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex};
 
 use crate::base::lock;
@@ -11,6 +12,7 @@ pub(super) struct HostWatchers {
     watchers: Mutex<Arc<Vec<Watcher>>>,
     /// The types of view that it has shown in this boot.
     shown: Mutex<Vec<TypeId>>,
+    has_changed_view: AtomicBool,
 }
 
 impl HostWatchers {
@@ -22,7 +24,9 @@ impl HostWatchers {
     pub(super) fn tell(&self) {
         let watchers = Arc::clone(&lock(&self.watchers));
         for watcher in watchers.iter() {
-            watcher(Actor::Handler(None));
+            if watcher(Actor::Handler(None)) {
+                self.has_changed_view.store(true, Ordering::Relaxed);
+            }
         }
     }
 
@@ -34,9 +38,9 @@ impl HostWatchers {
         lock(&self.shown).contains(&view)
     }
 
-    /// Whether a condition may look at a view of it.
-    pub(super) fn is_viewed(&self) -> bool {
-        !lock(&self.shown).is_empty() && !lock(&self.watchers).is_empty()
+    /// Whether, since the last call, a view has changed that conditions compare with other hosts'.
+    pub(super) fn take_view_change(&self) -> bool {
+        self.has_changed_view.swap(false, Ordering::Relaxed)
     }
 
     pub(super) fn forget_shown(&self) {

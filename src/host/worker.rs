@@ -10,6 +10,7 @@ use super::process::HostThread;
 use super::resident::Resident;
 use crate::awaits::Execution;
 use crate::base::PanicWatch;
+use crate::choice::BlindSpot;
 use crate::scheduler::{Scheduler, next_tick};
 
 /// What the check asks of the hosts' thread.
@@ -100,16 +101,20 @@ impl HostWorker {
     /// Runs the hosts in their order, and again for as long as they wake each other.
     fn run_instant(&mut self, mut has_time_passed: bool, takes_orders: bool, ran: &mut Vec<usize>) {
         loop {
-            let mut has_any_run = false;
+            let (mut has_any_run, mut view_changes) = (false, 0);
             for (index, host) in self.hosts.iter_mut().enumerate() {
                 if (has_time_passed && host.ticking().is_some()) || host.machine().wakers.has_work()
                 {
                     self.running.store(index, Ordering::Relaxed);
                     if host.run(self.now, takes_orders, &self.thread) {
                         has_any_run = true;
+                        view_changes += usize::from(host.machine().watchers.take_view_change());
                         ran.extend((!ran.contains(&index)).then_some(index));
                     }
                 }
+            }
+            if has_time_passed && view_changes > 1 {
+                self.thread.note_blind_spot(BlindSpot::TiedHosts);
             }
             has_time_passed = false;
             if !has_any_run || self.thread.scheduler.is_halted() {

@@ -93,3 +93,20 @@ async fn randomness_from_outside_is_exposed_by_the_repeated_runs() {
         Err(failure) => assert_eq!(failure.kind(), FailureKind::Replay, "{failure}"),
     }
 }
+
+#[tokio::test(start_paused = true)]
+async fn views_that_timers_change_at_one_instant_are_one() {
+    for (second, expected) in [(5, &[BlindSpot::TiedHosts][..]), (6, &[])] {
+        let spots = blind_spots(1, |tc| {
+            let hosts = [5, second].map(|due| {
+                host(tc, "node", async move || {
+                    show(|| false);
+                    sleep(ms(due)).await;
+                    show(|| true);
+                })
+            });
+            tc.always(tc.shown::<bool>(&hosts).satisfy(|all| all != [false, true]));
+        });
+        assert_eq!(spots.await, expected);
+    }
+}

@@ -165,3 +165,44 @@ async fn a_disk_serves_one_context_after_another() -> Result<(), Failure> {
     assert_eq!(disk.read(String::clone), "aa");
     Ok(())
 }
+
+/// What is left after a crash, when `main` has had the disk for 5 ms.
+async fn left_by(main: impl AsyncFnOnce(Disk<u32>) + Clone + Send + 'static) -> u32 {
+    let (mut tc, disk) = (context(), leak(Disk::new(0)));
+    let node = host(&mut tc, "node", async move || main(disk.clone()).await);
+    tc.body((quiet(ms(5)), node.crash())).check().await.unwrap();
+    disk.read(|it| *it)
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_sync_does_not_cover_a_write_between_its_call_and_its_await() {
+    let left = left_by(async |disk| {
+        disk.write(|it| *it = 1);
+        let sync = disk.sync();
+        disk.write(|it| *it = 2);
+        sync.await;
+    });
+    assert_eq!(left.await, 1);
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_write_from_a_thread_of_the_host_needs_a_sync_too() {
+    let left = left_by(async |disk| {
+        disk.write(|it| *it = 1);
+        std::thread::spawn(move || disk.write(|it| *it = 2)).join().unwrap();
+    });
+    assert_eq!(left.await, 0);
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_sync_outside_a_host_is_refused() {
+    let search = explore(1, |tc| {
+        tc.spawn("stranger", Disk::new(0).sync());
+        tc.body(());
+    });
+    assert_fails(
+        search.strict().await,
+        InvalidSpec,
+        &["`sync` was called outside a host", file!()],
+    );
+}
