@@ -120,6 +120,8 @@ impl Fleet {
 
     /// Passes on what the hosts that have run have sent.
     fn pass_on(&self, ran: Vec<(Arc<Machine>, bool)>, now: Duration) {
+        // One panic often brings others, and the first is the one that fails the check.
+        let mut first_panic = None;
         for (machine, may_time_out) in ran {
             machine.note_run();
             self.runtime.scheduler.note_host_run(&machine.place, may_time_out);
@@ -132,14 +134,15 @@ impl Fleet {
                     }
                     HostEffect::Misuse(misuse) => self.proxy.fail(misuse),
                     HostEffect::Fault(fault, location) => {
-                        if let Some(location) = location {
-                            set_panic_location(location);
-                        }
+                        first_panic = first_panic.or(location);
                         let site = Arc::new(TaskSite(Arc::clone(&machine.place)));
                         self.proxy.hold(Crossing::fault(site, fault));
                     }
                 }
             }
+        }
+        if let Some(location) = first_panic {
+            set_panic_location(location);
         }
     }
 
