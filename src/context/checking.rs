@@ -19,6 +19,43 @@ impl TestContext {
     ///
     /// After a pass the components keep running, for a further [`body`](Self::body) and check.
     ///
+    /// # How events are matched
+    ///
+    /// After one `a`, the spec `either((a, b), (a, c))` could be in either branch. Each such way of
+    /// matching the events so far is a *reading*, and the check follows all of them at once. A
+    /// reading *tolerates* an event that it allows or drops.
+    ///
+    /// - If every reading stands at an action, the check acts, even if events are queued.
+    /// - If some readings take or tolerate the next event, the others end. The event is delivered
+    ///   once if any reading took or allowed it.
+    /// - If every reading that takes the event has an action next, the readings that only tolerate
+    ///   it end too.
+    /// - If no reading takes or tolerates the event, but one stands at an action and does not
+    ///   disallow the event, the check acts and offers the event again. Otherwise it fails as
+    ///   `Unexpected` or `Disallowed`.
+    /// - If no more events come, the check passes if a reading is at the end of the spec. Otherwise
+    ///   the readings that stand at an action act. If there are none, it fails as `Missing`.
+    ///
+    /// The check is `Ambiguous` when it must act and its readings stand at different actions.
+    /// Clones of one action are the same action.
+    ///
+    /// # What a pass waits for
+    ///
+    /// A pass waits for running handlers, and matches what they send. A handler that outlasts the
+    /// timeout fails the check as `Stuck`. Each busy component has to be idle once; they need not
+    /// all be idle at one instant. A pass waits for timers and spawned futures only for the [quiet
+    /// period](Self::set_quiet_period).
+    ///
+    /// # Time
+    ///
+    /// Test time passes only while the check waits, and then in step with tokio's clock. On a
+    /// paused clock it does not drift from tokio's, however many waits there are. A trace shows
+    /// when each event was sent, which may be earlier than when the spec took it. Between checks,
+    /// test time follows tokio's clock: timers fire, and the events that they cause wait for the
+    /// next check.
+    ///
+    /// On a runtime without `enable_time`, a check that has to wait is `InvalidSpec`.
+    ///
     /// # Errors
     ///
     /// If the events do not fit the spec, or for any other [`FailureKind`](crate::FailureKind).
@@ -44,6 +81,10 @@ impl TestContext {
     /// tc.shutdown().await
     /// # }
     /// ```
+    ///
+    /// A strict context also releases held outputs, and gives the tasks that the code spawned
+    /// itself the quiet period to finish. A panic in that time fails the shutdown. A task that does
+    /// not finish fails nothing, unless the test has called [`forbid_leaks`](Self::forbid_leaks).
     ///
     /// # Errors
     ///

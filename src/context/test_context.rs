@@ -101,6 +101,30 @@ impl TestContext {
     /// assert_eq!(tc.body(()).check().await.unwrap_err().kind(), FailureKind::Fault);
     /// # }
     /// ```
+    ///
+    /// # The code's own tasks
+    ///
+    /// Before each step and each delivery, the check lets the runtime's other tasks run until none
+    /// is runnable. The clock stands still meanwhile. Three kinds of work are not covered:
+    ///
+    /// - The next step does not wait for a `spawn_local` task, a thread or `spawn_blocking`, though
+    ///   on a paused clock a deadline does. Expect an event which shows that the work is done.
+    /// - A task that waits on a socket is not runnable until the bytes arrive, so the next step may
+    ///   come first. Expect an event here too, and use a real clock.
+    /// - A task that loops on `yield_now` is always runnable. After 50,000 yields, or 2,000 that
+    ///   have taken 20 s, the check takes the loop to be endless and goes on. Each check spends
+    ///   that time again, so make the task wait on a channel or a `Notify`.
+    ///
+    /// Plain tasks that are woken together run in the order of their creation. Under
+    /// [`new`](Self::new) they run in the order of waking, which tied timers and a task's own
+    /// `watch` make random; after a `watch` input they run in the order of creation there too.
+    ///
+    /// # Other rules
+    ///
+    /// [`faults`](Self::faults) says which panics are seen, and [`Output`](crate::Output) has the
+    /// rules for order and for endless producers. [`Input`](crate::Input) says when an unread
+    /// trigger is noticed. A `receives` pattern on a port with no channel is `InvalidSpec`; under
+    /// `new` it only never matches.
     pub fn strict() -> Self {
         let mut this = Self::new();
         this.make_strict();
@@ -223,6 +247,41 @@ impl TestContext {
 
     /// A panic in a task that the code spawned itself, or one that a framework caught. Only a
     /// [`strict`](Self::strict) context sees those. Once the spec has matched it, the check goes on.
+    ///
+    /// Faults are seen in the order in which they happened, so an actor's panic comes before the
+    /// one that it causes in its caller. A panic after the last check is reported by
+    /// [`shutdown`](Self::shutdown), or else when the context is dropped.
+    ///
+    /// # Which panics are seen
+    ///
+    /// The context sees panics through the process's panic hook. Its hook calls the one that was
+    /// there before, and keeps working if you set another later. Tests on other threads are not
+    /// affected.
+    ///
+    /// - A panic is a fault even if the code catches it, with `catch_unwind` or through a
+    ///   `JoinError`.
+    /// - Only panics on the check's own thread are seen. For `spawn_blocking`, give the
+    ///   `JoinHandle` to [`try_spawn`](Self::try_spawn). For a thread, join it after the check.
+    /// - A task from `tokio::spawn` that dies by `resume_unwind` is not seen, as that calls no
+    ///   hook. Give its `JoinHandle` to `try_spawn`.
+    /// - Two strict checks on one thread, as under `tokio::join!`, cannot tell their tasks apart.
+    ///   Each waits for the tasks of both, and a panic in any of them fails the newer context. Give
+    ///   each check a test of its own.
+    ///
+    /// # Tests that replace the panic hook
+    ///
+    /// Some tests silence a panic with `let old = take_hook(); set_hook(quiet); …; set_hook(old)`.
+    /// Between the first and the last of those calls, no strict context in the process sees a
+    /// panic, whichever test it belongs to. A plain `set_hook` in a parallel test also hides panics
+    /// until that call returns.
+    ///
+    /// To avoid this, set your hook before the first context is made, or have it call the old hook,
+    /// or run that test in a process of its own.
+    ///
+    /// The context is not told that its hook was taken. It checks for that when a check begins and
+    /// after each `once` or `run` step, and then installs its hook again. It usually skips this
+    /// while another thread has a strict context, because checking removes the hook for a moment
+    /// and could hide that thread's panic.
     #[track_caller]
     pub fn faults(&self) -> Pattern<Fault> {
         Pattern::any(Subject::Port(Arc::clone(self.world.untracked()), Kind::Fault))
@@ -268,6 +327,14 @@ impl TestContext {
     /// a strict context on a paused clock.
     ///
     /// `KOMPICS_TESTING_TIME_FACTOR` scales it.
+    ///
+    /// The wait starts once everything has settled after the last step. Allowed and dropped events
+    /// do not restart it, and an event exactly at its end is in time. On a paused clock, a task
+    /// from `tokio::spawn` or a stream that wakes at that instant gets as many turns as it needs to
+    /// send the event.
+    ///
+    /// The factor is read when the context is made. An empty value means 1, and anything else that
+    /// is not a number above zero fails each check as `InvalidSpec`.
     pub fn set_timeout(&mut self, timeout: Duration) -> &mut Self {
         self.configure(|settings| settings.timeout = Some(timeout))
     }
@@ -275,6 +342,12 @@ impl TestContext {
     /// Sets how long nothing must come before the check passes or picks an action over an event,
     /// on tokio's clock. The default is 100 ms, or 60 s for a strict context on a paused clock.
     /// There is no wait when nothing can come.
+    ///
+    /// Work in `spawn_blocking` and a `yield_now` loop both stop a paused clock. The quiet period
+    /// then ends once the timeout has passed in real time, where its default is always 3 s. Under
+    /// [`new`](Self::new), a quiet period before an action takes half the time limit instead. A
+    /// step that needs an event keeps waiting, until the [time limit](Self::set_time_limit) ends
+    /// the check.
     pub fn set_quiet_period(&mut self, period: Duration) -> &mut Self {
         self.configure(|settings| settings.quiet_period = Some(period.min(FOREVER)))
     }

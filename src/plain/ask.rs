@@ -19,6 +19,7 @@ use crate::spec::{Closed, Deed, Dispatch, Spec, action};
 /// port of its own.
 ///
 /// If the sender is dropped, `replies.closes()` matches that, or else the check fails as `Channel`.
+/// That failure names the `replies` port and the line of the `ask`.
 ///
 /// ```
 /// # include!(concat!(env!("CARGO_MANIFEST_DIR"), "/docs/ping_pong.rs"));

@@ -47,6 +47,9 @@ impl<T: Debug + Send + 'static> Call<T> {
     }
 
     /// A step that starts the call, and does not wait for it.
+    ///
+    /// The call sees each [`Slot`](crate::Slot) as it is at this step. Reading an empty one is a
+    /// fault of the call.
     #[track_caller]
     pub fn start(&self) -> Spec {
         let Self { runs, begin, line, .. } = self.clone();

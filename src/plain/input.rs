@@ -24,6 +24,33 @@ use crate::world::Part;
 ///
 /// Events wait in order while the channel is full, so a trigger never blocks the test. The context
 /// keeps the sender until [`close`]. See [`TestContext::spawn`] for an example.
+///
+/// A message is `Debug + Send + 'static`. If it is not `Clone`, send it with
+/// [`trigger_with`](crate::trigger_with).
+///
+/// # Failures
+///
+/// | what happens | the check fails as | the report names |
+/// | --- | --- | --- |
+/// | the channel is closed, or a sink fails | `Channel` | the input, the cause and the event |
+/// | a send never completes | `Stuck` | the input, the event and how many wait behind it |
+/// | the same, while a step waits for an event | `Missing` | the same |
+/// | the input's closure or sink panics | `Fault` | the input and the message |
+///
+/// The context cannot tell whether the code's own `broadcast` receiver lags.
+///
+/// # Unread triggers
+///
+/// A [strict](TestContext::strict) check fails as `Stuck` if the code has not read a trigger by the
+/// end. It can tell that only if all of these hold:
+///
+/// - The channel is a bounded `mpsc`, or a `broadcast` with one receiver.
+/// - The input has the channel's only sender when the trigger is sent. There is no clone, weak
+///   sender or owned permit.
+/// - Both ends are still alive at the verdict. So a trigger that is followed by [`close`] is not
+///   checked.
+///
+/// In other cases, expect an event which shows that the code has read the trigger.
 pub struct Input<T> {
     pub(super) port: Arc<InputPort>,
     event: PhantomData<fn(T) -> T>,

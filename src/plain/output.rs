@@ -26,6 +26,46 @@ use crate::world::Target;
 /// [`held`](Self::held). A strict context sees the events of tokio's channels in the order in which
 /// they were sent, and any other context channel by channel. See [`TestContext::spawn`] for an
 /// example.
+///
+/// A message is `Debug + Send + 'static`. If it is not `PartialEq`, match it with
+/// [`sends!`](crate::sends) or [`sends_if`](Self::sends_if).
+///
+/// # Order between outputs
+///
+/// Each output keeps its own order. A strict context also sees the events of tokio's channels,
+/// replies and returns in the exact order in which they were sent, with these exceptions:
+///
+/// - A [stream](TestContext::stream) does not show when each item was sent. Its items take the
+///   place at which the stream first woke its reader. Use `unordered` or `interleave` between a
+///   stream and another output, unless an event of one causes the event of the other.
+/// - Several outputs of one `watch` show each change in the order in which the outputs were made.
+///   If they are wrapped in streams, they show it in any order.
+/// - The events of a [held](Self::held) output take the place at which they are read or released.
+/// - A bounded `mpsc` or a `broadcast` that already has events when it is given to the context is
+///   not read until the test awaits something. If there are two such channels, the order between
+///   what is sent on them until then is lost.
+/// - A full channel may close while the context has stopped reading it (see below). The closing is
+///   then seen just before the next event of an output that is being read, or later. Several such
+///   closings may be seen in any order. With more than 32 unread channels, a closing may be seen
+///   later still.
+///
+/// # Reading ahead
+///
+/// The context takes events out of the channel as they are sent, and queues them for the spec. It
+/// does so before the first check too, so set-up code can send into a small channel.
+///
+/// A strict context limits this for a bounded `mpsc` or a stream. It stops reading when 1,024
+/// events of the output are queued, and resumes when fewer than 512 are. In between, the channel
+/// fills up and its sender has to wait. Other channels never make their sender wait, so an endless
+/// producer on one of them runs into [`Limit::Queued`](crate::Limit::Queued).
+///
+/// An output can be read past the 1,024. Suppose that the context has stopped reading channel A,
+/// which still has room, and that channel B reaches the limit too. If both were left to fill up,
+/// the context could not tell in which order their events were sent. So it keeps reading B until A
+/// is full, which with large channels can take thousands of events. If A does not fill up, the
+/// context stops reading B and reads A again.
+///
+/// A stream that the context has stopped reading keeps no order with other outputs.
 pub struct Output<T> {
     pub(super) port: Arc<OutputPort>,
     event: PhantomData<fn(T) -> T>,
@@ -68,6 +108,33 @@ impl<T> Output<T> {
     /// ));
     /// # }) }
     /// ```
+    ///
+    /// The output stays held, also across checks, until [`release`](Self::release) or the
+    /// [`shutdown`](TestContext::shutdown) of a strict context. What a [`read`](Self::read) has not
+    /// used carries over too. A held `broadcast` can lag, and a held `watch` shows only its last
+    /// value.
+    ///
+    /// # How the output is read
+    ///
+    /// If a check has a `hold`, `release`, `read` or `hang_up` step for an output, it reads that
+    /// output one event at a time, and only while the spec waits for an event. So the code has only
+    /// as much room in the channel as the spec has made.
+    ///
+    /// While the output is held, or if the context is not strict, its next event is read when no
+    /// other event waits. The output that was made first is read first. Other events cannot put
+    /// this off for ever: the event is read after at most 4,096 allowed or dropped events, or
+    /// 65,536 of any kind, or on a real clock when allowed and dropped events have used half of the
+    /// timeout.
+    ///
+    /// While the output is not held, a strict context sees its events in the order of sending. What
+    /// was sent while it was held counts as sent at the `release`. To know that order, the context
+    /// has to read ahead in three cases:
+    ///
+    /// - A `watch` or a `broadcast` is read as if the check had none of these steps. So the `watch`
+    ///   shows each value, and the `broadcast` does not lag.
+    /// - If two bounded `mpsc` channels both have unread events and room for more, one of them is
+    ///   [read ahead](Output#reading-ahead).
+    /// - A stream whose `size_hint` promises nothing may be read one item ahead.
     #[must_use = "this gives the output back; as a step of a spec, write `.hold()`"]
     pub fn held(self) -> Self {
         let read_already = self.port.take_back();
@@ -140,6 +207,8 @@ impl TestContext {
     /// A `broadcast` receiver that lags fails the check as `Channel`. A `watch` receiver does not
     /// show the initial value, and only in a strict context one that is overwritten before its
     /// sender yields. A `oneshot` receiver has one event: its value, or else a closing.
+    ///
+    /// The failure for a lag names the output and says how many events were lost.
     pub fn output<T: Debug + Send + 'static>(
         &mut self,
         name: impl Into<String>,
@@ -149,6 +218,10 @@ impl TestContext {
     }
 
     /// Like [`output`](Self::output), from any `Stream`.
+    ///
+    /// A panic in the stream is a fault. Reading a stream may start its timers, so a context from
+    /// [`new`](Self::new) leaves the stream alone for the first 500 ms of real time, unless a check
+    /// begins.
     pub fn stream<T: Debug + Send + 'static>(
         &mut self,
         name: impl Into<String>,
@@ -197,6 +270,9 @@ impl TestContext {
     /// tc.body((expect(sent.sends(2)), expect(sent.closes())).drop(sent.sends(1)));
     /// # }) }
     /// ```
+    ///
+    /// An event that the spec drops or consumes does not reach `input`.
+    /// [`explore`](crate::explore()) can reorder and lose piped events.
     #[track_caller]
     pub fn pipe<T>(&mut self, output: &Output<T>, input: &Input<T>) -> &mut Self {
         let (target, line) = (Target::Context(self.world.runtime.id), Location::caller());

@@ -55,7 +55,8 @@ macro_rules! ending_methods {
 
         fault_patterns!(this => &this.runs.place);
 
-        /// A step that drops what is still running where it stands. That has no end event then.
+        /// A step that drops the future at the `await` where it waits, which is never a
+        /// `yield_now`. No event for its end follows.
         #[track_caller]
         pub fn cancel(&self) -> Spec {
             let runs = Arc::clone(&self.runs);
@@ -127,6 +128,19 @@ impl TestContext {
     /// ));
     /// # }) }
     /// ```
+    ///
+    /// # Tracked tasks
+    ///
+    /// A task that the context runs is called *tracked*. The next step waits until the task can get
+    /// no further, and its panic is a fault, on any runtime and in either kind of context.
+    ///
+    /// When the task panics, the fault comes after what it sent, and before the closings of the
+    /// senders that it owned. In a strict context, a channel that it closed before its last send
+    /// keeps its place in the order.
+    ///
+    /// Each turn of the task has a whole cooperative budget, as on tokio. But it is not one of
+    /// tokio's tasks, so `tokio::task::id()` panics in it, or gives the id of the task that polls
+    /// it.
     pub fn spawn(
         &mut self,
         name: impl Into<String>,
@@ -175,6 +189,9 @@ impl TestContext {
     /// tc.body((trigger(&jobs, "sweep"), close(&jobs), expect(counter.returns(1))));
     /// # }) }
     /// ```
+    ///
+    /// A future drops the senders that it owns before it returns. So expect `out.closes()` before
+    /// `task.returns(value)`.
     pub fn task<T: Debug + Send + 'static>(
         &mut self,
         name: impl Into<String>,

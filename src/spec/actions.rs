@@ -246,6 +246,11 @@ pub fn once(step: impl FnOnce() + Send + 'static) -> Spec {
 /// tc.body((inspect(&ponger, |p| p.served == 0), inspect(&ponger, |p| assert_eq!(p.served, 0))));
 /// # }) }
 /// ```
+///
+/// The step first lets queued events through, as long as they are only allowed or dropped and the
+/// step after it could not take them. It then waits until the component and its children are idle,
+/// but not for their timers. It fails as `Stuck` past its [`within`](crate::IntoSpec::within), or
+/// else past the timeout.
 #[track_caller]
 pub fn inspect<C: Component, R: Inspection>(
     component: &ComponentRef<C>,
@@ -267,6 +272,9 @@ pub fn inspect<C: Component, R: Inspection>(
 /// (quiet(Duration::from_secs(3600)), trigger(&port, Ping(1)), expect(port.sends_any()))
 /// # }) }
 /// ```
+///
+/// An event is tolerated if it is allowed or dropped. One that a
+/// [`block_expect`](crate::IntoSpec::block_expect) takes does not fail the step either.
 #[track_caller]
 pub fn quiet(duration: Duration) -> Spec {
     action(Deed::Quiet(duration.min(FOREVER)))
@@ -292,6 +300,12 @@ pub fn quiet(duration: Duration) -> Spec {
 /// })
 /// # }) }
 /// ```
+///
+/// The timeout in real time keeps its default of 3 s, even in a strict context on a paused clock.
+/// If a paused clock keeps moving and the future never ends, the step is `Stuck` after ten timeouts
+/// and 3 s of real time, or after half the time limit if that is less.
+///
+/// After `Pending`, the future is polled only when it has been woken, as on tokio.
 #[track_caller]
 pub fn run<F>(step: impl FnMut() -> F + Send + 'static) -> Spec
 where

@@ -36,6 +36,16 @@ pub trait IntoSpec: sealed::Sealed + Sized {
     fn into_spec(self) -> Spec;
 
     /// Inside this block, delivers a matching event that no step takes, and stays in place.
+    ///
+    /// If a step of the block can take the event, the block's constraints (`allow`, `drop` and
+    /// `disallow`) do not apply to it. The innermost block's constraints are tried first, and
+    /// within a block the last declared. Those of the context come last.
+    ///
+    /// A block's constraints end with its last step. If the whole body is one block, they hold
+    /// until the verdict, as the context's do. A tuple is not a block.
+    ///
+    /// `(repeat(.., a).allow(h), b)` accepts `a h b`. The loop allows `h`, but that does not begin
+    /// another iteration, so no second `a` is needed.
     #[track_caller]
     fn allow<E>(self, pattern: Pattern<E>) -> Spec {
         constrain(self.into_spec(), Constraint::new(Rule::Allow, pattern.filter))
@@ -62,6 +72,9 @@ pub trait IntoSpec: sealed::Sealed + Sized {
 
     /// Calls `hook` at the first step of each iteration. It does not run in an iteration that takes
     /// no step, nor for a block that is skipped.
+    ///
+    /// For example, `repeat(2, repeat(.., x)).on_enter(f)` never calls `f` if no `x` comes. For a
+    /// closure that must run, use [`once`](crate::once) or [`run`](crate::run) as a step.
     #[track_caller]
     fn on_enter(self, hook: impl FnMut() + Send + 'static) -> Spec {
         let hook = Hook { run: Arc::new(Mutex::new(hook)), line: Location::caller() };
@@ -95,6 +108,21 @@ pub trait IntoSpec: sealed::Sealed + Sized {
     ///
     /// To time each iteration of a `repeat`, call this on its body. It is `InvalidSpec` with a
     /// reversed range, on a spec with no event, on a member of `unordered`, and inside `interleave`.
+    ///
+    /// # Details
+    ///
+    /// - Actions may come before the first event. In `call.gives(v).after(d)`, the time runs from
+    ///   the start of the call to its return. The upper bound does not limit an `inspect` or a
+    ///   `run` before the event.
+    /// - On a group, or on a block with a `block_expect`, it times whichever event comes first.
+    /// - If several `after`s apply to one event, the event must meet them all. An inner one does
+    ///   not replace an outer one.
+    /// - The report says when the event was due, and when an early one came. On a paused clock it
+    ///   also says when a late one came, as the check waits for one more timeout before it fails.
+    /// - On a paused clock, an event is timed by when it was sent. An event that was sent during an
+    ///   earlier `run` or `inspect` is therefore early. The exception is an event that was queued
+    ///   there behind the previous step's event: then the time between those two events counts.
+    /// - On a real clock only components' timers are exact. Give other events a range.
     #[track_caller]
     fn after(self, delay: impl Delay) -> Spec {
         let (earliest, latest) = delay.into_bounds();
@@ -107,6 +135,10 @@ pub trait IntoSpec: sealed::Sealed + Sized {
     /// Gives each step inside it `limit` to happen, in place of the timeout or the quiet period.
     ///
     /// The innermost `within` holds. An event due exactly at the limit is in time.
+    ///
+    /// The limit is for each step, and does not bound their sum. In `either(a.within(short),
+    /// b.within(long))`, the check waits for `long`, but accepts `a` only within `short`. In a
+    /// branch of [`interleave`](crate::interleave), the limit counts from that branch's last step.
     #[track_caller]
     fn within(self, limit: Duration) -> Spec {
         self.into_spec().edit(|node| node.within = node.within.or(Some(limit.min(FOREVER))))
@@ -128,7 +160,8 @@ pub trait IntoSpec: sealed::Sealed + Sized {
         self.into_spec().edit(|node| node.names.push(name.into()))
     }
 
-    /// Holds back the responses of the [`answer`](crate::answer)s inside it until all have matched.
+    /// Holds back the responses of the [`answer`](crate::answer)s inside it until no more of them
+    /// can match. In a loop, that is when the loop has ended.
     #[track_caller]
     fn batched(self) -> Spec {
         self.into_spec().edit(|node| node.batched = true)

@@ -18,6 +18,11 @@ use super::{IntoSpec, Pattern, Shape, Spec, Step};
 /// )
 /// # }) }
 /// ```
+///
+/// A member is a pattern, or a single `expect`, `answer` or `consume` step. Given "any number" and
+/// "1", the group accepts 1 and then 2, although the 1 also fits the first member. Each member
+/// captures from the event that it is finally paired with. Among `answer`s, the first free member
+/// that fits gives the response.
 #[track_caller]
 pub fn unordered(members: impl Members) -> Spec {
     Spec::new(Shape::Unordered(members.into_members()))

@@ -25,6 +25,9 @@ use crate::base::Line;
 /// repeat(3, round(&port, 7))
 /// # }) }
 /// ```
+///
+/// An iterator of specs collects into one spec. Put `#[track_caller]` on a helper such as `round`
+/// to make reports name the line of its caller.
 #[derive(Clone)]
 #[must_use = "a spec does nothing until it is given to `tc.body` or put inside another spec"]
 pub struct Spec(pub(crate) Arc<Node>);

@@ -126,7 +126,7 @@ pub struct AnyEvent;
 #[non_exhaustive]
 pub struct Closed;
 
-/// Any event on any observed port, but no fault and no closing.
+/// Any event on any observed port, but no fault, no closing and no return of a task or call.
 ///
 /// ```
 /// # include!(concat!(env!("CARGO_MANIFEST_DIR"), "/docs/ping_pong.rs"));
@@ -161,6 +161,9 @@ fn items<T: Any>() -> Subject {
 
 /// An item of a bare stream that equals `value`. See
 /// [`satisfies`](crate::SpecStreamExt::satisfies).
+///
+/// A pattern of another type than the stream's items is `InvalidSpec`, so write `item(1_u64)` for a
+/// stream of `u64`.
 #[track_caller]
 pub fn item<T: Debug + PartialEq + Send + 'static>(value: T) -> Pattern<T> {
     Pattern::equal_to(items::<T>(), value)

@@ -39,6 +39,10 @@ pub(super) type Store = Arc<Mutex<Option<Value>>>;
 /// )
 /// # }) }
 /// ```
+///
+/// A value that was captured in a branch is forgotten if that branch stops matching. If the events
+/// fit the spec in several ways, the slot has the value from the earlier branch or the longer loop.
+/// With more than 64 live readings, it may have the value from another of those ways.
 pub struct Slot<T> {
     pub(super) store: Store,
     value: PhantomData<fn(T) -> T>,

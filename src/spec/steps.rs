@@ -75,6 +75,10 @@ pub(crate) struct Exchange {
 /// (trigger(&port, Ping(1)), expect(port.sends(Pong(1))))
 /// # }) }
 /// ```
+///
+/// An event of a plain output with no [pipe](crate::TestContext::pipe) has no recipient, so it is
+/// discarded, with any reply sender in it. To leave a request unanswered or to answer it later,
+/// [`consume`] it and keep it.
 #[track_caller]
 pub fn expect<E>(pattern: Pattern<E>) -> Spec {
     Step::expecting(pattern.filter, Location::caller()).into()
@@ -93,6 +97,11 @@ pub fn expect<E>(pattern: Pattern<E>) -> Spec {
 /// tc.body((answer(&port, |Ping(n)| Some(Pong(*n))), inspect(&pinger, |p| p.pongs == [8])));
 /// # }) }
 /// ```
+///
+/// No pattern sees the response, though it is in the trace.
+///
+/// The step cannot be undone. So the check gives up the readings of the spec that only allow or
+/// drop the event, and is `Ambiguous` if another reading takes the event by another statement.
 #[track_caller]
 pub fn answer<P: Outlet + Inlet>(
     port: &P,
@@ -134,6 +143,9 @@ pub fn answer_on<F: Outlet, T: Inlet>(
 /// ));
 /// # }) }
 /// ```
+///
+/// The step cannot be undone. So the check gives up the readings of the spec that only allow or
+/// drop the event, and is `Ambiguous` if another reading takes the event by another statement.
 #[track_caller]
 pub fn consume<E: Debug + Send + 'static>(
     pattern: Pattern<E>,

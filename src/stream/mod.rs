@@ -20,6 +20,13 @@ use crate::spec::IntoSpec;
 /// end is silence. A step or pattern that names a port is `InvalidSpec`.
 ///
 /// Every stream has this trait, so it cannot be implemented.
+///
+/// Only a spec with [`end_of_stream`](crate::end_of_stream) tells an end from a hang. After
+/// `Pending`, the stream is polled only when it has been woken, so one that loses its waker stays
+/// silent, as on tokio.
+///
+/// Both methods work on any executor, and outside a tokio runtime they use the wall clock.
+/// [`Satisfies::strict`] needs a current-thread tokio runtime.
 pub trait SpecStreamExt: Stream<Item: Debug + Send + 'static> + Sized {
     /// Checks the stream's items against `spec`.
     ///

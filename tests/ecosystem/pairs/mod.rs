@@ -1,6 +1,15 @@
 //! The same tests with a spec and by hand, run against the same seeded bugs.
 //!
 //! Each topic has the code under test, its `Bug`s, and the tests `with_spec` and `by_hand`.
+//!
+//! - Both tests must pass the right code. Each run has a fresh current-thread runtime with a paused
+//!   clock.
+//! - A hand-written test catches a bug if it panics. A spec catches it if the check fails, other
+//!   than as `InvalidSpec`, `Ambiguous` or `Limit`.
+//! - Lines are those of the test function after `rustfmt`, at 100 columns with
+//!   `use_small_heuristics = "Max"`. Blank lines, comments and imports do not count. The specs
+//!   often put two or three related steps on one line, which `rustfmt` allows in a tuple and not
+//!   for statements.
 
 mod backpressure;
 mod batching;
@@ -53,7 +62,17 @@ fn specs_catch_every_bug_in_about_as_many_lines_and_the_manual_has_the_figures()
     let (table, total) = (table(&scores, helper), Score::total(&scores, helper));
     assert!(total.bugs >= 25 && total.missed_with_spec.is_empty(), "\n{table}");
     assert!(100 * total.lines_with_spec <= 115 * total.lines_by_hand, "\n{table}");
-    assert!(PAGE.contains(&table), "docs/hand-written.md should have this table:\n\n{table}");
+    println!("{table}");
+
+    let Score { bugs, lines_with_spec, lines_by_hand, .. } = total;
+    let with_spec = bugs - total.missed_with_spec.len();
+    let by_hand = bugs - total.missed_by_hand.len();
+    let figures = format!(
+        "Of {bugs} bugs, the specs catch {with_spec} in {lines_with_spec} lines, \
+         and the hand-written tests catch {by_hand} in {lines_by_hand} lines."
+    );
+    let page = PAGE.split_whitespace().collect::<Vec<_>>().join(" ");
+    assert!(page.contains(&figures), "docs/hand-written.md should say:\n\n{figures}");
 }
 
 #[test]
