@@ -34,6 +34,8 @@ impl Condition {
 
     /// A step that lets tolerated events and time pass until it is true. It fails as `Missing` after
     /// its `.within`, or else the timeout.
+    ///
+    /// It is `InvalidSpec` in a branch of [`interleave`](crate::interleave).
     #[track_caller]
     pub fn eventually(&self) -> Spec {
         action(Deed::Eventually(Monitor::new(self.0.clone(), MonitorUse::Eventually)))

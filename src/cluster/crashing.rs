@@ -19,6 +19,11 @@ impl<C: Component> ComponentRef<C> {
     ///
     /// What arrives while it is down is lost, and what it has sent stays in flight. Its state stays
     /// as it was, for [`inspect`](crate::inspect) and [`restart`](Self::restart).
+    ///
+    /// Steps that follow each other let no packet arrive between them. To lose what is on its way
+    /// to the component, put a [`quiet`](crate::quiet) between the crash and the restart.
+    ///
+    /// It is `InvalidSpec` to crash or restart a peer, or a component of another context.
     #[track_caller]
     pub fn crash(&self) -> Spec {
         let this = self.clone();
@@ -76,6 +81,12 @@ impl TestContext {
     /// Lets [`explore`](crate::explore()) also [`restart`](ComponentRef::restart) a component under
     /// test: between any two of its steps, and just before and just after each timer, but not before
     /// its `on_start` has ended. Its steps are its handlers, its children's, and the ends of its futures.
+    ///
+    /// No restart comes while one of its handlers waits, or while a step has crashed it. So a
+    /// handler's writes and sends happen together or not at all. To test the gap between them, make
+    /// the write a step of its own, with [`after`](crate::Context::after) or
+    /// [`spawn`](crate::Context::spawn), or run the code in a host. Torn writes are up to your
+    /// storage and to the closure of the restart.
     ///
     /// ```
     /// # include!(concat!(env!("CARGO_MANIFEST_DIR"), "/docs/gossip.rs"));

@@ -24,7 +24,16 @@ use crate::world::Target;
 /// Delivers packets by address, with one FIFO channel for each ordered pair of members. A member
 /// can send to itself. [`TestContext::network`] makes one.
 ///
-/// A packet is observed once, as it arrives.
+/// A packet is observed once, as it arrives. So `receives` on a joined port matches it, and `sends`
+/// there is `InvalidSpec`. An [`emit`](crate::emit) on a joined port or output sends into the
+/// network, and a [`trigger`](crate::trigger) goes straight to the member. The spec does not see a
+/// lost packet, and the trace marks it as lost.
+///
+/// The network carries only what its members send into it, and nothing that goes through a real
+/// socket. Test a protocol above its transport.
+///
+/// A member from another context makes the check `InvalidSpec`. A panic in one of the test's
+/// closures, such as `route`, fails the check at that closure's line.
 ///
 /// ```
 /// # include!(concat!(env!("CARGO_MANIFEST_DIR"), "/docs/gossip.rs"));
@@ -61,7 +70,7 @@ where
     /// spec [`emit`](crate::emit)s, goes into the network.
     ///
     /// A port or an address that joins twice makes the check `InvalidSpec`, and so does a port that
-    /// has a channel too.
+    /// has a channel too, or that belongs to a peer.
     #[track_caller]
     pub fn join<P>(&self, address: Address, port: &Required<P>) -> &Self
     where
@@ -71,6 +80,9 @@ where
     }
 
     /// Makes a plain task a member. It sends by `output`, and its packets arrive by `input`.
+    ///
+    /// An address, output or input that joins twice makes the check `InvalidSpec`, and so does one
+    /// that has a pipe too.
     #[track_caller]
     pub fn join_plain(
         &self,
@@ -201,6 +213,9 @@ where
     }
 
     /// A step that ends every partition that a step has made.
+    ///
+    /// It does not end a partition that the search has chosen, and the search does not heal those
+    /// of steps.
     #[track_caller]
     pub fn heal(&self) -> Spec {
         let switch = Arc::clone(&self.switch);

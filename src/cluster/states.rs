@@ -39,7 +39,11 @@ pub struct States<V> {
 
 impl<V: Send + 'static> States<V> {
     /// The condition that `test` accepts the views, which are in the order of the components. It
-    /// should depend on nothing else, as it is called only when one of them changes.
+    /// is called only when one of them or a [`Slot`](crate::Slot) changes, so it should depend on
+    /// nothing else.
+    ///
+    /// A panic in `test` fails the check at its line. Under `always` and `holds` that failure is an
+    /// `Inspection`, so `assert_eq!` works there.
     #[track_caller]
     pub fn satisfy(&self, test: impl Fn(&[V]) -> bool + Send + Sync + 'static) -> Condition {
         let (group, views) = (Arc::clone(&self.group), Arc::clone(&self.views));
@@ -75,6 +79,28 @@ impl TestContext {
     ///
     /// A component that has crashed or stopped keeps the view that it left, and so does one for as
     /// long as it waits in a handler.
+    ///
+    /// A restarted component shows its new state once its `on_start` has ended, and `holds` and
+    /// `eventually` wait for that. Peers can be viewed too. It is `InvalidSpec` to give no
+    /// component, one that has stopped, or one of another context.
+    ///
+    /// Views are taken after each step, event and handler, so keep them cheap.
+    ///
+    /// # State that a task changes
+    ///
+    /// A view may read state that a task changes, such as an atomic or a `watch`. When the check
+    /// sees the change depends on who makes it:
+    ///
+    /// - A future from [`Context::spawn`](crate::Context::spawn), in the component or a child, or a
+    ///   [`run`](crate::run) step: after each of its turns.
+    /// - Another tracked task, such as a call: once the tasks have settled.
+    /// - A task from `tokio::spawn`: once the tasks have settled, and each millisecond of a wait.
+    ///   After half a second, the pause between two looks is a 256th of the step's wait so far. On
+    ///   a paused clock, a `run` step with no `.within` has none of these timed looks.
+    /// - A thread or a `spawn_local` task: at the next step or event, and before the verdict. Among
+    ///   more than 32 components, it may be seen only before the verdict.
+    ///
+    /// A state that comes and goes between two looks is not seen.
     #[track_caller]
     pub fn states<'c, C: Component, V: PartialEq + Debug + Send + 'static>(
         &self,

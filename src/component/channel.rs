@@ -13,7 +13,8 @@ use super::port::{Provided, Required};
 use super::routing::{Link, LinkFilter, LinkTarget, Port};
 use crate::base::{Event, Payload, view};
 
-/// A connection between two ports. Dropping the handle leaves it connected.
+/// A FIFO connection between two ports of one type. A port can have any number of them. Dropping
+/// the handle leaves it connected.
 ///
 /// ```
 /// # include!(concat!(env!("CARGO_MANIFEST_DIR"), "/docs/ping_pong.rs"));

@@ -9,6 +9,23 @@ use crate::scheduler::DropPanic;
 
 /// A panic or an `Err` in a handler, or a panic in a tracked task.
 ///
+/// A panic in a future from [`Context::spawn`](crate::Context::spawn) is a fault of its component.
+/// The component keeps its state as the handler left it, and handles nothing until the fault is
+/// dealt with:
+///
+/// - The fault of a component under test is an event. If [`faults`](crate::ComponentRef::faults) or
+///   [`faults_if`](crate::ComponentRef::faults_if) matches it, the component carries on. Otherwise
+///   the check fails. [`anything`](crate::anything) does not match it.
+/// - The fault of a peer fails the check.
+/// - The fault of a child goes to the parent's
+///   [`on_child_fault`](crate::Component::on_child_fault).
+/// - On a [`System`](crate::System) the component stops, and `next_fault` or `shutdown` returns the
+///   fault.
+///
+/// A spec normally sees a fault after the events that its handler sent. But the fault overtakes the
+/// incoming events that are still queued. If one of those was queued before the handler sent
+/// anything, the spec sees the fault, then that event, and then what was sent.
+///
 /// ```
 /// # include!(concat!(env!("CARGO_MANIFEST_DIR"), "/docs/ping_pong.rs"));
 /// struct Parser;

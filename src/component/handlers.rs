@@ -15,7 +15,9 @@ pub type Handled = Result<(), Box<dyn Error + Send + Sync>>;
 
 /// A two-way interface between components.
 ///
-/// A port with several kinds of event carries an enum.
+/// A port with several kinds of event carries an enum. An event is `Debug + Send + 'static`. It
+/// needs `Clone` only to cross a channel, or to be held by a step such as
+/// [`trigger`](crate::trigger).
 ///
 /// ```
 /// # use kompics_testing::prelude::*;
@@ -38,6 +40,30 @@ pub trait PortType: 'static {
 /// A struct whose handlers run one at a time.
 ///
 /// Its ports are its impls of [`Provide`] and [`Require`].
+///
+/// Its mailbox is unbounded, so a send never waits and there is no back-pressure.
+///
+/// # In a test
+///
+/// - Components start at the next check, in the order of creation, and handle nothing before
+///   `on_start` has returned.
+/// - After a pass they keep running, and a further check goes on from their state. After a failure,
+///   queued events stay undelivered.
+/// - A spec does not observe a component's messages to itself. It observes a component with
+///   children at that component's own ports only. A port that joins the component to a child is
+///   observed only if the test has asked for that port too.
+/// - A component has no tokio task of its own. On a current-thread runtime, `check` polls the
+///   handlers itself. On several threads, and between checks, one background task polls them all.
+///   So a handler must not rely on `tokio::task::id()` or task-local values, and one that blocks
+///   its thread holds up every component.
+/// - Components take turns, in the order in which they were woken. A test therefore sees one order
+///   of events, on a current-thread and on a multi-thread runtime alike. Wake-ups from threads,
+///   sockets, untracked tasks and `tokio::time::sleep` on a real clock are outside that promise.
+///   [`explore`](crate::explore()) tries the other orders.
+/// - [`TestContext::shutdown`](crate::TestContext::shutdown) runs each `on_stop`. Dropping the
+///   context skips it.
+///
+/// # Example
 ///
 /// ```
 /// # include!(concat!(env!("CARGO_MANIFEST_DIR"), "/docs/ping_pong.rs"));
@@ -92,7 +118,8 @@ pub trait Component: Sized + Send + 'static {
 pub enum Supervision {
     /// The child goes on with its next event.
     Resume,
-    /// The child stops, with its own children.
+    /// The child stops, with its own children, and the events behind the fault are lost. To restart
+    /// it, create another.
     Stop,
     /// The fault becomes the parent's own. The child resumes or stops when the parent does.
     Escalate,

@@ -65,7 +65,8 @@ impl<C: Component> ComponentRef<C> {
         self
     }
 
-    /// A value from the component's state, once it has handled the events already delivered.
+    /// A value from the component's state, once it and its children have handled the events already
+    /// delivered. [`inspect`](crate::inspect) waits for the same as a step of a spec.
     ///
     /// It works before a check, after a failed one and after a fault. On a
     /// [`System`](crate::System), a fault that no parent handles stops the component.

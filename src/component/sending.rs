@@ -93,6 +93,10 @@ impl<C: Component> Context<C> {
 /// # Later messages
 impl<C: Component> Context<C> {
     /// Sends `message` to this component once `delay` has passed.
+    ///
+    /// A component's timers fire by deadline, and those with the same deadline in the order in
+    /// which they were set. That holds in a test and on a [`System`](crate::System), on any
+    /// runtime. In a test it also holds between components.
     #[track_caller]
     pub fn after<M: Debug + Send + 'static>(&mut self, delay: Duration, message: M) -> Scheduled
     where

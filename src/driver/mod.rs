@@ -1,6 +1,12 @@
 //! One check: the driver lets the tasks settle, offers the next event to the matcher, acts, and waits.
 //!
 //! It asks its [`Order`] what comes next, and knows nothing of how that is decided.
+//!
+//! Start reading at [`drive`]. Two rules hold here:
+//!
+//! - The driver never asks whether a run is explored. It tells its `Order` what it does, and lets
+//!   that interpose at a few junctures.
+//! - Views are taken again after each settling, and before a verdict. See [`view_watch`].
 
 mod actions;
 mod check;

@@ -1,4 +1,30 @@
 //! Checking a test in many orders.
+//!
+//! `explore` and `simulate` are two [`Stage`]s under one search.
+//!
+//! - `search.rs` decides which of the next three drives the next run.
+//! - [`sampler`] gives messages random priorities, and keeps one link slow for long, as deep bugs
+//!   need.
+//! - [`tree`] remembers the orders that have run, so that none runs twice and the search knows when
+//!   it is done.
+//! - [`reduction`] is for `assume_isolated`. It is dynamic partial order reduction, with source
+//!   sets and sleep sets.
+//! - [`shrink`] looks for the same failure with fewer departures.
+//!
+//! # Sampling faults
+//!
+//! When the runs do not all fit, most sampled runs have every kind of fault that the test allows.
+//! Half of them put their faults close together. Half of the faults are as likely on a quiet
+//! channel as on a busy one, so that heartbeats do not crowd out a vote. Some restarts are aimed
+//! just after a step that the node could forget, such as one that changed a view: a third for each
+//! sort of such step. See [`fault_sites`].
+//!
+//! # Shrinking faults
+//!
+//! Shrinking leaves out each fault in turn. A schedule names a message by its number, which the
+//! missing fault may change, so shrinking also tries the neighbouring numbers. If several
+//! departures remain and one is a partition or a restart, it tries up to 100 others of that kind as
+//! the only one. Once one departure is enough, it stops within 100 runs.
 
 mod awaiting;
 mod context_stage;

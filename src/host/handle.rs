@@ -101,6 +101,14 @@ impl TestContext {
     ///
     /// `spawn_blocking` takes no test time. Its tasks run one after another when the host is otherwise
     /// idle, but one that takes over 100 ms of real time races the host's other tasks.
+    ///
+    /// Hosts whose timers are due together run in the order of their creation.
+    ///
+    /// A host that spins or blocks stops test time, and the check ends at its time limit. A thread
+    /// that never comes back is left behind.
+    ///
+    /// Hosts do not wait for the timers of a future that is joined with the check, or that is in
+    /// the test's `LocalSet`. Give such a future to [`spawn`](Self::spawn).
     #[track_caller]
     pub fn host<F>(
         &mut self,

@@ -4,6 +4,13 @@
 //! check waits for it. The [`fleet`] is the check's end of that thread, and the [`worker`] its loop.
 //! There each boot of a host is a [`process`], on a [`stepped`] runtime. What both threads know of a
 //! host is its [`machine`].
+//!
+//! The scheduler sees them all as `Hosts`. Conditions and restarts see each as a `Node`, as they do
+//! a component.
+//!
+//! Tokio does not tell a runtime's next timer, and a clock cannot go back. So the clocks advance
+//! together, a millisecond at a time. A host that waits only for packets needs no ticks, and one
+//! that is alone with its timers jumps.
 
 mod blocking;
 mod current;

@@ -4,6 +4,17 @@
 //! and the [`Matcher`] keeps all of them, as a Pike VM keeps its threads. Nothing is unrolled: a
 //! reading has a counter for each enclosing block and a pairing for each unfinished group. One
 //! that stands in an `interleave` has further readings inside it, for each branch.
+//!
+//! Compiling does not recurse. The readings are kept in order of priority, and each has a position
+//! and a frame for each block around it.
+//!
+//! - A frame holds a *range* of iteration counts. Readings that differ only in adjacent ranges are
+//!   merged, which is why no loop is unrolled.
+//! - An `unordered` keeps a bipartite matching of events to members, which each event grows by one
+//!   augmenting path.
+//! - A reading inside an `interleave` stands for all combinations of its branches' readings, which
+//!   is why independent branches cost their sum. The branches are a persistent tree of sums. A walk
+//!   enters only those in its `Focus`, such as those with a pattern for the event's port.
 
 mod acting;
 mod batches;

@@ -18,11 +18,13 @@ pub enum FailureKind {
     Unexpected,
     /// An event came that a `disallow` refuses.
     Disallowed,
-    /// An expected event did not come.
+    /// An expected event did not come. After an optional step, the report points at the next one
+    /// that is required.
     Missing,
     /// An `inspect` returned `false` or panicked, or a `History` fits no order of its model.
     Inspection,
-    /// A handler or a tracked task had a fault that the spec does not match.
+    /// A handler or a tracked task had a fault that the spec does not match: a panic, or an `Err`
+    /// from a handler or a `try_spawn` task.
     Fault,
     /// The spec does not say which action or answer comes next.
     Ambiguous,
@@ -65,6 +67,28 @@ impl FailureKind {
 /// 10 kB unless `KOMPICS_TESTING_REPORT=full` is set, and has colour only when standard error is a
 /// terminal and `NO_COLOR` is not set. The wording may change between releases: assert on
 /// [`kind`](Self::kind) and [`trace`](Self::trace).
+///
+/// # Parts of a report
+///
+/// - The headline has the kind of failure, what happened, and the line of the test that it
+///   concerns. Lines after `|` are the message of a panic or an error.
+/// - The difference compares the event with the most similar pending value at its port. A predicate
+///   has no value to compare.
+/// - "What could have come next" has each statement with its line, its `.named` fragments and its
+///   iterations, and the pending members of a group.
+/// - The timeline has the events, each with its outcome and the line that decided it. [`Trace`]
+///   describes it.
+/// - A `note:` is a fact, such as how long the step waited or when the next timer is due.
+/// - A `help:` is a guess at the mistake, and appears only when the facts point to it. Past events
+///   are kept only as text, so a predicate cannot be run on them. A hint about a swallowed or
+///   triggered event can therefore name one that the predicate would have refused.
+///
+/// Control characters are escaped. Even a full report holds only the first 1,024 and the last 512
+/// bytes of an event's `Debug` text, and [a page](Self::to_html) has all of it. Formatting stops
+/// after 64 KiB, so a longer text has only its beginning. A diff looks for the first difference in
+/// the first 8 MiB of `{:#?}` text, and compares 400 lines from there.
+///
+/// # Example
 ///
 /// ```
 /// # include!(concat!(env!("CARGO_MANIFEST_DIR"), "/docs/ping_pong.rs"));
@@ -167,6 +191,11 @@ impl Failure {
     ///
     /// With `KOMPICS_TESTING_HTML=<folder>`, a failed check writes this page into that folder, and
     /// its printed report ends with the path.
+    ///
+    /// The folder is created if need be. A page is named after the failure's file and line, and a
+    /// hash of its contents. [`explore`](crate::explore()) writes only the page of the failure that
+    /// it returns. If the folder cannot be written, the report ends with the reason, and the
+    /// verdict is the same.
     pub fn to_html(&self) -> String {
         let Details { diagnosis, trace, schedule, .. } = &*self.0;
         let text = Page::full(diagnosis, &Trace::new(0), schedule).text(false);

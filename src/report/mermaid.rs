@@ -22,6 +22,8 @@ impl Trace {
     /// Names and events are escaped, so none can change the diagram's structure. To stay within the
     /// 50,000 characters that Mermaid draws, it cuts events shorter and then leaves out the oldest,
     /// and says so in a note.
+    ///
+    /// An arrow that ends in a cross is an event that was dropped, lost, refused or still queued.
     pub fn to_mermaid(&self) -> String {
         // No entry takes fewer than 16 characters.
         let mut count = self.len().min(MAX_SOURCE / 16);

@@ -20,6 +20,52 @@ use crate::base::{BRIEF_TEXT, PortInfo, clipped, debug_text, escaped};
 /// and in a test with a network earlier events of a kind that it has no more of. A host also has a
 /// [`Step`](crate::Direction::Step) for each sync, and at a crash for its views and its unsynced writes.
 ///
+/// A trace of length `n` keeps up to `3n` of those earlier faults aside. Of the earlier events, it
+/// keeps the last four of each kind, for up to `n / 4` kinds.
+///
+/// # The timeline
+///
+/// The entries are in the order in which the spec saw them, and a message between two components
+/// under test has one at each end. The timeline and the page reorder and join them. When components
+/// talk to each other, or one crashes or loses a message, the timeline has a row for each message,
+/// with these columns:
+///
+/// - `#` is the row's number among all rows.
+/// - `from` and `to` are the sender and the recipients. An event with no recipient shows its kind,
+///   such as `(out)` or `(fault)`.
+/// - `port` is there if the rows have more than one.
+/// - `cause` is the receipt, trigger, restart or sync that made the sender send it, or that broke
+///   an `always`.
+/// - `outcome` is its [`Fate`](crate::Fate). It may also say `delayed`, `duplicated`, `the
+///   duplicate`, `cut off` by a partition, `its recipient was down`, or `sent at` an earlier time.
+///
+/// A message stands where it arrived if it goes to a component under test or through a pipe, or if
+/// it was delayed. Any other event stands where it was sent. So does a message whose sender crashed
+/// or restarted while it was on its way, and its row says `in flight until 30ms, after #4`.
+///
+/// A check delivers one event and lets the code come to rest, so what is sent meanwhile is that
+/// event's effect. A send has no cause if a timer, the start of the check or a handler that waited
+/// brought it about. The row of a broken `always` names the component whose handler or crash broke
+/// it, and a note says what that was handling. A condition that has never been true blames no
+/// component.
+///
+/// A long event loses what it shares with others of its kind, and otherwise its middle. A nested
+/// field keeps the name of the field around it, as in `…AppendResponse { …match_idx: …id: 2 }`.
+///
+/// The turns of tasks in a strict exploration have rows, but are no entries. A turn says `early` if
+/// another task would have had it in the plain order. A task that always ran alone has no such
+/// rows. A short report has up to 16 turns beside its other rows, the nearest to an early one
+/// first.
+///
+/// # Logging
+///
+/// Each entry is also a `tracing` event at `DEBUG` level, with the target `kompics_testing` and the
+/// fields `time`, `place`, `direction`, `event`, `fate` and `line`. The log has the whole history,
+/// whatever the trace's length. To see it in a test, begin with
+/// `tracing_subscriber::fmt().with_max_level(Level::DEBUG).with_test_writer().init()`.
+///
+/// # Example
+///
 /// ```
 /// # include!(concat!(env!("CARGO_MANIFEST_DIR"), "/docs/ping_pong.rs"));
 /// use kompics_testing::Fate;

@@ -4,6 +4,37 @@
 //! polled through a waker of the scheduler's. While a check runs, its [`Control`] decides when they
 //! do and when time passes. At other times a background task of tokio's does. A `System` has the
 //! same clock and timers, but its tasks are tokio's and run in parallel.
+//!
+//! # Terms
+//!
+//! - A *tracked task* is a future that the scheduler polls: a component, a plain task, a call, an
+//!   input or an output. Tasks from `tokio::spawn` are *untracked*.
+//! - A *turn* is one poll of a tracked task.
+//! - To *settle* is to give turns, and fire due timers, until nothing is runnable.
+//! - A [`Control`] is a check's or a shutdown's hold on the scheduler. While it lives, tasks run
+//!   and time passes only through it.
+//! - `Rules` says whether a context is strict. The scheduler holds the one value.
+//!
+//! # Who polls the tasks
+//!
+//! - In a check on a current-thread runtime, the check's own future does. That saves a task switch
+//!   for each step.
+//! - In a check on several threads, one background task does, as a handler that blocks must not
+//!   stop the time limit.
+//! - Between checks the same background task does, as set-up code and timers have to make progress.
+//!
+//! A strict check also has to know when the untracked tasks have settled, which tokio does not
+//! tell. It finds that out with the probe in [`tokio_facts`].
+//!
+//! # Rules
+//!
+//! - A check calls users' code only through `Control::call_user`, so the next settling waits for
+//!   whatever that woke. Patterns and `Debug` only read an event, and are taken to wake nothing.
+//! - During a check, test time passes only in `Control::wait`, and the clock runs only in
+//!   `Control::pass_time`.
+//! - A task is in one of the [`run_queue`]'s lists exactly when its `TaskState` is `Queued`.
+//! - After `Pending`, a bare stream or a `run` is polled only when it has been woken. See
+//!   [`wake_watch`].
 
 mod activity;
 mod background;

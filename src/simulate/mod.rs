@@ -3,6 +3,9 @@
 //! The search has a thread of its own, which the [`supervisor`] watches. There the [`stage`] builds
 //! a runtime for each [`run`]. Tracked futures wait in the [`lineup`], and the [`director`] gives
 //! one of them a turn whenever that runtime is idle.
+//!
+//! The [`census`] notices untracked tasks, and [`spin_watch`] forces turns when those never rest.
+//! The [`referee`] says why a run has failed.
 
 mod census;
 mod director;

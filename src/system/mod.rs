@@ -83,7 +83,8 @@ impl System {
         self
     }
 
-    /// Adds a component, which runs from the next [`start`](Self::start).
+    /// Adds a component, which runs from the next [`start`](Self::start). Components and channels
+    /// can be added while the system runs.
     pub fn create<C: Component>(&self, component: C) -> ComponentRef<C> {
         let created = self.registry.add_root(component, false);
         lock(&self.unstarted).push(Arc::clone(&created.cell.mailbox.work));
@@ -159,6 +160,17 @@ impl System {
     ///
     /// The first phase, and the stop of each component, may take up to the
     /// [timeout](Self::set_timeout). Timers and spawned futures are cancelled, not awaited.
+    ///
+    /// The first phase ends when no component has an event left to handle. In the second, each
+    /// component handles what is in its mailbox and runs `on_stop`. If the first phase times out, a
+    /// component may still send to one that has stopped. Those events are lost, and the error gives
+    /// their number:
+    ///
+    /// ```text
+    /// the system did not shut down cleanly
+    ///   Audience had stopped, and did not get 200 events
+    ///   after the timeout of 3s, Puppet still had 200 events left
+    /// ```
     ///
     /// # Errors
     ///

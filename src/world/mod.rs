@@ -1,4 +1,8 @@
 //! Everything that runs under one context, and the proxy in which its events wait for the spec.
+//!
+//! A [`World`] holds the scheduler, the components, the plain ports and the proxy. A *paced output*
+//! is one for which the spec has a step such as `hold`. Its events stay unread, and the [`Agenda`]
+//! says when each is due.
 
 mod agenda;
 mod feed;

@@ -1,4 +1,29 @@
 //! Choosing the few rows that explain a failure.
+//!
+//! A short report has up to 16 rows from the failure's causal past, and the faults beside them:
+//!
+//! - The failing event, its cause, the cause of that, and so on, get up to 8 rows.
+//! - Other events that could have affected it get the rest of the 16, with at most 3 that differ
+//!   only in their numbers. Near ones go before far ones, and rare ones before routine ones such as
+//!   heartbeats.
+//! - Up to 16 more rows go to partitions, heals, crashes and restarts, and then to faults and the
+//!   schedule's losses, delays and duplicates.
+//! - Messages lost to a partition, a crash or a `drop` all have rows if there are at most 16.
+//!   Otherwise up to 8 unlike ones do.
+//!
+//! The title counts the losses and faults that are left out. A report that would be too long has
+//! fewer rows of each sort. Plain channels that are on no network count as one component, as
+//! nothing tells which task reads which.
+//!
+//! When no component is to blame, as for a missing event or a failed `eventually`, all of them
+//! count as the past. The 16 rows then go to these, in order, where a heal or a restart counts as a
+//! fault:
+//!
+//! 1. up to 5 for what each component sent last, and then what it received last;
+//! 2. up to 8 for events after the last fault;
+//! 3. up to 2 for earlier triggers, and 2 for events between the first fault and the last;
+//! 4. any number for more events after the last fault;
+//! 5. up to 2 for events before the first fault.
 
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 

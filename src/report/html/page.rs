@@ -47,6 +47,19 @@ impl Trace {
     ///
     /// The page has no script and fetches nothing. Names and events are escaped.
     ///
+    /// | mark | meaning |
+    /// | --- | --- |
+    /// | red, ending in a large cross | the failing event and its chain of causes |
+    /// | black | inside the failure's causal past |
+    /// | grey | outside it |
+    /// | orange | a fault, or a delayed or duplicated message |
+    /// | dashed, with a cross | a lost or dropped message |
+    /// | yellow band | a partition, until it heals |
+    /// | square, diamond | a crash, a restart; the lane is hatched while the component is down |
+    ///
+    /// A failure with more than 40 rows has two diagrams: the rows that led to it, and then all
+    /// that the trace kept.
+    ///
     /// ```
     /// # include!(concat!(env!("CARGO_MANIFEST_DIR"), "/docs/ping_pong.rs"));
     /// # #[tokio::main] async fn main() -> Result<(), Failure> {

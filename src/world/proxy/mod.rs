@@ -1,4 +1,7 @@
 //! The queue in which every observed event waits for the spec.
+//!
+//! A `Crossing` is an event at an observed port, which the proxy holds. Every event that does not
+//! go last in a queue, such as a fault, is placed by `insert_in_place`.
 
 mod held;
 mod notes;
