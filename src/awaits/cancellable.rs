@@ -15,6 +15,9 @@ use super::tracked::Gated;
 /// while it waits, and between its wake-up and its turn. That is what a `timeout`, a `select!` or a
 /// client that hangs up can do to it. Outside a search it gives `Some`.
 ///
+/// While the future waits, the search can drop it before or after each turn of another tracked
+/// future, at up to 64 such moments in one wait.
+///
 /// ```
 /// use kompics_testing::{cancellable, simulate};
 /// use std::{cell::Cell, time::Duration};

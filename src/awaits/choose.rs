@@ -37,7 +37,7 @@ thread_local! {
 ///
 /// If there are no options. In a search, that is an `InvalidSpec` failure, and so are options whose
 /// number is unknown or above `usize::MAX`. So is a call inside `spawn_blocking` under `simulate`,
-/// as no schedule can order the choices of other threads.
+/// as no schedule can order the choices of other threads. Choose first, and move the value in.
 #[track_caller]
 pub fn choose<I: IntoIterator>(options: I) -> I::Item {
     let mut options = options.into_iter();

@@ -19,6 +19,14 @@ use crate::base::Line;
 /// wherever the future is polled: in `join!`, a `JoinSet` or another tracked future. It may borrow,
 /// and need not be `Send`. Anywhere else, this only polls `future`.
 ///
+/// Only tracked futures are varied. The bare branches of a `join!` keep their order, and so does
+/// the rest of a tokio task that has a tracked future in it.
+///
+/// Under `simulate`, or with [`may_preempt`](crate::TestContext::may_preempt), a turn can also end
+/// at an await that is ready. That covers tokio's locks, channels, timers and `duplex`es, but not
+/// `Notify`, the channels of `futures` or atomics. From tokio 1.54, a lock takes its place in the
+/// queue before the turn ends, so releasing one lock and queueing for the next are one step.
+///
 /// ```
 /// use kompics_testing::{simulate, tracked};
 /// use std::cell::RefCell;

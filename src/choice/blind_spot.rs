@@ -20,13 +20,18 @@ use std::fmt;
 #[non_exhaustive]
 pub enum BlindSpot {
     /// A timer could have rung before a message arrived.
+    ///
+    /// A plain task that waits for several things counts as having a timer.
     Timers,
     /// An incoming event could have overtaken what a component had spawned, or its child's reply.
     Continuations,
     /// Plain tasks were runnable together.
     PlainTasks,
-    /// The code spawned tasks of its own, which only tokio schedules. It is always listed on
-    /// several threads and inside a `LocalSet`, where nothing tells whether it did.
+    /// The code spawned tasks of its own, which only tokio schedules.
+    ///
+    /// It is always listed on a multi-thread runtime and inside a `LocalSet`, where tokio cannot
+    /// tell whether the code spawned a task. To find out whether it is inside a `LocalSet`,
+    /// `explore` causes one panic at its end, which it catches and keeps from the panic hook.
     OwnTasks,
     /// Tasks that the code spawned outlived their run.
     SurvivingTasks,
@@ -34,7 +39,7 @@ pub enum BlindSpot {
     RunsDiffer,
     /// A turn went on past an await that was ready, or a call began only when all tasks had rested.
     ReadyAwaits,
-    /// A `cancel` step drops its future at one place only.
+    /// A `cancel` step dropped its future only when the tasks could get no further.
     CancelSteps,
     /// A handler waited, in a component that may restart only between its handlers.
     WaitingHandlers,

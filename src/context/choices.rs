@@ -15,9 +15,26 @@ use crate::spec::{AnyEvent, Pattern};
 /// # Choices for `explore`
 ///
 /// A plain check makes none of these. Each bound is for one run, and is 1 by default.
+///
+/// A pattern can match events that arrive, that leave, or that cross a pipe. Between two components
+/// under test, a copy, delay or reordering happens on the way, whichever end the pattern names: the
+/// spec sees the send once and on time. An event that also goes to a peer may be copied, delayed or
+/// reordered as it leaves, too. A pattern that matches nothing fails nothing.
+///
+/// `inspect`, `holds` and the verdict wait for delayed events and copies. A channel's closing comes
+/// after all of that channel's delayed events and copies.
+///
+/// Inside [`in_plain_order`](crate::IntoSpec::in_plain_order), an exploration makes no choices.
+/// While a loop or an optional step before that block could still take an event, the choices stay
+/// on. Events emitted inside the block are never lost or delayed. One that has not arrived when the
+/// block ends can still be reordered, so end a set-up with a step that waits.
 impl TestContext {
     /// Lets [`explore`](crate::explore()) also try losing the events that match. The spec does not
-    /// see a lost event.
+    /// see a lost event, but the trace shows it.
+    ///
+    /// A broadcast that is lost as it leaves reaches nobody. Faults, closings and triggered events
+    /// are never lost. To be sure that the pattern matched, assert that
+    /// [`runs_with_losses`](crate::Exploration::runs_with_losses) is above zero.
     pub fn may_drop<E>(&mut self, pattern: Pattern<E>) -> &mut Self {
         self.may(pattern, Treatment::Lose)
     }
@@ -57,7 +74,11 @@ impl TestContext {
     /// timers overtake it. The events behind it in its channel wait too.
     ///
     /// It is tried just before and just after each timer and each timed wake of a tracked task, and
-    /// at the full `most`. A delay extends the timeout, but not a `.within`.
+    /// at the full `most`. A delay extends the timeout of every later step, but not a `.within`.
+    ///
+    /// Tokio does not tell when a `sleep` will end, so "just before" a task's wake means at the
+    /// same instant. A `timeout` then takes the message. A `select!` finds both ready, so give it
+    /// `biased;` and put the message first.
     pub fn may_delay<E>(&mut self, pattern: Pattern<E>, most: Duration) -> &mut Self {
         self.may(pattern, Treatment::Delay(most.min(FOREVER)))
     }
@@ -126,6 +147,18 @@ impl TestContext {
     }
 
     /// Makes the next check run this order, and fail as `Replay` if it does not fit the test.
+    ///
+    /// It works on either flavour of runtime. Inside the closure of [`explore`](crate::explore()),
+    /// it makes the exploration run that one order. The `set_max_…` bounds do not limit a replay.
+    ///
+    /// A schedule does not fit in these cases:
+    ///
+    /// - A component has been renamed or the set-up reordered, which changes the names of channels.
+    /// - An event that the schedule wants does not come, or no `may_…` call allows a departure.
+    /// - The schedule is for the other kind of context. Only one that has `strict` after its
+    ///   version is for a strict context.
+    /// - The schedule ends a delay at a plain task's `sleep` or `timeout`, and the clock is not
+    ///   paused. A real clock does not repeat that time.
     pub fn replay(&mut self, schedule: Schedule) -> &mut Self {
         match &mut self.plan {
             Some(plan) => plan.switch_to(schedule),

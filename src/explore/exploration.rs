@@ -29,14 +29,29 @@ impl Exploration {
 
     /// Whether every order of deliveries was tried, with every choice that the test allows.
     ///
-    /// That does not cover the place of a `trigger`, or the [`blind_spots`](Self::blind_spots). It
-    /// is false if the search has met a choice too late to try it, as when the spec lets an event
-    /// through in one order and withholds it in another.
+    /// Each channel stays FIFO, and causes come before their effects. With no choices but losses,
+    /// no order runs twice. This does not cover the place of a `trigger`, the
+    /// [`blind_spots`](Self::blind_spots), or the rest of "What no search varies" in
+    /// `docs/limits.md`.
+    ///
+    /// It is false in these cases:
+    ///
+    /// - `max_runs` was used up first.
+    /// - More than 32 channels or tasks competed for one step. Most steps then choose among the
+    ///   first 32 only. [`assume_isolated`](crate::Explore::assume_isolated) has no such limit.
+    /// - The event of an output that plays a slow consumer could have raced another event. Such an
+    ///   output is read only when nothing else is queued.
+    /// - Time passed in a `run` step while a node may restart. No restart is tried there.
+    /// - The spec hid a choice from the first run that came to it, as when it lets an event through
+    ///   in one order and drops or answers it in another. A `drop` on the context, for events that
+    ///   no step takes, hides nothing.
     pub fn is_exhaustive(&self) -> bool {
         self.is_exhaustive
     }
 
     /// What the runs contained, and the search did not vary.
+    ///
+    /// An `Exploration` prints each with its remedy, and says "every order" only if there are none.
     pub fn blind_spots(&self) -> &[BlindSpot] {
         &self.blind_spots
     }

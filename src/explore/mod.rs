@@ -11,6 +11,19 @@
 //!   sets and sleep sets.
 //! - [`shrink`] looks for the same failure with fewer departures.
 //!
+//! # How it searches
+//!
+//! The first run is the plain order. Each later run gives random priorities to messages, and slows
+//! one channel from a random step on, as in probabilistic concurrency testing (PCT). Every fourth
+//! run first keeps the plain order for a while. A reply counts as in flight from the moment its
+//! request is sent. A tree of the orders so far keeps any from running twice, and tells when all
+//! are done.
+//!
+//! With `assume_isolated`, dynamic partial order reduction with source sets and sleep sets picks
+//! one order of each class. A class is a set of orders in which each node receives the same
+//! messages in the same order. Nearly half of the first few thousand runs are samples, and one in
+//! thirteen after that.
+//!
 //! # Sampling faults
 //!
 //! When the runs do not all fit, most sampled runs have every kind of fault that the test allows.
@@ -23,8 +36,8 @@
 //!
 //! Shrinking leaves out each fault in turn. A schedule names a message by its number, which the
 //! missing fault may change, so shrinking also tries the neighbouring numbers. If several
-//! departures remain and one is a partition or a restart, it tries up to 100 others of that kind as
-//! the only one. Once one departure is enough, it stops within 100 runs.
+//! departures remain and one is a partition or a restart, it tries others of each kind that it has
+//! as the only one ([`single_faults`]). Once one departure is enough, it stops within 100 runs.
 
 mod awaiting;
 mod context_stage;

@@ -104,7 +104,17 @@ macro_rules! option_setters {
         /// task or call has the next turn, and lets an incoming event overtake what a component has
         /// spawned, or its child's reply.
         ///
-        /// With runs to spare, some orders are repeated to see whether they always go the same way.
+        /// Piped events and packets can arrive between two turns, and calls that the spec starts
+        /// one after the other overlap. A turn lasts until the task has to wait, unless the test
+        /// calls [`may_preempt`](crate::TestContext::may_preempt). Tasks from `tokio::spawn` run as
+        /// far as they can between two turns, in tokio's order.
+        ///
+        /// After each run, the exploration lets the code's own tasks finish, and ignores their
+        /// panics. A task that is still alive could fail a later run by its panic. If that may have
+        /// happened, the task gets an hour to end on a paused clock, or three seconds on a real
+        /// one, and the later run is made again.
+        ///
+        /// Some orders are repeated, to see whether they always go the same way.
         pub fn strict(mut self) -> Self {
             self.session.options.rules = crate::base::Rules::Strict;
             self
@@ -112,6 +122,16 @@ macro_rules! option_setters {
 
         /// Promises that components and tasks share nothing but their events. Orders that differ
         /// only in steps that touch different things then count as one, and one run stands for all.
+        ///
+        /// The order of two steps still counts if they reach the same component or peer, if the
+        /// spec could tell them apart, or if both change what a condition looks at. Actions,
+        /// faults, copies, the turns of a strict exploration and moves of the clock are never
+        /// skipped. So a spec of `allow(anything())` with an `inspect` gains the most. The search
+        /// also samples, so it still finds deep bugs when `max_runs` is too small to cover
+        /// everything.
+        ///
+        /// If the promise is false, as when two nodes write to one `Arc<Mutex<_>>`, the search
+        /// skips orders that matter and nothing says so.
         pub fn assume_isolated(mut self) -> Self {
             self.session.options.assumes_isolation = true;
             self

@@ -22,6 +22,13 @@ use crate::report::{Failure, invalid};
 /// on their thread. Anywhere else, call [`verify`](Self::verify): without that, a history that fits no
 /// order panics when it is dropped. A clone records in the same history.
 ///
+/// In a search, make the history inside the closure, so that each run has its own. If none of its
+/// calls returned, the pass says that the history proves nothing.
+///
+/// The work of verifying can double with each call that overlaps the others or has an unknown
+/// outcome, and each state of the model is kept. Too much work or too many states is a `Limit`
+/// failure. [`by_key`](Self::by_key) and shorter runs avoid that.
+///
 /// ```
 /// use kompics_testing::{FailureKind, History, simulate, tracked};
 /// use tokio::sync::Mutex;
@@ -72,7 +79,7 @@ where
     /// An empty history. The model starts in `state`, and `apply` gives each operation's result.
     ///
     /// The search also applies operations in orders that cannot have happened, so `apply` has to
-    /// give a result in any state.
+    /// give a result in any state. A panic in it is a `Panicked` failure.
     #[track_caller]
     pub fn new(state: State, apply: impl Fn(&mut State, &Op) -> Output + Send + 'static) -> Self {
         let this = Self(Arc::new(SharedHistory {
@@ -101,6 +108,9 @@ where
     /// Awaits `call`, and records it from its first poll to its return.
     ///
     /// If it is dropped before that, as by a timeout, it may take effect at any later time or never.
+    ///
+    /// Pass a future that has not begun. A task from `tokio::spawn` can take effect before its
+    /// recorded start.
     #[track_caller]
     pub fn record<F: IntoFuture<Output = Output>>(
         &self,

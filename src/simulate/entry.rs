@@ -35,6 +35,12 @@ const STACK_BYTES: usize = 8 << 20;
 /// make the same test every time. Its future need not be `Send`, and `spawn_local` works in it.
 /// The clock waits for `spawn_blocking`, but not for real sockets or threads of the test's own.
 ///
+/// No time passes while a tracked future can run. The body gives `()` or a `Result`. A panic in a
+/// task is printed only in the report.
+///
+/// This function needs the default feature `simulate`, which turns on tokio's `test-util`. The
+/// environment variable `KOMPICS_TESTING_RUNS_FACTOR` multiplies `max_runs`.
+///
 /// ```
 /// use kompics_testing::{FailureKind, simulate, tracked};
 /// use tokio::sync::Mutex;
@@ -52,6 +58,19 @@ const STACK_BYTES: usize = 8 << 20;
 /// assert_eq!(loses_an_update.await.unwrap_err().kind(), FailureKind::Fault);
 /// # }
 /// ```
+///
+/// # Limits
+///
+/// The search tries the orders of one thread. A pass says so if it has met the [bound on
+/// preemptions](Simulate::with_max_preemptions), or if the body wrapped nothing.
+///
+/// - A `select!` without `biased;` is random. With `RUSTFLAGS="--cfg tokio_unstable"` its seed
+///   becomes one more choice, which replays on the same versions of tokio and Rust. No search is
+///   exhaustive then.
+/// - If the body uses `spawn_local`, a pass always lists [`OwnTasks`](crate::BlindSpot::OwnTasks),
+///   as tokio does not count local tasks. Tracked ones are still varied.
+/// - A run's awaits after the 200,000th are not varied, and a run ends as `Limit` after a million
+///   turns.
 ///
 /// # Errors
 ///

@@ -12,8 +12,9 @@ const TIME_FACTOR: &str = "KOMPICS_TESTING_TIME_FACTOR";
 
 /// A count that ends a runaway check as a `Limit` failure.
 ///
-/// The limit on wall-clock time has a setter of its own,
-/// [`set_time_limit`](crate::TestContext::set_time_limit).
+/// A count that equals its limit passes. The limit on wall-clock time has a setter of its own,
+/// [`set_time_limit`](crate::TestContext::set_time_limit). It uses one thread, which starts when
+/// the check first waits and ends with the check.
 ///
 /// ```
 /// # use kompics_testing::prelude::*;
@@ -28,13 +29,25 @@ pub enum Limit {
     /// It also bounds the turns that peers and children may take without a pause, though never
     /// below 10,000.
     Tolerated,
-    /// Events waiting in the proxy, or in one mailbox, or as one component's timers: 1,000,000.
+    /// Events that wait for the spec, or in one mailbox, or as one component's timers: 1,000,000.
     Queued,
     /// Ways of reading the spec that are alive at once: 100,000.
+    ///
+    /// The readings inside the branches of `interleave`s may number four times as many.
+    ///
+    /// This limit also bounds the work and the memory of finding the readings. Under the default
+    /// limits, a step that would need 200 MB ends the check, even with fewer readings. No limit
+    /// counts the contents of captured values and of an exchange's requests, or memory in
+    /// proportion to the spec's own, for parts that are built separately and not shared. A report
+    /// lists at most 20,000 statements that could have come next.
     Readings,
-    /// Blocks inside each other, not counting a `seq` with no header: 1,000.
+    /// Blocks and `interleave`s inside each other, not counting a `seq` with no header: 1,000.
     Depth,
     /// Parts of a spec, a shared one counted for each use: 10,000,000.
+    ///
+    /// The count of a `repeat` is a counter, so `repeat(1_000_000_000, x)` is no larger than
+    /// `repeat(2, x)`. A spec that is nested 100,000 deep, or grown by 100,000 appends, is built,
+    /// checked, printed and dropped without recursion.
     Size,
 }
 
