@@ -85,10 +85,10 @@ impl fmt::Display for BlindSpot {
                  schedule can repeat; put that peer under test"
             }
             Self::TiedHosts => {
-"timers changed the views of several hosts at one instant, always in the same order; \
+                "timers changed the views of several hosts at one instant, always in the same order; \
                  `choose` among different times for them"
-}
-Self::RunsDiffer => {
+            }
+            Self::RunsDiffer => {
                 "runs of one order differ from each other; add `biased;` to each `select!`, and \
                  seed all randomness"
             }
