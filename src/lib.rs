@@ -78,14 +78,14 @@ pub mod prelude {
 mod manual {
     #[doc = include_str!("../README.md")]
     struct Readme;
-    
+
     #[doc = include_str!("../docs/specs.md")]
     struct Specs;
     #[doc = include_str!("../docs/components.md")]
     struct Components;
     #[doc = include_str!("../docs/plain-tokio.md")]
     struct PlainTokio;
-    
+
     #[doc = include_str!("../docs/strict.md")]
     struct Strict;
     #[doc = include_str!("../docs/recipes.md")]

@@ -2,7 +2,7 @@
 
 use crate::base::{Line, Rules};
 use crate::choice::{ChoiceKind, Departure, Mismatch};
-use crate::report::{Diagnosis, FailureKind, Item};
+use crate::report::{Diagnosis, FailureKind, Item, milliseconds};
 
 pub(crate) fn mismatch(mismatch: Mismatch, is_replay: bool, line: Line) -> Diagnosis {
     let (headline, hint) = if is_replay {
@@ -16,7 +16,16 @@ pub(crate) fn mismatch(mismatch: Mismatch, is_replay: bool, line: Line) -> Diagn
             "build the same test in every run, seed its randomness, and spawn its tasks with `tc.spawn`",
         )
     };
-    Diagnosis::new(FailureKind::Replay, headline, line).hinting(hint).noting([describe(mismatch)])
+    let diagnosis = Diagnosis::new(FailureKind::Replay, headline, line)
+        .hinting(hint)
+        .noting([describe(mismatch)]);
+    match mismatch {
+    Mismatch::Unavailable(Departure::At(point, _)) if is_replay && !point.time.is_zero() => diagnosis.hinting(format!(
+        "that departure is tied to the test time {}, so it misses if the code's timing has changed or is random",
+        milliseconds(point.time)
+    )),
+    _ => diagnosis,
+}
 }
 
 /// Adds a replay's sentences about its departures, and the one that it has left `unused`.

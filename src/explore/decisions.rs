@@ -6,7 +6,7 @@
 use std::ops::Range;
 
 use crate::base::{FastMap, StableHash};
-use crate::choice::{Arrival, Choice, Log, Offer, Site};
+use crate::choice::{Arrival, Choice, ChoiceKind, Log, Offer, Site};
 
 pub(super) struct Decision {
     pub(super) site: Site,
@@ -129,6 +129,10 @@ impl Decisions {
 
     pub(super) fn options(&self, decision: &Decision) -> &[Offer] {
         &self.options[decision.options.clone()]
+    }
+
+    pub(super) fn offers(&self, decision: &Decision, kind: ChoiceKind) -> bool {
+        self.options(decision).iter().any(|offer| offer.choice.kind() == kind)
     }
 
     pub(super) fn compare(

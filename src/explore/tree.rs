@@ -118,7 +118,12 @@ impl Tree {
             let known = fork.edges.iter().map(|edge| edge.offer.choice);
             agreement = agreement.max(decisions.compare(&rest[index], known));
             agreement = agreement.max(rest[index].history.compared_with(fork.history));
-            if rest[..index].iter().any(Decision::is_fork) {
+            // A run that was cancelled at this await did not see the rivals that the rest of the turn
+            // wakes. Its await had none, so a preemption there would bring no new order.
+            let is_same_await = index > 0
+                && decisions.offers(&rest[index - 1], ChoiceKind::Preemption)
+                && decisions.offers(&rest[index], ChoiceKind::Cancel);
+            if rest[..index - usize::from(is_same_await)].iter().any(Decision::is_fork) {
                 agreement = Agreement::Other;
             }
             rest = &rest[index + 1..];

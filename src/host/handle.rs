@@ -1,5 +1,6 @@
 //! `Host`.
 
+use std::cell::RefCell;
 use std::fmt;
 use std::panic::Location;
 use std::sync::Arc;
@@ -113,17 +114,18 @@ impl TestContext {
     pub fn host<F>(
         &mut self,
         name: impl Into<String>,
-        main: impl Fn() -> F + Send + 'static,
+        main: impl FnMut() -> F + Send + 'static,
     ) -> Host
     where
         F: Future<Output: HostOutput> + 'static,
     {
         let place = self.world.host_place(name.into());
         let machine = Machine::new(place, Location::caller(), &self.world.scheduler);
+        let main = RefCell::new(main);
         Fleet::enlist(
             self,
             &machine,
-            Box::new(move || main().map(HostOutput::into_handled).boxed_local()),
+            Box::new(move || main.borrow_mut()().map(HostOutput::into_handled).boxed_local()),
         );
         let own = Arc::clone(&machine);
         let phase =

@@ -11,6 +11,7 @@ mod census;
 mod director;
 mod entry;
 mod lineup;
+mod omissions;
 mod ready_queue;
 mod referee;
 mod run;

@@ -10,6 +10,7 @@ use tokio::task::LocalSet;
 
 use super::director::Director;
 use super::lineup::Lineup;
+use super::omissions::Omissions;
 use super::referee::{Failed, Referee};
 use super::run::{Body, Run};
 use super::runtime::paused_runtime;
@@ -26,15 +27,13 @@ use crate::explored::Plan;
 use crate::history::HistoryWatch;
 use crate::report::{Failure, Report, invalid};
 
-const NOTHING_TRACKED: &str =
-    "no future was tracked, so no turns were varied; wrap each branch of a `join!` in `tracked`";
-
 pub(super) struct Simulation {
     body: Body,
     limits: RunLimits,
     replays: Option<Schedule>,
     supervisor: Arc<Supervisor>,
     panics: PanicWatch,
+    omissions: Omissions,
 }
 
 #[async_trait]
@@ -64,11 +63,11 @@ impl Simulation {
         let panics = PanicWatch::new(|| current_actor().into());
         panics.begin_check();
         panics.silence();
-        Self { body, limits, replays, supervisor, panics }
+        Self { body, limits, replays, supervisor, panics, omissions: Omissions::default() }
     }
 
     /// `None` if nobody waits for the result any more.
-    fn run_once(&self, plan: &Plan) -> Option<Outcome> {
+    fn run_once(&mut self, plan: &Plan) -> Option<Outcome> {
         let (execution, main) = (&plan.execution, Arc::new(MainWaker::default()));
         execution.chooser().log(|log| {
             (log.rules, log.version, log.meaning) = (Rules::Strict, Version::V3, Version::V3);
@@ -83,9 +82,10 @@ impl Simulation {
         let ended = self.play(plan, &Director::new(execution, &lineup, &main, self.limits.timeout));
         let ended = ended.and_then(|elapsed| {
             let mut remarks = histories.verify().map_err(Failed::Diagnosed)?;
-            let has_no_choice = lineup.has_only_had_body()
-                && execution.chooser().log(|log| log.arrivals.iter().all(|it| it.answer.is_none()));
-            remarks.extend(has_no_choice.then(|| NOTHING_TRACKED.to_owned()));
+            let has_tracked = !lineup.has_only_had_body();
+            remarks.extend(
+                execution.chooser().log(|log| self.omissions.remarks(log, has_tracked, elapsed)),
+            );
             Ok((elapsed, remarks))
         });
         lineup.clear();

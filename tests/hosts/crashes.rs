@@ -232,3 +232,14 @@ async fn a_search_does_not_reboot_in_plain_order_or_undo_a_crash_step() {
     })
     .await;
 }
+
+#[tokio::test(start_paused = true)]
+async fn what_main_changes_in_its_captures_survives() {
+    let (mut tc, seen, mut boots) = (context(), log(), 0);
+    let node = tc.host("node", move || {
+        boots += 1;
+        async move { seen.push(boots) }
+    });
+    tc.body((node.reboot(), node.reboot())).check().await.unwrap();
+    assert_eq!(seen.all(), [1, 2, 3]);
+}

@@ -85,3 +85,17 @@ async fn inside_another_and_with_tracked_futures_inside() {
     let ends = outcomes(|| cancellable(cancellable(tracked(sleep(ms(1))))));
     assert_eq!(ends.await, [None, Some(None), Some(Some(()))]);
 }
+
+#[tokio::test]
+async fn a_rival_that_is_woken_after_the_await_of_a_cancellation_does_not_make_runs_differ() {
+    let simulation = kompics_testing::simulate(2_000, || async {
+        let lock = tokio::sync::Mutex::new(());
+        let hold = async || {
+            let _held = lock.lock().await;
+            tokio::time::sleep(std::time::Duration::from_millis(1)).await;
+        };
+        tokio::join!(cancellable(hold()), cancellable(hold()));
+    });
+    let exploration = simulation.await.unwrap();
+    assert!(exploration.is_exhaustive() && exploration.blind_spots().is_empty(), "{exploration}");
+}

@@ -116,3 +116,26 @@ async fn a_pass_says_that_it_met_the_bound_on_preemptions() {
         assert!(!text.contains("no future was tracked"));
     }
 }
+
+#[tokio::test]
+async fn a_pass_says_that_no_turn_could_be_cut_short() {
+    const NOTE: &str = "no turn could be cut short";
+    let whole = simulate(50, || async { _ = tokio::join!(tracked(async {}), tracked(async {})) });
+    assert!(whole.await.unwrap().to_string().contains(NOTE));
+    let split = simulate(50, || async {
+        let lock = Default::default();
+        tokio::join!(tracked(lock_thrice(&lock)), tracked(lock_thrice(&lock)));
+    });
+    assert!(!split.await.unwrap().to_string().contains(NOTE));
+}
+
+#[tokio::test]
+async fn a_pass_says_that_timers_came_last() {
+    for millis in [0, 1] {
+        let nap = move || tokio::time::sleep(std::time::Duration::from_millis(millis));
+        let napping =
+            simulate(50, move || async move { _ = tokio::join!(tracked(nap()), tracked(nap())) });
+        let text = napping.await.unwrap().to_string();
+        assert_eq!(text.contains("timers fired only when"), millis > 0, "{text}");
+    }
+}
