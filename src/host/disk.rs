@@ -180,6 +180,12 @@ impl<State> Clone for Disk<State> {
     }
 }
 
+impl<State: Clone + Default + Send + 'static> Default for Disk<State> {
+    fn default() -> Self {
+        Self::new(State::default())
+    }
+}
+
 impl<State> fmt::Debug for Disk<State> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Disk").finish_non_exhaustive()
