@@ -1,5 +1,6 @@
 //! Several nodes under one test: a network, crashes, and conditions on their states.
 
+mod change_times;
 mod condition;
 mod crashing;
 mod cut;

@@ -4,11 +4,12 @@ use std::fmt;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex, Once, Weak};
 
-use super::views::AnyViews;
+use super::change_times::ChangeTimes;
+use super::views::{AnyViews, Refresh};
 use crate::base::{FastSet, Footprint, Line, PortInfo, lock};
 use crate::component::{Actor, Fault, Instance, Node};
 use crate::explain::{panicked, with_views};
-use crate::report::{Diagnosis, FailureKind, invalid};
+use crate::report::{Diagnosis, FailureKind, invalid, milliseconds};
 use crate::scheduler::Scheduler;
 use crate::spec::{Captures, Panic, Watched};
 use crate::world::{Part, Proxy, Viewed};
@@ -20,6 +21,7 @@ const MOST_AT_A_GLANCE: usize = 8;
 pub(super) struct ViewGroup {
     pub(super) nodes: Vec<Arc<dyn Node>>,
     views: Arc<dyn AnyViews>,
+    change_times: Mutex<ChangeTimes>,
     proxy: Weak<Proxy>,
     scheduler: Arc<Scheduler>,
     line: Line,
@@ -79,7 +81,18 @@ impl ViewGroup {
     ) -> Arc<Self> {
         let (proxy, scheduler) = (Arc::downgrade(proxy), Arc::clone(scheduler));
         let (watching, monitors, is_stale) = (Once::new(), Mutex::default(), false.into());
-        Arc::new(Self { nodes, views, proxy, scheduler, line, watching, monitors, is_stale })
+        let change_times = Mutex::default();
+        Arc::new(Self {
+            nodes,
+            views,
+            change_times,
+            proxy,
+            scheduler,
+            line,
+            watching,
+            monitors,
+            is_stale,
+        })
     }
 
     pub(super) fn watch(self: &Arc<Self>) {
@@ -95,12 +108,21 @@ impl ViewGroup {
 
     /// True if the view has changed.
     fn refresh(&self, index: usize, state: Option<&Instance>) -> Result<bool, Panic> {
-        let refresh = || self.nodes[index].has_view() && self.views.refresh(index, state);
+        if !self.nodes[index].has_view() {
+            return Ok(false);
+        }
         let role = match self.nodes[index].promised_view() {
             Some(_) => "the closure of `show`",
             None => "the closure of `states`",
         };
-        Captures::default().call(role, self.line, refresh)
+        let refresh =
+            Captures::default().call(role, self.line, || self.views.refresh(index, state))?;
+        if refresh == Refresh::Changed
+            && let Some(now) = self.nodes[index].own_time()
+        {
+            lock(&self.change_times).note(index, now);
+        }
+        Ok(refresh != Refresh::Unchanged)
     }
 
     /// Gives the last view that has changed.
@@ -181,12 +203,21 @@ impl ViewGroup {
         let is_starting = !node.has_view() && node.promised_view().is_none();
         let missing = if is_starting { "has not started" } else { "has no view" };
         let view = self.views.describe(index);
-        let remark = match view {
-            _ if node.is_down() => " (crashed)",
-            Some(_) if !node.has_view() => " (restarting)",
-            _ => "",
+        let mut remarks = Vec::new();
+        if node.is_down() {
+            remarks.push("crashed".to_owned());
+        } else if view.is_some() && !node.has_view() {
+            remarks.push("restarting".to_owned());
+        }
+        if view.is_some() && self.is_shown() && node.own_time().is_some() {
+            let time = lock(&self.change_times).latest(index);
+            remarks.push(format!("unchanged since {}", milliseconds(time)));
+        }
+        let name = match remarks.is_empty() {
+            true => node.info().to_string(),
+            false => format!("{} ({})", node.info(), remarks.join(", ")),
         };
-        (format!("{}{remark}", node.info()), view.unwrap_or_else(|| missing.to_owned()))
+        (name, view.unwrap_or_else(|| missing.to_owned()))
     }
 
     /// For a failure that this change has brought about.
@@ -239,6 +270,10 @@ impl Part for ViewGroup {
 
     /// The components may have started in an earlier check.
     fn begin_check(&self) {
+        if self.is_shown() {
+            let change_times = ChangeTimes::since(self.scheduler.now());
+            *lock(&self.change_times) = change_times;
+        }
         match self.watching.is_completed().then(|| self.refresh_all()) {
             Some(Ok(_)) => _ = self.tell_monitors(None),
             Some(Err(panic)) => self.fail_with(panic),

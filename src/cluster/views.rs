@@ -8,13 +8,22 @@ use crate::component::Instance;
 
 /// A list of views, with their type erased.
 pub(super) trait AnyViews: Send + Sync {
-    /// Takes this component's view afresh. True if it has changed.
-    fn refresh(&self, component: usize, state: Option<&Instance>) -> bool;
+    /// Takes this component's view afresh.
+    fn refresh(&self, component: usize, state: Option<&Instance>) -> Refresh;
 
     /// Whether every component has a view.
     fn is_complete(&self) -> bool;
 
     fn describe(&self, component: usize) -> Option<String>;
+}
+
+/// What has come of taking a view afresh.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Refresh {
+    Unchanged,
+    /// The same view again, while some component still has none.
+    Incomplete,
+    Changed,
 }
 
 /// Gives nothing for a component that is in the middle of a handler, or has stopped.
@@ -42,23 +51,24 @@ impl<V> Views<V> {
 }
 
 impl<V: PartialEq + Debug + Send> AnyViews for Views<V> {
-    fn refresh(&self, component: usize, state: Option<&Instance>) -> bool {
-        let Some(view) = (self.take)(component, state) else { return false };
+    fn refresh(&self, component: usize, state: Option<&Instance>) -> Refresh {
+        let Some(view) = (self.take)(component, state) else { return Refresh::Unchanged };
         let latest = &mut *lock(&self.latest);
         match latest {
             Latest::Complete(views) => {
                 let has_changed = views[component] != view;
                 views[component] = view;
-                return has_changed;
+                if has_changed { Refresh::Changed } else { Refresh::Unchanged }
             }
             Latest::Starting(views) => {
+                let has_changed = views[component].as_ref() != Some(&view);
                 views[component] = Some(view);
                 if views.iter().rev().all(Option::is_some) {
                     *latest = Latest::Complete(views.drain(..).flatten().collect());
                 }
+                if has_changed { Refresh::Changed } else { Refresh::Incomplete }
             }
         }
-        true
     }
 
     fn is_complete(&self) -> bool {

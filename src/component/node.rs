@@ -1,6 +1,7 @@
 //! What conditions and restarts need of a component or a host.
 
 use std::sync::Arc;
+use std::time::Duration;
 
 use super::cell::{Cell, Watcher};
 use crate::base::PortInfo;
@@ -37,6 +38,11 @@ pub(crate) trait Node: Send + Sync {
 
     /// The name of the view's type, if its own code has to show the view.
     fn promised_view(&self) -> Option<&str> {
+        None
+    }
+
+    /// The test time at which a host runs or last ran, if the check puts its events into words.
+    fn own_time(&self) -> Option<Duration> {
         None
     }
 

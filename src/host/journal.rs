@@ -1,8 +1,9 @@
-//! What a host has to remember in order to tell a report of its crashes.
+//! What a host has to remember in order to tell a report of its crashes and its views.
 
 use std::any::TypeId;
 use std::sync::Mutex;
 use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::Duration;
 
 use crate::base::lock;
 
@@ -10,6 +11,8 @@ use crate::base::lock;
 pub(super) struct Journal {
     /// Whether the check puts its events into words.
     is_kept: AtomicBool,
+    /// The test time of its latest run. The scheduler's clock may not have caught up with it yet.
+    time: Mutex<Duration>,
     views: Mutex<Vec<ReportedView>>,
 }
 
@@ -30,6 +33,14 @@ impl Journal {
 
     pub(super) fn is_kept(&self) -> bool {
         self.is_kept.load(Ordering::Relaxed)
+    }
+
+    pub(super) fn set_time(&self, now: Duration) {
+        *lock(&self.time) = now;
+    }
+
+    pub(super) fn time(&self) -> Option<Duration> {
+        self.is_kept().then(|| *lock(&self.time))
     }
 
     /// Each type is reported once, however many conditions look at it.

@@ -2,6 +2,7 @@
 
 use std::any::{TypeId, type_name};
 use std::sync::Arc;
+use std::time::Duration;
 
 use super::machine::Machine;
 use super::power::HostPhase;
@@ -56,6 +57,10 @@ impl Node for HostNode {
 
     fn promised_view(&self) -> Option<&str> {
         self.view.as_ref().map(|(_, name)| name.as_str())
+    }
+
+    fn own_time(&self) -> Option<Duration> {
+        self.machine.journal.time()
     }
 
     fn can_restart(&self) -> bool {

@@ -45,6 +45,7 @@ impl Resident {
         if !self.machine.journal.is_kept() {
             return self.work(now, takes_orders, thread);
         }
+        self.machine.journal.set_time(now);
         let machine = Arc::<Machine>::clone(&self.machine);
         let has_run = marking_calls(machine, || self.work(now, takes_orders, thread));
         if has_run {

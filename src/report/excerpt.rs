@@ -53,8 +53,8 @@ struct PhraseCounts<'t> {
     in_all: HashMap<&'t str, usize>,
     /// By kind and path. Under `None` is the number of texts of the kind.
     in_kind: HashMap<(&'t str, Option<&'t str>), usize>,
-    /// The names that have come after each path.
-    names_after: HashMap<&'t str, HashSet<&'t str>>,
+    /// The names that have stood in each [`place`].
+    names: HashMap<(&'t str, &'t str), HashSet<&'t str>>,
     /// The values that the fields with each name have had.
     values: HashMap<&'t str, HashSet<&'t str>>,
 }
@@ -63,6 +63,8 @@ struct PhraseCounts<'t> {
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 enum Worth {
     Name,
+    /// A variant with named fields. Only its rivals tell it from a struct, so `Name` may miss it.
+    Variant,
     /// A field that the views have too, if it varies or is the first of them.
     Subject,
     Varying,
@@ -88,8 +90,8 @@ impl<'t> PhraseCounts<'t> {
             }
         }
         for text in texts {
-            for pair in text.windows(2).filter(|pair| pair[1].is_name) {
-                this.names_after.entry(&pair[0].path).or_default().insert(pair[1].text);
+            for index in (0..text.len()).filter(|index| text[*index].is_name) {
+                this.names.entry(place(text, index)).or_default().insert(text[index].text);
             }
             let kind = this.name(text).map_or("", |name| &text[name].path);
             for path in paths(text).into_iter().map(Some).chain([None]) {
@@ -100,11 +102,13 @@ impl<'t> PhraseCounts<'t> {
     }
 
     /// The index of the name that says what kind of event it is: the variant that fewest texts
-    /// have, or else the struct.
+    /// have, or else the struct. What is in a collection is rare, but only a part of the event.
     fn name(&self, phrases: &[Phrase<'_>]) -> Option<usize> {
         let names = (0..phrases.len()).filter(|index| phrases[*index].is_name);
-        let name = names
-            .min_by_key(|it| (!phrases[*it].is_variant(), self.in_all[&*phrases[*it].path]))?;
+        let name = names.min_by_key(|index| {
+            let phrase = &phrases[*index];
+            (!phrase.is_variant(), phrase.is_element, self.in_all[&*phrase.path])
+        })?;
         // Of `Reply(HeartbeatReply { .. })`, the struct says more. Of `Vote(VoteRequest { .. })` it does not.
         let word = phrases[name].last_word();
         let says_more = |next: &Phrase<'_>| next.is_name && next.last_word().ends_with(word);
@@ -113,11 +117,19 @@ impl<'t> PhraseCounts<'t> {
 
     /// Whether it is a name that could be no other: that of a struct, and not of a variant.
     fn is_wrapper(&self, phrases: &[Phrase<'_>], index: usize) -> bool {
-        let has_rivals = |before: usize| {
-            self.names_after.get(&*phrases[before].path).is_some_and(|names| names.len() > 1)
-        };
         let phrase = &phrases[index];
-        phrase.is_name && !phrase.is_variant() && !index.checked_sub(1).is_some_and(has_rivals)
+        phrase.is_name && !phrase.is_variant() && !self.has_rivals(phrases, index)
+    }
+
+    /// Whether it is the name of a variant with named fields, and not in a collection.
+    fn is_struct_variant(&self, phrases: &[Phrase<'_>], index: usize) -> bool {
+        let phrase = &phrases[index];
+        phrase.has_named_fields() && !phrase.is_element && self.has_rivals(phrases, index)
+    }
+
+    /// Whether another name has stood where this one does.
+    fn has_rivals(&self, phrases: &[Phrase<'_>], index: usize) -> bool {
+        self.names.get(&place(phrases, index)).is_some_and(|names| names.len() > 1)
     }
 
     fn has_one_value(&self, phrase: &Phrase<'_>) -> bool {
@@ -144,6 +156,7 @@ impl<'t> PhraseCounts<'t> {
             let from_an_end = (*index).min(phrases.len() - 1 - index);
             let worth = match viewed.iter().position(|it| it == index) {
                 _ if Some(*index) == name => Worth::Name,
+                _ if self.is_struct_variant(phrases, *index) => Worth::Variant,
                 Some(rank) if rank == 0 || !is_constant => Worth::Subject,
                 Some(_) => Worth::Viewed,
                 None if self.is_wrapper(phrases, *index) => Worth::Wrapper,
@@ -158,6 +171,11 @@ impl<'t> PhraseCounts<'t> {
         });
         indices
     }
+}
+
+/// Where a name stands: the path of the phrase before it, and its prefix.
+fn place<'t>(phrases: &'t [Phrase<'t>], index: usize) -> (&'t str, &'t str) {
+    (phrases[..index].last().map_or("", |before| &before.path), phrases[index].prefix())
 }
 
 /// The innermost first.

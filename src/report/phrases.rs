@@ -13,6 +13,8 @@ pub(super) struct Phrase<'t> {
     pub(super) is_name: bool,
     /// Whether it is the name of a field whose value has parts, as is `term: ` in `term: Id { id: 2 }`.
     pub(super) is_label: bool,
+    /// Whether it ends inside a list, a set or a map.
+    pub(super) is_element: bool,
     /// The index of the label of the innermost such field that it is part of.
     pub(super) label: Option<usize>,
 }
@@ -20,7 +22,7 @@ pub(super) struct Phrase<'t> {
 impl<'t> Phrase<'t> {
     fn after(earlier: &[Self], text: &'t str, label: Option<usize>) -> Self {
         let path = [label.map_or("", |it| &earlier[it].path), gist(text)].concat();
-        Self { text, path, is_name: false, is_label: false, label }
+        Self { text, path, is_name: false, is_label: false, is_element: false, label }
     }
 
     /// `term`, if it is `term: 2, ` or the label `term: `.
@@ -32,6 +34,16 @@ impl<'t> Phrase<'t> {
     /// Whether it opens a variant whose name tells what it holds, as `Some(` does not.
     pub(super) fn is_variant(&self) -> bool {
         self.text.ends_with('(') && !["Some", "Ok", "Err"].contains(&self.last_word())
+    }
+
+    /// Whether it opens a struct, or a variant that has named fields.
+    pub(super) fn has_named_fields(&self) -> bool {
+        self.is_name && self.text.ends_with("{ ")
+    }
+
+    /// What stands before a name, such as `reply ` or the key in a map.
+    pub(super) fn prefix(&self) -> &'t str {
+        self.text.rsplit_once(self.last_word()).map_or("", |(prefix, _)| prefix)
     }
 
     pub(super) fn last_word(&self) -> &'t str {
@@ -53,7 +65,8 @@ pub(super) fn phrases(text: &str, longest: usize) -> Vec<Phrase<'_>> {
             (text, label) = (&text[length..], Some(phrases.len() - 1));
         }
         let is_name = is_name(text) && !brackets.is_quoted;
-        phrases.push(Phrase { is_name, ..Phrase::after(&phrases, text, label) });
+        let is_element = brackets.around_collection.is_some();
+        phrases.push(Phrase { is_name, is_element, ..Phrase::after(&phrases, text, label) });
         open.resize(depth, label);
     }
     phrases
@@ -70,20 +83,30 @@ fn label_length(phrase: &str) -> Option<usize> {
 #[derive(Default)]
 struct Brackets {
     depth: usize,
+    /// The depth around the outermost list, set or map that is open.
+    around_collection: Option<usize>,
     is_quoted: bool,
     is_escaped: bool,
 }
 
 impl Brackets {
     fn depth_after(&mut self, text: &str) -> usize {
-        for c in text.chars() {
+        for (index, c) in text.char_indices() {
             match c {
                 _ if std::mem::take(&mut self.is_escaped) => {}
                 '\\' => self.is_escaped = true,
                 '"' => self.is_quoted = !self.is_quoted,
                 _ if self.is_quoted => {}
-                '(' | '[' | '{' => self.depth += 1,
-                ')' | ']' | '}' => self.depth = self.depth.saturating_sub(1),
+                '(' => self.depth += 1,
+                '{' if text[index..].starts_with("{ ") => self.depth += 1,
+                '[' | '{' => {
+                    self.around_collection.get_or_insert(self.depth);
+                    self.depth += 1;
+                }
+                ')' | ']' | '}' => {
+                    self.depth = self.depth.saturating_sub(1);
+                    self.around_collection.take_if(|around| *around == self.depth);
+                }
                 _ => {}
             }
         }

@@ -11,6 +11,9 @@ use crate::base::{Line, clipped, plural};
 /// How many of the rows that are not shown help to tell what is usual in an event's text.
 const NEIGHBOURS: usize = 256;
 
+/// No column is padded beyond this, so one long cell does not widen every row.
+const MAX_COLUMN_WIDTH: usize = 80;
+
 /// One line of the table, and whether it is the event that failed the check.
 pub(super) struct TableLine {
     pub(super) text: String,
@@ -34,7 +37,8 @@ pub(super) fn lines(
     let mut texts = vec![String::new(); shown.len() + 1];
     for Column { heading, cells } in columns(history, shown, cell_bytes) {
         let cells = || [heading].into_iter().chain(cells.iter().map(String::as_str));
-        let width = cells().map(|cell| cell.chars().count()).max().unwrap_or(0);
+        let longest = cells().map(|cell| cell.chars().count()).max().unwrap_or(0);
+        let width = longest.min(MAX_COLUMN_WIDTH);
         for (text, cell) in texts.iter_mut().zip(cells()) {
             *text += &match heading {
                 "#" | "time" => format!("{cell:>width$}  "),

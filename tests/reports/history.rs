@@ -265,6 +265,52 @@ async fn a_field_is_named_as_far_out_as_tells_it_from_its_namesake() {
     assert!(bare.contains("left: at: id: 4"), "{rows:#?}");
 }
 
+/// Asserts that each of three kinds of message keeps its name, once `wrap` has had its text.
+async fn assert_kinds_are_named(wrap: impl Fn(usize, &str) -> String) {
+    let digest = |node| {
+        format!(
+            "digest: Digest {{ nodes: {{n{node}:1:10.0.0.1:{node}: NodeDigest {{ \
+             heartbeat: Heartbeat({node}), last_gc_version: 0, max_version: 1 }}}} }}"
+        )
+    };
+    let delta = |change| format!("delta: Delta {{ changes: [{change}], serialized_len: 47 }}");
+    let (set, delete) = ("Set(Pair { key: 1, value: 2 })", "Delete { key: 1, version: 2 }");
+    let messages = [
+        ("Syn", digest(1)),
+        ("Syn", digest(2)),
+        ("SynAck", format!("{}, {}", digest(1), delta(set))),
+        ("SynAck", format!("{}, {}", digest(3), delta(delete))),
+        ("Ack", format!("{}, hint: Some(Hint {{ node: 1 }})", delta(set))),
+        ("Ack", format!("{}, hint: None", delta(delete))),
+    ];
+    let text = |(index, (kind, fields)): (usize, &(&str, String))| {
+        wrap(index, &format!("{kind} {{ {fields} }}"))
+    };
+    let texts: Vec<_> = messages.iter().enumerate().map(text).collect();
+    let (mut tc, port) = mirror();
+    let sends: Vec<_> = texts.into_iter().map(|text| trigger(&port, Raw(text))).collect();
+    tc.allow(port.sends_any()).body((sends, expect(port.sends(Raw("more".into())))));
+    let rows = rows(&tc.check().await.unwrap_err());
+    let triggers: Vec<_> = rows.iter().filter(|row| row.contains("triggered")).collect();
+    assert_eq!(triggers.len(), messages.len(), "{rows:#?}");
+    for (row, (kind, _)) in triggers.iter().zip(&messages) {
+        let mut words = row.split([' ', '…', '(']);
+        assert!(row.contains('…') && words.any(|word| word == *kind), "no {kind} in {rows:#?}");
+    }
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_variant_with_named_fields_keeps_its_name() {
+    assert_kinds_are_named(|_, message| message.to_owned()).await;
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_variant_with_named_fields_keeps_its_name_in_an_envelope() {
+    assert_kinds_are_named(|to, body| format!("Packet {{ from: 0, to: {to}, body: {body} }}"))
+        .await;
+    assert_kinds_are_named(|_, body| format!("Gossip({body})")).await;
+}
+
 #[tokio::test]
 async fn an_event_with_no_like_loses_its_middle() {
     let fields: String = (0..40).map(|n| format!("field{n}: {n}, ")).collect();

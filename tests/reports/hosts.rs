@@ -270,3 +270,39 @@ async fn a_view_whose_debug_panics_is_no_fault_of_a_host_that_reboots() {
     tc.shown::<Unprintable>([&host]);
     tc.body((quiet(ms(1)), host.reboot(), quiet(ms(1)))).check().await.unwrap();
 }
+
+/// It shows 0 from `start`, 1 from 10ms later, and goes on running.
+fn riser(tc: &mut TestContext, name: &str, start: u64) -> Host {
+    tc.host(name, move || async move {
+        sleep(ms(start)).await;
+        let level = Rc::new(Cell::new(0_u8));
+        let own = Rc::clone(&level);
+        show(move || own.get());
+        while level.get() < 2 {
+            sleep(ms(10)).await;
+            level.set(1);
+        }
+    })
+}
+
+#[tokio::test(start_paused = true)]
+async fn each_view_says_since_when_its_host_has_had_it() {
+    let mut tc = TestContext::strict();
+    let hosts = [riser(&mut tc, "early", 0), riser(&mut tc, "late", 35)];
+    let never = tc.shown::<u8>(&hosts).satisfy(|all| all == [2, 2]).eventually();
+    tc.body((quiet(ms(60)), hosts[1].crash(), never.within(ms(100))));
+    let views = ["early (unchanged since 10ms): 1", "late (crashed, unchanged since 45ms): 1"];
+    assert_fails(tc.check().await, FailureKind::Missing, &views);
+}
+
+#[tokio::test(start_paused = true)]
+async fn the_time_of_a_view_counts_from_the_beginning_of_its_check() {
+    let mut tc = TestContext::strict();
+    let hosts = [riser(&mut tc, "early", 0), riser(&mut tc, "late", 35)];
+    let levels = tc.shown::<u8>(&hosts);
+    tc.set_quiet_period(ms(0));
+    tc.body(levels.satisfy(|all| all == [1, 0]).eventually()).check().await.unwrap();
+    tc.body(levels.satisfy(|all| all == [2, 2]).eventually().within(ms(100)));
+    let views = ["early (unchanged since 0ms): 1", "late (unchanged since 10ms): 1"];
+    assert_fails(tc.check().await, FailureKind::Missing, &views);
+}

@@ -71,6 +71,18 @@ async fn a_long_history() {
 }
 
 #[tokio::test]
+async fn a_long_event_does_not_widen_the_other_rows_of_a_full_report() {
+    let (mut tc, port) = mirror();
+    let long = "x".repeat(800);
+    let echo =
+        |text: &str| seq((trigger(&port, Raw(text.into())), expect(port.sends(Raw(text.into())))));
+    tc.body((echo(&long), echo("short"), trigger(&port, Raw("last".into()))));
+    let report = tc.check().await.unwrap_err().to_full_text();
+    assert!(report.contains(&format!("{long}  triggered")), "{report}");
+    assert!(report.lines().all(|line| line.contains(&long) || line.len() < 200), "{report}");
+}
+
+#[tokio::test]
 async fn a_huge_panic_message() {
     let (mut tc, port) = worker();
     tc.body(trigger(&port, Job::Panic(format!("{}\n", "x".repeat(500)).repeat(200))));
