@@ -54,7 +54,8 @@ use crate::report::Failure;
 ///
 /// Each of those stages has 2,000 runs, or 100 once one departure is enough, and all stages
 /// together have 20 s. These runs do not count towards `max_runs`. An assertion that fails in them,
-/// or in the replays that confirm the failure, prints its panic message each time.
+/// or in the replays that confirm the failure, prints its panic message each time, unless it is in
+/// a host.
 ///
 /// # How the spec limits the orders
 ///
