@@ -16,16 +16,18 @@ pub(crate) fn mismatch(mismatch: Mismatch, is_replay: bool, line: Line) -> Diagn
             "build the same test in every run, seed its randomness, and spawn its tasks with `tc.spawn`",
         )
     };
-    let diagnosis = Diagnosis::new(FailureKind::Replay, headline, line)
-        .hinting(hint)
-        .noting([describe(mismatch)]);
-    match mismatch {
-    Mismatch::Unavailable(Departure::At(point, _)) if is_replay && !point.time.is_zero() => diagnosis.hinting(format!(
-        "that departure is tied to the test time {}, so it misses if the code's timing has changed or is random",
-        milliseconds(point.time)
-    )),
-    _ => diagnosis,
-}
+    let mut diagnosis = Diagnosis::new(FailureKind::Replay, headline, line).hinting(hint);
+    if let Mismatch::Unavailable(Departure::At(point, _)) = mismatch
+        && is_replay
+        && !point.time.is_zero()
+    {
+        diagnosis = diagnosis.hinting(format!(
+            "that departure is tied to the test time {}, so it misses if the code's timing has \
+             changed or is random",
+            milliseconds(point.time)
+        ));
+    }
+    diagnosis.noting([describe(mismatch)])
 }
 
 /// Adds a replay's sentences about its departures, and the one that it has left `unused`.

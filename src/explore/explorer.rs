@@ -173,6 +173,7 @@ impl Explorer {
         })?;
         self.blind_spots.extend(blind_spots);
         let mut remarks = self.remarks.unwrap_or_default();
+        remarks.extend(self.runner.stage.remark());
         if self.blind_spots.contains(&BlindSpot::RunsDiffer) {
             remarks.extend(
                 difference.into_iter().chain(options.remedy_for_select().map(str::to_owned)),

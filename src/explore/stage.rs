@@ -25,4 +25,9 @@ pub(crate) trait Stage: Send {
     fn conclude(&mut self) -> Result<Vec<BlindSpot>, Box<Diagnosis>> {
         Ok(Vec::new())
     }
+
+    /// What a pass has to say of the runs together.
+    fn remark(&self) -> Option<String> {
+        None
+    }
 }

@@ -91,8 +91,8 @@ impl<State: Clone + Send + 'static> Disk<State> {
     /// Changes the state. A crash keeps all of one write or none of it. `change` must not use this
     /// disk.
     ///
-    /// Each write clones the state, so put large values in an `Arc`. A write by a second host fails
-    /// the check as `InvalidSpec`. A report names a write by its line, so put `#[track_caller]` on a
+    /// Each write clones the state, so put large values in an `Arc`. A write or a sync by a second host
+    /// fails the check as `InvalidSpec`. A report names a write by its line, so put `#[track_caller]` on a
     /// function that wraps this one.
     #[track_caller]
     pub fn write<T>(&self, change: impl FnOnce(&mut State) -> T) -> T {
@@ -144,13 +144,14 @@ impl<State: Clone + Send + 'static> Disk<State> {
     /// that is an `InvalidSpec` failure.
     #[track_caller]
     pub fn sync(&self) -> impl Future<Output = ()> + Send + use<State> {
-        let (disk, line) = (Arc::clone(&self.0), Location::caller());
-        let covered = lock(&disk.0).writes();
+        let (disk, line) = (self.clone(), Location::caller());
+        let covered = lock(&disk.0.0).writes();
         async move {
             let Some(machine) = current_machine() else { return refuse_outside_host("sync", line) };
+            disk.claim(&machine, line);
             let began = machine.mark();
             tokio::time::sleep(SYNC_TIME).await;
-            let writes = lock(&disk.0).settle(covered);
+            let writes = lock(&disk.0.0).settle(covered);
             if let Some(began) = began {
                 machine.note(HostNote::Synced { began, writes });
             }

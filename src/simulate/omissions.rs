@@ -13,29 +13,32 @@ const NOTHING_SPLIT: &str = "no turn could be cut short; that needs a rival, and
 const TIMERS_LAST: &str = "timers fired only when no tracked future could run; to let one go first, \
     `choose` when each future starts, or use `yield_now` in the place of a `sleep`";
 
-/// A search keeps the remarks that all its runs have made.
 #[derive(Default)]
 pub(super) struct Omissions {
-    has_time_passed: bool,
+    has_timers_waited: bool,
 }
 
 impl Omissions {
-    /// For a run that took this test time. `has_tracked` says that more than the body was tracked.
-    pub(super) fn remarks(
+    /// The remarks about a run that took this test time, of which a search keeps those that all its
+    /// runs have. `has_tracked` says that more than the body was tracked.
+    pub(super) fn of_run(
         &mut self,
         log: &Log,
         has_tracked: bool,
         elapsed: Duration,
-    ) -> Vec<String> {
-        self.has_time_passed |= !elapsed.is_zero();
-        let offers = || log.arrivals.iter().flat_map(|arrival| &arrival.offers);
-        let could_split = offers().any(|it| it.choice == Choice::Fate(ChoiceKind::Preemption));
-        let has_answers = log.answers().next().is_some();
-        let remarks = [
-            (NOTHING_TRACKED, !has_tracked && !has_answers),
-            (NOTHING_SPLIT, has_tracked && !could_split),
-            (TIMERS_LAST, has_tracked && self.has_time_passed),
-        ];
-        remarks.into_iter().filter(|(_, holds)| *holds).map(|(it, _)| it.to_owned()).collect()
+    ) -> Option<String> {
+        self.has_timers_waited |= has_tracked && !elapsed.is_zero();
+        if has_tracked {
+            let mut offers = log.arrivals.iter().flat_map(|arrival| &arrival.offers);
+            let could_split = offers.any(|it| it.choice == Choice::Fate(ChoiceKind::Preemption));
+            (!could_split).then(|| NOTHING_SPLIT.to_owned())
+        } else {
+            log.answers().next().is_none().then(|| NOTHING_TRACKED.to_owned())
+        }
+    }
+
+    /// The remark that one run is enough for.
+    pub(super) fn of_any_run(&self) -> Option<String> {
+        self.has_timers_waited.then(|| TIMERS_LAST.to_owned())
     }
 }

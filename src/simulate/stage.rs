@@ -47,6 +47,10 @@ impl Stage for Simulation {
         }
     }
 
+    fn remark(&self) -> Option<String> {
+        self.omissions.of_any_run()
+    }
+
     fn is_replay(&self) -> bool {
         self.replays.is_some()
     }
@@ -84,7 +88,7 @@ impl Simulation {
             let mut remarks = histories.verify().map_err(Failed::Diagnosed)?;
             let has_tracked = !lineup.has_only_had_body();
             remarks.extend(
-                execution.chooser().log(|log| self.omissions.remarks(log, has_tracked, elapsed)),
+                execution.chooser().log(|log| self.omissions.of_run(log, has_tracked, elapsed)),
             );
             Ok((elapsed, remarks))
         });

@@ -206,3 +206,15 @@ async fn a_sync_outside_a_host_is_refused() {
         &["`sync` was called outside a host", file!()],
     );
 }
+
+#[tokio::test(start_paused = true)]
+async fn a_host_cannot_sync_the_disk_of_another() {
+    let (mut tc, disk) = (context(), leak(Disk::new(0)));
+    host(&mut tc, "owner", async move || disk.write(|it| *it = 1));
+    host(&mut tc, "stranger", async move || disk.sync().await);
+    assert_fails(
+        tc.body(()).check().await,
+        InvalidSpec,
+        &["stranger", "the disk of owner", file!()],
+    );
+}

@@ -139,3 +139,12 @@ async fn a_pass_says_that_timers_came_last() {
         assert_eq!(text.contains("timers fired only when"), millis > 0, "{text}");
     }
 }
+
+#[tokio::test]
+async fn it_says_so_if_only_a_later_run_has_a_timer() {
+    let napping = simulate(50, || async {
+        let millis = kompics_testing::choose([0, 1]);
+        tracked(tokio::time::sleep(std::time::Duration::from_millis(millis))).await;
+    });
+    assert!(napping.await.unwrap().to_string().contains("timers fired only when"));
+}
