@@ -14,7 +14,7 @@ use kompics_testing::{Explore, HostOutput};
 pub use tokio::task::{spawn_blocking, spawn_local, yield_now};
 pub use tokio::time::{Instant, sleep, timeout};
 
-pub use crate::support::{assert_fails, ms};
+pub use crate::support::{assert_fails, ms, share_of};
 
 pub const YEAR: Duration = Duration::from_secs(365 * 86_400);
 

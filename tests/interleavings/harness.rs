@@ -8,12 +8,12 @@ use kompics_testing::prelude::*;
 
 use crate::enumerator::enumerate;
 use crate::program::{Memory, Outcome, Program};
+use crate::support::share_of;
 
 pub const PLENTY: usize = 20_000;
 
-/// `INTERLEAVINGS_PROGRAMS` asks for another number of programs.
-pub fn seeds(count: u64) -> Range<u64> {
-    0..std::env::var("INTERLEAVINGS_PROGRAMS").map_or(count, |it| it.parse().unwrap())
+pub fn seeds(count: u32) -> Range<u64> {
+    0..share_of(count).into()
 }
 
 /// Collects the outcome of each run, and panics at the forbidden one.

@@ -1,4 +1,4 @@
-//! Random specs, held against the model. `PROPTEST_CASES` makes the runs longer.
+//! Random specs, held against the model.
 
 use proptest::collection::vec;
 use proptest::prelude::*;
@@ -7,7 +7,7 @@ use proptest::strategy::Union;
 use proptest::test_runner::{Config, RngSeed, TestRunner};
 
 use crate::letters::{self, Block, Rule, Statement};
-use crate::support::paused_runtime;
+use crate::support::{paused_runtime, share_of};
 use crate::{conformance, model};
 
 #[test]
@@ -108,8 +108,12 @@ fn compare(spec: &Block, letters: &str) -> Result<(), TestCaseError> {
 }
 
 fn holds_for(mix: Mix, word_length: usize) {
-    let config =
-        Config { rng_seed: RngSeed::Fixed(2017), failure_persistence: None, ..Config::default() };
+    let config = Config {
+        cases: share_of(Config::default().cases),
+        rng_seed: RngSeed::Fixed(2017),
+        failure_persistence: None,
+        ..Config::default()
+    };
     let cases = (spec(mix), word(word_length));
     TestRunner::new(config).run(&cases, |(spec, letters)| compare(&spec, &letters)).unwrap();
 }

@@ -13,7 +13,7 @@ use crate::fixtures::{
     strict,
 };
 use crate::order::assert_every_kind_keeps_its_place;
-use crate::support::ms;
+use crate::support::{ms, share_of};
 
 for_any_code!(every_kind_of_channel_keeps_its_place, random_routes_keep_their_order);
 in_any_context!(a_busy_output_starves_no_other, a_generator_is_not_read_ahead);
@@ -23,8 +23,8 @@ async fn every_kind_of_channel_keeps_its_place(spawner: Spawner) {
 }
 
 async fn random_routes_keep_their_order(spawner: Spawner) {
-    for seed in 0..150 {
-        let (mut tc, mut random) = (strict(), StdRng::seed_from_u64(seed));
+    for seed in 0..share_of(150) {
+        let (mut tc, mut random) = (strict(), StdRng::seed_from_u64(seed.into()));
         let ends: Vec<_> =
             (0..4).map(|_| output(&mut tc, "out", random.random_range(1..6))).collect();
         let route: Vec<usize> = (0..60).map(|_| random.random_range(0..4)).collect();

@@ -70,6 +70,14 @@ pub const fn ms(count: u64) -> Duration {
     Duration::from_millis(count)
 }
 
+/// How many of a seeded test's `count` random cases to run: the first fifth, or the percentage in
+/// `TEST_CASES_PERCENT`. The gate runs 100, and more takes a deeper look.
+pub fn share_of(count: u32) -> u32 {
+    let percent = std::env::var("TEST_CASES_PERCENT").map_or(20, |it| it.parse().unwrap());
+    assert!(percent > 0, "`TEST_CASES_PERCENT` leaves no case to run");
+    (count * percent).div_ceil(100)
+}
+
 pub fn paused_runtime() -> Runtime {
     Builder::new_current_thread().enable_all().start_paused(true).build().unwrap()
 }

@@ -14,13 +14,10 @@ use proptest::test_runner::{Config, RngAlgorithm, TestError, TestRng, TestRunner
 
 use self::model::{Loss, Message, Outcome, World};
 use self::real::Run;
-use crate::support::{ms, paused_runtime};
+use crate::support::{ms, paused_runtime, share_of};
 
 /// Worlds with more outcomes are left out, to keep the test quick.
 const MOST_OUTCOMES: usize = 120;
-
-/// Multiplies each test's number of cases. Raise it for a deeper look.
-const EFFORT: u32 = 1;
 
 /// With `peers`, the later nodes may be peers. Node 0 is always under test.
 fn worlds(peers: bool) -> impl Strategy<Value = World> {
@@ -55,7 +52,7 @@ fn for_random<S: Strategy>(
     check: impl Fn(S::Value) -> Result<(), TestCaseError>,
 ) {
     let config = Config {
-        cases: cases * EFFORT,
+        cases: share_of(cases),
         max_global_rejects: u32::MAX,
         max_shrink_iters: 200,
         max_shrink_time: 10_000,

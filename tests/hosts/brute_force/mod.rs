@@ -18,11 +18,11 @@ fn thorough_count() -> Option<usize> {
 }
 
 /// Programs with more than one outcome.
-fn programs(count: usize, faults: Faults) -> impl Iterator<Item = (Program, BTreeSet<Outcome>)> {
+fn programs(count: u32, faults: Faults) -> impl Iterator<Item = (Program, BTreeSet<Outcome>)> {
     let programs = (0..).map(move |seed| Program::random(seed, faults));
     let with_outcomes = programs.map(|it| (it.clone(), enumerate(&it)));
     let small = with_outcomes.filter(|(_, outcomes)| (2..=12).contains(&outcomes.len()));
-    small.take(thorough_count().unwrap_or(count))
+    small.take(thorough_count().unwrap_or(share_of(count) as usize))
 }
 
 /// The outcomes of a search. One that ends repeats its orders hundreds of times, so this leaves it
@@ -49,7 +49,7 @@ async fn tried(
     outcomes.all().into_iter().collect()
 }
 
-async fn assert_covers(count: usize, faults: Faults) {
+async fn assert_covers(count: u32, faults: Faults) {
     for (program, possible) in programs(count, faults) {
         for is_isolated in [false, true] {
             let tried = tried(&program, &possible, is_isolated).await;
