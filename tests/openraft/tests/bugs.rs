@@ -13,7 +13,7 @@ async fn replay(bug: Bug, schedule: &str) -> Result<Report, Failure> {
 
 /// Asserts that the bug needs a fault, is found, is told in a few lines, and fails again.
 async fn assert_found(bug: Bug, phrase: &str) {
-    replay(bug, "v1:plain").await.unwrap();
+    replay(bug, "v2:strict").await.unwrap();
     let found = explore(1_000, |tc| cluster(tc, Some(bug))).strict().await.unwrap_err();
     assert!(found.to_plain_text().contains(phrase), "{found}");
     assert!(found.schedule().departures() <= 4, "{found}");
