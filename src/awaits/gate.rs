@@ -13,7 +13,7 @@ use super::ledger::TurnKind;
 use super::timeline::TurnEnd;
 use super::turn;
 use super::turnstile::{Actor, Entrant, Turnstile};
-use crate::base::{Identity, Line, PortInfo, lock, remember_waker};
+use crate::base::{Identity, Line, PortInfo, file_name, lock, remember_waker};
 
 thread_local! {
     /// Whether a wake-up is on its way from a future that has been given its turn.
@@ -86,8 +86,7 @@ impl Gate {
             Label::Body => (0, "the body".to_owned()),
             Label::Numbered(noun) => {
                 let number = execution.ledger().next_future();
-                let file = line.file().rsplit(['/', '\\']).next().unwrap_or_default();
-                (number, format!("{noun} {number} ({file}:{})", line.line()))
+                (number, format!("{noun} {number} ({}:{})", file_name(line), line.line()))
             }
         };
         let actor = Actor { key, place: PortInfo::of(Identity::plain(u64::MAX, 0, name)) };

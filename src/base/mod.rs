@@ -21,16 +21,16 @@ pub(crate) use footprint::Footprint;
 pub(crate) use hash::StableHash;
 pub(crate) use identity::{Identity, PortInfo};
 pub(crate) use panic_hook::{
-    PanicWatch, SeenPanic, note_panic_locations, panics_quietly, take_panic_location,
+    PanicWatch, SeenPanic, note_panic_locations, panic_text, panics_quietly, set_panic_location,
+    take_panic_location,
 };
-pub(crate) use panic_hook::{panic_text, set_panic_location};
 pub(crate) use panics::{catch, catch_async};
 pub(crate) use rules::Rules;
 pub(crate) use sync::{lock, remember_waker, yield_in_place};
 pub(crate) use tables::{FastMap, FastSet};
 pub(crate) use text::{
     BRIEF_TEXT, between_addresses, brief, clipped, debug_into, debug_text, ends_of, escaped,
-    head_of, plural, short_type_name,
+    file_name, head_of, plural, short_type_name,
 };
 pub(crate) use tokio_guesses::is_outside_type;
 pub(crate) use wall_limit::{TimeUp, WallLimit};

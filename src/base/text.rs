@@ -2,8 +2,8 @@
 
 use std::fmt::{self, Debug, Write};
 
-use super::catch;
 use super::tokio_guesses::hide_channel_state;
+use super::{Line, catch};
 
 /// How many bytes from the beginning of an event's text are kept for the trace.
 pub(crate) const BRIEF_TEXT: usize = 1024;
@@ -78,6 +78,11 @@ pub(crate) fn debug_text(value: fmt::Arguments<'_>, head_bytes: usize) -> String
     let mut text = String::new();
     write_bounded(&mut text, value, head_bytes);
     text
+}
+
+/// The name of the file that has `line`, without its folders.
+pub(crate) fn file_name(line: Line) -> &'static str {
+    line.file().rsplit(['/', '\\']).next().unwrap_or_default()
 }
 
 /// The `Debug` text of a value, cut as that of an event is.

@@ -10,15 +10,12 @@ use futures::future::BoxFuture;
 use tokio::task::yield_now;
 use tokio::time::{Instant, sleep};
 
-use crate::scheduler::{Control, Until, is_clock_paused};
+use crate::scheduler::{Control, TICK, Until, is_clock_paused};
 use crate::world::{Viewed, World};
 
 /// So many views are taken again even if no task is known, as `spawn_local` and threads are not
 /// seen. With more, each event of a large cluster would cost a view of every node.
 const FEW_VIEWS: usize = 32;
-
-/// The step by which tokio moves its clock.
-const TICK: Duration = Duration::from_millis(1);
 
 /// The pause between two looks is the step's wait so far divided by this, and at least a tick. So
 /// a quiet period of a minute takes 1,600 looks, and not 60,000.

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering;
 
 use super::clock_hints::clock_hint;
-use crate::base::{BRIEF_TEXT, Event, PortInfo, debug_text};
+use crate::base::{Event, PortInfo, brief, debug_text};
 use crate::component::Kind;
 use crate::driver::Check;
 use crate::matcher::Prospect;
@@ -31,7 +31,7 @@ fn pending_filters<'p, 's>(
 }
 
 fn text_of(value: &dyn Event) -> String {
-    debug_text(format_args!("{value:?}"), BRIEF_TEXT)
+    brief(value)
 }
 
 /// Whether the pattern may have fitted an event that is gone, going by its place and its text.

@@ -5,7 +5,7 @@ use std::fmt::Debug;
 
 use super::calls::{Caller, RecordedCall};
 use super::linearize::DeadEnd;
-use crate::base::{BRIEF_TEXT, FastSet, Line, PortInfo, debug_text, plural};
+use crate::base::{FastSet, Line, PortInfo, brief, debug_text, plural};
 use crate::report::{CallSpan, Diagnosis, FailureKind, HostCall, Item, draw_spans};
 
 /// How many calls from the end of the longest order are shown, and how many of the others.
@@ -15,14 +15,14 @@ const MOST_UNPLACED: usize = 8;
 /// The longest text of an operation or a result.
 const VALUE_BYTES: usize = 120;
 
-fn brief(value: &dyn Debug) -> String {
+fn value_text(value: &dyn Debug) -> String {
     debug_text(format_args!("{value:?}"), VALUE_BYTES)
 }
 
 fn describe<Op: Debug, Output: Debug>(call: &RecordedCall<Op, Output>) -> String {
     match &call.end {
-        Some((_, output)) => format!("{} gives {}", brief(&call.op), brief(output)),
-        None => format!("{}, with an unknown outcome", brief(&call.op)),
+        Some((_, output)) => format!("{} gives {}", value_text(&call.op), value_text(output)),
+        None => format!("{}, with an unknown outcome", value_text(&call.op)),
     }
 }
 
@@ -44,7 +44,11 @@ pub(super) fn does_not_fit<Op: Debug, Output: Debug>(
     }
     let refusal = |call: usize| match calls[call].end {
         Some(_) => {
-            format!("{}, where the model gives {}", describe(calls[call]), brief(&expected(call)))
+            format!(
+                "{}, where the model gives {}",
+                describe(calls[call]),
+                value_text(&expected(call))
+            )
         }
         None => describe(calls[call]),
     };
@@ -63,10 +67,7 @@ pub(super) fn does_not_fit<Op: Debug, Output: Debug>(
     let mut diagnosis = diagnosis
         .listing("the calls near that point, each from its start to its return", drawn)
         .listing("the longest order that fits", fitting)
-        .listing(
-            "the model's state there",
-            vec![Item::plain(debug_text(format_args!("{state:?}"), BRIEF_TEXT))],
-        )
+        .listing("the model's state there", vec![Item::plain(brief(state))])
         .listing("the call that cannot follow", vec![refused(*stuck)]);
     if host_of(last).is_none() {
         return diagnosis;

@@ -8,7 +8,7 @@ use std::hash::Hash;
 use super::calls::RecordedCall;
 use super::explanation;
 use super::linearize::{Linearized, linearize};
-use crate::base::{BRIEF_TEXT, Line, catch, debug_text, plural};
+use crate::base::{Line, brief, catch, plural};
 use crate::report::{Diagnosis, FailureKind};
 
 type Apply<State, Op, Output> = Box<dyn Fn(&mut State, &Op) -> Output + Send>;
@@ -51,7 +51,7 @@ impl<State: Clone + Eq + Hash + Debug, Op: Debug, Output: PartialEq + Debug>
         let applying = Cell::new(None);
         catch(|| self.check_each_key(calls, &applying, line)).map_err(|message| {
             let note = applying.get().map(|op| {
-                let op = debug_text(format_args!("{op:?}"), BRIEF_TEXT);
+                let op = brief(op);
                 format!("it was applying {op}, perhaps in an order that cannot have happened")
             });
             Diagnosis::new(FailureKind::Panicked, "the model of this history panicked", line)

@@ -31,7 +31,6 @@ pub(super) struct Fleet {
     proxy: Arc<Proxy>,
     runtime: Arc<Runtime>,
     state: Mutex<FleetState>,
-
     /// The host that was running when the time limit came, if it had been for long.
     stuck: OnceLock<Arc<PortInfo>>,
 }
@@ -72,7 +71,6 @@ impl Fleet {
             proxy: Arc::clone(&world.proxy),
             runtime: Arc::clone(&world.runtime),
             state: Mutex::new(FleetState { machines, new_hosts, last_job, link }),
-
             stuck: OnceLock::new(),
         });
         world.scheduler.set_hosts(Arc::<Self>::clone(&this));

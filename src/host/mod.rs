@@ -18,10 +18,6 @@ mod devices;
 mod disk;
 mod fleet;
 mod handle;
-mod power;
-mod thread;
-mod watchers;
-
 mod journal;
 mod machine;
 mod main_future;
@@ -29,13 +25,16 @@ mod node;
 mod outbox;
 mod output;
 mod port;
+mod power;
 mod process;
 mod resident;
 mod rpc;
 mod show;
 mod socket;
 mod stepped;
+mod thread;
 mod wakers;
+mod watchers;
 mod worker;
 
 pub use disk::Disk;

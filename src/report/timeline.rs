@@ -6,7 +6,7 @@ use std::time::Duration;
 use super::excerpt::{excerpts, excerpts_among};
 use super::history::{EventTable, Lanes, Row};
 use super::{Direction, Disruption, Fate, Trace, TraceEntry};
-use crate::base::{Line, clipped, plural};
+use crate::base::{Line, clipped, file_name, plural};
 
 /// How many of the rows that are not shown help to tell what is usual in an event's text.
 const NEIGHBOURS: usize = 256;
@@ -165,8 +165,7 @@ pub(super) fn outcome(history: &EventTable<'_>, row: &Row<'_>, file_bytes: usize
 
 /// "log.rs:12".
 pub(super) fn short_line(line: Line, file_bytes: usize) -> String {
-    let file = line.file().rsplit(['/', '\\']).next().unwrap_or_default();
-    format!("{}:{}", clipped(file, file_bytes), line.line())
+    format!("{}:{}", clipped(file_name(line), file_bytes), line.line())
 }
 
 /// What befell a message on its way, or when a call began.

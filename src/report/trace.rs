@@ -11,7 +11,7 @@ use super::host_recorder::CallEntry;
 use super::rare_events::RareEvents;
 use super::turns::{TurnEntry, TurnLog};
 use super::{Happening, Moment, Sending, TraceEntry};
-use crate::base::{BRIEF_TEXT, PortInfo, clipped, debug_text, escaped};
+use crate::base::{BRIEF_TEXT, PortInfo, brief, clipped, escaped};
 
 /// The latest events of one check, oldest first. It prints as a timeline.
 ///
@@ -298,7 +298,7 @@ impl Trace {
             ?time,
             place = place.map(|place| display(clipped(&place.to_string(), BRIEF_TEXT))),
             ?direction,
-            event = %escaped(&debug_text(format_args!("{event:?}"), BRIEF_TEXT)),
+            event = %escaped(&brief(event)),
             %fate,
             line = line.map(display),
         );

@@ -16,7 +16,7 @@ use super::polling::{Owner, Poller};
 use super::run_queue::Hold;
 use super::state::{SharedState, State, Stepping, notify};
 use super::step_wait::{Allowance, StepWait, Until};
-use super::tokio_facts::{Deferred, NoTimers, Yields, has_threads, is_clock_paused};
+use super::tokio_facts::{Deferred, NoTimers, Yields, has_threads, is_clock_paused, live_tasks};
 use super::turns::Turns;
 use super::untracked::Untracked;
 use super::wake_watch::WakeWatch;
@@ -150,10 +150,7 @@ impl<'s> Control<'s> {
     /// Whether there are any, also on several threads.
     pub(crate) fn has_untracked_tasks(&self) -> bool {
         match self.threads {
-            Threads::Several { .. } => {
-                let alive = Handle::try_current().map_or(0, |it| it.metrics().num_alive_tasks());
-                alive > usize::from(self.scheduler.has_background())
-            }
+            Threads::Several { .. } => live_tasks() > usize::from(self.scheduler.has_background()),
             Threads::One | Threads::NoRuntime => self.untracked.count() > 0,
         }
     }

@@ -70,10 +70,9 @@ pub(crate) use state::Stepping;
 pub(crate) use step_wait::Until;
 pub(crate) use task::{DropPanic, Role, TaskName, TurnWrapper};
 pub(crate) use timers::Timer;
-pub(crate) use tokio_facts::next_tick;
 pub(crate) use tokio_facts::{
-    SpentBudget, budget_left, could_miss_spawns, is_clock_paused, live_tasks, noting_spawns,
-    spend_budget, try_sleep_until, with_whole_budget,
+    SpentBudget, TICK, budget_left, could_miss_spawns, is_clock_paused, live_tasks, next_tick,
+    noting_spawns, spend_budget, try_sleep_until, with_whole_budget,
 };
 pub(crate) use wake_watch::{WakeGate, WakeWatch};
 pub(crate) use work::{IdleWatch, Work};

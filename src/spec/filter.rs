@@ -7,7 +7,7 @@ use std::sync::{Arc, Mutex};
 
 use super::slot::{Store, Value};
 use super::{Captures, Kept, Panic};
-use crate::base::{BRIEF_TEXT, Event, Line, debug_text, lock, view};
+use crate::base::{Event, Line, brief, lock, view};
 use crate::component::{Kind, PortInfo};
 
 /// An event as patterns see it.
@@ -143,7 +143,7 @@ impl Filter {
     }
 
     fn object(&self, any: &str, some: &str) -> String {
-        let value = self.with_value(|value| debug_text(format_args!("{value:?}"), BRIEF_TEXT));
+        let value = self.with_value(|value| brief(value));
         match (&self.name, value) {
             (Some(name), Some(value)) => format!("{name} ({value})"),
             (Some(name), None) => name.clone(),

@@ -41,6 +41,6 @@ pub(super) use interval::YIELDS_FOR_EVER;
 pub(super) use probe::Probe;
 pub(crate) use spawns::{could_miss_spawns, live_tasks, noting_spawns};
 pub(super) use spawns::{has_threads, spawn_helper};
-pub(super) use time::{NoTimers, TICK, may_time_out};
-pub(crate) use time::{is_clock_paused, next_tick, try_sleep_until};
+pub(super) use time::{NoTimers, may_time_out};
+pub(crate) use time::{TICK, is_clock_paused, next_tick, try_sleep_until};
 pub(super) use yields::Yields;

@@ -4,7 +4,7 @@ use std::num::NonZeroU64;
 use std::sync::Arc;
 use std::time::Duration;
 
-use crate::base::{BRIEF_TEXT, PortInfo, debug_text, view};
+use crate::base::{PortInfo, brief, view};
 use crate::component::{Crossing, Fault, Kind};
 use crate::report::Disruption;
 use crate::spec::Observed;
@@ -166,7 +166,7 @@ impl Held {
     /// "Ponger receives Ping(1) on PingPong from Pinger".
     pub(crate) fn describe(&self) -> String {
         let (place, payload) = (self.place(), &self.crossing.payload);
-        let event = || debug_text(format_args!("{payload:?}"), BRIEF_TEXT);
+        let event = || brief(payload);
         match (self.crossing.kind, &self.crossing.origin) {
             (Kind::Received, Some((_, sender))) => {
                 format!("{} from {}", place.sentence("receives", &event()), sender.owner)
