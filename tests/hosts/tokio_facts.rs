@@ -3,9 +3,8 @@
 
 use std::future::poll_fn;
 use std::pin::{Pin, pin};
-use std::sync::atomic::{AtomicU32, Ordering::SeqCst};
 use std::sync::{Arc, mpsc};
-use std::task::{Context, Poll, Wake, Waker};
+use std::task::Poll;
 use std::thread;
 
 use futures::FutureExt;
@@ -15,6 +14,7 @@ use tokio::task::{LocalSet, spawn_local, yield_now};
 use tokio::time::{Instant, advance, sleep};
 
 use crate::fixtures::{Log, leak, log};
+use crate::support::counter::Counter;
 use crate::support::ms;
 
 fn builder() -> Builder {
@@ -35,22 +35,6 @@ fn rounds(runtime: &Runtime, count: usize, mut each: impl FnMut(usize)) {
         cx.waker().wake_by_ref();
         Poll::Pending
     }));
-}
-
-/// A waker that counts its wake-ups.
-#[derive(Default)]
-struct Counter(AtomicU32);
-
-impl Wake for Counter {
-    fn wake(self: Arc<Self>) {
-        self.0.fetch_add(1, SeqCst);
-    }
-}
-
-impl Counter {
-    fn poll<F: Future>(self: &Arc<Self>, future: Pin<&mut F>) -> Poll<F::Output> {
-        future.poll(&mut Context::from_waker(&Waker::from(Arc::clone(self))))
-    }
 }
 
 mod stepped {
@@ -93,7 +77,7 @@ mod stepped {
     #[test]
     fn a_yield_and_a_due_timer_are_woken_after_the_next_poll_of_a_task() {
         let runtime = builder().build().unwrap();
-        let (mut sentinel, counter) = (waiting(&runtime, 's', log()), Arc::<Counter>::default());
+        let (mut sentinel, counter) = (waiting(&runtime, 's', log()), Counter::new());
         let _entered = runtime.enter();
         let (mut timer, mut yielding) = (pin!(sleep(ms(1))), pin!(yield_now()));
         rounds(&runtime, 2, |round| {
@@ -103,7 +87,7 @@ mod stepped {
                 advance(ms(1)).now_or_never();
                 sentinel();
             }
-            assert_eq!(counter.0.load(SeqCst), 2 * round as u32);
+            assert_eq!(counter.wakes(), 2 * round as u32);
         });
     }
 
@@ -204,12 +188,12 @@ mod blocking {
     #[test]
     fn one_thread_does_all_the_queued_tasks_in_order_and_wakes_their_handles_before_it_stops() {
         let ((runtime, admit, stopped), order) = (gated(log()), log());
-        let counter = Arc::<Counter>::default();
+        let counter = Counter::new();
         let mut tasks = [0, 1, 2].map(|id| runtime.spawn_blocking(move || order.push(id)));
         assert!(tasks.iter_mut().all(|task| counter.poll(Pin::new(task)).is_pending()));
         admit.send(()).unwrap();
         stopped.recv_timeout(ms(5_000)).unwrap();
-        assert_eq!((order.all(), counter.0.load(SeqCst)), (vec![0, 1, 2], 3));
+        assert_eq!((order.all(), counter.wakes()), (vec![0, 1, 2], 3));
         drop(admit);
     }
 
@@ -228,7 +212,7 @@ mod wakers {
 
     #[tokio::test(start_paused = true)]
     async fn a_timer_keeps_a_clone_of_its_waker_until_it_rings_or_is_dropped() {
-        let counter = Arc::<Counter>::default();
+        let counter = Counter::new();
         let [mut rung, mut dropped] = [1, 9].map(|it| Box::pin(sleep(ms(it))));
         assert!(counter.poll(rung.as_mut()).is_pending());
         assert!(counter.poll(dropped.as_mut()).is_pending());
@@ -245,11 +229,11 @@ mod process {
 
     #[tokio::test]
     async fn a_local_set_that_has_been_ready_is_woken_by_a_new_task_and_runs_it() {
-        let (mut local, counter) = (LocalSet::new(), Arc::<Counter>::default());
+        let (mut local, counter) = (LocalSet::new(), Counter::new());
         let _entered = local.enter();
         assert!(counter.poll(Pin::new(&mut local)).is_ready());
         let task = spawn_local(async {});
-        assert_eq!(counter.0.load(SeqCst), 1);
+        assert_eq!(counter.wakes(), 1);
         assert!(counter.poll(Pin::new(&mut local)).is_ready() && task.is_finished());
     }
 }

@@ -5,7 +5,7 @@ use std::future::poll_fn;
 use std::pin::pin;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU32, Ordering::SeqCst};
-use std::task::{Context, Poll, Wake, Waker};
+use std::task::{Context, Poll, Waker};
 use std::time::Duration;
 
 use futures::FutureExt;
@@ -15,35 +15,8 @@ use tokio::task::coop::{consume_budget, has_budget_remaining, poll_proceed, unco
 use tokio::task::{LocalSet, spawn_local, yield_now};
 use tokio::time::{Instant, sleep, timeout};
 
+use crate::support::counter::Counter;
 use crate::support::ms;
-
-/// A waker that counts its wake-ups and its clones.
-#[derive(Default)]
-struct Counter(AtomicU32);
-
-impl Wake for Counter {
-    fn wake(self: Arc<Self>) {
-        self.0.fetch_add(1, SeqCst);
-    }
-}
-
-impl Counter {
-    fn new() -> Arc<Self> {
-        Arc::default()
-    }
-
-    fn wakes(&self) -> u32 {
-        self.0.load(SeqCst)
-    }
-
-    fn clones(self: &Arc<Self>) -> usize {
-        Arc::strong_count(self) - 1
-    }
-
-    fn is_pending(self: &Arc<Self>, future: impl Future) -> bool {
-        pin!(future).poll(&mut Context::from_waker(&Arc::clone(self).into())).is_pending()
-    }
-}
 
 fn defer(waker: &Waker) {
     assert!(pin!(yield_now()).poll(&mut Context::from_waker(waker)).is_pending());

@@ -2,6 +2,8 @@
 
 #![allow(dead_code, reason = "each test program uses a part")]
 
+pub mod counter;
+
 use std::time::Duration;
 
 use kompics_testing::prelude::*;
